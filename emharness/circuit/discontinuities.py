@@ -1,0 +1,140 @@
+"""Closed forms for microstrip discontinuities, in SI units, each with the range in which it was fitted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.circuit.board import Board
+from emharness.constants import C0, ETA0, MU0, Array
+
+
+def outside(formula: str, board: Board, **ranges: tuple[float, float, float]) -> list[str]:
+    """A note for each (value, least, most) that leaves a formula's range, and for a lid, which none knows."""
+    notes = [
+        f"{formula} is outside its validity range: {name.replace('_', '/')} = {value:.3g}, valid {low:g} to {high:g}"
+        for name, (value, low, high) in ranges.items()
+        if not low * 0.999 <= value <= high * 1.001
+    ]
+    return notes + ([f"{formula} is outside its validity range: it assumes no lid"] if board.lid else [])
+
+
+def capacitance_per_metre(board: Board, w: float) -> float:
+    """Static capacitance of a strip."""
+    z, eps = lines.static(board, w)
+    return float(np.sqrt(eps) / (C0 * z))
+
+
+def hammerstad_open_end(u: float, eps_eff: float) -> float:
+    """End extension over h (Hammerstad, 1975), for u from 0.2 and er 2 to 50."""
+    return 0.412 * (eps_eff + 0.3) / (eps_eff - 0.258) * (u + 0.264) / (u + 0.813)
+
+
+def open_end(board: Board, w: float) -> float:
+    """Extension of an open end (Kirschning, Jansen and Koster, 1981), for u 0.01 to 100 and er to 50."""
+    if board.lid == board.h and board.er == board.er_top:  # stripline (Altschuler and Oliner, 1960)
+        fringe = 2 * board.h * np.log(2) / np.pi
+        return float(fringe * (fringe + 2 * w) / (4 * fringe + 2 * w))
+    u, er, eps = w / board.h, board.er, lines.static(board, w)[1]
+    x1 = 0.434907 * (eps**0.81 + 0.26) / (eps**0.81 - 0.189) * (u**0.8544 + 0.236) / (u**0.8544 + 0.87)
+    x2 = 1 + u**0.371 / (2.358 * er + 1)
+    x3 = 1 + 0.5274 * np.arctan(0.084 * u ** (1.9413 / x2)) / eps**0.9236
+    x4 = 1 + 0.0377 * np.arctan(0.067 * u**1.456) * (6 - 5 * np.exp(0.036 * (1 - er)))
+    x5 = 1 - 0.218 * np.exp(-7.5 * u)
+    return float(board.h * x1 * x3 * x5 / x4)
+
+
+def open_end_radiation(board: Board, w: float, f: float) -> float:
+    """Share of the incident power that an open end radiates (Lewin, 1960); surface waves are left out."""
+    strip = lines.line(board, w, f)
+    eps = max(float(strip.eps_eff), 1.0001)
+    n = np.sqrt(eps)
+    form = (eps + 1) / eps - (eps - 1) ** 2 / (2 * eps * n) * np.log((n + 1) / (n - 1))
+    return float(ETA0 / (2 * np.pi) * (2 * np.pi * f * board.h / C0) ** 2 * form / strip.z0)
+
+
+def gap(board: Board, w: float, s: float) -> tuple[float, float]:
+    """Series and shunt capacitance of a gap (Garg and Bahl, 1978), for u 0.5 to 2, s/w 0.1 to 1, er 2.5 to 15."""
+    u, x, er = w / board.h, s / w, board.er
+    odd = w * (er / 9.6) ** 0.8 * x ** (u * (0.619 * np.log10(u) - 0.3853)) * np.exp(4.26 - 1.453 * np.log10(u))
+    power, level = (0.8675, 2.043 * u**0.12) if x <= 0.3 else (1.565 / u**0.16 - 1, 1.97 - 0.03 / u)
+    even = 12 * w * (er / 9.6) ** 0.9 * x**power * np.exp(level)
+    return float(odd / 2 - even / 4) * 1e-12, float(even / 2) * 1e-12
+
+
+def bend(board: Board, w: float) -> tuple[float, float]:
+    """L of each series arm and shunt C of a square corner (Garg and Bahl), for u 0.1 to 5 and er 2.5 to 15."""
+    u, er = w / board.h, board.er
+    if u >= 1:
+        per_width = (9.5 * er + 1.25) * u + 5.2 * er + 7
+    else:
+        per_width = ((14 * er + 12.5) * u - (1.83 * er - 2.25)) / np.sqrt(u) + 0.02 * er / u
+    return float(100e-9 * board.h * (4 * np.sqrt(u) - 4.21)), float(w * per_width * 1e-12)
+
+
+def corner(board: Board, w: float, mitred: bool = False) -> tuple[float, float]:
+    """The same for a square or half-mitred corner (Kirschning, Jansen and Koster, 1983); u 0.2 to 6, er 2 to 13."""
+    u, er = w / board.h, board.er
+    if mitred:
+        return (
+            float(440e-9 * board.h * (1 - 1.062 * np.exp(-0.177 * u**0.947))),
+            w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12,
+        )
+    return (
+        float(220e-9 * board.h * (1 - 1.35 * np.exp(-0.18 * u**1.39))),
+        w * ((10.35 * er + 2.5) * u + 2.6 * er + 5.64) * 1e-12,
+    )
+
+
+def step(board: Board, w1: float, w2: float) -> tuple[float, float]:
+    """Series L and shunt C of a step in width.
+
+    L is Oliner's for an abrupt change in the equivalent parallel-plate guide. C is the wide strip's open end in
+    proportion to the edge that the narrow one leaves exposed (Edwards).
+    """
+    wide, narrow = max(w1, w2), min(w1, w2)
+    d_wide, d_narrow = plate_width(board, wide), plate_width(board, narrow)
+    inductance = MU0 * board.h / np.pi * np.log(1 / np.sin(np.pi / 2 * d_narrow / d_wide))
+    return float(inductance), (1 - narrow / wide) * open_end(board, wide) * capacitance_per_metre(board, wide)
+
+
+def plate_width(board: Board, w: float) -> float:
+    """Width of the parallel-plate guide with magnetic walls that has the strip's impedance."""
+    z, eps = lines.static(board, w)
+    depth = board.h / (1 + board.h / board.lid) if board.lid else board.h
+    return float(ETA0 * depth / (z * np.sqrt(eps)))
+
+
+class Tee(NamedTuple):
+    """Distances of the reference planes from the centre lines, turns ratio squared, and shunt susceptance."""
+
+    d_main: Array
+    d_branch: Array
+    turns_squared: Array
+    susceptance: Array
+
+
+def tee(board: Board, w_main: float, w_branch: float, f: Array | float) -> Tee:
+    """A T junction (Hammerstad, 1981), for impedance ratios 0.5 to 2, well below the first transverse resonance."""
+    f = np.asarray(f, float)
+    (z1, eps1), (z2, _) = lines.static(board, w_main), lines.static(board, w_branch)
+    d1, d2, r = plate_width(board, w_main), plate_width(board, w_branch), z1 / z2
+    q = np.minimum((f * board.h / (0.4e6 * z1)) ** 2, 0.5)
+    d_main = 0.055 * d2 * r * (1 - 2 * r * q)
+    d_branch = d1 * (0.5 - r * (0.05 + 0.7 * np.exp(-1.6 * r) + 0.25 * r * q - 0.17 * np.log(r)))
+    turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), 0.3)
+    shape = 1 + 0.9 * np.log(r) + 4.5 * r * q - 4.4 * np.exp(-1.3 * r) - 20 * (z2 / ETA0) ** 2
+    size = 5.5 * d1 * f * np.sqrt(eps1) / C0 * (board.er + 2) / board.er / (z2 * turns) * d_main / d2
+    return Tee(d_main, d_branch, turns, size * shape)
+
+
+def tee_branch_shift(z_main: float, z_branch: float, eps_main: float, h: float, log_weight: float = 2.0) -> float:
+    """Hammerstad's shift of 1975. Some notes print it with `log_weight` 1; the `tee` model shows that 2 is right."""
+    r = z_main / z_branch
+    return float(ETA0 * h / (z_main * np.sqrt(eps_main)) * (0.5 - 0.16 * r * (1 - log_weight * np.log(r))))
+
+
+def via(board: Board, d: float) -> float:
+    """Inductance of a via to ground (Goldfarb and Pucel, 1991), for h under 3 % of a wavelength."""
+    h, r = board.h, d / 2
+    return float(MU0 / (2 * np.pi) * (h * np.arcsinh(h / r) + 1.5 * (r - np.hypot(r, h))))

@@ -1,0 +1,1 @@
+"""Frozen, validated descriptions of a design, and their TOML form."""

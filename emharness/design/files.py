@@ -1,0 +1,142 @@
+"""Reading and writing design files, and finding the shipped models."""
+
+import copy
+import tomllib
+import typing
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from emharness import limits
+from emharness.design.schema import Design
+from emharness.design.text import read_text
+from emharness.errors import InputError
+
+_FILE_KEYS = (("layout", "file"), ("layout", "drill"), ("measurement", "file"))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The likely mend for a misspelt word."""
+    names = list(known)
+    near = get_close_matches(word.lower(), names, 1)
+    return f"did you mean {near[0]!r}?" if near else f"expected one of: {', '.join(names) or '(none)'}"
+
+
+def shipped_models() -> dict[str, Path]:
+    """Name to file. The wheel keeps the models inside the package, a checkout beside it."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def locate(source: str | Path) -> Path:
+    """The file that a path or a shipped model's name stands for."""
+    path = Path(source)
+    models = shipped_models()
+    if str(source) in models and not path.is_file():
+        return models[str(source)]
+    if not path.exists():
+        near = get_close_matches(str(source), models, 1)
+        hint = f"did you mean {near[0]!r}?" if near else "`emharness list` shows the models"
+        raise InputError(f"{source}: no such file or shipped model; {hint}")
+    return path
+
+
+def load(source: str | Path, overrides: Mapping[str, object] | None = None) -> Design:
+    """Read a design file or a shipped model. `overrides` maps dotted keys to values as a file would give them."""
+    path = locate(source)
+    try:
+        raw = tomllib.loads(read_text(path, limits.DESIGN_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        hint = 'a value with a unit or a decimal comma needs straight quotes, as in h = "1,27 mm"'
+        raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    raw.setdefault("name", path.stem.lstrip("."))
+    if isinstance(raw.get("measurement"), str):
+        raw["measurement"] = {"file": raw["measurement"]}
+    _anchor_files(raw, path.parent)
+    return parse(raw, overrides, str(path))
+
+
+def _anchor_files(raw: dict[str, Any], folder: Path) -> None:
+    for table, key in _FILE_KEYS:
+        if isinstance(raw.get(table), dict) and isinstance(raw[table].get(key), str):
+            raw[table][key] = str((folder / raw[table][key]).absolute())
+
+
+def parse(raw: Mapping[str, Any], overrides: Mapping[str, object] | None = None, origin: str = "design") -> Design:
+    """Validate the tables of a design file."""
+    tables = copy.deepcopy(dict(raw))
+    for dotted, value in (overrides or {}).items():
+        _assign(tables, dotted, value)
+    _anchor_files(tables, Path())
+    try:
+        return Design.model_validate(tables)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        problems = [e for e in problems if e["type"] != "too_short" or len(problems) == 1]
+        raise InputError("\n".join(f"{origin}: {_explain(e)}" for e in problems[:6])) from None
+
+
+def _assign(tables: Any, dotted: str, value: object) -> None:
+    *parents, last = dotted.split(".")
+    try:
+        for key in parents:
+            tables = tables[int(key)] if isinstance(tables, list) else tables.setdefault(key, {})
+        tables[int(last) if isinstance(tables, list) else last] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        raise InputError(f"cannot set {dotted}: the design has no such place") from None
+
+
+def parse_setting(text: str) -> tuple[str, object]:
+    """`key=value` from the command line. A value that is not TOML is a string."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: expected key=value, such as dimensions.s=0.2")
+    try:
+        return key.strip(), tomllib.loads(f"v = {value}")["v"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def nested_model(annotation: Any) -> type[BaseModel] | None:
+    """The table type inside a field's annotation, if there is one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(nested_model, typing.get_args(annotation))), None)
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        model: type[BaseModel] = Design
+        for part in error["loc"][:-1]:
+            if isinstance(part, str):
+                model = nested_model(model.model_fields[part].annotation) or model
+        return f"unknown key {place}; {suggest(error['loc'][-1], model.model_fields)}"
+    if error["type"] == "missing":
+        return f"{place} is missing"
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "too_long":
+        return f"{place}: {len(error['input'])} entries are over the limit of {error['ctx']['max_length']}"
+    if isinstance(error["input"], dict):
+        return f"{place}: {message}" if place else message
+    return f"{place} = {repr(error['input'])[:80]}: {message}"
+
+
+def as_tables(design: Design, resolved: bool = False) -> dict[str, Any]:
+    """The tables of a design file, with bare numbers. `resolved` spells out every default."""
+    tables = design.model_dump(mode="json", exclude_none=True, exclude_defaults=not resolved)
+    if design.substrate.material:
+        tables["substrate"]["tand"] = design.substrate.tand
+    return {"format": design.format} | {key: value for key, value in tables.items() if value != {}}
+
+
+def dumps(design: Design, resolved: bool = False) -> str:
+    """A design as TOML text."""
+    return tomli_w.dumps(as_tables(design, resolved))

@@ -1,0 +1,50 @@
+"""The one place where a user's text file is opened and decoded."""
+
+import codecs
+import re
+from pathlib import Path
+
+from emharness.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A regular file's content, refused unread when it is longer than `limit` bytes."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: " + ("not a regular file" if path.exists() else "no such file"))
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: the file size is over the limit of {limit >> 20} MiB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Text with plain newlines and spaces, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    data = read_bytes(path, limit)
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")

@@ -1,0 +1,100 @@
+"""Numbers with units as people type them, converted to SI once."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A physical kind: its SI symbol, the unit of a bare number, and the spellings it accepts (lower case)."""
+
+    name: str
+    symbol: str
+    bare: str
+    factors: dict[str, float]
+
+    @property
+    def scale(self) -> float:
+        """SI value of the bare number 1."""
+        return self.factors[_fold(self.bare)]
+
+
+_INCH = 0.0254
+LENGTH = Kind(
+    "length",
+    "m",
+    "mm",
+    {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "micron": 1e-6, "microns": 1e-6}
+    | {"mil": _INCH / 1e3, "mils": _INCH / 1e3, "thou": _INCH / 1e3, "in": _INCH, "inch": _INCH},
+)
+FREQUENCY = Kind("frequency", "Hz", "GHz", {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9})
+CAPACITANCE = Kind("capacitance", "F", "pF", {"f": 1, "uf": 1e-6, "nf": 1e-9, "pf": 1e-12, "ff": 1e-15})
+INDUCTANCE = Kind("inductance", "H", "nH", {"h": 1, "mh": 1e-3, "uh": 1e-6, "nh": 1e-9, "ph": 1e-12})
+RESISTANCE = Kind("resistance", "ohm", "ohm", {"ohm": 1, "ohms": 1, "kohm": 1e3, "kohms": 1e3})
+CONDUCTIVITY = Kind("conductivity", "S/m", "S/m", {"s/m": 1, "ms/m": 1e6})
+TIME = Kind("time", "s", "ns", {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12})
+DECIBEL = Kind("level", "dB", "dB", {"db": 1})
+ATTENUATION = Kind("attenuation", "dB/m", "dB/m", {"db/m": 1, "db": 1, "db/cm": 100, "db/mm": 1000})
+ANGLE = Kind("angle", "rad", "deg", {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180})
+NUMBER = Kind("plain number", "", "", {"": 1, "%": 0.01})
+
+_KINDS = (LENGTH, FREQUENCY, CAPACITANCE, INDUCTANCE, RESISTANCE, CONDUCTIVITY, TIME, DECIBEL, ATTENUATION, ANGLE)
+BY_SYMBOL = {kind.symbol: kind for kind in (*_KINDS, NUMBER)}
+_TEXT = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+))(e[+-]?\d+)?(\D*)")
+
+
+def _fold(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower()
+    return "".join(text.split()).replace("μ", "u").replace("ω", "ohm").replace("−", "-")
+
+
+def _digits(text: str) -> str:
+    if "," not in text:
+        return text
+    if "." in text or text.count(",") > 1 or re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError("the comma could be a decimal or a thousands mark; use a decimal point and no grouping")
+    return text.replace(",", ".")
+
+
+def parse(value: object, kind: Kind) -> float:
+    """The SI value of a bare number or of a string such as "20 mil"."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"expected a {kind.name}, as a number or a string with its unit")
+    if isinstance(value, str):
+        match = _TEXT.fullmatch(_fold(value))
+        if not match or match[1].count(".") > 1 or re.search(r"\d\s+\d", value):
+            raise ValueError(f'cannot be read as a {kind.name}; write it like "1.5 {kind.bare}"')
+        number, unit = float(_digits(match[1]) + (match[2] or "")), match[3] or _fold(kind.bare)
+        if unit not in kind.factors:
+            other = next((k.name for k in _KINDS if unit in k.factors), None)
+            problem = f"is a {other}" if other else "has an unknown unit"
+            raise ValueError(f"{problem}, but a {kind.name} is needed ({', '.join(filter(None, kind.factors))})")
+        result = number * kind.factors[unit]
+    else:
+        result = value * kind.scale
+    if not math.isfinite(result):
+        raise ValueError("must be finite")
+    return float(f"{result:.12g}")  # "1270 um" and 1.27 must give the same cache key
+
+
+def bare(value: float, kind: Kind) -> float:
+    """The bare number that stands for an SI value in a design file."""
+    return float(f"{value / kind.scale:.12g}")
+
+
+def dimension_kind(name: str) -> Kind:
+    """Dimensions are lengths, except capacitors (c, c1, ...) and the resistor r."""
+    if re.fullmatch(r"c\d*", name):
+        return CAPACITANCE
+    return RESISTANCE if name == "r" else LENGTH
+
+
+def show(value: float | None, symbol: str, digits: int = 5) -> str:
+    """An SI value in the unit that an engineer reads, such as "0.0842 pF"."""
+    if value is None:
+        return "-"
+    kind = BY_SYMBOL.get(symbol)
+    scale, unit = (kind.scale, kind.bare) if kind else (1.0, symbol)
+    return f"{value / scale:.{digits}g} {unit}".strip()

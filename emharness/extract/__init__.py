@@ -1,0 +1,1 @@
+"""Signals to calibrated networks, and networks to quantities. Pure functions."""

@@ -1,0 +1,93 @@
+"""From the runs of an experiment to the device's S-matrix at its reference planes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.circuit.board import Board
+from emharness.constants import Array
+from emharness.extract.calibration import Calibration, calibrate
+from emharness.solver import ringdown
+from emharness.solver.experiment import Experiment
+from emharness.solver.scene import Scene, Signals
+from emharness.solver.terminals import PART_LOAD
+
+Lookup = Callable[[Scene], Signals]
+
+
+@dataclass(frozen=True)
+class Response:
+    """S-parameters (frequency, port, port), and the matrices per metre of the first port's feed."""
+
+    f: Array
+    s: Array
+    z0: Array
+    series: Array | None = None
+    shunt: Array | None = None
+
+
+def material_scaling(board: Board, width: float, f: Array, f_loss: float) -> tuple[Array, Array]:
+    """The complex frequency at which to read the simulation, and the factor on its impedances, for true materials.
+
+    The solver's conductivities are right at `f_loss` only. Scaling permittivity by e and permeability by m is the
+    same as scaling frequency by sqrt(e m) and impedance by sqrt(m / e), so the drift of loss and permittivity away
+    from `f_loss`, and the metal's internal inductance, are applied that way, as they act on a strip of `width`.
+    """
+    if not board.lossy:
+        return 2j * np.pi * f, np.ones(len(f))
+    strip, held = lines.line(board, width, f), board.permittivity_factor(f_loss)
+    electric = strip.electric / (1 + lines.filling(board, strip.eps_eff) * (held.real - 1 + 1j * held.imag * f_loss / f))
+    magnetic = strip.magnetic / (1 + 1j * strip.magnetic.imag * np.sqrt(f_loss / f))
+    return 2j * np.pi * f * np.sqrt(electric * magnetic), np.sqrt(magnetic / electric)
+
+
+def typical_width(experiment: Experiment) -> float:
+    """Mean strip width: the feed's on a plain line, else twice the copper's area over its perimeter."""
+    layout = experiment.mesh.layout
+    return layout.ports[0].width if layout.delicate and layout.ports else 2 * layout.copper.area / layout.copper.length
+
+
+def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array]) -> Array:
+    voltages = np.stack([read(run.scene) @ run.unfold.T for run in experiment.excitations], axis=-1)
+    return voltages @ np.linalg.inv(np.array([run.currents for run in experiment.excitations]).T)
+
+
+def _connect_inductors(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
+    """Swap each internal port's load for the part that belongs there."""
+    ports = len(experiment.mesh.feeds)
+    if not experiment.inductors:
+        return z
+    parts = [1 / (s * p.inductance) + s * (p.c or 0) + 1 / (p.r or np.inf) for p in experiment.inductors]
+    load = (np.stack(parts, axis=1) * scale[:, None] - 1 / PART_LOAD)[:, :, None] * np.eye(len(parts))
+    inner = np.linalg.solve(np.eye(len(parts)) + load @ z[:, ports:, ports:], load @ z[:, ports:, :ports])
+    return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner
+
+
+def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = False) -> tuple[Response, Array]:
+    """The calibrated response and the calibration's misfit. `early` uses the last extrapolation but two."""
+    model = experiment.stage.model
+    s, scale = material_scaling(model.board, typical_width(experiment), f, model.f_loss)
+    spectra: dict[str, Array] = {}
+
+    def read(scene: Scene) -> Array:
+        if scene.text not in spectra:
+            signals = lookup(scene)
+            spectra[scene.text] = ringdown.transfer(signals, s, signals.earlier if early else None)
+        return spectra[scene.text]
+
+    raw = _connect_inductors(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
+    volts, amps = np.empty_like(raw), np.empty_like(raw)
+    drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
+    calibrations: list[Calibration] = []
+    for standard in experiment.standards:
+        calibrations.append(calibrate(standard, [read(scene) for scene in standard.scenes]))
+        ports = list(standard.order)
+        state = calibrations[-1].box @ np.concatenate([raw[:, ports], drive[:, ports]], axis=1)
+        volts[:, ports], amps[:, ports] = np.split(state, 2, axis=1)
+    z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
+    volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
+    first, factor = calibrations[0], scale[:, None, None]
+    response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, first.series * factor, first.shunt / factor)
+    return response, np.max([c.residual for c in calibrations], axis=0)

@@ -1,0 +1,1 @@
+"""Copper, vias, lumped parts, ports and symmetry; layout files."""

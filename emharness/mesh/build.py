@@ -1,0 +1,168 @@
+"""The mesher. Every cell size and the grading scale with 1 / resolution, so errors fall with its square."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from emharness import limits
+from emharness.circuit.board import Board
+from emharness.constants import C0, Array
+from emharness.design.schema import Enclosure
+from emharness.errors import InputError
+from emharness.layout import symmetry
+from emharness.layout.model import Layout, merge, mm
+from emharness.layout.symmetry import Symmetry
+from emharness.mesh import feeds as feeding
+from emharness.mesh.axis import Mark, Sizing, fill, place
+from emharness.mesh.features import Demands, demands
+from emharness.mesh.feeds import Feed
+
+_PER_WAVELENGTH = 16  # cells at the highest frequency, in the densest dielectric
+_PER_HEIGHT = 3.0  # edge cells in one substrate height
+_GROWTH = 0.36  # cell size gained per distance from an edge
+_FAR_GROWTH = 0.6  # the same out in the air, where little energy is; it falls only with the root of the resolution
+_FINEST = 1 / 400  # of the substrate height: narrower copper or gaps are a slip of the pen
+
+
+@dataclass(frozen=True)
+class Band:
+    """Lowest and highest frequency, and the one that matters most."""
+
+    low: float
+    high: float
+    centre: float
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Cell sizes and distances for one board, band and resolution."""
+
+    cap: float
+    far_cap: float
+    growth: float
+    far_growth: float
+    margin: float
+
+    def sizing(self, zones: Sequence[tuple[float, float, float]], core: tuple[float, float]) -> Sizing:
+        """The size function for one axis."""
+        table = np.unique(np.round(np.array(zones, float).reshape(-1, 3), 13), axis=0)
+        return Sizing(table, core, self.cap, self.far_cap, self.growth, self.far_growth)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Lines around a centred layout. `sheet` indexes the z line that carries the copper.
+
+    `walls` tells for x, y and the top whether the outermost lines are metal; otherwise they absorb.
+    """
+
+    x: Array
+    y: Array
+    z: Array
+    sheet: int
+    walls: tuple[bool, bool, bool]
+    layout: Layout
+    feeds: tuple[Feed, ...]
+    symmetry: Symmetry
+    scale: Scale
+    resolution: float
+    limited_by: str
+    counts: tuple[tuple[int, ...], ...] = ()
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def cells(self) -> int:
+        """Cells of the whole model, before symmetry."""
+        return (len(self.x) - 1) * (len(self.y) - 1) * (len(self.z) - 1)
+
+
+def _scale(board: Board, band: Band, resolution: float, delicate: bool) -> Scale:
+    cap = C0 / band.high / np.sqrt(board.er_max) / _PER_WAVELENGTH / resolution
+    far_cap = max(cap, C0 / band.high / np.sqrt(board.er_top) / 8 / np.sqrt(resolution))
+    # Absorbers eat near fields as well as waves. Those of a strip fade within a few heights, or faster under a lid.
+    wavelength = C0 / band.centre
+    margin = float(np.clip(wavelength / 4, 10 * board.h, 60 * board.h)) * (1.5 if delicate else 1)
+    if board.lid:
+        margin = min(margin, 3 * (board.h + board.lid))
+    return Scale(cap, far_cap, _GROWTH / resolution, _FAR_GROWTH / np.sqrt(resolution), margin)
+
+
+def _vertical(board: Board, scale: Scale, dz: float, resolution: float) -> tuple[Array, int]:
+    top = board.lid or scale.margin
+    near = min(top, 3 * board.h)
+    below = Sizing(np.array([[-dz, dz, dz]]), (-board.h, near), scale.cap, scale.cap, scale.growth, scale.growth)
+    above = Sizing(below.zones, below.core, scale.far_cap, scale.far_cap, scale.growth, scale.far_growth)
+    under, _ = fill(np.array([-board.h, -dz]), below)
+    over, _ = fill(np.array([dz, top]), above if board.er_top == 1 else below)
+    return np.round(np.concatenate([under, [0], over]) + board.h, 12), len(under)
+
+
+def _horizontal(
+    wants: Demands, axis: int, ends: tuple[float, float], sizing: Sizing, dz: float, mirrored: bool, counts: Sequence[int] | None
+) -> tuple[Array, tuple[int, ...]]:
+    if not mirrored:
+        lines, counts = place(wants.marks[axis], ends, sizing, dz, counts)
+        return np.round(lines, 12), counts
+    half, counts = place([mark for mark in wants.marks[axis] if mark.at > -1e-9], (0.0, ends[1]), sizing, dz, counts)
+    half = np.round(half, 12)
+    return np.concatenate([-half[:0:-1], half]), counts
+
+
+def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float) -> None:
+    """Lines and small cells for sources, vias and the sides of lumped parts."""
+    points = [(feed.port.axis, feed.end, feed.cell, 1e-3) for feed in feeds]
+    for axis in (0, 1):
+        points += [(axis, via.at[axis], min(coarse, 2 * via.d) / resolution, 1e4) for via in layout.vias]
+        for part in layout.parts:
+            low, high = part.box[axis], part.box[axis + 2]
+            wants.zones[axis].append((low, high, (high - low) / 2 / resolution))
+    for axis, at, size, weight in points:
+        wants.marks[axis].append(Mark(at, size, 0, weight))
+        wants.zones[axis].append((at - size / 2, at + size / 2, size))
+
+
+def build(
+    drawn: Layout, board: Board, enclosure: Enclosure, band: Band, resolution: float = 1.0, like: Mesh | None = None
+) -> Mesh:
+    """Mesh a layout. `like` is a mesh of nearly the same layout, whose cell counts are kept where they still suit."""
+    layout, walls = drawn.centred(), (enclosure.length, enclosure.width)
+    scale = _scale(board, band, resolution, layout.delicate)
+    feeds, warnings = feeding.plan(layout, board, walls, scale.cap, resolution)
+    copper = merge([layout.copper, *(feed.shape for feed in feeds)])
+    coarse = min(board.height / _PER_HEIGHT, scale.cap * resolution / 2)
+    cut_ends = shapely.union_all([feed.port.strip(feed.end - 1e-8, feed.end + 1e-8) for feed in feeds])
+    wants = demands(copper, cut_ends, coarse, resolution)
+    culprit = f"{wants.feature} at {mm(np.add(wants.place, drawn.centre))}"
+    if wants.narrowest < _FINEST * board.height:
+        raise InputError(f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it")
+    _add_fixtures(wants, layout, feeds, coarse, resolution)
+    dz = min(board.height / 4 / resolution, 1.6 * wants.smallest)
+    dz = round(min(max(dz, 1.5 * board.t), board.height / 2.5), 12)
+    found = symmetry.find(layout, enclosure)
+    bounds = copper.bounds
+    _refuse_oversize((bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths")
+    axes, counts = [], []
+    for axis, room in enumerate(walls):
+        low, high = bounds[axis], bounds[axis + 2]
+        ends = (-room / 2, room / 2) if room else (low - scale.margin, high + scale.margin)
+        sizing = scale.sizing(wants.zones[axis], (low - board.h, high + board.h))
+        mirrored = found.mirrors[axis] is not None
+        lines, used = _horizontal(wants, axis, ends, sizing, dz, mirrored, like.counts[axis] if like else None)
+        axes.append(lines)
+        counts.append(used)
+    z, sheet = _vertical(board, scale, dz, resolution)
+    _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
+    closed = (bool(walls[0]), bool(walls[1]), bool(board.lid))
+    return Mesh(
+        axes[0], axes[1], z, sheet, closed, layout, feeds, found, scale, resolution, culprit, tuple(counts), tuple(warnings)
+    )
+
+
+def _refuse_oversize(cells: float, culprit: str) -> None:
+    if cells > limits.CELLS:
+        raise InputError(
+            f"the mesh would have {cells:.3g} cells, over the limit of {limits.CELLS:.3g}, because of {culprit}; "
+            "check the units, or lower frequency.stop"
+        )

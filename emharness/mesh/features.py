@@ -1,0 +1,124 @@
+"""What the copper asks of the mesh: a line at each straight edge, and small cells where it is narrow or slanted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.constants import Array
+from emharness.layout.model import outline, pieces
+from emharness.mesh.axis import Mark
+
+_PER_STRIP, _PER_GAP = 3.0, 1.8  # cells across the narrowest part, at resolution 1
+_SLANT = 0.7  # cells on a slanted edge, against those on a straight one
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The outline's edges, with outward normals. `straight` ones run along x or y."""
+
+    starts: Array
+    ends: Array
+
+    @property
+    def lengths(self) -> Array:
+        """Length of each edge."""
+        return np.hypot(*(self.ends - self.starts).T)
+
+    @property
+    def normals(self) -> Array:
+        """Unit vectors that point out of the copper."""
+        along = (self.ends - self.starts) / self.lengths[:, None]
+        return np.stack([along[:, 1], -along[:, 0]], axis=1)
+
+    @property
+    def straight(self) -> Array:
+        """True for edges that a mesh line can follow."""
+        return np.abs(self.normals).min(axis=1) < 2e-3
+
+    def tree(self) -> shapely.STRtree:
+        """A spatial index of the edges."""
+        return shapely.STRtree(shapely.linestrings(np.stack([self.starts, self.ends], axis=1)))
+
+
+@dataclass(frozen=True)
+class Demands:
+    """Marks and zones (low, high, size) for x and y, the smallest cell asked for, and the feature that asks it."""
+
+    marks: tuple[list[Mark], list[Mark]]
+    zones: tuple[list[tuple[float, float, float]], list[tuple[float, float, float]]]
+    smallest: float
+    feature: str
+    place: tuple[float, float]
+    narrowest: float
+
+
+def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
+    """Distance from each edge to one that faces it, across the copper (side -1) or across a gap (side +1)."""
+    normals = edges.normals
+    fractions = np.array([0.5, 0.05, 0.95])[:, None, None]
+    origins = (edges.starts + fractions * (edges.ends - edges.starts)).reshape(-1, 2)
+    owner = np.tile(np.arange(len(normals)), 3)
+    ray, hit = edges.tree().query(
+        shapely.linestrings(np.stack([origins, origins + side * reach * normals[owner]], axis=1)), "intersects"
+    )
+    facing = np.sum(normals[owner[ray]] * normals[hit], axis=1)
+    ray, hit, facing = ray[facing < -0.9], hit[facing < -0.9], facing[facing < -0.9]
+    distance = side * np.sum((edges.starts[hit] - origins[ray]) * normals[hit], axis=1) / facing
+    found = np.full(len(normals), np.inf)
+    real = distance > 1e-9
+    np.minimum.at(found, owner[ray][real], distance[real])
+    np.minimum.at(found, hit[real], np.where(edges.straight[hit[real]], distance[real], np.inf))
+    return found
+
+
+def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolution: float) -> Demands:
+    """`coarse` is the cell at an edge with nothing near it, at resolution 1. Edges inside `ignore` ask for nothing."""
+    edges = Edges(*outline(copper))
+    middles, lengths, normals = (edges.starts + edges.ends) / 2, edges.lengths, edges.normals
+    strip, gap = (_facing_distance(edges, side, _PER_STRIP * coarse) for side in (-1, 1))
+    # A nick or a bump shorter than its own width changes too little to be worth its cells.
+    strip, gap = (np.where(edges.straight & (lengths < np.minimum(d, coarse / 4)), np.inf, d) for d in (strip, gap))
+    sizes = np.minimum(np.minimum(strip / _PER_STRIP, gap / _PER_GAP), np.where(edges.straight, 1, _SLANT) * coarse)
+    wanted = ~shapely.intersects_xy(ignore, *middles.T) & ~(edges.straight & (lengths < sizes / 4))
+    sizes = np.where(wanted, sizes / resolution, np.inf)
+    marks: tuple[list[Mark], list[Mark]] = ([], [])
+    zones: tuple[list[tuple[float, float, float]], list[tuple[float, float, float]]] = ([], [])
+    for i in np.flatnonzero(wanted):
+        for axis in (0, 1):
+            facing = abs(normals[i, axis])
+            if edges.straight[i] and facing > 0.5:
+                at = float(middles[i, axis])
+                marks[axis].append(Mark(at, sizes[i], -int(np.sign(normals[i, axis])), lengths[i] / sizes[i]))
+                zones[axis].append((at - sizes[i] / 2, at + sizes[i] / 2, sizes[i]))
+            elif edges.straight[i] and gap[i] / _PER_GAP <= sizes[i] * resolution * 1.001:
+                # A coarse cell at the end of a short, narrow gap would lengthen it.
+                size = max(2 * sizes[i], lengths[i] / 16 / resolution)
+                zones[axis].extend((end - size / 2, end + size / 2, size) for end in (edges.starts[i, axis], edges.ends[i, axis]))
+            elif not edges.straight[i]:
+                low, high = sorted((edges.starts[i, axis], edges.ends[i, axis]))
+                zones[axis].append((low, high, sizes[i] / max(facing / abs(normals[i]).max(), 0.3)))
+    i = int(np.argmin(sizes))
+    smallest, place, narrowest = float(sizes[i]), middles[i], float(min(strip[i], gap[i]))
+    feature = "a copper edge"
+    if min(strip[i] / _PER_STRIP, gap[i] / _PER_GAP) <= sizes[i] * resolution * 1.001:
+        is_gap = gap[i] / _PER_GAP < strip[i] / _PER_STRIP
+        feature = f"the {gap[i] * 1e3:.3g} mm gap" if is_gap else f"the {strip[i] * 1e3:.3g} mm strip"
+    for middle, width in _pinches(copper, coarse):
+        size = width / _PER_GAP / resolution
+        near = shapely.distance(shapely.linestrings(np.stack([edges.starts, edges.ends], 1)), shapely.Point(middle))
+        if sizes[near < width].min(initial=np.inf) > 1.3 * size:
+            for axis in (0, 1):
+                zones[axis].append((middle[axis] - width / 2, middle[axis] + width / 2, size))
+            if size < smallest:
+                smallest, feature, place, narrowest = size, f"the {width * 1e3:.3g} mm gap", middle, width
+    return Demands(marks, zones, smallest, feature, (float(place[0]), float(place[1])), narrowest)
+
+
+def _pinches(copper: BaseGeometry, reach: float) -> list[tuple[Array, float]]:
+    """Middle and width of the closest approach of each two pieces; it may be corner to corner."""
+    parts = np.array(pieces(copper))
+    first, second = shapely.STRtree(parts).query(parts, "dwithin", distance=reach)
+    bridges = shapely.shortest_line(parts[first[first < second]], parts[second[first < second]])
+    return [(shapely.get_coordinates(bridge).mean(axis=0), max(bridge.length, 1e-9)) for bridge in bridges]

@@ -1,0 +1,97 @@
+"""The lines that the harness adds outside each port's reference plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.circuit.board import Board
+from emharness.errors import InputError
+from emharness.layout.model import TOUCH, Layout, Port, mm
+
+_CLEARANCE = 5.0  # substrate heights from the source to the reference plane, where the source's near field has died
+_DELICATE = 12.0
+_APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A port's feed. `end` is the coordinate of its source, or of the wall at which it ends if `walled`."""
+
+    port: Port
+    end: float
+    walled: bool
+    cell: float
+
+    @property
+    def shape(self) -> BaseGeometry:
+        """Its copper, from the reference plane to `end`."""
+        return self.port.strip(self.port.at[self.port.axis], self.end)
+
+
+def clearance(layout: Layout, board: Board) -> float:
+    """The length of line that keeps a source's near field away from what is measured."""
+    return (_DELICATE if layout.delicate else _CLEARANCE) * board.height
+
+
+def groups(ports: Sequence[Port], board: Board) -> list[list[int]]:
+    """Ports whose feeds run side by side from one plane, and so are calibrated as one multi-conductor line."""
+    found: list[list[int]] = []
+    for index in sorted(range(len(ports)), key=lambda i: ports[i].at[1 - ports[i].axis]):
+        port = ports[index]
+        for group in found:
+            last = ports[group[-1]]
+            if _spacing(port, last) < _APART * board.height and abs(last.at[port.axis] - port.at[port.axis]) < TOUCH:
+                group.append(index)
+                break
+        else:
+            found.append([index])
+    return sorted(found)
+
+
+def _spacing(a: Port, b: Port) -> float:
+    if (a.axis, a.outward) != (b.axis, b.outward):
+        return float("inf")
+    return abs(a.at[1 - a.axis] - b.at[1 - a.axis]) - (a.width + b.width) / 2
+
+
+def plan(
+    layout: Layout, board: Board, walls: tuple[float | None, float | None], largest: float, resolution: float
+) -> tuple[tuple[Feed, ...], list[str]]:
+    """A feed for each port of a centred layout, and warnings. `walls` are the box's inner sizes along x and y."""
+    feeds: dict[int, Feed] = {}
+    for group in groups(layout.ports, board):
+        length = max(clearance(layout, board), 1.5 * max(layout.ports[i].width for i in group))
+        for index in group:
+            port, room = layout.ports[index], walls[layout.ports[index].axis]
+            end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length
+            feeds[index] = Feed(port, round(end, 12), bool(room), min(largest, board.height / resolution))
+    ordered = tuple(feeds[index] for index in range(len(feeds)))
+    return ordered, [note for index in feeds for note in _inspect(layout, board, ordered, index)]
+
+
+def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int) -> list[str]:
+    feed, port = feeds[index], feeds[index].port
+    label, plane = f"port {index + 1} at {mm(port.at)}", port.at[port.axis]
+    others = [other for other in feeds if other is not feed]
+    beyond = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
+    if abs(beyond - plane) > 4 * TOUCH:
+        path = port.strip(plane + 2 * TOUCH * port.outward, beyond, TOUCH)
+        if path.intersects(layout.copper) or any(path.intersects(other.shape) for other in others):
+            raise InputError(
+                f"{label}: its feed needs {abs(beyond - plane) * 1e3:.3g} mm of clear board straight ahead and meets "
+                "other copper; bring the port's line out to the side of the layout"
+            )
+    mates = next(group for group in groups(layout.ports, board) if index in group)
+    strangers = [other.shape for number, other in enumerate(feeds) if number not in mates]
+    inner = feed.end - port.outward * 3 * board.height
+    own = shapely.union_all([feeds[mate].port.strip(beyond, inner, TOUCH) for mate in mates])
+    launch = port.strip(beyond, inner, 2 * board.height)
+    crowd = shapely.union_all([layout.copper, *strangers]).intersection(launch).difference(own)
+    if crowd.area > 1e-3 * board.height**2 or not layout.copper.union(feed.shape).buffer(TOUCH).covers(port.strip(feed.end, inner)):
+        return [
+            f"{label}: other copper lies within the near field of its source, which the calibration cannot remove "
+            "and the error bars leave out; " + ("lengthen the enclosure" if feed.walled else "lengthen the port's line")
+        ]
+    return []

@@ -1,0 +1,168 @@
+"""The copper on the grid: which edges are metal, and how far the true rim lies from the last metal line.
+
+A grid edge that leaves the copper gets a `boost`: its capacitance is scaled so that the sheet's apparent rim falls
+on the drawn one. The cell beside it gets the matching free `area` for the magnetic flux. On slanted copper this is
+the conformal rule of Dey and Mittra (1997). A line that had to be merged or moved therefore costs no accuracy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.constants import Array
+from emharness.errors import SolverError
+from emharness.layout.model import Point, mm, outline, pieces
+from emharness.mesh import edge
+from emharness.mesh.features import Edges
+
+_LEAST, _MOST = 0.55, 4.0  # bounds on a boost; beyond them the time step would suffer
+_CONFORMAL_LAG = 0.13  # cells by which the conformal rule, averaged over a cell, falls short on a thin sheet
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Arrays over the nodes, over the grid edges along x and along y, and over the cells of the sheet's plane."""
+
+    x: Array
+    y: Array
+    nodes: Array
+    metal: tuple[Array, Array]
+    boost: tuple[Array, Array]
+    slanted: Array
+
+    def rim(self, axis: int) -> Array:
+        """Grid edges along an axis that have one end on the copper."""
+        first, second = _pairs(self.nodes, axis)
+        return first != second
+
+    @property
+    def cells(self) -> Array:
+        """Cells that are metal on all four sides."""
+        return np.logical_and.reduce([*_pairs(self.metal[0], 1), *_pairs(self.metal[1], 0)])
+
+    @property
+    def corners(self) -> Array:
+        """Number of metal corners of each cell."""
+        return sum(_corners(self.nodes.astype(int)), np.zeros((), int))
+
+    def rounding(self, axis: int, dz: float) -> Array:
+        """The factor on each grid edge's capacitance that takes out the grid's excess at square, convex corners."""
+        leaving = [np.zeros(self.nodes.shape), np.zeros(self.nodes.shape)]
+        for a, lines in enumerate((self.x, self.y)):
+            for end in _pairs(leaving[a], a):
+                end += self.rim(a) * np.expand_dims(np.diff(lines), 1 - a)
+        convex = self.nodes & ~self.slanted & (leaving[0] > 0) & (leaving[1] > 0)
+        at_nodes = np.where(convex, edge.corner(leaving[0], leaving[1], dz), 1.0)
+        return np.where(self.rim(axis), np.minimum(*_pairs(at_nodes, axis)), 1.0)
+
+    def area(self, boost: tuple[Array, Array]) -> Array:
+        """The free share of each cell, given the boosts of its sides."""
+        free = [np.where(self.rim(axis), 1 / boost[axis], 0) for axis in (0, 1)]
+        along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
+        cut = np.where(np.logical_or.reduce(_corners(self.slanted)), 0.5, 1.0)
+        count = self.corners
+        area = np.select(
+            [count == 1, (count == 2) & (along_x * along_y == 0), count == 3],
+            [1 - cut * np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1), (along_x + along_y) / 2, cut * along_x * along_y],
+            1.0,
+        )
+        return np.maximum(area, 1 / _MOST)
+
+
+def _pairs(values: Array, axis: int) -> tuple[Array, Array]:
+    return (values[:-1], values[1:]) if axis == 0 else (values[:, :-1], values[:, 1:])
+
+
+def _corners(values: Array) -> list[Array]:
+    return [values[:-1, :-1], values[1:, :-1], values[:-1, 1:], values[1:, 1:]]
+
+
+def _midpoints(x: Array, y: Array, axis: int) -> list[Array]:
+    lines = [x, y]
+    lines[axis] = (lines[axis][:-1] + lines[axis][1:]) / 2
+    return list(np.meshgrid(*lines, indexing="ij"))
+
+
+def _near_rim(inside: Array) -> Array:
+    padded = np.pad(inside, 2, mode="edge")
+    window = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))
+    return window.any(axis=(2, 3)) & ~window.all(axis=(2, 3))
+
+
+def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
+    """Lay copper on the lines x and y; dz is the cell above and below it."""
+    shapely.prepare(copper)
+    grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    inside = shapely.intersects_xy(copper, grid[..., 0], grid[..., 1])
+    edges = Edges(*outline(copper))
+    tree, near = edges.tree(), _near_rim(inside)
+    (_, nearest), distance = tree.query_nearest(shapely.points(grid[near]), return_distance=True, all_matches=False)
+    slanted = np.zeros_like(inside)
+    slanted[near] = ~edges.straight[nearest]
+    spacing = np.stack(np.meshgrid(np.gradient(x), np.gradient(y), indexing="ij"), axis=-1)
+    across = (spacing[near] * np.abs(edges.normals[nearest])).max(axis=1)
+    depth = np.where(inside, 1.0, -1.0)  # how far each node lies inside the rim that the conformal rule should follow
+    depth[near] = depth[near] * distance - edge.overhang(across, dz) + _CONFORMAL_LAG * across
+    nodes = inside.copy()
+    nodes[near] = np.where(slanted[near], depth[near] > -across / _MOST / 2, inside[near])
+    metal, boosts = [], []
+    for axis in (0, 1):
+        first, second = _pairs(nodes, axis)
+        curved = np.logical_or(*_pairs(slanted, axis))
+        metal.append(first & second & (curved | shapely.intersects_xy(copper, *_midpoints(x, y, axis))))
+        rim, boost = first != second, np.ones(first.shape)
+        (a, b), (depth_a, depth_b) = _pairs(grid, axis), _pairs(depth, axis)
+        flip = second[rim]
+        start, end = np.where(flip[:, None], b[rim], a[rim]), np.where(flip[:, None], a[rim], b[rim])
+        deep, shallow = np.where(flip, depth_b[rim], depth_a[rim]), np.where(flip, depth_a[rim], depth_b[rim])
+        conformal = (deep - shallow) / np.maximum(-shallow, 1e-12)
+        boost[rim] = np.where(curved[rim], conformal, _straight_boost(copper, start, end, dz))
+        boosts.append(np.clip(boost, _LEAST, _MOST))
+    return Raster(x, y, nodes, (metal[0], metal[1]), (boosts[0], boosts[1]), slanted)
+
+
+def _straight_boost(copper: BaseGeometry, start: Array, end: Array, dz: float) -> Array:
+    low, high = np.zeros(len(start)), np.ones(len(start))
+    for _ in range(24):
+        middle = (low + high) / 2
+        on_copper = shapely.intersects_xy(copper, *(start + middle[:, None] * (end - start)).T)
+        low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
+    cell = np.abs(end - start).sum(axis=1)
+    shift = low - edge.overhang(cell, dz) / cell
+    return 1 + edge.stiffness(cell, dz) * shift / (1 - shift)
+
+
+def _components(raster: Raster) -> Array:
+    """A label for each node, equal for nodes that metal edges join."""
+    label = np.arange(raster.nodes.size)
+    index = label.reshape(raster.nodes.shape)
+    a, b = (np.concatenate([_pairs(index, axis)[end][raster.metal[axis]] for axis in (0, 1)]) for end in (0, 1))
+    while (label[a] != label[b]).any():
+        np.minimum.at(label, np.maximum(label[a], label[b]), np.minimum(label[a], label[b]))
+        label = label[label[label]]
+    return label.reshape(raster.nodes.shape)
+
+
+def check_connectivity(raster: Raster, copper: BaseGeometry, origin: Point = (0.0, 0.0)) -> None:
+    """Raise SolverError unless the meshed pieces, and the holes in them, match the drawn ones one to one."""
+    drawn = pieces(copper)
+    i, j = np.nonzero(raster.nodes)
+    points = shapely.points(raster.x[i], raster.y[j])
+    owner = shapely.STRtree(drawn).query_nearest(points, all_matches=False)[1] if len(i) else i
+    label = _components(raster)[i, j]
+    for number, piece in enumerate(drawn):
+        labels = np.unique(label[owner == number])
+        problem = ""
+        if len(labels) != 1:
+            problem = "breaks" if len(labels) else "loses"
+        elif (owner[label == labels[0]] != number).any():
+            problem = "closes a gap beside"
+        if problem:
+            where = np.add(piece.representative_point().coords[0], origin)
+            raise SolverError(f"the mesh {problem} the copper at {mm(where)}; widen its narrowest part, or use finer accuracy")
+    loops = int(sum(m.sum() for m in raster.metal) - len(i) + len(drawn) - raster.cells.sum())
+    holes = sum(len(piece.interiors) for piece in drawn)
+    if loops != holes:
+        raise SolverError(f"the mesh leaves {loops} holes in copper that is drawn with {holes}; widen the narrowest slot")

@@ -1,0 +1,1 @@
+"""A scene in, port signals out. The only package that knows openEMS."""

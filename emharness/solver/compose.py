@@ -1,0 +1,196 @@
+"""From a model to the scene of one run: cut at mirrors, closed by walls or absorbers, with a source and probes.
+
+Each open face is a resistive sheet with nothing behind it. That is a first-order absorber like Mur's, but it is
+passive, so it cannot go unstable, and it costs no time beyond its cell. A magnetic mirror is the same without the
+sheet, and lies exactly on its line, so that even and odd halves share one mesh.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emharness import limits
+from emharness.constants import C0, EPS0
+from emharness.errors import InputError
+from emharness.mesh.build import Band
+from emharness.solver.model import VOID, Box, Column, Model, Painter, Triple
+from emharness.solver.scene import Scene
+
+Terminal = tuple[Column, ...]
+Parity = tuple[int, int]  # for x and y: +1 a magnetic mirror at 0, -1 an electric one, 0 none
+_CARRIER = np.pi / 18  # a zero of the value that openEMS goes on injecting after its pulse
+_LONGEST = 1500  # periods of the highest frequency
+LOOP_SCALE = 50.0  # ohms; currents are recorded as voltages, so that all channels weigh alike
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A current probe around the nodes j0 to j1 of the sheet, in the cell i."""
+
+    i: int
+    j0: int
+    j1: int
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The band, how closely extrapolations must agree, a wave's time across the model, and the likely ring time."""
+
+    band: Band
+    tolerance: float
+    transit: float
+    ring: float
+
+
+def _triple(axis: int, normal: float, tangential: float) -> Triple:
+    x, y, z = (normal if a == axis else tangential for a in range(3))
+    return x, y, z
+
+
+def _time_step(model: Model) -> float:
+    smallest = np.array([np.diff(lines).min() for lines in model.lines])
+    index = np.sqrt(min(model.board.er, model.board.er_top))
+    return float(1.1 * index / C0 / np.sqrt(np.sum(smallest**-2.0)))
+
+
+class Stage:
+    """A painted model, from which the scenes of all its excitations and halves are cut."""
+
+    def __init__(self, model: Model, timing: Timing) -> None:
+        self.model, self.timing = model, timing
+        self._painter = Painter(model)
+        self._painter.paint()
+
+    def _kept(self, column: Column, parity: Parity) -> float:
+        """The share of a column's current that flows in the simulated part."""
+        share = 1.0
+        for axis in (0, 1):
+            if parity[axis] and axis != column.axis:
+                share *= (1 + np.sign(self.model.lines[axis][column.start[axis]])) / 2
+        return share
+
+    def _span(self, column: Column, pad: float = 0.0) -> Box:
+        low = [float(lines[index]) for lines, index in zip(self.model.lines, column.start, strict=True)]
+        high = [float(self.model.lines[a][column.stop]) if a == column.axis else low[a] for a in range(3)]
+        return [round(v + sign * pad * (a != column.axis), 12) for sign, end in ((-1, low), (1, high)) for a, v in enumerate(end)]
+
+    def _sources(self, terminal: Terminal, parity: Parity) -> tuple[list[dict[str, Any]], list[float]]:
+        fields = []
+        for column in terminal:
+            fields.append(column.weight / (EPS0 * self.model.medium(column)[0] * self.model.section(column)))
+        scale = max(map(abs, fields))
+        sources = [
+            {"box": self._span(c, 1e-9), "field": [float(f"{value / scale:.9g}") * (a == c.axis) for a in range(3)]}
+            for c, value in zip(terminal, fields, strict=True)
+            if self._kept(c, parity)
+        ]
+        first = terminal[0]
+        eps, kappa = self.model.medium(first)
+        load = sum(value for column, value in self.model.resistors if column == first)
+        leak = (kappa + load * self.model.length(first) / self.model.section(first)) / (2 * EPS0 * eps)
+        return sources, [float(f"{value / scale:.9g}") for value in (1, leak)]
+
+    def _probes(self, listeners: Sequence[Terminal | Loop], parity: Parity) -> tuple[list[dict[str, Any]], list[Any]]:
+        probes: list[dict[str, Any]] = []
+        channels = []
+        for listener in listeners:
+            if isinstance(listener, Loop):
+                k = self.model.sheet
+                box = self._painter.box((listener.i + 0.5,) * 2, (listener.j0 - 0.4, listener.j1 + 0.4), (k - 0.4, k + 0.4))
+                if parity[1]:
+                    box[1] = max(box[1], -1e-9)
+                parts = [({"box": box, "loop": True}, LOOP_SCALE * (2 if parity[1] else 1))]
+            else:
+                kept = [(column, self._kept(column, parity)) for column in listener if self._kept(column, parity)]
+                total = sum(abs(c.weight) * share for c, share in kept) / sum(abs(c.weight) for c in listener)
+                parts = [({"box": self._span(c), "loop": False}, c.weight * share / total) for c, share in kept]
+            channels.append([[len(probes) + n, float(f"{weight:.9g}")] for n, (_, weight) in enumerate(parts)])
+            probes += [probe for probe, _ in parts]
+        return probes, channels
+
+    def _shell(self, parity: Parity) -> tuple[list[list[float]], list[str], list[dict[str, Any]]]:
+        """The lines of the simulated part, with one more behind each open face and magnetic mirror; and their filling."""
+        model, painter = self.model, Painter(self.model)
+        inner = [lines[lines >= 0] if a < 2 and parity[a] else lines for a, lines in enumerate(model.lines)]
+        faces = [*model.faces[:4], "wall", model.faces[4]]
+        for axis in (0, 1):
+            faces[2 * axis] = {0: faces[2 * axis], 1: "mirror", -1: "wall"}[parity[axis]]
+        lines = [[float(v) for v in values] for values in inner]
+        for index, face in enumerate(faces):
+            if face != "wall":
+                values = inner[index // 2]
+                extra = 2 * values[-1] - values[-2] if index % 2 else 2 * values[0] - values[1]
+                lines[index // 2].insert(len(lines[index // 2]) * (index % 2), round(float(extra), 12))
+        for index, face in enumerate(faces):
+            if face == "wall":
+                continue
+            axis, (own, outer) = index // 2, (lines[index // 2][-2:] if index % 2 else lines[index // 2][1::-1])
+            # Only the face's own line loses its outer capacitance. No edge is left with none, which would ruin the step.
+            void = {"epsilon": _triple(axis, 1.0, 1 / VOID), "mue": (VOID,) * 3}
+            whole, sheet = ([float(v[end]) for end in (0, -1) for v in table] for table in (lines, inner))
+            whole[axis], whole[axis + 3] = sheet[axis], sheet[axis + 3] = sorted([own, round(own + 0.6 * (outer - own), 12)])
+            # openEMS averages magnetic loss harmonically, so the void must not be lossless beside a lossy film.
+            sigma = (1e12,) * 3 if face == "mirror" and model.board.sigma else (0.0,) * 3
+            painter.add("void", 20, whole, **void, sigma=sigma)
+            if face == "open":
+                top = float(model.z[model.sheet])
+                layers = [(True, sheet[2], sheet[5])] if axis == 2 else [(False, 0.0, top), (True, top, sheet[5])]
+                for above, low, high in layers:
+                    kappa = _triple(axis, 0.0, 2 * painter.absorber_conductance(above) / abs(outer - own))
+                    painter.add("absorber", 21, [*sheet[:2], low, *sheet[3:5], high], **void, kappa=kappa)
+        return lines, ["PEC" if face == "wall" else "PMC" for face in faces], painter.materials()
+
+    def scene(
+        self,
+        label: str,
+        drive: Terminal,
+        listeners: Sequence[Terminal | Loop],
+        parity: Parity = (0, 0),
+        dumps: Sequence[dict[str, Any]] = (),
+    ) -> Scene:
+        """The run that drives one terminal. Mirror images of the source and the listeners are implied."""
+        band, dt = self.timing.band, _time_step(self.model)
+        width = band.high / (1 + _CARRIER)
+        pulse = 9 / (np.pi * width)
+        settle = 1.5 * self.timing.transit
+        duration = 1.25 * (pulse + max(settle, 3 / band.high)) + self.timing.ring
+        if duration / dt > limits.TIME_STEPS:
+            raise InputError(
+                f"the run needs {duration / dt:.3g} time steps, over the limit of {limits.TIME_STEPS:.3g}: "
+                f"cells as small as {min(np.diff(v).min() for v in self.model.lines) * 1e3:.2g} mm meet a highest "
+                f"frequency of only {band.high / 1e9:g} GHz; raise frequency.stop or widen the finest feature"
+            )
+
+        def visible(box: Box) -> bool:
+            return all(box[axis + 3] >= 0 for axis in (0, 1) if parity[axis])
+
+        def touches(box: Box) -> bool:  # metal that only touches a mirror from behind would go unused
+            return all(box[axis + 3] > 0 or box[axis] == 0 for axis in (0, 1) if parity[axis])
+
+        lines, boundaries, shell = self._shell(parity)
+        materials = [m | {"boxes": list(filter(visible, m["boxes"]))} for m in self._painter.materials()]
+        sources, charge = self._sources(drive, parity)
+        probes, channels = self._probes(listeners, parity)
+        longest = float(f"{_LONGEST / band.high + 20 * settle:.3g}")
+        content = {
+            "lines": lines,
+            "boundaries": boundaries,
+            "materials": [m for m in materials if m["boxes"]] + shell,
+            "metal": list(filter(touches, self._painter.metal)),
+            "sources": sources,
+            "charge": charge,
+            "probes": probes,
+            "channels": channels,
+            "dumps": list(dumps),
+            "pulse": [_CARRIER * width, width],
+            "stop": {
+                "band": [band.low, band.high],
+                "tolerance": self.timing.tolerance,
+                "settle": float(f"{settle:.2g}"),
+                "longest": longest,
+                "steps": 5 * limits.TIME_STEPS,
+            },
+        }
+        return Scene(content, label, dt, duration)

@@ -1,0 +1,125 @@
+"""All the runs that one mesh needs: an excitation per port, less what symmetry makes redundant, and the standards."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import shapely
+
+from emharness.circuit.board import Board
+from emharness.constants import C0, Array
+from emharness.layout.model import Part, Point, merge
+from emharness.mesh import feeds, vias
+from emharness.mesh.build import Band, Mesh
+from emharness.mesh.raster import check_connectivity, rasterise
+from emharness.solver import standard, terminals
+from emharness.solver.compose import Parity, Stage, Terminal, Timing
+from emharness.solver.model import Model
+from emharness.solver.scene import Scene
+from emharness.solver.standard import Standard
+from emharness.solver.terminals import Launch
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """One run, unfolded: the whole structure's terminal voltages are `unfold @ channels` for the source `currents`."""
+
+    scene: Scene
+    unfold: Array
+    currents: Array
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Terminals are the ports, then the inductors; or else the probes."""
+
+    mesh: Mesh
+    stage: Stage
+    terminals: tuple[Terminal, ...]
+    excitations: tuple[Excitation, ...]
+    standards: tuple[Standard, ...]
+    inductors: tuple[Part, ...]
+
+    @property
+    def scenes(self) -> list[Scene]:
+        """Every run."""
+        return [e.scene for e in self.excitations] + [scene for s in self.standards for scene in s.scenes]
+
+
+def _model(mesh: Mesh, board: Board, f_loss: float, origin: Point) -> tuple[Model, list[Terminal]]:
+    layout, lines = mesh.layout, (mesh.x, mesh.y)
+    launches = [Launch.of(feed, lines[feed.port.axis]) for feed in mesh.feeds]
+    shapes = [launch.copper(feed, lines[feed.port.axis]) for feed, launch in zip(mesh.feeds, launches, strict=True)]
+    pads = [shapely.Point(via.at).buffer(via.d / 2, 8) for via in layout.vias]
+    pads = [pad for pad in pads if not layout.copper.buffer(1e-8).covers(pad)]
+    copper = merge([layout.copper, *pads, *(added for added, _ in shapes)])
+    copper = copper.difference(shapely.union_all([bare for _, bare in shapes])) if shapes else copper
+    raster = rasterise(copper, mesh.x, mesh.y, float(mesh.z[mesh.sheet + 1] - mesh.z[mesh.sheet]))
+    check_connectivity(raster, copper, origin)
+    faces = ["wall" if mesh.walls[axis] else "open" for axis in (0, 0, 1, 1, 2)]
+    model = Model(raster, mesh.z, mesh.sheet, faces, board, f_loss, [vias.post(via, *lines) for via in layout.vias])
+    found = [terminals.attach_feed(model, feed, launch) for feed, launch in zip(mesh.feeds, launches, strict=True)]
+    for part in layout.parts:
+        terminal = terminals.attach_part(model, part)
+        found += [terminal] if part.inductance else []
+    return model, found + [terminals.probe_terminal(model, at) for at in layout.probes]
+
+
+def _patterns(mesh: Mesh, count: int, parity: Parity) -> dict[int, Array]:
+    """For each terminal of the simulated part, its sign at every image in the whole structure."""
+    patterns = {}
+    for index in range(count):
+        if index < len(mesh.feeds) and any(parity[a] and mesh.feeds[index].port.at[a] < -1e-9 for a in (0, 1)):
+            continue
+        pattern = np.eye(count)[index]
+        for sign, images in zip(parity, mesh.symmetry.mirrors, strict=True):
+            if images:
+                pattern = pattern + sign * pattern[list(images)]
+        if pattern.any():  # a port on an electric mirror carries nothing
+            patterns[index] = np.sign(pattern)
+    return patterns
+
+
+def _usable_turns(mesh: Mesh) -> list[tuple[int, ...]]:
+    """The layout's other symmetries, provided that the lines share them."""
+
+    def same(a: Array, b: Array) -> bool:
+        return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-8)
+
+    turned = same(mesh.x, -mesh.x[::-1]) and same(mesh.y, -mesh.y[::-1])
+    crossed = same(mesh.x, mesh.y) or same(mesh.x, -mesh.y[::-1])
+    ports = mesh.layout.ports
+    return [p for p in mesh.symmetry.others if (turned if ports[0].axis == ports[p[0]].axis else crossed)]
+
+
+def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excitation]:
+    signs = [(0,) if images is None else (1,) if mesh.layout.probes else (1, -1) for images in mesh.symmetry.mirrors]
+    runs: list[Excitation] = []
+    for px, py in product(*signs):
+        patterns = _patterns(mesh, len(found), (px, py))
+        if not patterns:
+            continue
+        unfold, listeners = np.array(list(patterns.values())).T, [found[index] for index in patterns]
+        half = "".join({0: "", 1: " even", -1: " odd"}[sign] for sign in (px, py))
+        done: set[int] = set()
+        for index in list(patterns)[: 1 if mesh.layout.probes else None]:
+            if index in done:
+                continue
+            scene = stage.scene(f"{'probe' if mesh.layout.probes else 'port'} {index + 1}{half}", found[index], listeners, (px, py))
+            runs.append(Excitation(scene, unfold, patterns[index]))
+            for images in _usable_turns(mesh):
+                if images[index] not in done | {index}:
+                    done.add(images[index])
+                    runs.append(Excitation(scene, unfold[list(images)], patterns[index][list(images)]))
+    return runs
+
+
+def prepare(mesh: Mesh, board: Board, band: Band, tolerance: float, ring: float, origin: Point = (0.0, 0.0)) -> Experiment:
+    """The scenes for a mesh. `ring` is the likely ring-down time, for estimates; `origin` places messages."""
+    model, found = _model(mesh, board, band.centre, origin)
+    x0, y0, x1, y1 = shapely.union_all([mesh.layout.copper, *(feed.shape for feed in mesh.feeds)]).bounds
+    timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)
+    stage = Stage(model, timing)
+    standards = [standard.build(mesh, group, board, band.centre, timing) for group in feeds.groups(mesh.layout.ports, board)]
+    inductors = tuple(part for part in mesh.layout.parts if part.inductance)
+    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), inductors)

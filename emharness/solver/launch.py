@@ -1,0 +1,111 @@
+"""One solver process, from scene to signals. This is the job that executors run, here or on another machine."""
+
+import os
+import subprocess
+import tempfile
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from emharness.errors import SolverError
+from emharness.solver import interpreter, output
+from emharness.solver.scene import Scene, Signals
+from emharness.solver.stopping import Judge
+
+TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
+_POLL = 0.01
+_stop = threading.Event()
+
+
+class RunFailed(SolverError):
+    """A run gave nothing usable. `died` marks a process that crashed or hung, which is worth another try."""
+
+    def __init__(self, message: str, log: str = "", died: bool = False) -> None:
+        super().__init__(message)
+        self.log, self.died = log, died
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, bool]]:
+        return RunFailed, (str(self), self.log, self.died)
+
+
+def interrupt(wanted: bool = True) -> None:
+    """End this process's running jobs and refuse new ones, until called with False."""
+    _stop.set() if wanted else _stop.clear()
+
+
+def solver_version() -> str:
+    """The version of openEMS on the machine that runs this."""
+    return interpreter.find().version
+
+
+def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None = None) -> Signals:
+    """Run a scene until its stopping rule is met. `version` is the solver that the caller expects."""
+    found = interpreter.find()
+    if found.version != version:
+        raise RunFailed(f"worker {os.uname().nodename} has openEMS {found.version}, but the run uses {version}")
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory(prefix=f"emharness-{os.getpid()}-", dir=scratch) as name:
+        folder = Path(name)
+        (folder / "scene.json").write_text(scene.text, encoding="utf-8")
+        with open(folder / "log", "wb") as log:
+            process = subprocess.Popen(
+                interpreter.command(found.python, "run", str(threads), str(os.getpid())),
+                cwd=folder,
+                env=interpreter.environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+            )
+        try:
+            signals = _watch(process, folder, scene)
+        except SolverError as error:
+            raise RunFailed(str(error), _log(folder), isinstance(error, RunFailed) and error.died) from None
+        finally:
+            process.kill()
+            process.wait()
+        steps = signals.samples.shape[1] * signals.stats["stride"]
+        stats = {"steps": steps, "cells": scene.cells, "seconds": time.perf_counter() - began, "log": _log(folder)}
+        return replace(signals, stats=signals.stats | stats)
+
+
+def _log(folder: Path) -> str:
+    return (folder / "log").read_text(encoding="utf-8", errors="replace")
+
+
+def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene) -> Signals:
+    probes, judge = output.Probes(folder, scene.content), Judge(scene.content["stop"])
+    patience = float(os.environ.get(TIMEOUT_VARIABLE) or 120 + scene.cells * 2e-4)
+    seen, needed, first_sample, last_sample = 0, 4, 0.0, time.perf_counter()
+    while not _stop.wait(_POLL):
+        ended, count, now = process.poll() is not None, probes.count(), time.perf_counter()
+        if count > seen:
+            if not seen:
+                first_sample = now
+                output.check_log(_log(folder))
+            seen, last_sample = count, now
+        if (count >= needed or ended) and (signals := probes.signals()):
+            if result := judge.verdict(signals):
+                result.stats["stepping_seconds"] = time.perf_counter() - first_sample
+                return _with_fields(result, process, folder, scene, patience)
+            needed = judge.next_count(signals)
+            if ended and not process.returncode:
+                raise SolverError(judge.complaint(count * signals.interval))
+        if ended:
+            output.check_log(_log(folder))
+            raise RunFailed(f"the solver died with status {process.returncode}", died=True)
+        if now - last_sample > patience:
+            raise RunFailed(f"the solver hung: it timed out after {patience:.0f} s without a sample", died=True)
+    raise SolverError("interrupted")
+
+
+def _with_fields(signals: Signals, process: subprocess.Popen[bytes], folder: Path, scene: Scene, patience: float) -> Signals:
+    """Dumps are written only when openEMS ends by itself, which its ABORT file asks it to do."""
+    if not scene.content["dumps"]:
+        return signals
+    (folder / "ABORT").touch()
+    try:
+        process.wait(patience)
+        return replace(signals, field_map=output.read_fields(folder, len(scene.content["dumps"])))
+    except (subprocess.TimeoutExpired, OSError, KeyError) as error:
+        raise RunFailed(f"the solver wrote no field dump: {error}", died=True) from None

@@ -1,0 +1,71 @@
+"""The plain data that goes to a solver process, and that comes back."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emharness.constants import Array
+
+METHOD_REVISION = 1  # raise it when the same scene would give other signals
+_UPDATES_PER_SECOND = 3.2e8  # of one core; only estimates use it
+_START_UP_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One solver run. `content` is everything that decides its result; the rest are estimates and a label."""
+
+    content: dict[str, Any]
+    label: str = ""
+    time_step: float = 1e-13
+    duration: float = 1e-9
+
+    @cached_property
+    def text(self) -> str:
+        """The scene file."""
+        return json.dumps(self.content, sort_keys=True, separators=(",", ":"))
+
+    def key(self, solver_version: str) -> str:
+        """The name under which the result is cached."""
+        return hashlib.sha256(f"{METHOD_REVISION}|{solver_version}|{self.text}".encode()).hexdigest()[:40]
+
+    @property
+    def cells(self) -> int:
+        """Cells as openEMS counts them."""
+        return int(np.prod([len(lines) for lines in self.content["lines"]]))
+
+    @property
+    def seconds(self) -> float:
+        """Expected time on one core. Setting up costs about as much as 500 steps."""
+        return _START_UP_SECONDS + self.cells * (self.duration / self.time_step + 500) / _UPDATES_PER_SECOND
+
+    @property
+    def memory(self) -> int:
+        """Expected peak memory of the solver, bytes."""
+        return 60_000_000 + 200 * self.cells
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Samples (channel, time) every `interval` from `starts`, and the source current in amperes on the same spacing.
+
+    The run was stopped because extrapolations from `earlier` samples and from all of them agree.
+    """
+
+    samples: Array
+    starts: Array
+    interval: float
+    source: Array
+    source_start: float
+    earlier: int
+    stats: dict[str, Any] = field(default_factory=dict)
+    field_map: Array | None = None
+
+    @property
+    def quiet(self) -> int:
+        """The first sample after the pulse."""
+        return len(self.source)

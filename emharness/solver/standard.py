@@ -1,0 +1,126 @@
+"""The calibration standard: a plain line between two copies of a launch, on the device's own cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from emharness.circuit.board import Board
+from emharness.constants import C0, Array
+from emharness.mesh import feeds as feeding
+from emharness.mesh.axis import fill
+from emharness.mesh.build import Mesh
+from emharness.mesh.raster import rasterise
+from emharness.solver import terminals
+from emharness.solver.compose import Loop, Stage, Terminal, Timing
+from emharness.solver.model import Model
+from emharness.solver.scene import Scene
+from emharness.solver.terminals import Launch
+
+_PROBES, _DELICATE_PROBES = 8, 24  # cells of line under the probes, at resolution 1
+_KEEP = 3.0  # substrate heights beside the strips within which the device's lines are kept
+
+
+@dataclass(frozen=True)
+class Standard:
+    """One scene for each strip driven. Channels: the near terminals, the far ones, voltages, then currents.
+
+    `nodes` are the line's nodes from the anchor on; the probes begin at node `first` and cover `count` cells.
+    `order` lists the device's ports in the order of the strips, and `to_plane` is the device's own nodes from the
+    anchor to the reference plane, which is the last entry.
+    """
+
+    scenes: tuple[Scene, ...]
+    nodes: Array
+    first: int
+    count: int
+    order: tuple[int, ...]
+    to_plane: Array
+
+
+def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
+    """Lines from the last of `kept` up to `end`, graded like the air around a device."""
+    cell = kept[-1] - kept[-2]
+    if end - kept[-1] < 1e-9:
+        return kept
+    sizing = replace(mesh.scale.sizing([], (kept[-1], kept[-1])), cap=cell * (1 + mesh.scale.far_growth / 2))
+    return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing)[0])
+
+
+def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, board: Board, overmoded: float) -> tuple[Array, str]:
+    """Lines up to the face beyond one side of the strips, and what that face is."""
+    wall = lines[-1]
+    last = min(int(np.searchsorted(lines, edge + _KEEP * board.height)), len(lines) - 1)
+    if walled and wall - edge < overmoded:
+        return (lines if last > len(lines) - 4 else _extend(lines[: last + 1], wall, mesh)), "wall"
+    return _extend(lines[: last + 1], max(edge + mesh.scale.margin, 2 * lines[last] - lines[last - 1]), mesh), "open"
+
+
+def _across(lines: Array, half: float, mesh: Mesh, axis: int, board: Board, f_high: float) -> tuple[Array, list[str]]:
+    # A box wide enough to carry a mode of its own would make the standard ring; its far walls hardly touch the line.
+    wavelength = C0 / f_high / np.sqrt(board.er_top)
+    overmoded = wavelength / 5 if lines[-1] - lines[0] > 0.42 * wavelength else np.inf
+    lines, high = _side(lines, half, mesh.walls[axis], mesh, board, overmoded)
+    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, board, overmoded)
+    return np.round(-lines[::-1], 11) + 0.0, [low, high]
+
+
+def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, board: Board) -> tuple[Array, int, int, int]:
+    """Lines of the whole standard, and the indices of its near end and first probe, and the probed cells."""
+    kept = lines[max(launch.end - 2, 0) : launch.anchor + 2] - lines[launch.end]
+    behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
+    end = len(behind) - len(kept) + min(launch.end, 2)
+    step = min(mesh.scale.cap, 8 * board.height / mesh.resolution)
+    clear = max(feeding.clearance(mesh.layout, board), kept[-1] + step)
+    zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
+    run_in, _ = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step))
+    cells = round((_DELICATE_PROBES if mesh.layout.delicate else _PROBES) / 2 * mesh.resolution)
+    near = np.concatenate([behind[:-1], run_in, clear + step * np.arange(1, cells + 1)])
+    near = np.round(near - near[-1], 11)
+    return np.concatenate([near, -near[-2::-1]]), end, len(near) - 1 - cells, 2 * cells
+
+
+def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing: Timing) -> Standard:
+    """The standard for a group of feeds. It is turned to run along +x, so that like feeds share one."""
+    feeds = [mesh.feeds[index] for index in group]
+    port, walled = feeds[0].port, feeds[0].walled
+    along, across = (mesh.x, mesh.y) if port.axis == 0 else (mesh.y, mesh.x)
+    launch = Launch.of(feeds[0], along)
+    if launch.inward < 0:
+        along, launch = -along[::-1], Launch(len(along) - 1 - launch.end, 1)
+    sides = np.array([f.port.at[1 - port.axis] + np.array([-0.5, 0.5]) * f.port.width for f in feeds])
+    middle, half = (sides.max() + sides.min()) / 2, (sides.max() - sides.min()) / 2
+    choices = []
+    for sign in (1, -1):
+        y, faces = _across(sign * (across - middle)[::sign], half, mesh, 1 - port.axis, board, timing.band.high)
+        choices.append((y.tolist(), faces, np.round(sign * (sides.mean(axis=1) - middle), 11)[::sign].tolist(), sign))
+    lines_y, faces, centres, sign = min(choices)
+    y, order = np.array(lines_y), tuple(group)[::sign]
+    x, end, first, count = _along(along, launch, walled, mesh, board)
+    near, far = Launch(end, 1), Launch(len(x) - 1 - end, -1)
+    ends = [
+        [
+            (replace(f, port=replace(f.port, at=(0.0, centre), axis=0, outward=-at.inward)), at)
+            for f, centre in zip(feeds[::sign], centres, strict=True)
+        ]
+        for at in (near, far)
+    ]
+    copper = shapely.union_all([at.copper(feed, x)[0] for side in ends for feed, at in side])
+    dz = float(mesh.z[mesh.sheet + 1] - mesh.z[mesh.sheet])
+    boundary = [*["wall" if walled else "open"] * 2, *faces, "wall" if board.lid else "open"]
+    model = Model(rasterise(copper, x, y, dz), mesh.z, mesh.sheet, boundary, board, f_loss)
+    listeners: list[Terminal | Loop] = [terminals.attach_feed(model, feed, at) for side in ends for feed, at in side]
+    drives = [t for t in listeners[: len(feeds)] if not isinstance(t, Loop)]
+    for i in range(first, first + count + 1):
+        listeners += [terminals.column_terminal(model, [(i, j) for j in terminals.nearest(y, c)]) for c in centres]
+    strips = [terminals.rows(y, c, feed.port.width) for c, (feed, _) in zip(centres, ends[0], strict=True)]
+    listeners += [Loop(i, rows[0], rows[-1]) for i in range(first, first + count) for rows in strips]
+    mirrored = len(feeds) == 1 and faces[0] == faces[1] and len(y) % 2 == 1 and np.array_equal(y, -y[::-1])
+    transit = 2 * abs(x[end]) * np.sqrt(board.er_max) / C0
+    stage = Stage(model, replace(timing, transit=float(transit), ring=float(transit)))
+    scenes = tuple(stage.scene("calibration", drive, listeners, (0, int(mirrored))) for drive in drives)
+    plane = -port.outward * port.at[port.axis]
+    reach = terminals.nearest(along, plane)[0]
+    path = along[launch.anchor : reach + 1] if reach >= launch.anchor else along[reach : launch.anchor + 1][::-1]
+    return Standard(scenes, x[near.anchor :], first - near.anchor, count, order, np.append(path, plane))

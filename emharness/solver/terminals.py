@@ -1,0 +1,126 @@
+"""Where current goes in and voltage is read: at the end of a feed, across a lumped part, or under a resonator.
+
+A terminal's voltage is weighted exactly as its source current is, so the two are a reciprocal pair.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from emharness.circuit import lines as circuit
+from emharness.constants import Array
+from emharness.errors import InputError
+from emharness.layout.model import Part, Point, mm
+from emharness.mesh.feeds import Feed
+from emharness.solver.compose import Terminal
+from emharness.solver.model import Column, Model
+
+LAUNCH_CELLS = 3  # from the feed's end to the node at which the calibrated line begins
+PART_LOAD = 50.0  # ohms across an inductor's internal port, taken away again afterwards
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Node indices along a feed: where its metal ends, and the step that leads towards the device."""
+
+    end: int
+    inward: int
+
+    @classmethod
+    def of(cls, feed: Feed, lines: Array) -> "Launch":
+        """The launch of a feed on the lines along it."""
+        inward = -feed.port.outward
+        at = int(np.argmin(np.round(np.abs(lines - feed.end), 10) + 1e-11 * inward * np.arange(len(lines)) / len(lines)))
+        return cls(at + inward if feed.walled else at, inward)
+
+    @property
+    def anchor(self) -> int:
+        """The node at which the calibrated line begins."""
+        return self.end + LAUNCH_CELLS * self.inward
+
+    def copper(self, feed: Feed, lines: Array) -> tuple[BaseGeometry, BaseGeometry]:
+        """The feed as far as its last metal node, and what lies behind that and must be bare."""
+        tip = float(lines[self.end] + 0.3 * (lines[self.end - self.inward] - lines[self.end]))
+        inner = max(self.inward * feed.port.at[feed.port.axis], self.inward * lines[self.anchor]) * self.inward
+        return feed.port.strip(tip, inner), feed.port.strip(tip, float(lines[self.end - self.inward]) - 1e-8 * self.inward, 1e-8)
+
+
+def nearest(lines: Array, at: float) -> list[int]:
+    """The nearest node, or both when two are equally near."""
+    distance = np.abs(lines - at)
+    return [int(i) for i in np.flatnonzero(distance < distance.min() + 1e-9)]
+
+
+def rows(lines: Array, centre: float, width: float) -> list[int]:
+    """The nodes within a strip."""
+    return [int(i) for i in np.flatnonzero(np.abs(lines - centre) < width / 2)] or nearest(lines, centre)
+
+
+def _node(axis: int, along: int, across: int) -> tuple[int, int]:
+    return (along, across) if axis == 0 else (across, along)
+
+
+def column_terminal(model: Model, nodes: list[tuple[int, int]], shares: Array | None = None) -> Terminal:
+    """From ground up to the copper at these nodes. Under a lid, also from the lid down, in the ratio of their
+    capacitances, which leaves the wave between ground and lid unexcited."""
+    board = model.board
+    weights = np.ones(len(nodes)) if shares is None else shares
+    upper = board.er_top / board.lid / (board.er / board.h + board.er_top / board.lid) if board.lid else 0.0
+    columns = []
+    for (i, j), weight in zip(nodes, weights / weights.sum(), strict=True):
+        columns.append(Column(2, (i, j, 0), model.sheet, -(1 - upper) * weight))
+        if upper:
+            columns.append(Column(2, (i, j, model.sheet), len(model.z) - 1, upper * weight))
+    return tuple(columns)
+
+
+def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
+    """End a feed in a terminal of about its own impedance: across a gap to the wall, or else down to ground."""
+    port = feed.port
+    across, centre = model.lines[1 - port.axis], port.at[1 - port.axis]
+    strip = rows(across, centre, port.width)
+    shares = np.gradient(across)[strip]
+    conductance = 1 / float(f"{circuit.static(model.board, port.width)[0]:.3g}")
+    if feed.walled:
+        first = min(launch.end, launch.end - launch.inward)
+        loads = [
+            Column(port.axis, (*_node(port.axis, first, row), model.sheet), first + 1, -launch.inward * share)
+            for row, share in zip(strip, shares / shares.sum(), strict=True)
+        ]
+    else:
+        loads = list(column_terminal(model, [_node(port.axis, launch.end, row) for row in strip], shares))
+    model.resistors += [(column, conductance * abs(column.weight)) for column in loads]
+    return tuple(loads)
+
+
+def attach_part(model: Model, part: Part) -> Terminal:
+    """Spread a part over the bare grid edges in its rectangle. An inductor's place is taken by a loaded terminal."""
+    axis, along, across = part.axis, model.lines[part.axis], model.lines[1 - part.axis]
+    metal = model.raster.metal[axis] if axis == 0 else model.raster.metal[axis].T
+    nodes = model.raster.nodes if axis == 0 else model.raster.nodes.T
+    inside = np.flatnonzero((along[1:] > part.box[axis]) & (along[:-1] < part.box[axis + 2]))
+    spans = {}
+    for row in rows(across, part.at[1 - axis], part.box[3 - axis] - part.box[1 - axis]):
+        bare = inside[~metal[inside, row]]
+        if len(bare) and bare[-1] - bare[0] == len(bare) - 1 and nodes[bare[0], row] and nodes[bare[-1] + 1, row]:
+            spans[row] = int(bare[0]), int(bare[-1]) + 1
+    if not spans:
+        raise InputError(f"the lumped part at {mm(part.at)} from the layout's centre does not bridge exactly one gap")
+    shares = np.gradient(across)[list(spans)]
+    columns = tuple(
+        Column(axis, (*_node(axis, first, row), model.sheet), last, share)
+        for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
+    )
+    if part.inductance or part.r:
+        model.resistors += [(c, c.weight / (PART_LOAD if part.inductance else part.r or 0)) for c in columns]
+    if part.c and not part.inductance:
+        model.capacitors += [(c, c.weight * part.c) for c in columns]
+    return columns
+
+
+def probe_terminal(model: Model, at: Point) -> Terminal:
+    """An unloaded terminal under the metal node nearest to a point."""
+    i, j = np.nonzero(model.raster.nodes)
+    distance = np.hypot(model.raster.x[i] - at[0], model.raster.y[j] - at[1])
+    return column_terminal(model, [(int(i[n]), int(j[n])) for n in np.flatnonzero(distance < distance.min() + 1e-9)])
