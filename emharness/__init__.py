@@ -1,0 +1,46 @@
+"""Full-wave validation and design of microstrip filters and passives with openEMS.
+
+The names in `__all__` are the public API. They load on first use, so that the command starts quickly.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from emharness.errors import HarnessError, InputError, SolverError, StorageError
+from emharness.version import __version__
+
+if TYPE_CHECKING:
+    from emharness.api.inspection import cache, compare, doctor, export, fit_substrate, models, predict, show, write_report
+    from emharness.api.simulation import curve, run, tune, validate
+    from emharness.api.sources import load, open_result, read_touchstone
+
+__all__ = [
+    "HarnessError",
+    "InputError",
+    "SolverError",
+    "StorageError",
+    "__version__",
+    "cache",
+    "compare",
+    "curve",
+    "doctor",
+    "export",
+    "fit_substrate",
+    "load",
+    "models",
+    "open_result",
+    "predict",
+    "read_touchstone",
+    "run",
+    "show",
+    "tune",
+    "validate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        from emharness.api import inspection, simulation, sources
+
+        return next(getattr(module, name) for module in (sources, simulation, inspection) if name in module.__all__)
+    raise AttributeError(f"module 'emharness' has no attribute {name!r}")

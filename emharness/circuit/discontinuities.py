@@ -114,18 +114,22 @@ class Tee(NamedTuple):
     susceptance: Array
 
 
-def tee(board: Board, w_main: float, w_branch: float, f: Array | float) -> Tee:
-    """A T junction (Hammerstad, 1981), for impedance ratios 0.5 to 2, well below the first transverse resonance."""
+def tee(board: Board, w_main: float, w_branch: float, f: Array | float, cross: bool = False) -> Tee:
+    """A T junction (Hammerstad, 1981), for impedance ratios 0.5 to 2, well below the first transverse resonance.
+
+    A cross is taken as two tees back to back, each on half of the main line's equivalent guide.
+    """
     f = np.asarray(f, float)
     (z1, eps1), (z2, _) = lines.static(board, w_main), lines.static(board, w_branch)
-    d1, d2, r = plate_width(board, w_main), plate_width(board, w_branch), z1 / z2
-    q = np.minimum((f * board.h / (0.4e6 * z1)) ** 2, 0.5)
+    halves = 2 if cross else 1
+    d1, d2, r = plate_width(board, w_main) / halves, plate_width(board, w_branch), min(halves * z1 / z2, 3.0)
+    q = np.minimum((f * board.h / (0.4e6 * z1 * halves)) ** 2, 0.5)
     d_main = 0.055 * d2 * r * (1 - 2 * r * q)
     d_branch = d1 * (0.5 - r * (0.05 + 0.7 * np.exp(-1.6 * r) + 0.25 * r * q - 0.17 * np.log(r)))
     turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), 0.3)
     shape = 1 + 0.9 * np.log(r) + 4.5 * r * q - 4.4 * np.exp(-1.3 * r) - 20 * (z2 / ETA0) ** 2
     size = 5.5 * d1 * f * np.sqrt(eps1) / C0 * (board.er + 2) / board.er / (z2 * turns) * d_main / d2
-    return Tee(d_main, d_branch, turns, size * shape)
+    return Tee(d_main, d_branch + (halves - 1) * d1 / 2, turns, halves * size * shape)
 
 
 def tee_branch_shift(z_main: float, z_branch: float, eps_main: float, h: float, log_weight: float = 2.0) -> float:

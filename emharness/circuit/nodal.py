@@ -17,7 +17,7 @@ _LEAK = 1e-9  # nepers per radian, which keeps a half-wave line's matrix finite
 
 
 class Netlist:
-    """Admittance stamps on numbered nodes. `s` is j omega, or any complex frequency."""
+    """Admittance stamps on numbered nodes. `s` is j omega."""
 
     def __init__(self, f: Array) -> None:
         self.f = f
@@ -30,36 +30,26 @@ class Netlist:
         self._count += 1
         return self._count - 1
 
-    def admittance(self, a: int, b: int, y: Array | complex, turns: Array | float = 1.0) -> None:
-        """An admittance between node a and `turns` times the voltage of node b."""
-        pattern = np.stack(np.broadcast_arrays(np.ones(len(self.f)), -np.asarray(turns)), axis=1)
-        self._stamps.append(((a, b), np.asarray(y)[..., None, None] * pattern[:, :, None] * pattern[:, None, :]))
+    def admittance(self, a: int, b: int, y: Array | complex) -> None:
+        """An admittance between two nodes."""
+        self._stamps.append(((a, b), (y * np.ones(len(self.f)))[:, None, None] * np.array([[1, -1], [-1, 1]])))
 
-    def coupled(self, near: Sequence[int], far: Sequence[int], modes: Modes, length: Array | float) -> None:
-        """A multi-conductor line. A negative length takes line away."""
+    def coupled(
+        self, near: Sequence[int], far: Sequence[int], modes: Modes, length: Array | float, turns: Array | None = None
+    ) -> None:
+        """A multi-conductor line. A negative length takes line away. `turns` (frequency, end) are ideal transformers."""
         angle = modes.gamma * np.asarray(length)[..., None]
         angle = np.where(np.abs(angle) < _SHORTEST, 1j * _SHORTEST, angle)
         angle = angle + _LEAK * angle.imag
         currents = np.linalg.inv(modes.voltages).T
         own = (currents / (modes.impedance * np.tanh(angle))[:, None]) @ currents.T
         through = -(currents / (modes.impedance * np.sinh(angle))[:, None]) @ currents.T
-        self._stamps.append(([*near, *far], np.block([[own, through], [through, own]])))
+        block = np.concatenate([np.concatenate([own, through], axis=2), np.concatenate([through, own], axis=2)], axis=1)
+        self._stamps.append(([*near, *far], block if turns is None else block * turns[:, :, None] * turns[:, None, :]))
 
     def ideal_line(self, a: int, b: int, z: float, angle: Array) -> None:
         """A lossless line of the given electrical length."""
         self.coupled([a], [b], Modes(np.ones((1, 1)), np.full((len(angle), 1), z), 1j * angle[:, None]), 1.0)
-
-    def scale_node(self, node: int, first_stamp: int, turns: Array) -> None:
-        """Put an ideal transformer between a node and the stamps added since `first_stamp`."""
-        for index in range(first_stamp, len(self._stamps)):
-            nodes, block = self._stamps[index]
-            factor = np.where(np.array(nodes) == node, turns[:, None], 1.0)
-            self._stamps[index] = nodes, block * factor[:, :, None] * factor[:, None, :]
-
-    @property
-    def stamp_count(self) -> int:
-        """How many elements have been added."""
-        return len(self._stamps)
 
     def impedance_matrix(self, nodes: Sequence[int], loads: Sequence[float]) -> Array:
         """Open-circuit impedance matrix at `nodes`, each loaded by a conductance to ground."""

@@ -102,6 +102,7 @@ class Check(Frozen):
     )
     known: str | None = Field(None, description="The cause of a known disagreement with this source")
     dimensions: dict[str, float | str] = Field({}, description="Dimensions changed for this check alone")
+    at: Frequency | None = Field(None, description="`frequency.at` for this check alone")
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
@@ -109,6 +110,12 @@ class Check(Frozen):
         if bounded == (self.expect is not None) or (self.expect is None) != (self.within is None):
             raise ValueError("give expect with within, or else at_least or at_most")
         return self
+
+    @property
+    def changes(self) -> tuple[tuple[str, float | str], ...]:
+        """The keys that this check sets in its design, with values as a file would give them."""
+        sizes = tuple((f"dimensions.{name}", value) for name, value in self.dimensions.items())
+        return (*sizes, ("frequency.at", units.show(self.at, "Hz", 12))) if self.at else sizes
 
 
 class Measurement(Frozen):

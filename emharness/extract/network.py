@@ -19,13 +19,40 @@ Lookup = Callable[[Scene], Signals]
 
 @dataclass(frozen=True)
 class Response:
-    """S-parameters (frequency, port, port), and the matrices per metre of the first port's feed."""
+    """S-parameters (frequency, port, port) for the reference impedances z0.
+
+    `feeds` holds the series and shunt matrices per metre of each feed, or group of coupled feeds, in port order.
+    """
 
     f: Array
     s: Array
     z0: Array
-    series: Array | None = None
-    shunt: Array | None = None
+    feeds: tuple[tuple[Array, Array], ...] = ()
+
+    def line(self, feed: int = 0) -> tuple[Array, Array]:
+        """Impedance and propagation constant of a lone feed."""
+        series, shunt = (matrix[:, 0, 0] for matrix in self.feeds[feed])
+        return np.sqrt(series / shunt), 1j * np.sqrt(-series * shunt)
+
+    def rows(self, index: Array) -> "Response":
+        """The response at some of its frequencies."""
+        return Response(self.f[index], self.s[index], self.z0, tuple((z[index], y[index]) for z, y in self.feeds))
+
+    def at(self, f: float) -> "Response":
+        """The response at the nearest frequency."""
+        return self.rows(np.array([np.argmin(np.abs(self.f - f))]))
+
+    def renormalised(self, z0: Array) -> Array:
+        """S-parameters for other real reference impedances, one per port."""
+        reflection = (z0 - self.z0) / (z0 + self.z0)
+        scale = (z0 + self.z0) / np.sqrt(z0 * self.z0)
+        one = np.eye(len(z0))
+        return scale[:, None] * ((self.s - reflection * one) @ np.linalg.inv(one - reflection[:, None] * self.s)) / scale
+
+    def admittances(self) -> Array:
+        """The Y matrix."""
+        one = np.eye(len(self.z0))
+        return np.linalg.solve(one + self.s, one - self.s) / np.sqrt(np.outer(self.z0, self.z0))
 
 
 def material_scaling(board: Board, width: float, f: Array, f_loss: float) -> tuple[Array, Array]:
@@ -46,7 +73,7 @@ def material_scaling(board: Board, width: float, f: Array, f_loss: float) -> tup
 def typical_width(experiment: Experiment) -> float:
     """Mean strip width: the feed's on a plain line, else twice the copper's area over its perimeter."""
     layout = experiment.mesh.layout
-    return layout.ports[0].width if layout.delicate and layout.ports else 2 * layout.copper.area / layout.copper.length
+    return layout.ports[0].width if layout.uniform else 2 * layout.copper.area / layout.copper.length
 
 
 def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array]) -> Array:
@@ -88,6 +115,6 @@ def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = Fals
         volts[:, ports], amps[:, ports] = np.split(state, 2, axis=1)
     z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
     volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
-    first, factor = calibrations[0], scale[:, None, None]
-    response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, first.series * factor, first.shunt / factor)
+    feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)
+    response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, feeds)
     return response, np.max([c.residual for c in calibrations], axis=0)

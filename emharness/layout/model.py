@@ -24,13 +24,17 @@ def mm(point: Iterable[float]) -> str:
 
 @dataclass(frozen=True)
 class Port:
-    """The middle of a copper edge. Its feed leaves along `axis` (0 is x) in the direction `outward` (+1 or -1)."""
+    """The middle of a copper edge. Its feed leaves along `axis` (0 is x) in the direction `outward` (+1 or -1).
+
+    The reference plane lies `inset` inside that edge.
+    """
 
     at: Point
     width: float
     axis: int
     outward: int
     z0: float = 50.0
+    inset: float = 0.0
 
     def strip(self, start: float, stop: float, widen: float = 0.0) -> BaseGeometry:
         """The feed's rectangle between two coordinates along its axis."""
@@ -69,7 +73,8 @@ class Part:
 class Layout:
     """Copper with its ports, or with probes that strike it and listen to it ring.
 
-    `delicate` asks for longer feeds and standards, where the answer is a small difference from a plain line.
+    `delicate` asks for longer feeds, where the answer is a small difference from a plain line. `uniform` says that
+    the copper is just more of its feeds' line.
     """
 
     copper: BaseGeometry
@@ -78,6 +83,7 @@ class Layout:
     parts: tuple[Part, ...] = ()
     probes: tuple[Point, ...] = ()
     delicate: bool = False
+    uniform: bool = False
     notes: tuple[str, ...] = ()
 
     @property
@@ -136,3 +142,16 @@ def port_on_edge(copper: BaseGeometry, point: Point, z0: float, label: str, reac
         raise InputError(f"{label} at {mm(point)} is on a slanted edge; a port's edge must run along x or y")
     outward = int(np.sign(along[1]) if axis == 0 else -np.sign(along[0]))
     return Port((float(middle[0]), float(middle[1])), round(float(abs(along[1 - axis])), 12), axis, outward, z0)
+
+
+def outer_edges(copper: BaseGeometry, most: int = 24) -> list[Port]:
+    """Edges with clear board straight ahead, the outermost and then the narrowest first."""
+    starts, ends = outline(copper)
+    bounds, found = copper.bounds, []
+    for start, end in zip(starts, ends, strict=True):
+        if np.abs(end - start).min() < TOUCH and np.abs(end - start).max() > 1e-4:
+            port = port_on_edge(copper, tuple((start + end) / 2), 50.0, "edge")
+            plane, far = port.at[port.axis], bounds[port.axis + 1 + port.outward]
+            if not port.strip(plane + 4 * TOUCH * port.outward, far + port.outward * 1e-6, -TOUCH).intersects(copper):
+                found.append((round(abs(far - plane), 6), port.width, port.at, port))
+    return [port for *_, port in sorted(found, key=lambda entry: entry[:3])[:most]]

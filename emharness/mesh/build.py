@@ -66,6 +66,7 @@ class Mesh:
     layout: Layout
     feeds: tuple[Feed, ...]
     symmetry: Symmetry
+    band: Band
     scale: Scale
     resolution: float
     limited_by: str
@@ -78,12 +79,13 @@ class Mesh:
         return (len(self.x) - 1) * (len(self.y) - 1) * (len(self.z) - 1)
 
 
-def _scale(board: Board, band: Band, resolution: float, delicate: bool) -> Scale:
+def _scale(board: Board, band: Band, resolution: float) -> Scale:
     cap = C0 / band.high / np.sqrt(board.er_max) / _PER_WAVELENGTH / resolution
     far_cap = max(cap, C0 / band.high / np.sqrt(board.er_top) / 8 / np.sqrt(resolution))
     # Absorbers eat near fields as well as waves. Those of a strip fade within a few heights, or faster under a lid.
-    wavelength = C0 / band.centre
-    margin = float(np.clip(wavelength / 4, 10 * board.h, 60 * board.h)) * (1.5 if delicate else 1)
+    # The distance grows with the resolution, so that a sequence of meshes shows this error too.
+    reach = min(C0 / band.centre / 4, C0 / band.high * 0.7)
+    margin = float(np.clip(reach, 10 * board.h, 60 * board.h) * np.sqrt(resolution))
     if board.lid:
         margin = min(margin, 3 * (board.h + board.lid))
     return Scale(cap, far_cap, _GROWTH / resolution, _FAR_GROWTH / np.sqrt(resolution), margin)
@@ -128,7 +130,7 @@ def build(
 ) -> Mesh:
     """Mesh a layout. `like` is a mesh of nearly the same layout, whose cell counts are kept where they still suit."""
     layout, walls = drawn.centred(), (enclosure.length, enclosure.width)
-    scale = _scale(board, band, resolution, layout.delicate)
+    scale = _scale(board, band, resolution)
     feeds, warnings = feeding.plan(layout, board, walls, scale.cap, resolution)
     copper = merge([layout.copper, *(feed.shape for feed in feeds)])
     coarse = min(board.height / _PER_HEIGHT, scale.cap * resolution / 2)
@@ -156,7 +158,7 @@ def build(
     _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
     closed = (bool(walls[0]), bool(walls[1]), bool(board.lid))
     return Mesh(
-        axes[0], axes[1], z, sheet, closed, layout, feeds, found, scale, resolution, culprit, tuple(counts), tuple(warnings)
+        axes[0], axes[1], z, sheet, closed, layout, feeds, found, band, scale, resolution, culprit, tuple(counts), tuple(warnings)
     )
 
 

@@ -30,9 +30,12 @@ class Feed:
         return self.port.strip(self.port.at[self.port.axis], self.end)
 
 
-def clearance(layout: Layout, board: Board) -> float:
-    """The length of line that keeps a source's near field away from what is measured."""
-    return (_DELICATE if layout.delicate else _CLEARANCE) * board.height
+def clearance(layout: Layout, board: Board, resolution: float) -> float:
+    """The length of line that keeps a source's near field away from what is measured.
+
+    It grows with the resolution, so that a sequence of meshes shows what is left of that field.
+    """
+    return (_DELICATE if layout.delicate else _CLEARANCE) * board.height * resolution**0.5
 
 
 def groups(ports: Sequence[Port], board: Board) -> list[list[int]]:
@@ -62,7 +65,7 @@ def plan(
     """A feed for each port of a centred layout, and warnings. `walls` are the box's inner sizes along x and y."""
     feeds: dict[int, Feed] = {}
     for group in groups(layout.ports, board):
-        length = max(clearance(layout, board), 1.5 * max(layout.ports[i].width for i in group))
+        length = max(clearance(layout, board, resolution), 1.5 * max(layout.ports[i].width for i in group))
         for index in group:
             port, room = layout.ports[index], walls[layout.ports[index].axis]
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length

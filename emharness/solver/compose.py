@@ -191,6 +191,7 @@ class Stage:
                 "settle": float(f"{settle:.2g}"),
                 "longest": longest,
                 "steps": 5 * limits.TIME_STEPS,
-            },
+            }
+            | ({"fade": 0.003} if dumps else {}),
         }
         return Scene(content, label, dt, duration)

@@ -10,7 +10,7 @@ from emharness.circuit.board import Board
 from emharness.constants import C0, Array
 from emharness.layout.model import Part, Point, merge
 from emharness.mesh import feeds, vias
-from emharness.mesh.build import Band, Mesh
+from emharness.mesh.build import Mesh
 from emharness.mesh.raster import check_connectivity, rasterise
 from emharness.solver import standard, terminals
 from emharness.solver.compose import Parity, Stage, Terminal, Timing
@@ -39,6 +39,14 @@ class Experiment:
     excitations: tuple[Excitation, ...]
     standards: tuple[Standard, ...]
     inductors: tuple[Part, ...]
+
+    def field_scene(self, f: float) -> Scene:
+        """A whole-model run that dumps H just under and over the copper, and E just under it."""
+        (x, y, z), k = self.stage.model.lines, self.mesh.sheet
+        planes = [(11, k - 1), (11, k), (10, k - 1)]
+        heights = [float(z[cell] + z[cell + 1]) / 2 for _, cell in planes]
+        dumps = [{"type": kind, "f": f, "box": [x[0], y[0], h, x[-1], y[-1], h]} for (kind, _), h in zip(planes, heights, strict=True)]
+        return self.stage.scene("fields", self.terminals[0], self.terminals, dumps=dumps)
 
     @property
     def scenes(self) -> list[Scene]:
@@ -114,8 +122,9 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
     return runs
 
 
-def prepare(mesh: Mesh, board: Board, band: Band, tolerance: float, ring: float, origin: Point = (0.0, 0.0)) -> Experiment:
+def prepare(mesh: Mesh, board: Board, tolerance: float, ring: float, origin: Point = (0.0, 0.0)) -> Experiment:
     """The scenes for a mesh. `ring` is the likely ring-down time, for estimates; `origin` places messages."""
+    band = mesh.band
     model, found = _model(mesh, board, band.centre, origin)
     x0, y0, x1, y1 = shapely.union_all([mesh.layout.copper, *(feed.shape for feed in mesh.feeds)]).bounds
     timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)

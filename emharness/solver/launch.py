@@ -15,7 +15,6 @@ from emharness.solver.stopping import Judge
 
 TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
 _POLL = 0.01
-_stop = threading.Event()
 
 
 class RunFailed(SolverError):
@@ -29,17 +28,12 @@ class RunFailed(SolverError):
         return RunFailed, (str(self), self.log, self.died)
 
 
-def interrupt(wanted: bool = True) -> None:
-    """End this process's running jobs and refuse new ones, until called with False."""
-    _stop.set() if wanted else _stop.clear()
-
-
 def solver_version() -> str:
     """The version of openEMS on the machine that runs this."""
     return interpreter.find().version
 
 
-def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None = None) -> Signals:
+def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None = None, stop: threading.Event | None = None) -> Signals:
     """Run a scene until its stopping rule is met. `version` is the solver that the caller expects."""
     found = interpreter.find()
     if found.version != version:
@@ -56,9 +50,10 @@ def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None =
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
+                start_new_session=True,  # Ctrl-C goes to the harness, which then ends the solver
             )
         try:
-            signals = _watch(process, folder, scene)
+            signals = _watch(process, folder, scene, stop or threading.Event())
         except SolverError as error:
             raise RunFailed(str(error), _log(folder), isinstance(error, RunFailed) and error.died) from None
         finally:
@@ -69,15 +64,31 @@ def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None =
         return replace(signals, stats=signals.stats | stats)
 
 
+def as_xml(scene: Scene) -> bytes:
+    """The scene as CSXCAD XML, for viewing. It keeps only seven digits, so it is not fit to be simulated."""
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "scene.json").write_text(scene.text, encoding="utf-8")
+        command = interpreter.command(interpreter.find().python, "xml", "scene.xml")
+        done = subprocess.run(command, cwd=name, env=interpreter.environment(), capture_output=True, text=True, timeout=600)
+        if done.returncode:
+            raise SolverError(f"CSXCAD could not write the XML: {done.stderr[-300:]}")
+        return (Path(name) / "scene.xml").read_bytes()
+
+
 def _log(folder: Path) -> str:
     return (folder / "log").read_text(encoding="utf-8", errors="replace")
 
 
-def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene) -> Signals:
+def _check_room(folder: Path) -> None:
+    """openEMS goes on in silence when its disk is full; writing to it ourselves raises the reason."""
+    (folder / "room").write_bytes(bytes(8192))
+
+
+def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene, stop: threading.Event) -> Signals:
     probes, judge = output.Probes(folder, scene.content), Judge(scene.content["stop"])
     patience = float(os.environ.get(TIMEOUT_VARIABLE) or 120 + scene.cells * 2e-4)
     seen, needed, first_sample, last_sample = 0, 4, 0.0, time.perf_counter()
-    while not _stop.wait(_POLL):
+    while not stop.wait(_POLL):
         ended, count, now = process.poll() is not None, probes.count(), time.perf_counter()
         if count > seen:
             if not seen:
@@ -92,9 +103,13 @@ def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene) -> Sign
             if ended and not process.returncode:
                 raise SolverError(judge.complaint(count * signals.interval))
         if ended:
+            _check_room(folder)
             output.check_log(_log(folder))
             raise RunFailed(f"the solver died with status {process.returncode}", died=True)
+        if 2 < now - last_sample < 2 + 3 * _POLL:
+            _check_room(folder)
         if now - last_sample > patience:
+            _check_room(folder)
             raise RunFailed(f"the solver hung: it timed out after {patience:.0f} s without a sample", died=True)
     raise SolverError("interrupted")
 

@@ -76,7 +76,7 @@ class Probes:
 
 
 def read_fields(folder: Path, count: int) -> Array:
-    """The frequency-domain dumps of one plane each, as (dump, component, x, y)."""
+    """The frequency-domain dumps of one plane each, as (dump, component, x, y); then the x and y of the cells."""
     import h5py
 
     planes = []
@@ -84,4 +84,5 @@ def read_fields(folder: Path, count: int) -> Array:
         with h5py.File(folder / f"d{number}.h5", "r") as file:
             data = file["FieldData/FD"]
             planes.append((data["f0_real"][:] + 1j * data["f0_imag"][:])[:, 0].transpose(0, 2, 1))
-    return np.array(planes)
+            x, y = np.meshgrid(file["Mesh/x"][:], file["Mesh/y"][:], indexing="ij")
+    return np.array([*planes, [x, y, 0 * x]])

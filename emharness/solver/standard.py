@@ -18,7 +18,7 @@ from emharness.solver.model import Model
 from emharness.solver.scene import Scene
 from emharness.solver.terminals import Launch
 
-_PROBES, _DELICATE_PROBES = 8, 24  # cells of line under the probes, at resolution 1
+_PROBES, _UNIFORM_PROBES = 8, 20  # cells under the probes at resolution 1; more where the line itself is the answer
 _KEEP = 3.0  # substrate heights beside the strips within which the device's lines are kept
 
 
@@ -72,10 +72,10 @@ def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, board: Board)
     behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
     end = len(behind) - len(kept) + min(launch.end, 2)
     step = min(mesh.scale.cap, 8 * board.height / mesh.resolution)
-    clear = max(feeding.clearance(mesh.layout, board), kept[-1] + step)
+    clear = max(feeding.clearance(mesh.layout, board, mesh.resolution), kept[-1] + step)
     zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
     run_in, _ = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step))
-    cells = round((_DELICATE_PROBES if mesh.layout.delicate else _PROBES) / 2 * mesh.resolution)
+    cells = round((_UNIFORM_PROBES if mesh.layout.uniform else _PROBES) / 2 * mesh.resolution)
     near = np.concatenate([behind[:-1], run_in, clear + step * np.arange(1, cells + 1)])
     near = np.round(near - near[-1], 11)
     return np.concatenate([near, -near[-2::-1]]), end, len(near) - 1 - cells, 2 * cells
@@ -120,7 +120,7 @@ def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing:
     transit = 2 * abs(x[end]) * np.sqrt(board.er_max) / C0
     stage = Stage(model, replace(timing, transit=float(transit), ring=float(transit)))
     scenes = tuple(stage.scene("calibration", drive, listeners, (0, int(mirrored))) for drive in drives)
-    plane = -port.outward * port.at[port.axis]
+    plane = -port.outward * port.at[port.axis] + port.inset
     reach = terminals.nearest(along, plane)[0]
     path = along[launch.anchor : reach + 1] if reach >= launch.anchor else along[reach : launch.anchor + 1][::-1]
     return Standard(scenes, x[near.anchor :], first - near.anchor, count, order, np.append(path, plane))

@@ -39,11 +39,16 @@ class Judge:
             if len(self._fits) == 3:
                 last = self._fits[-1][1]
                 self.change = max(np.abs(fit - last).max() for _, fit in self._fits[:2]) / np.abs(last).max()
-                if self.change < self._rule["tolerance"]:
+                if self.change < self._rule["tolerance"] and self._faded(signals, count):
                     return replace(signals, samples=signals.samples[:, :count], earlier=self._fits[0][0])
             if count * signals.interval > self._rule["longest"]:
                 raise SolverError(self.complaint(count * signals.interval))
         return None
+
+    def _faded(self, signals: Signals, count: int) -> bool:
+        """A field dump has no extrapolated tail, so its run goes on until the ringing has died, or for as long as is fair."""
+        size = np.abs(signals.samples[:, :count] - signals.samples[:, count * 9 // 10 : count].mean(axis=1, keepdims=True))
+        return size[:, count * 9 // 10 :].max() <= self._rule.get("fade", np.inf) * size.max() or count > 15 * signals.quiet
 
     def complaint(self, elapsed: float) -> str:
         """Why the run cannot be used."""

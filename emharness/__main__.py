@@ -1,0 +1,5 @@
+"""python -m emharness."""
+
+from emharness.cli import main
+
+main()

@@ -1,0 +1,113 @@
+"""Printing: results on stdout, and progress, warnings and errors on stderr."""
+
+import json
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from emharness.errors import HarnessError
+
+_QUIET_SECONDS = 10  # between progress lines in a log
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Terminal:
+    """With `as_json`, stdout gets the JSON lines and nothing else."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json, self.status = as_json, 0
+        self._bar: Any = None
+        self._spoke, self._lock = 0.0, threading.Lock()
+
+    def line(self, content: Mapping[str, Any]) -> None:
+        """One design's JSON."""
+        if self.as_json:
+            self.pause()
+            print(json.dumps(_finite(content), default=lambda number: number.item()), flush=True)
+
+    def say(self, text: str = "") -> None:
+        """A line for people."""
+        if not self.as_json:
+            self.pause()
+            print(text, flush=True)
+
+    def table(self, rows: Sequence[Sequence[str]]) -> None:
+        """Aligned columns, if there is more than a header."""
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        if len(rows) > 1:
+            self.say("\n".join("  " + "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip() for row in rows) + "\n")
+
+    def note(self, text: str) -> None:
+        """A line on stderr."""
+        self.pause()
+        print(text, file=sys.stderr, flush=True)
+
+    def closing(self, warnings: Sequence[str], files: Mapping[str, Any]) -> None:
+        """A command's warnings, and the files that it wrote."""
+        for warning in () if self.as_json else warnings:
+            self.note(f"warning: {warning}")
+        for path in files.values():
+            self.say(f"wrote {path}")
+
+    def failure(self, name: str, error: HarnessError) -> None:
+        """Report an error, and remember its exit status."""
+        self.status = max(self.status, error.exit_status)
+        self.note(f"error: {error}" if name in str(error) else f"error: {name}: {error}")
+        self.line({"name": name, "status": "error", "error": str(error), "exit_status": error.exit_status, "warnings": [], "quantities": {}})
+
+    def progress(self, done: int, known: int, seconds: float) -> None:
+        """A live bar on a terminal, and a line now and then in a log."""
+        left = f"about {seconds:.0f} s left" if seconds < 120 else f"about {seconds / 60:.0f} min left"
+        with self._lock:
+            if sys.stderr.isatty():
+                self._live().update(self._bar.task_ids[0], completed=done, total=known, description=left)
+            elif done < known and time.monotonic() - self._spoke > _QUIET_SECONDS:
+                self._spoke = time.monotonic()
+                print(f"openEMS: {done} of {known} runs done, {left}", file=sys.stderr, flush=True)
+
+    def _live(self) -> Any:
+        if self._bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            columns = (progress.SpinnerColumn(), "openEMS", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn(), "{task.description}")
+            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False)
+            self._bar.add_task("")
+            self._bar.start()
+        return self._bar
+
+    def pause(self) -> None:
+        """Take the bar away until the next progress."""
+        with self._lock:
+            if self._bar is not None:
+                self._bar.stop()
+                self._bar = None
+
+
+@contextmanager
+def command(as_json: bool, name: str = "") -> Iterator[Terminal]:
+    """The terminal for one command. Its errors become messages and an exit status."""
+    terminal = Terminal(as_json)
+    try:
+        yield terminal
+    except HarnessError as error:
+        terminal.failure(name, error)
+    except KeyboardInterrupt:
+        terminal.note("interrupted; finished runs are cached, so the same command resumes")
+        terminal.status = 130
+    finally:
+        terminal.pause()
+    raise typer.Exit(terminal.status)

@@ -1,0 +1,109 @@
+"""Two responses against each other, and a substrate from two measured lines."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.circuit.board import Board
+from emharness.constants import C0, Array
+from emharness.errors import InputError
+from emharness.extract import filters
+from emharness.extract.network import Response
+from emharness.extract.values import Value, Values, align
+
+_DEPTH = 40  # dB below the peak, beyond which levels say more about the noise floor than about the device
+
+
+def overlap(a: Response, b: Response) -> tuple[float, float]:
+    """The frequencies that both cover."""
+    low, high = max(a.f[0], b.f[0]), min(a.f[-1], b.f[-1])
+    if low > high:
+        raise InputError(
+            f"the two responses share no frequencies: {a.f[0] / 1e9:g} to {a.f[-1] / 1e9:g} GHz "
+            f"against {b.f[0] / 1e9:g} to {b.f[-1] / 1e9:g} GHz"
+        )
+    return float(low), float(high)
+
+
+def resampled(response: Response, f: Array) -> Array:
+    """S on other frequencies, with magnitude and phase interpolated apart, which suits a long line."""
+    flat = response.s.reshape(len(response.f), -1).T
+    columns = [np.interp(f, response.f, np.abs(c)) * np.exp(1j * np.interp(f, response.f, np.unwrap(np.angle(c)))) for c in flat]
+    return np.array(columns).T.reshape(len(f), *response.s.shape[1:])
+
+
+def _shift(f: Array, first: Array, second: Array) -> float:
+    """The stretch of the first curve's frequency axis that best lays it on the second, in any difference of level."""
+
+    def misfit(stretch: float) -> float:
+        inside = (f / (1 + stretch) >= f[0]) & (f / (1 + stretch) <= f[-1])
+        return float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside])) if inside.sum() > len(f) / 2 else np.inf
+
+    best = 0.0
+    for span in (0.2, 0.004, 0.0001):
+        best = min(best + np.linspace(-span, span, 101), key=lambda stretch: (round(misfit(stretch), 9), abs(stretch)))
+    return float(best)
+
+
+def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float | None, float | None]]]:
+    """How b departs from a, on the same reference impedances; and each zero's name and frequency in both."""
+    low, high = overlap(a, b)
+    a, b = (r.rows(np.flatnonzero((r.f >= low * (1 - 1e-9)) & (r.f <= high * (1 + 1e-9)))) if ((r.f >= low) & (r.f <= high)).sum() > 2 else r for r in (a, b))
+    f = np.clip(max(a.f, b.f, key=len), low, high)
+    first, second = resampled(a, f), resampled(b, f)
+    main = (min(1, first.shape[1] - 1), 0)
+    levels = [filters.db(s[:, main[0], main[1]]) for s in (first, second)]
+    levels = [np.maximum(level, levels[0].max() - _DEPTH) for level in levels]
+    values = {
+        "level_difference_db": Value(float(levels[1].max() - levels[0].max()), "dB"),
+        "rms_difference_db": Value(float(np.sqrt(np.mean((levels[1] - levels[0]) ** 2))), "dB"),
+        "largest_difference_db": Value(float(np.abs(levels[1] - levels[0]).max()), "dB"),
+        "largest_s_difference": Value(float(np.abs(first - second).max())),
+    }
+    if len(f) > 8:
+        values["frequency_shift"] = Value(_shift(f, *levels))
+    ours = filters.zeros(a.f, a.s)
+    paired, single = align(ours, filters.zeros(b.f, b.s))
+    zeros: list[tuple[str, float | None, float | None]] = [
+        (name, value.value, paired[name].value if name in paired else None) for name, value in ours.items()
+    ]
+    return values, zeros + [(name.rpartition("_")[0], None, value.value) for name, value in single.items()]
+
+
+def propagation(short: Response, long: Response, extra: float) -> tuple[Array, Array]:
+    """Frequencies, and gamma of the `extra` length by which two lines with like connectors differ (Engen and Hoer, 1979)."""
+    low, high = overlap(short, long)
+    f = short.f[(short.f >= low) & (short.f <= high) & (short.f > 0)]
+
+    def transfer(s: Array) -> Array:
+        return np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]]).transpose(2, 0, 1) / s[:, 1, 0, None, None]
+
+    a, b = resampled(short, f), resampled(long, f)
+    roots, rough = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a))), b[:, 1, 0] / a[:, 1, 0]
+    roots = np.take_along_axis(roots, np.argsort(np.abs(roots - rough[:, None]), axis=1), axis=1)
+    wave = (roots[:, 0] + 1 / roots[:, 1]) / 2
+    phase = -np.unwrap(np.angle(wave))
+    start = slice(0, max(len(f) // 4, 2))
+    phase -= 2 * np.pi * round(np.polyfit(f[start], phase[start], 1)[1] / (2 * np.pi))  # whole turns below the first point
+    return f, (-np.log(np.abs(wave)) + 1j * phase) / extra
+
+
+def fit_substrate(f: Array, gamma: Array, board: Board, w: float) -> tuple[Values, Array]:
+    """er and tand at `board.f_ref` that give a line this gamma, with the scatter between four bands; and the model's gamma."""
+    from scipy.optimize import least_squares
+
+    def model(x: Array, rows: Array) -> Array:
+        return lines.line(replace(board, er=float(x[0]), tand=float(x[1])), w, f[rows]).gamma
+
+    def solve(rows: Array) -> Array:
+        def errors(x: Array) -> Array:
+            error = (model(x, rows) - gamma[rows]) / np.abs(gamma[rows])
+            return np.concatenate([error.imag, 10 * error.real]) * np.sqrt(np.tile(f[rows] / f[-1], 2))
+
+        guess = max(1.2 * float(np.median((gamma.imag * C0 / (2 * np.pi * f)) ** 2)), 1.1)
+        return least_squares(errors, [min(guess, 190), 0.005], bounds=([1.001, 0], [200, 0.1]), x_scale=[1, 0.01]).x
+
+    rows = np.arange(len(f))
+    best, spread = solve(rows), np.std([solve(part) for part in np.array_split(rows, 4)], axis=0, ddof=1)
+    return {"er": Value(best[0], "", spread[0]), "tand": Value(best[1], "", spread[1])}, model(best, rows)

@@ -1,0 +1,174 @@
+"""What an engineer reads off a two-port's response. `s` is (frequency, port, port) on a dense, rising grid."""
+
+import numpy as np
+
+from emharness.constants import Array
+from emharness.design.spec import Spec
+from emharness.extract.values import Value, Values, series
+from emharness.synthesis.transforms import Passband
+
+HALF_POWER_DB = 10 * np.log10(2)
+_FLOOR = 10 ** (-90 / 20)  # dips from below this level are rounding and stray coupling
+
+
+def db(values: Array) -> Array:
+    """Magnitude in decibels."""
+    return 20 * np.log10(np.maximum(np.abs(values), 1e-15))
+
+
+def at(f: Array, values: Array, where: float) -> complex:
+    """A complex response at one frequency."""
+    return complex(np.interp(where, f, values))
+
+
+def crossings(f: Array, level: Array) -> list[float]:
+    """Where a real curve passes through zero."""
+    i = np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))
+    return list(f[i] - level[i] * (f[i + 1] - f[i]) / (level[i + 1] - level[i]))
+
+
+def dips(f: Array, values: Array, below_db: float, prominence_db: float) -> list[float]:
+    """Minima of |values| that are this deep and stand out this much, placed between samples in the complex plane."""
+    level = db(values)
+    found = []
+    for i in np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]) & (level[1:-1] < below_db)) + 1:
+        rims = []
+        for side in (level[i - 1 :: -1], level[i + 1 :]):
+            lower = np.flatnonzero(side < level[i])
+            rims.append(side[: lower[0] if len(lower) else None].max(initial=-np.inf))
+        if min(rims) - level[i] >= prominence_db and min(rims) > db(np.array(_FLOOR)):
+            x = f[i - 1 : i + 2] - f[i]
+            fine = np.linspace(x[0], x[2], 201)
+            curve = np.polyval(np.polyfit(x / x[2], values[i - 1 : i + 2], 2), fine / x[2])
+            found.append(float(f[i] + fine[np.argmin(np.abs(curve))]))
+    return found
+
+
+def zeros(f: Array, s: Array, window: tuple[float, float] | None = None) -> Values:
+    """Every transmission zero, and every reflection zero inside `window`."""
+    low, high = window or (f[0], f[-1])
+    matches = [z for z in dips(f, s[:, 0, 0], -6, 1) if low <= z <= high]
+    nulls = dips(f, s[:, 1, 0], -12, 3) if s.shape[1] > 1 else []
+    return series("reflection_zero", matches[:40], "Hz") | series("transmission_zero", nulls[:40], "Hz")
+
+
+def mismatch(s: Array) -> Array:
+    """|S11/S21|, which loss hardly changes."""
+    return np.abs(s[:, 0, 0]) / np.maximum(np.abs(s[:, 1, 0]), 1e-15)
+
+
+def group_delay(f: Array, values: Array, where: float) -> float:
+    """Seconds."""
+    return float(np.interp(where, f, -np.gradient(np.unwrap(np.angle(values)), 2 * np.pi * f)))
+
+
+def _ripple_edge(f: Array, k: Array, start: float, direction: int, level: float) -> float | None:
+    """From a 3 dB edge into the pass band, the first place where the mismatch is down to `level`."""
+    inside = [x for x in crossings(f, k - level) if (x - start) * direction > 0]
+    return (min if direction > 0 else max)(inside, default=None)
+
+
+def _worst_ripple(f: Array, k: Array, low: float, high: float) -> float:
+    """The highest peak of mismatch inside a range, or a little over its least value if there is none."""
+    inside = k[(f > low) & (f < high)]
+    peaks = inside[1:-1][(inside[1:-1] > inside[:-2]) & (inside[1:-1] >= inside[2:])]
+    return float(peaks.max()) if len(peaks) else 1.1 * float(inside.min(initial=1e3))
+
+
+def _edges(f: Array, k: Array, outer: list[tuple[float, int]], span: list[tuple[float, float]], epsilon: float) -> list[float | None]:
+    """Equal-ripple edges: at the specified ripple, or at the worst ripple in the band if that is higher."""
+    level = max(epsilon, *(1.001 * _worst_ripple(f, k, *part) for part in span))
+    return [_ripple_edge(f, k, start, direction, level) for start, direction in outer]
+
+
+def _main_band(f: Array, level: Array, centre: float) -> tuple[float, float]:
+    """Outermost zero crossings of the hump nearest to `centre`; ripple of up to 7 dB more does not split it."""
+    edges = [f[0], *crossings(f, level + 7), f[-1]]
+    humps = [(a, b) for a, b in zip(edges, edges[1:], strict=False) if level[(f >= a) & (f <= b)].max(initial=-9) > 0]
+    low, high = min(humps, key=lambda hump: abs(np.log(np.clip(centre, *hump) / centre)))
+    inside = [x for x in crossings(f, level) if low <= x <= high]
+    first = f[0] if low == f[0] and level[0] > 0 else inside[0]
+    return float(first), float(f[-1] if high == f[-1] and level[-1] > 0 else inside[-1])
+
+
+def pass_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
+    """Where the specification's return loss must hold. A band-stop is judged for one bandwidth to each side."""
+    if passband == "lowpass":
+        return [(0.0, spec.cutoff)]
+    if passband == "highpass":
+        return [(spec.cutoff, spec.f_high or 2 * spec.cutoff)]
+    low, high = spec.edges
+    return [(low, high)] if passband == "bandpass" else [(max(2 * low - high, low / 2), low), (high, 2 * high - low)]
+
+
+def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec | None) -> Values:
+    """Edges, losses, delay, zeros and rejection. `centre` is roughly where the band, or the cut-off, should be."""
+    level, k = db(s[:, 1, 0]), mismatch(s)
+    epsilon = spec.epsilon if spec else Spec().epsilon
+    inner = {"lowpass": 0.5, "highpass": 1.5}.get(passband, 1.0) * centre
+    near = (f > inner / 1.5) & (f < inner * 1.5) if passband == "bandpass" else np.ones(len(f), bool)
+    peak = level[near if near.any() else slice(None)].max()
+    found: dict[str, float | None] = {}
+    if passband == "bandstop":
+        low, high = _main_band(f, peak - HALF_POWER_DB - level, centre) if level.min() < peak - 4 else (f[0], f[-1])
+        deepest = f[np.argmin(np.where((f >= low) & (f <= high), level, np.inf))]
+        marks = crossings(f, level - peak + HALF_POWER_DB)
+        low, high = max((x for x in marks if x < deepest), default=f[0]), min((x for x in marks if x > deepest), default=f[-1])
+        span = [(2 * low - high, low), (high, 2 * high - low)]
+        outer = [(low + (deepest - low) / 2, -1), (high - (high - deepest) / 2, 1)]
+    else:
+        low, high = _main_band(f, level - peak + HALF_POWER_DB + (spec.ripple if spec and spec.ripple > 3.1 else 0), inner)
+        span = [(low, min(high, pass_bands(spec, passband)[0][1]) if spec and passband == "highpass" else high)]
+        outer = [(low - 0.05 * (high - low), 1), (high + 0.05 * (high - low), -1)]
+    lower, upper = _edges(f, k, outer, span, epsilon)
+    whole = f[0] < low and high < f[-1]
+    if passband == "lowpass" and high < f[-1]:
+        found |= {"fc": upper, "fc_3db": high}
+    elif passband == "highpass" and low > f[0]:
+        found |= {"fc": lower, "fc_3db": low}
+    elif whole:
+        found |= {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
+        found |= {"bandwidth": upper - lower if lower and upper else None, "f_low": lower, "f_high": upper}
+    values = {name: Value(float(value), "Hz") for name, value in found.items() if value is not None}
+    own = [(lower or low, upper or high)] if passband != "bandstop" else [(span[0][0], lower or low), (upper or high, span[1][1])]
+    values |= _losses(f, s, pass_bands(spec, passband) if spec else own, level, passband != "bandstop", (low, high))
+    if passband != "bandstop":
+        middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, np.sqrt(low * high))
+        values["group_delay"] = Value(group_delay(f, s[:, 1, 0], middle), "s")
+    for index, point in enumerate(spec.stopband if spec else (), 1):
+        if f[0] <= point.f <= f[-1]:
+            values[f"rejection_{index}_db"] = Value(-float(np.interp(point.f, f, level)), "dB")
+    if passband in ("bandpass", "lowpass"):
+        values |= _spurious(f, level, high)
+    return values | zeros(f, s, (span[0][0], span[-1][1]))
+
+
+def _losses(f: Array, s: Array, bands: list[tuple[float, float]], level: Array, passes: bool, main: tuple[float, float]) -> Values:
+    grid = np.concatenate([np.append(f[(f > a) & (f < b)], np.clip([a, b], f[0], f[-1])) for a, b in bands])
+    inside = level[(f >= main[0]) & (f <= main[1])]
+    values = {
+        "insertion_loss_db": Value(-float(inside.max() if passes else np.interp(grid, f, level).max()), "dB"),
+        "return_loss_db": Value(-float(db(np.interp(grid, f, np.abs(s[:, 0, 0])).max())), "dB"),
+    }
+    return values if passes else values | {"depth_db": Value(-float(inside.min()), "dB")}
+
+
+def _spurious(f: Array, level: Array, above: float) -> Values:
+    """The first band over -10 dB beyond the pass band: where it starts, and its middle if it ends in the sweep."""
+    marks = [x for x in crossings(f, level + 10) if x > above][1:]
+    if not marks:
+        return {}
+    values = {"spurious_start": Value(float(marks[0]), "Hz")}
+    ends = [x for x in marks[1::2] if x < 1.4 * marks[0]]
+    return values | ({"spurious": Value(float(np.sqrt(marks[0] * ends[-1])), "Hz")} if ends else {})
+
+
+def general(f: Array, s: Array, where: float | None) -> Values:
+    """For copper of unknown purpose: zeros, every crossing of -3 dB, and the first column of S at one frequency."""
+    values = zeros(f, s)
+    if s.shape[1] > 1:
+        values |= series("edge_3db", crossings(f, db(s[:, 1, 0]) + 3)[:40], "Hz")
+        values["insertion_loss_db"] = Value(-float(db(s[:, 1, 0]).max()), "dB")
+    if where:
+        values |= {f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])}
+    return values

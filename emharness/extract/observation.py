@@ -1,0 +1,57 @@
+"""What a structure may read its quantities from, whether a solver or a circuit produced it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emharness.constants import Array
+from emharness.errors import SolverError
+from emharness.extract.network import Response
+from emharness.extract.resonance import Pole
+
+_IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration misfit at which a result is refused
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A response at the ports, or the poles heard by the probes. `lossless` is the same feed on a lossless board."""
+
+    network: Response | None = None
+    poles: tuple[Pole, ...] = ()
+    lossless: Response | None = None
+
+    @property
+    def response(self) -> Response:
+        """The response, for a structure that has ports."""
+        assert self.network is not None
+        return self.network
+
+
+def check_trust(response: Response, misfit: Array) -> None:
+    """Raise SolverError for a result that no passive, reciprocal board could give."""
+    f, s = response.f, response.s
+    if not np.isfinite(s).all():
+        raise SolverError("the S-parameters hold NaN: the ports could not be calibrated")
+    for flaw, cause in (
+        (np.linalg.svd(s, compute_uv=False)[:, 0] - 1, "the result is not passive: it gains"),
+        (np.abs(s - s.mT).max(axis=(1, 2)), "the result is not reciprocal: S and its transpose differ by"),
+        (misfit, "the feed carries more than one wave, so the ports cannot be calibrated: the standard misfits by"),
+    ):
+        if flaw.max() > _IMPLAUSIBLE:
+            raise SolverError(
+                f"{cause} {flaw.max():.1%} at {f[np.argmax(flaw)] / 1e9:.4g} GHz; "
+                "lower frequency.stop, or use a thinner substrate or narrower feeds"
+            )
+
+
+def miscalibrated(seen: Observation, error: Array) -> Observation:
+    """The observation as it would be if every port reflected `error` (one complex number per frequency) too much."""
+
+    def shifted(response: Response | None) -> Response | None:
+        if response is None:
+            return None
+        e, one = error[:, None, None], np.eye(response.s.shape[1])
+        s = (response.s + e * one) @ np.linalg.inv(one + e.conj() * response.s)
+        return replace(response, s=s, feeds=tuple((series * (1 + 2 * e), shunt) for series, shunt in response.feeds))
+
+    return replace(seen, network=shifted(seen.network), lossless=shifted(seen.lossless))

@@ -1,0 +1,126 @@
+"""Resonant frequency, Q, coupling and slope, from poles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emharness.constants import Array
+from emharness.errors import SolverError
+from emharness.extract.filters import crossings
+from emharness.solver import ringdown
+from emharness.solver.scene import Signals
+
+
+class Pole(NamedTuple):
+    """A natural frequency s = -sigma + j omega, and its residue in each channel."""
+
+    s: complex
+    residues: Array
+
+    @property
+    def f(self) -> float:
+        """The undamped frequency."""
+        return abs(self.s) / (2 * np.pi)
+
+    @property
+    def damping(self) -> float:
+        """1 / Q."""
+        return -2 * self.s.real / abs(self.s)
+
+
+def ringing(signals: Signals, count: int | None = None) -> list[Pole]:
+    """The poles of a ring-down, with the residues of the impedance from the source to each channel."""
+    tail = ringdown.fit(signals.samples[:, :count], signals.quiet)
+    keep = (tail.roots.imag > 0) & (np.abs(tail.roots) > 0.7)
+    s = np.log(tail.roots[keep]) / signals.interval
+    start = signals.starts[:, None] + tail.start * signals.interval
+    residues = tail.amplitudes[:, keep] * np.exp(-s * start) / (ringdown.source_spectrum(signals, s) * signals.interval)
+    return [Pole(complex(pole), residue) for pole, residue in zip(s, residues.T, strict=True)]
+
+
+def fitted(f: Array, data: Array, order: int) -> list[Pole]:
+    """The poles of a response (frequency, channel), by the iterated linear fit of Sanathanan and Koerner (1963)."""
+    centre, half = (f[0] + f[-1]) / 2, (f[-1] - f[0]) / 2
+    basis = np.polynomial.chebyshev.chebvander((f - centre) / half, order)
+    weight = 1 / np.sqrt(np.sum(np.abs(data) ** 2, axis=1) + np.median(np.abs(data)) ** 2)
+    for _ in range(3):
+        q, _ = np.linalg.qr(basis * weight[:, None])
+        rows = [column[:, None] * basis * weight[:, None] for column in data.T]
+        denominator = np.linalg.svd(np.concatenate([r - q @ (q.T @ r) for r in rows]), full_matrices=False)[2][-1].conj()
+        below = basis @ denominator
+        weight = 1 / np.abs(below) / np.sqrt(np.sum(np.abs(data) ** 2, axis=1) + np.median(np.abs(data)) ** 2)
+    numerators = np.linalg.lstsq(basis * weight[:, None], data * (below * weight)[:, None], rcond=None)[0]
+    chebyshev = np.polynomial.chebyshev
+    return [
+        Pole(2j * np.pi * (centre + half * x), 2j * np.pi * half * chebyshev.chebval(x, numerators) / chebyshev.chebval(x, chebyshev.chebder(denominator)))
+        for x in chebyshev.chebroots(denominator)
+    ]
+
+
+def strongest(poles: list[Pole], count: int, low: float, high: float) -> list[Pole]:
+    """The `count` poles in a band that store most of the source's energy, lowest first."""
+    inside = [p for p in poles if low <= p.s.imag / (2 * np.pi) <= high and p.damping < 0.7]
+    inside.sort(key=lambda p: -float(np.abs(p.residues).max()))
+    if len(inside) < count or np.abs(inside[count - 1].residues).max() < 1e-3 * np.abs(inside[0].residues).max():
+        raise SolverError(
+            f"found fewer than {count} resonances between {low / 1e9:.4g} and {high / 1e9:.4g} GHz; "
+            "set frequency.start and frequency.stop around them"
+        )
+    return sorted(inside[:count], key=lambda p: p.f)
+
+
+def coupling(lower: Pole, upper: Pole) -> tuple[float, float]:
+    """k and the mean frequency of two resonators, from their two modes as heard on each of them.
+
+    k is positive when the mode with both probes in phase is the upper one, as for electric coupling. The modes' shapes
+    tell how much of the split is mere detuning, so the resonators need not be tuned alike.
+    """
+    split = (upper.f**2 - lower.f**2) / (upper.f**2 + lower.f**2)
+    low, high = ((p.residues[1] / p.residues[0]).real for p in (lower, upper))
+    tangent = np.sqrt(abs(high / low))
+    return float(np.sign(high) * split * 2 * tangent / (1 + tangent**2)), float(np.sqrt((upper.f**2 + lower.f**2) / 2))
+
+
+def external_q(f: Array, s11: Array) -> tuple[float, float]:
+    """Qe and loaded frequency from the pole of a reflection. Its residue leaves the resonator's own loss out."""
+    poles = fitted(f, s11[:, None], 5)
+    (pole,) = strongest([p for p in poles if p.damping > 0], 1, f[0], f[-1])
+    # S11 is near (s - zero) / (s - pole) times a slow phase, and the two lie 2 sigma_e apart.
+    zeros = fitted(f, 1 / s11[:, None], 5)
+    zero = min(zeros, key=lambda z: abs(z.s + pole.s.conjugate()))
+    return abs(pole.s) / (zero.s - pole.s).real, pole.f
+
+
+def external_q_by_delay(f: Array, s11: Array) -> float:
+    """Qe from the peak in group delay (Ness, 1998), less the floor that the feed and the other modes add.
+
+    The floor follows from the peak's height and its width: a lone pole's delay is 2 sigma / (sigma^2 + x^2).
+    """
+    omega = 2 * np.pi * f
+    delay = -np.gradient(np.unwrap(np.angle(s11)), omega)
+    top = int(np.argmax(delay))
+    floor = 0.0
+    for _ in range(30):
+        sigma = 2 / (delay[top] - floor)
+        flanks = np.interp(omega[top] + np.array([-1, 1]) * min(1.5 * sigma, omega[top] - omega[0], omega[-1] - omega[top]), omega, delay)
+        reach = min(1.5 * sigma, omega[top] - omega[0], omega[-1] - omega[top])
+        floor = float(flanks.mean() - 2 * sigma / (sigma**2 + reach**2))
+    return float(np.hypot(omega[top], sigma) / (2 * sigma))
+
+
+def slope(f: Array, s: Array) -> tuple[float, float]:
+    """x/Z0 (or b/Y0) and frequency of a resonator on a through line: f0 over twice the notch's 3 dB width.
+
+    It is taken from S21 / S11 = -2 Z / Z0, whose slope the resonator's own loss and the line's phase leave alone.
+    """
+    ratio = s[:, 1, 0] / np.sqrt(np.abs(s[:, 0, 0] * s[:, 1, 1]))
+    size = np.abs(ratio) ** 2
+    notch = int(np.argmin(size))
+    marks = crossings(f, size - size[notch] - 1)
+    low, high = [x for x in marks if x < f[notch]], [x for x in marks if x > f[notch]]
+    if not low or not high:
+        raise SolverError("no whole notch lies in the sweep; set frequency.start and frequency.stop around the resonance")
+    near = slice(max(notch - 1, 0), notch + 2)
+    a, b, _ = np.polyfit(f[near] - f[notch], size[near], 2)
+    centre = f[notch] - b / (2 * a)
+    return float(centre / (2 * (high[0] - low[-1]))), float(centre)

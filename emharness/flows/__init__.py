@@ -1,0 +1,1 @@
+"""run, curve, design and validate, on an executor."""

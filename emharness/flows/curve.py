@@ -1,0 +1,126 @@
+"""Design curves: one or two dimensions varied, and the inverse confirmed by a simulation."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from emharness import limits
+from emharness.design import units
+from emharness.design.files import suggest
+from emharness.design.schema import Design
+from emharness.errors import HarnessError, InputError, StorageError
+from emharness.flows import run
+from emharness.flows.session import Session
+from emharness.store import curves, files
+from emharness.store.curves import Curve, Point, Solution
+from emharness.store.results import Result
+from emharness.structures.registry import understand
+
+Range = str | Sequence[float | str]
+_CLOSE = 0.005  # a confirmation further than this share from its target joins the curve, which is then solved again
+
+
+def values_of(name: str, given: Range) -> list[float]:
+    """SI values from "start:stop:count", a comma list or a sequence; bare numbers are as in a design file."""
+    kind = units.dimension_kind(name)
+    try:
+        if isinstance(given, str) and ":" in given:
+            parts = given.split(":")
+            if len(parts) != 3 or not parts[2].strip().isdigit() or int(parts[2]) < 1:
+                raise ValueError("expected start:stop:count")
+            if int(parts[2]) > limits.CURVE_POINTS:
+                raise ValueError(f"that is over the limit of {limits.CURVE_POINTS} points")
+            values = np.linspace(units.parse(parts[0], kind), units.parse(parts[1], kind), int(parts[2])).tolist()
+        else:
+            values = [units.parse(value if isinstance(value, str) else float(value), kind) for value in (given.split(",") if isinstance(given, str) else given)]
+    except ValueError as error:
+        raise InputError(f"--vary {name}={given}: {error}") from None
+    return sorted({float(f"{value:.10g}") for value in values})
+
+
+def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> list[Point]:
+    points = []
+    for place, outcome in zip(places, run.simulate(map(curve.design.with_dimensions, places), curve.accuracy, session), strict=True):
+        if isinstance(outcome, StorageError):
+            raise outcome
+        where = ", ".join(f"{name} = {units.show(value, units.dimension_kind(name).symbol)}" for name, value in place.items())
+        if isinstance(outcome, Result):
+            curve.solver_runs, curve.cache_hits = curve.solver_runs + outcome.solver_runs, curve.cache_hits + outcome.cache_hits
+            curve.warnings += [note if note in session.warnings else f"{where}: {note}" for note in outcome.warnings if note not in curve.warnings]
+            points.append(Point(place, outcome.quantities))
+        else:
+            curve.warnings.append(f"{where} failed: {outcome}")
+            points.append(Point(place, {}, str(outcome)))
+    return points
+
+
+def sweep(design: Design, axes: Mapping[str, list[float]], accuracy: str, session: Session, targets: Sequence[str] = ()) -> Curve:
+    """Simulate every combination of the axes' values. A point that fails is recorded, and the rest go on."""
+    if not 1 <= len(axes) <= 2 or not all(axes.values()):
+        raise InputError("--vary one or two dimensions, such as --vary s=0.1:1.5:8")
+    if np.prod([len(values) for values in axes.values()]) > limits.CURVE_POINTS:
+        raise InputError(f"--vary asks for more than the limit of {limits.CURVE_POINTS} points")
+    # The corners show most mistakes before any solver has run.
+    for corner in product(*({values[0], values[-1]} for values in axes.values())):
+        structure = understand(design.with_dimensions(dict(zip(axes, corner, strict=True))))
+        _ = structure.layout
+    known = structure.predicted() if targets and not structure.layout.probes and not structure.uses_spec else {}
+    for name in targets:
+        if known and name not in known and not structure.board.lid:
+            raise InputError(f"--solve {name}: no such quantity; {suggest(name, known)}")
+    curve = Curve(design, dict(axes), [], accuracy)
+    curve.points = _points(curve, [dict(zip(axes, place, strict=True)) for place in product(*axes.values())], session)
+    return curve
+
+
+def parse_targets(curve: Curve, texts: Mapping[str, Range | float]) -> list[dict[str, float]]:
+    """One set of targets for each solution wanted, in SI units."""
+    wanted = {}
+    for name, given in texts.items():
+        kind, items = units.BY_SYMBOL[curve.unit(name)], given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object))
+        try:
+            wanted[name] = [units.parse(item, kind) for item in items]
+        except ValueError as error:
+            raise InputError(f"--solve {name}={given}: {error}") from None
+    if len(curve.axes) == 1:
+        return [{name: value} for name, values in wanted.items() for value in values]
+    return [dict(zip(wanted, values, strict=True)) for values in product(*wanted.values())]
+
+
+def _solution(curve: Curve, targets: dict[str, float], point: Point) -> Solution:
+    """The dimensions' error bars: the quantities' own, and the confirmation's miss, through the curve's slope."""
+    x = np.array(list(point.dimensions.values()))
+    steps = np.diag([1e-3 * np.ptp(values) for values in curve.axes.values()])
+    slopes = [[(f(x + step) - f(x)) / step.sum() for step in steps] for f in map(curve.interpolant, targets)]
+    found = [point.quantities[name] for name in targets]
+    errors = [np.hypot(q.uncertainty or 0, q.value - curve.signed(n, targets[n])) for n, q in zip(targets, found, strict=True)]
+    bars = np.linalg.norm(np.linalg.pinv(slopes) * errors, axis=1)
+    return Solution(targets, point, {axis: None if found[0].uncertainty is None else float(bar) for axis, bar in zip(curve.axes, bars, strict=True)})
+
+
+def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> None:
+    """Invert the curve for each set of targets, and simulate each answer."""
+
+    def rounded(place: dict[str, float]) -> dict[str, float]:
+        return {name: float(f"{value:.5g}") for name, value in place.items()}
+
+    for targets, point in zip(wanted, _points(curve, [rounded(curve.invert(**t)) for t in wanted], session), strict=True):
+        if point.error:
+            raise HarnessError(f"the solution could not be confirmed: {point.error}")
+        name, value = next(iter(targets.items()))
+        miss = abs(point.quantities[name].value - curve.signed(name, value))
+        if len(targets) == 1 and miss > max(_CLOSE * abs(value), point.quantities[name].uncertainty or 0):
+            denser = Curve(curve.design, curve.axes, [p for p in curve.points if p.dimensions != point.dimensions] + [point])
+            (again,) = _points(curve, [rounded(denser.invert(**targets))], session)
+            point = point if again.error else again
+        curve.solutions.append(_solution(curve, targets, point))
+
+
+def store(curve: Curve, out: Path) -> Curve:
+    """Write the HDF5 and CSV files."""
+    stem = out / curve.design.name / f"curve-{'-'.join(curve.axes)}"
+    curve.files["store"] = curves.save(curve, stem.with_suffix(".h5"))
+    curve.files["csv"] = files.write(stem.with_suffix(".csv"), curve.as_csv())
+    return curve

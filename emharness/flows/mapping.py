@@ -1,0 +1,65 @@
+"""Space mapping (Bandler and others, 1994): the circuit, made to stand in for the solver near a simulated layout."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emharness.constants import Array
+from emharness.structures.base import Dimensions, Structure
+from emharness.structures.goal import Goal
+from emharness.structures.tuning import Space, circuit_response, minimise
+
+_REACH = 12.0  # steps by which the circuit's dimensions may differ from the layout's
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """The circuit at x + `offset`, plus what that still missed of the simulation at the goal's frequencies.
+
+    The offset says which resonator or coupling the circuit misjudges, and by how much.
+    """
+
+    structure: Structure
+    space: Space
+    goal: Goal
+    offset: Array
+    remainder: Array | float = 0.0
+
+    def __call__(self, x: Array) -> Array:
+        return circuit_response(self.structure, self.space.dimensions(x + self.offset), self.goal.f) + self.remainder
+
+    def fitted(self, x: Array, simulated: Array) -> "Surrogate":
+        """The surrogate that reproduces a simulation at x. Phase that only the ports add is left aside."""
+        bare, f = replace(self, offset=np.zeros(len(x)), remainder=0.0), self.goal.f
+
+        def miss(offset: Array) -> Array:
+            model = bare(x + offset)
+            return _rephased(simulated, model, f) - model
+
+        def errors(offset: Array) -> Array:
+            return miss(offset).ravel().view(float) / np.sqrt(len(f))
+
+        # A narrow band must first be brought to overlap, by stretching all lengths alike.
+        stretch = np.array([0.004 / self.structure.step(name) * name.startswith("l") for name in self.space.names])
+        start = min((self.offset + n * stretch for n in range(-12, 13)), key=lambda offset: float(np.sum(errors(offset) ** 2)))
+        offset = minimise(errors, start, np.full(len(x), -_REACH), np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH), 0.004, 20)
+        return replace(self, offset=offset, remainder=miss(offset))
+
+    def _room(self, x: Array) -> Array:
+        return self.space.bounds(x, 2 * _REACH)[1] - x + 0.3
+
+    def carrying(self, accurate: "Surrogate", cheap: "Surrogate") -> "Surrogate":
+        """This cheap-mesh surrogate, corrected by how an accurate mesh differed from the cheap one at another layout."""
+        return replace(self, offset=self.offset + accurate.offset - cheap.offset, remainder=self.remainder + accurate.remainder - cheap.remainder)
+
+    def dimensions(self, x: Array) -> Dimensions:
+        """The dimensions at which the circuit behaves as the layout x does."""
+        return self.space.dimensions(x + self.offset)
+
+
+def _rephased(s: Array, model: Array, f: Array) -> Array:
+    """s with the delay, alike at all ports, that brings it nearest to the model."""
+    agreement = np.sum(model * s.conj(), axis=(1, 2))
+    scaled, weight = f / f.mean(), np.abs(agreement)
+    delay = np.sum(weight * np.angle(agreement) * scaled) / np.sum(weight * scaled**2)
+    return s * np.exp(1j * delay * scaled)[:, None, None]

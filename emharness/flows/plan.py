@@ -1,0 +1,85 @@
+"""From a structure to the meshes and scenes of an accuracy level. No solver is started here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emharness.circuit import box
+from emharness.constants import C0, MU0
+from emharness.errors import InputError
+from emharness.mesh.build import Band, Mesh, build
+from emharness.solver.experiment import Experiment, prepare
+from emharness.solver.scene import Scene
+from emharness.structures.base import Structure
+
+# Each level shares meshes with the one before, so that moving up wastes nothing.
+RESOLUTIONS = {"draft": (1.0,), "standard": (0.72, 1.0, 1.4), "fine": (1.0, 1.4, 2.0)}
+_TOLERANCE, _DELICATE_TOLERANCE = 1e-3, 1e-4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An experiment for each mesh; for a lossy uniform line, also its twin on a lossless board."""
+
+    structure: Structure
+    accuracy: str
+    experiments: tuple[Experiment, ...]
+    twins: tuple[Experiment | None, ...]
+
+    @property
+    def scenes(self) -> list[Scene]:
+        """Every distinct run."""
+        every = [scene for e in (*self.experiments, *self.twins) if e for scene in e.scenes]
+        return list({scene.text: scene for scene in every}.values())
+
+    def seconds(self, jobs: int) -> float:
+        """Expected wall time of the solver runs, with the longest started first."""
+        loads = [0.0] * min(jobs, len(self.scenes))
+        for seconds in sorted((scene.seconds for scene in self.scenes), reverse=True):
+            loads[int(np.argmin(loads))] += seconds
+        return max(loads)
+
+
+def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -> Mesh:
+    """One mesh of a structure."""
+    low, high, at = structure.band
+    board = structure.board
+    if high * board.h * np.sqrt(board.er_max) > C0 / 4:
+        raise InputError(
+            f"at {high / 1e9:g} GHz the {board.h * 1e3:g} mm substrate is over a quarter wave thick, the limit for a strip to "
+            "carry one wave; lower frequency.stop (a bare frequency is in GHz, a bare length in mm)"
+        )
+    # A sweep far below the structure's own scale would only mean a needlessly long pulse.
+    x0, y0, x1, y1 = structure.layout.copper.bounds
+    least = C0 / np.sqrt(board.er_max) / max(6 * np.hypot(x1 - x0, y1 - y0), 30 * board.h)
+    band = Band(low, max(high, float(f"{least:.1g}")), at)
+    return build(structure.layout, board, structure.design.enclosure, band, resolution * structure.refinement, like)
+
+
+def make(structure: Structure, accuracy: str, like: Mesh | None = None, resolutions: tuple[float, ...] = ()) -> Plan:
+    """The plan for an accuracy level, or for the given resolutions."""
+    if accuracy not in RESOLUTIONS:
+        raise InputError(f"accuracy {accuracy!r}: expected one of {', '.join(RESOLUTIONS)}")
+    layout, board = structure.layout, structure.board
+    if not (layout.ports or layout.probes):
+        raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")
+    tolerance = _DELICATE_TOLERANCE if layout.delicate else _TOLERANCE
+    meshes = [mesh_of(structure, resolution, like) for resolution in (resolutions or RESOLUTIONS[accuracy])[::-1]][::-1]
+    experiments = [prepare(mesh, board, tolerance, structure.ring_time(), layout.centre) for mesh in meshes]
+    twinned = layout.uniform and board.lossy and len(layout.ports) == 2
+    twins = [prepare(mesh, replace(board.lossless(), f_ref=None), tolerance, 0.0) if twinned else None for mesh in meshes]
+    return Plan(structure, accuracy, tuple(experiments), tuple(twins))
+
+
+def warnings_for(structure: Structure) -> list[str]:
+    """What a user should know about a design before trusting its numbers."""
+    board, walls, (low, high, at) = structure.board, structure.design.enclosure, structure.band
+    notes = [*structure.layout.notes, *structure.caveats()]
+    closed = walls.length and walls.width
+    found = [mode for mode in box.modes(board, walls.length, walls.width, high) if mode[1] >= low or not closed]
+    listed = ", ".join(f"{name} at {f / 1e9:.4g} GHz" for name, f in found[:4]) + (" and more" if len(found) > 4 else "")
+    if found:
+        notes.append(f"box resonance in the band: {listed}" if closed else f"the enclosure carries box modes from their cut-off: {listed}")
+    if board.sigma and board.t < 2 / np.sqrt(np.pi * at * MU0 * board.sigma):
+        notes.append("the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out")
+    return notes

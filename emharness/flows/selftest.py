@@ -1,0 +1,18 @@
+"""A second's simulation with a known answer."""
+
+import tempfile
+
+from emharness.design import files
+from emharness.errors import HarnessError
+from emharness.flows import run
+from emharness.flows.session import Session
+
+
+def stripline() -> tuple[bool, str]:
+    """Whether a draft run of Rautio's 50 ohm stripline comes within 2 %, and what it gave."""
+    with tempfile.TemporaryDirectory() as out, Session(out) as session:
+        (outcome,) = run.simulate([files.load(files.shipped_models()["rautio-stripline"])], "draft", session)
+    if isinstance(outcome, HarnessError):
+        return False, str(outcome)
+    z0 = outcome.quantities["z0"].value
+    return abs(z0 - 50) < 1, f"a 50 ohm stripline gives {z0:.2f} ohm at draft accuracy"

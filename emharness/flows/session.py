@@ -1,0 +1,186 @@
+"""Gets scenes solved: from the cache, or by solver processes here or on an executor, each scene only once."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import TimeoutError as StillRunning
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from emharness.errors import HarnessError, InputError, SolverError
+from emharness.flows import cluster, machine
+from emharness.solver import launch
+from emharness.solver.launch import RunFailed
+from emharness.solver.scene import Scene, Signals
+from emharness.store import files
+from emharness.store.cache import Cache
+
+Progress = Callable[[int, int, float], None]  # runs done, runs known, and estimated seconds left
+Task = TypeVar("Task")
+_LARGE = 2_000_000  # cells from which a lone run gains from threads
+
+
+@dataclass
+class Batch:
+    """The scenes of one task. `solver_runs` counts processes started for it, and `cache_hits` scenes that needed none."""
+
+    futures: dict[str, Future[Signals]] = field(default_factory=dict)
+    solver_runs: int = 0
+    cache_hits: int = 0
+
+    def __call__(self, scene: Scene) -> Signals:
+        return self.futures[scene.text].result()
+
+    def wait(self) -> None:
+        """Wait for every run, and raise the first failure."""
+        errors = [future.exception() for future in self.futures.values()]
+        if failure := next(filter(None, errors), None):
+            raise failure
+
+
+class Session:
+    """An output directory with its cache, and the means to run solvers. Use it as a context manager."""
+
+    def __init__(
+        self,
+        out: str | Path = "runs",
+        jobs: int | None = None,
+        executor: Any = None,
+        fresh: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        if jobs is not None and not 1 <= jobs <= 4096:
+            raise InputError(f"--jobs {jobs}: must be 1 to 4096")
+        self.out, self.cache = Path(out), Cache(Path(out))
+        self._jobs, self._target, self._fresh, self._progress = jobs, executor, fresh, progress
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._running: dict[str, Future[Signals]] = {}
+        self._made: set[str] = set()
+        self._client: Any = None
+        self._done, self._known, self._work_left, self._work_done, self._time_spent = 0, 0, 0.0, 1.0, 1.0
+
+    def __enter__(self) -> Self:
+        self._blas = threadpool_limits(1)  # BLAS threads would fight the solvers, and make fits depend on the machine
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        if "_pool" in self.__dict__:
+            self._pool.shutdown(cancel_futures=True)
+        if self._client:
+            self._client.close()
+        self._blas.restore_original_limits()
+
+    @cached_property
+    def _remote(self) -> cluster.Remote | None:
+        if isinstance(self._target, str):
+            self._client = cluster.connect(self._target)
+        return None if self._target is None else cluster.survey(self._client or self._target)
+
+    @cached_property
+    def version(self) -> str:
+        """The version of the solver in use."""
+        return self._remote.version if self._remote else launch.solver_version()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss with the workers."""
+        return self._remote.warnings if self._remote else []
+
+    @cached_property
+    def jobs(self) -> int:
+        """Solver runs at a time."""
+        return self._jobs or (self._remote and self._remote.slots) or machine.cores()
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        # Each thread only watches a solver process, or waits for the executor that does.
+        self._budget, self._scratch = machine.Budget(machine.memory()), str(self.cache.scratch())
+        return ThreadPoolExecutor(self.jobs, "emharness")
+
+    def submit(self, scenes: Iterable[Scene]) -> Batch:
+        """Start the scenes that are not cached, the longest first."""
+        batch = Batch()
+        for scene in sorted({scene.text: scene for scene in scenes}.values(), key=lambda scene: -scene.seconds):
+            key = scene.key(self.version)
+            future = self._running.get(key)
+            if future is None and (key in self._made or not self._fresh) and (signals := self.cache.get(key)):
+                future = Future()
+                future.set_result(signals)
+            if future is None:
+                pool = self._pool
+                with self._lock:
+                    self._known, self._work_left = self._known + 1, self._work_left + scene.seconds
+                    future = self._running[key] = pool.submit(self._job, scene, key, batch)
+            else:
+                batch.cache_hits += 1
+            batch.futures[scene.text] = future
+        self._report()
+        return batch
+
+    def stream(self, tasks: Iterable[Task], scenes_of: Callable[[Task], Sequence[Scene]]) -> Iterator[tuple[Task, Batch]]:
+        """Each task with its batch, in order, preparing just enough tasks ahead to keep the solvers busy."""
+        ahead: deque[tuple[Task, Batch]] = deque()
+        for task in tasks:
+            ahead.append((task, self.submit(scenes_of(task))))
+            while ahead and (all(f.done() for f in ahead[0][1].futures.values()) or self._queued_behind(ahead) > 2 * self.jobs):
+                yield ahead.popleft()
+        yield from ahead
+
+    @staticmethod
+    def _queued_behind(ahead: Iterable[tuple[Any, Batch]]) -> int:
+        return sum(not future.done() for _, batch in list(ahead)[1:] for future in batch.futures.values())
+
+    def _report(self) -> None:
+        if self._progress and self._known:
+            left = self._work_left * self._time_spent / self._work_done / min(self.jobs, max(self._known - self._done, 1))
+            self._progress(self._done, self._known, max(left, 0.0))
+
+    def _job(self, scene: Scene, key: str, batch: Batch) -> Signals:
+        seconds = scene.seconds
+        try:
+            try:
+                signals = self._attempt(scene, batch)
+            except RunFailed as failure:
+                if not failure.died or self._closing.is_set():
+                    raise
+                signals = self._attempt(scene, batch)
+            self.cache.put(key, signals)
+            self._made.add(key)
+            seconds = signals.stats["seconds"]
+            return signals
+        finally:
+            with self._lock:
+                del self._running[key]
+                self._done, self._work_left = self._done + 1, self._work_left - scene.seconds
+                self._work_done, self._time_spent = self._work_done + scene.seconds, self._time_spent + seconds
+            self._report()
+
+    def _attempt(self, scene: Scene, batch: Batch) -> Signals:
+        with self._lock:
+            batch.solver_runs += 1
+        if self._remote:
+            return self._elsewhere(self._remote, scene)
+        with self._budget.reserve(scene.memory), files.explained(self.cache.folder):
+            threads = self.jobs if scene.cells > _LARGE and len(self._running) == 1 else 1
+            return launch.simulate(scene, self.version, threads, self._scratch, self._closing)
+
+    def _elsewhere(self, remote: cluster.Remote, scene: Scene) -> Signals:
+        try:
+            future = remote.executor.submit(launch.simulate, scene, self.version)
+            while not self._closing.is_set():
+                try:
+                    return future.result(0.2)
+                except StillRunning:
+                    continue
+            future.cancel()
+            raise SolverError("interrupted")
+        except HarnessError:
+            raise
+        except Exception as error:  # whatever an executor raises for a lost worker
+            raise RunFailed(f"the worker that ran it was lost: {type(error).__name__}: {error}", died=True) from None

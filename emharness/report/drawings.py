@@ -1,0 +1,133 @@
+"""Layouts, with their mesh, their dimensions or their fields."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, PathPatch, Rectangle
+from matplotlib.path import Path
+from shapely.geometry.base import BaseGeometry
+
+from emharness.design import units
+from emharness.layout.model import Layout, Point, pieces
+from emharness.mesh.build import Mesh
+from emharness.report.canvas import ACCENT, COPPER, INK, figure
+from emharness.store.results import FieldMap
+
+MM = 1e3
+
+
+def _fill(panel: Axes, shape: BaseGeometry, **style: object) -> None:
+    rings = shapely.get_rings(pieces(shapely.orient_polygons(shape)))
+    if len(rings):
+        panel.add_patch(PathPatch(Path.make_compound_path(*(Path(shapely.get_coordinates(r) * MM, closed=True) for r in rings)), **style))
+
+
+def draw(panel: Axes, layout: Layout) -> None:
+    """Copper, vias, parts, numbered ports with their reference planes, and probes, in millimetres."""
+    _fill(panel, layout.copper, facecolor=COPPER, edgecolor="#7a4413", lw=0.5, alpha=0.9)
+    for via in layout.vias:
+        panel.add_patch(Circle(np.multiply(via.at, MM), via.d / 2 * MM, facecolor=INK))
+    for part in layout.parts:
+        x0, y0, x1, y1 = np.multiply(part.box, MM)
+        panel.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, facecolor="#2e9147", alpha=0.7))
+    for number, port in enumerate(layout.ports, 1):
+        plane = port.at[port.axis] - port.outward * port.inset
+        x0, y0, x1, y1 = np.multiply(port.strip(plane, plane).bounds, MM)
+        panel.plot([x0, x1], [y0, y1], color=ACCENT, lw=2.5, solid_capstyle="butt")
+        away = np.eye(2)[port.axis] * port.outward * 9
+        panel.annotate(str(number), np.multiply(port.at, MM), away, textcoords="offset points", color=ACCENT, ha="center", va="center", weight="bold")
+    for probe in layout.probes:
+        panel.plot(*np.multiply(probe, MM), "x", color=ACCENT)
+    panel.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
+    x0, y0, x1, y1 = np.multiply(layout.copper.bounds, MM)
+    pad = 0.09 * max(x1 - x0, y1 - y0)
+    panel.set(xlim=(x0 - pad, x1 + pad), ylim=(y0 - pad, y1 + pad))
+
+
+def _sheet(layout: Layout, title: str, width: float = 7.0, left: float = 0.0) -> tuple[Figure, Axes]:
+    x0, y0, x1, y1 = layout.copper.bounds
+    pad = 0.18 * max(x1 - x0, y1 - y0)
+    height = float(np.clip((width - left - 1) * (y1 - y0 + pad) / (x1 - x0 + pad), 1.2, 5.5)) + 1.1
+    made = figure(width, height, title)
+    return made, made.add_axes(((0.75 + left) / width, 0.6 / height, (width - left - 1) / width, 1 - 1.1 / height))
+
+
+def layout_figure(layout: Layout, title: str = "") -> Figure:
+    """The layout alone."""
+    made, panel = _sheet(layout, title)
+    draw(panel, layout)
+    return made
+
+
+def _grid(panel: Axes, x: Sequence[float], y: Sequence[float]) -> None:
+    lines = [[(v, y[0]), (v, y[-1])] for v in x] + [[(x[0], v), (x[-1], v)] for v in y]
+    panel.add_collection(LineCollection(lines, colors="#333333", linewidths=0.25, alpha=0.6), autolim=False)
+
+
+def mesh_figure(layout: Layout, mesh: Mesh, title: str) -> Figure:
+    """The mesh on the copper, the whole domain with its feeds, and the layers."""
+    made = figure(13, 7.5, title)
+    grid = made.add_gridspec(2, 3, left=0.06, right=0.98, bottom=0.08, top=0.92, hspace=0.3, wspace=0.3)
+    near, whole, side = made.add_subplot(grid[:, :2]), made.add_subplot(grid[0, 2]), made.add_subplot(grid[1, 2])
+    x, y, z = (mesh.x + layout.centre[0]) * MM, (mesh.y + layout.centre[1]) * MM, mesh.z * MM
+    feeds = shapely.transform(shapely.union_all([feed.shape for feed in mesh.feeds]), lambda xy: xy + layout.centre)
+    for panel in (near, whole):
+        _fill(panel, feeds, facecolor=COPPER, alpha=0.35, lw=0)
+        draw(panel, layout)
+        _grid(panel, x, y)
+    whole.set(xlim=x[[0, -1]], ylim=y[[0, -1]], title="whole domain, with feeds")
+    side.axhspan(0, z[mesh.sheet], color="#9ccf9c", alpha=0.6)
+    _grid(side, x, z)
+    side.set(xlim=x[[0, -1]], ylim=(0, min(z[-1], 6 * z[mesh.sheet])), xlabel="x (mm)", ylabel="z (mm)", title="layers")
+    return made
+
+
+def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> None:
+    start, stop = np.multiply(a, MM), np.multiply(b, MM)
+    panel.annotate("", stop, start, arrowprops={"arrowstyle": "|-|,widthA=0.2,widthB=0.2", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0})
+    box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.8}
+    panel.annotate(text, (start + stop) / 2, (4, 4), textcoords="offset points", fontsize=size, color=INK, bbox=box)
+
+
+def dimensioned(layout: Layout, title: str, dimensions: Mapping[str, float], marks: Mapping[str, tuple[Point, Point]], notes: Sequence[str]) -> Figure:
+    """A drawing with the overall size, each dimension marked where it lies, and a table of their values."""
+    rows = [*notes, "", *(f"{name} = {units.show(size, units.dimension_kind(name).symbol, 6)}" for name, size in dimensions.items())]
+    rows += [f"port {n}: {port.width * MM:.4g} mm wide, {port.z0:g} ohm" for n, port in enumerate(layout.ports, 1)]
+    rows += [f"{sum(via.d == d for via in layout.vias)} vias of {d * MM:g} mm" for d in sorted({via.d for via in layout.vias})]
+    made, panel = _sheet(layout, title, 11.0, 2.7)
+    made.set_figheight(max(made.get_figheight(), 0.8 + 0.165 * len(rows)))
+    draw(panel, layout)
+    x0, y0, x1, y1 = layout.copper.bounds
+    pad = 0.06 * max(x1 - x0, y1 - y0)
+    _measure(panel, (x0, y0 - pad), (x1, y0 - pad), f"{(x1 - x0) * MM:.5g}")
+    _measure(panel, (x0 - pad, y0), (x0 - pad, y1), f"{(y1 - y0) * MM:.5g}")
+    mark(panel, marks)
+    made.text(0.02, 1 - 0.5 / made.get_figheight(), "\n".join(rows), va="top", family="monospace", fontsize=9, parse_math=False)
+    return made
+
+
+def mark(panel: Axes, marks: Mapping[str, tuple[Point, Point]]) -> None:
+    """Name each dimension at a place where it can be measured."""
+    for name, (a, b) in marks.items():
+        _measure(panel, a, b, name, 9)
+
+
+def field_figure(layout: Layout, fields: FieldMap) -> Figure:
+    """Surface current on the copper, and field strength under it, each over its peak."""
+    made = figure(11, 5, f"{fields.f / 1e9:g} GHz, first port driven")
+    grid = made.add_gridspec(1, 2, left=0.06, right=0.97, bottom=0.11, top=0.86)
+    x, y = np.meshgrid(fields.x, fields.y, indexing="ij")
+    current = np.where(shapely.intersects_xy(layout.copper, x, y), fields.current, np.nan)
+    for place, values, title in zip(grid, (current, fields.strength), ("surface current", "electric field"), strict=True):
+        panel = made.add_subplot(place)
+        draw(panel, Layout(layout.copper, layout.ports))
+        image = panel.pcolormesh(x * MM, y * MM, np.maximum(values / np.nanmax(values), 1e-2), norm=LogNorm(1e-2, 1), cmap="inferno", zorder=2)
+        _fill(panel, layout.copper, facecolor="none", edgecolor="#77bbff", lw=0.5, zorder=3)
+        panel.set_title(title)
+        made.colorbar(image, ax=panel, shrink=0.8)
+    return made

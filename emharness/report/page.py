@@ -1,0 +1,61 @@
+"""One self-contained HTML page of everything in an output directory."""
+
+import base64
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from emharness.errors import InputError
+from emharness.report import canvas, drawings, plots, tables
+from emharness.store import curves, files, nights, results
+from emharness.store.nights import Entry
+from emharness.version import __version__
+
+_NIGHTS = 30
+_GRAVITY = {"error": 0, "failed": 1, "ok": 2}
+
+
+def _image(figure: Figure | None, caption: str) -> list[dict[str, str]]:
+    return [{"data": base64.b64encode(canvas.render(figure)).decode(), "caption": caption}] if figure else []
+
+
+def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
+    """`past` holds this design's nights, the latest first."""
+    entry = past[0][1] if past else None
+    section: dict[str, Any] = {"name": folder.name, "entry": entry, "status": entry.status if entry else "ok", "images": [], "problems": []}
+    try:
+        if (folder / "result.h5").exists():
+            section["result"] = result = results.load(folder / "result.h5")
+            section["quantities"], section["dimensions"] = tables.quantities(result.quantities), tables.dimensions(result.design.dimensions)
+            section["images"] += _image(drawings.layout_figure(result.layout), "layout") + _image(plots.result(result), "response")
+            section["images"] += _image(result.fields and drawings.field_figure(result.layout, result.fields), "fields")
+        for path in sorted(folder.glob("curve-*.h5")):
+            section["images"] += _image(plots.curve(curves.load(path)), "design curve")
+    except files.ForeignFile as error:
+        section["problems"].append(str(error))
+    if entry and len(past) > 1 and entry.quantities:
+        checked = [name for name in dict.fromkeys(check.quantity for check in entry.checks) if name in entry.quantities]
+        section["images"] += _image(plots.history([(time, e.quantities) for time, e in past[::-1]], checked or list(entry.quantities)), "history")
+    return section
+
+
+def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
+    """The page, with failures first, and the names of the designs on it."""
+    past: dict[str, list[tuple[str, Entry]]] = {}
+    history = list(islice(nights.history(out), _NIGHTS))
+    for night in history:
+        for entry in night.entries:
+            past.setdefault(entry.name, []).append((night.time, entry))
+    stored = {path.parent.name for pattern in ("*/result.h5", "*/curve-*.h5") for path in out.glob(pattern)}
+    names = sorted(only or stored | past.keys())
+    if not names:
+        raise InputError(f"{out} holds no results; use `run` or `validate` first, or choose another --out")
+    sections = [_section(out / name, past.get(name, [])) | {"name": name} for name in names]
+    sections.sort(key=lambda section: _GRAVITY[section["status"]])
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    page = environment.get_template("page.html").render(sections=sections, night=history[0] if history else None, version=__version__)
+    return page, [section["name"] for section in sections]

@@ -1,0 +1,56 @@
+"""Results as rows of text, for the terminal, the page and CSV files alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from emharness.design import units
+from emharness.store.results import Quantities, Quantity
+
+Rows = list[list[str]]
+
+
+def difference(quantity: Quantity) -> str:
+    """The value less the circuit's: as a share, or as an amount for levels and angles."""
+    if quantity.circuit is None:
+        return "-"
+    change = quantity.value - quantity.circuit
+    if quantity.unit in ("dB", "rad") or not quantity.circuit:
+        return ("+" if change >= 0 else "") + units.show(change, quantity.unit, 2)
+    return f"{100 * change / abs(quantity.circuit):+.2f} %"
+
+
+def quantities(found: Quantities) -> Rows:
+    """A header, and a row for each quantity. Columns that would be empty are left out."""
+    rows = [["quantity", "full wave", "±", "circuit", "difference", "measured"]]
+    for name, q in found.items():
+        values = [units.show(q.value, q.unit), units.show(q.uncertainty, q.unit, 2), units.show(q.circuit, q.unit)]
+        rows.append([name, *values, difference(q), units.show(q.measured, q.unit)])
+    used = [n for n in range(len(rows[0])) if n < 2 or any(row[n] != "-" for row in rows[1:])]
+    return [[row[n] for n in used] for row in rows]
+
+
+def plain(title: str, found: Quantities) -> Rows:
+    """Names and values alone."""
+    return [[title, "value"], *([name, units.show(q.value, q.unit, 6)] for name, q in found.items())]
+
+
+def dimensions(found: Mapping[str, float]) -> Rows:
+    """The same for dimensions."""
+    return plain("dimension", {name: Quantity(size, units.dimension_kind(name).symbol) for name, size in found.items()})
+
+
+def with_bar(quantity: Quantity) -> str:
+    """A value and its error bar."""
+    bar = f" ± {units.show(quantity.uncertainty, quantity.unit, 2)}" if quantity.uncertainty is not None else ""
+    return units.show(quantity.value, quantity.unit) + bar
+
+
+def specification(table: list[dict[str, Any]]) -> Rows:
+    """Specification against result."""
+    rows = [["demand", "wanted", "accepted", "result", "met"]]
+    for row in table:
+        low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
+        found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
+        accepted = f"from {low}" if row["high"] is None else f"{low} to {high}"
+        rows.append([row["quantity"], units.show(row["wanted"], row["unit"]), accepted, found, "yes" if row["met"] else "NO"])
+    return rows

@@ -1,0 +1,1 @@
+"""HDF5 results, Touchstone files, and the content-addressed cache."""

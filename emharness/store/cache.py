@@ -1,0 +1,109 @@
+"""Solver runs by content. An entry that does not check out is treated as missing."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from emharness.solver.scene import Signals
+from emharness.store import files
+
+_ENTRY = re.compile(r"[0-9a-f]{40}\.h5")
+_SCRATCH = re.compile(r"emharness-(\d+)-\w{8}")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One cached run: its file, size in bytes, and days since it was last used."""
+
+    path: Path
+    size: int
+    idle_days: float
+
+
+def put_signals(group: h5py.Group, signals: Signals) -> None:
+    """Store signals in a group."""
+    for name, unit in (("samples", "V"), ("starts", "s"), ("source", "A")):
+        group.create_dataset(name, data=getattr(signals, name)).attrs["unit"] = unit
+    if signals.field_map is not None:
+        group["field_map"] = signals.field_map
+    group.attrs.update(interval=signals.interval, source_start=signals.source_start, earlier=signals.earlier)
+    group["stats"] = np.bytes_(json.dumps(signals.stats))
+
+
+def _digest(signals: Signals) -> str:
+    numbers = [signals.samples, signals.starts, signals.source, [signals.interval, signals.source_start, signals.earlier]]
+    return hashlib.sha256(b"".join(np.asarray(n, float).tobytes() for n in numbers)).hexdigest()
+
+
+class Cache:
+    """The folder .cache under the output directory."""
+
+    def __init__(self, out: Path) -> None:
+        self.folder = out / ".cache"
+
+    def get(self, key: str) -> Signals | None:
+        """The signals of a run, if they are there and sound."""
+        path = self.folder / f"{key}.h5"
+        if not path.exists():
+            return None
+        try:
+            with files.reading(path, "run") as file:
+                signals = Signals(
+                    file["samples"][:],
+                    file["starts"][:],
+                    float(file.attrs["interval"]),
+                    file["source"][:],
+                    float(file.attrs["source_start"]),
+                    int(file.attrs["earlier"]),
+                    json.loads(file["stats"][()]),
+                    file["field_map"][:] if "field_map" in file else None,
+                )
+                sound = file.attrs["digest"] == key + _digest(signals)
+        except (files.ForeignFile, ValueError):
+            return None
+        with suppress(OSError):
+            os.utime(path)
+        return signals if sound else None
+
+    def put(self, key: str, signals: Signals) -> None:
+        """Keep the signals of a run."""
+        with files.writing(self.folder / f"{key}.h5", "run") as file:
+            put_signals(file, signals)
+            file.attrs["digest"] = key + _digest(signals)
+
+    def scratch(self) -> Path:
+        """A folder for running solvers, cleared of what killed commands left there."""
+        folder = self.folder / "scratch" / os.uname().nodename
+        with files.explained(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        files.sweep(self.folder)
+        for path in folder.iterdir():
+            if (match := _SCRATCH.fullmatch(path.name)) and not files.alive(int(match[1])):
+                shutil.rmtree(path, ignore_errors=True)
+        return folder.resolve()
+
+    def entries(self) -> list[Entry]:
+        """Every cached run, the longest unused first."""
+        found = []
+        for path in self.folder.glob("*.h5"):
+            if _ENTRY.fullmatch(path.name) and not path.is_symlink():
+                with suppress(FileNotFoundError):
+                    found.append(Entry(path, path.stat().st_size, (time.time() - path.stat().st_mtime) / 86400))
+        return sorted(found, key=lambda entry: -entry.idle_days)
+
+    def prune(self, idle_days: float) -> list[Entry]:
+        """Delete the runs unused for this long, and return them."""
+        old = [entry for entry in self.entries() if entry.idle_days >= idle_days]
+        for entry in old:
+            with files.explained(entry.path):
+                entry.path.unlink(missing_ok=True)
+        return old

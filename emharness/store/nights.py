@@ -1,0 +1,145 @@
+"""The outcome of one `validate`, and the history of them: one HDF5 file a night."""
+
+import json
+import re
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from emharness.store import files
+from emharness.store.results import Quantities, get_quantities, put_quantities, quantities_json
+
+OUTCOMES = ("pass", "fail", "inconclusive", "known")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One check: its outcome (see OUTCOMES), the figures in words and in SI, and what kind of reference it has."""
+
+    quantity: str
+    outcome: str
+    message: str
+    reference: str
+    source: str
+    value: float | None = None
+    uncertainty: float | None = None
+    expected: float | None = None
+    cause: str | None = None
+
+
+@dataclass
+class Entry:
+    """One design in one night. `fingerprint` changes with the design; `exit_status` is that of its error."""
+
+    name: str
+    fingerprint: str = ""
+    quantities: Quantities = field(default_factory=dict)
+    checks: list[Verdict] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    drift: list[str] = field(default_factory=list)
+    error: str = ""
+    exit_status: int = 0
+    solver_runs: int = 0
+    cache_hits: int = 0
+    seconds: float = 0.0
+    files: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        """ok, failed or error."""
+        return "error" if self.error else "failed" if any(check.outcome == "fail" for check in self.checks) else "ok"
+
+    def as_json(self) -> dict[str, Any]:
+        """The line that `--json` prints."""
+        line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
+        del line["files"]
+        return line | {"quantities": quantities_json(self.quantities), "cached": bool(self.cache_hits and not self.solver_runs)}
+
+
+@dataclass
+class Night:
+    """One `validate`: when, with what, and each design's entry."""
+
+    time: str
+    harness_version: str
+    solver_version: str
+    accuracy: str
+    entries: list[Entry] = field(default_factory=list)
+    files: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def score(self) -> dict[str, int]:
+        """Checks by outcome, and designs that could not be run."""
+        counts = Counter(check.outcome for entry in self.entries for check in entry.checks)
+        return {outcome: counts[outcome] for outcome in OUTCOMES} | {"error": sum(bool(e.error) for e in self.entries)}
+
+    @property
+    def exit_status(self) -> int:
+        """The gravest of its entries'."""
+        return max((entry.exit_status or int(entry.status == "failed") for entry in self.entries), default=0)
+
+    def as_json(self) -> dict[str, Any]:
+        """The content of validation.json."""
+        head = {key: getattr(self, key) for key in ("time", "harness_version", "solver_version", "accuracy", "score")}
+        return head | {"designs": [entry.as_json() for entry in self.entries]}
+
+    def as_junit(self) -> str:
+        """JUnit XML. Inconclusive checks and known disagreements are skipped cases, so they count as no pass."""
+        root = ElementTree.Element("testsuites", name="emharness")
+        for entry in self.entries:
+            cases = [(f"{n} {c.quantity}", {"fail": "failure", "pass": ""}.get(c.outcome, "skipped"), f"{c.outcome}: {c.message} [{c.reference}: {c.source}] {c.cause or ''}") for n, c in enumerate(entry.checks, 1)]
+            cases += [("run", "error", entry.error)] * bool(entry.error)
+            counts = Counter(tag for _, tag, _ in cases)
+            totals = {"tests": len(cases), "failures": counts["failure"], "errors": counts["error"], "skipped": counts["skipped"]}
+            suite = ElementTree.SubElement(root, "testsuite", {k: str(v) for k, v in totals.items()}, name=entry.name, time=f"{entry.seconds:.2f}")
+            for name, tag, message in cases:
+                case = ElementTree.SubElement(suite, "testcase", classname=entry.name, name=name)
+                ElementTree.SubElement(case, tag or "system-out", {"message": message} if tag else {}).text = message
+        ElementTree.indent(root)
+        return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", ElementTree.tostring(root, "unicode", xml_declaration=True))
+
+
+def folder(out: Path) -> Path:
+    """Where validation files go."""
+    return out / "validation"
+
+
+def save(night: Night, out: Path) -> None:
+    """Add a night to the history, and write the latest JSON and JUnit files."""
+    path = folder(out) / "history" / f"{re.sub(r'[^0-9T]', '', night.time[:26])}-{uuid.uuid4().hex[:6]}.h5"
+    with files.writing(path, "night") as file:
+        file.attrs.update(time=night.time, solver_version=night.solver_version, accuracy=night.accuracy)
+        designs = file.create_group("designs", track_order=True)
+        for number, entry in enumerate(night.entries):
+            group = designs.create_group(str(number))
+            group["entry"] = json.dumps({key: value for key, value in asdict(entry).items() if key != "quantities"})
+            put_quantities(group.create_group("quantities", track_order=True), entry.quantities)
+    night.files = {
+        "history": path,
+        "json": files.write(folder(out) / "validation.json", json.dumps(night.as_json(), indent=1)),
+        "junit": files.write(folder(out) / "junit.xml", night.as_junit()),
+    }
+
+
+def load(path: Path) -> Night:
+    """Read a night."""
+    with files.reading(path, "night") as file:
+        night = Night(*(file.attrs[key] for key in ("time", "harness_version", "solver_version", "accuracy")))
+        for group in file["designs"].values():
+            plain = json.loads(group["entry"].asstr()[()])
+            checks = [Verdict(**check) for check in plain.pop("checks")]
+            night.entries.append(Entry(**plain, checks=checks, quantities=get_quantities(group["quantities"])))
+    return night
+
+
+def history(out: Path) -> Iterator[Night]:
+    """Past nights, the latest first. A damaged file is passed over."""
+    for path in sorted((folder(out) / "history").glob("*.h5"), reverse=True):
+        try:
+            yield load(path)
+        except files.ForeignFile:
+            continue

@@ -1,0 +1,232 @@
+"""The result of one design, and its HDF5 form. docs/results.md describes the layout."""
+
+import json
+import tomllib
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+import shapely
+
+from emharness.constants import Array
+from emharness.design import files as design_files
+from emharness.design.schema import Design
+from emharness.extract.network import Response
+from emharness.layout.model import Layout, Part, Port, Via
+from emharness.solver.scene import Signals
+from emharness.store import files
+from emharness.store.cache import put_signals
+
+if TYPE_CHECKING:
+    import skrf
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value in SI units (dB where the unit says so), its error bar, and what the circuit and a measurement give."""
+
+    value: float
+    unit: str
+    uncertainty: float | None = None
+    circuit: float | None = None
+    measured: float | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """Its JSON form; `measured` appears only where there is one."""
+        return {key: value for key, value in asdict(self).items() if key != "measured" or value is not None}
+
+
+Quantities = dict[str, Quantity]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A quantity against frequency, from the finest mesh, and its prediction."""
+
+    values: Array
+    unit: str
+    circuit: Array | None = None
+
+
+@dataclass(frozen=True)
+class Level:
+    """One mesh of a sequence: its lines in the design's coordinates, its runs by label, and the values it gave."""
+
+    resolution: float
+    lines: tuple[Array, Array, Array]
+    runs: dict[str, Signals]
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class FieldMap:
+    """Surface current and field strength in the substrate at one frequency, each over its peak, on cell centres."""
+
+    f: float
+    x: Array
+    y: Array
+    current: Array
+    strength: Array
+
+
+def as_network(response: Response | None, name: str) -> "skrf.Network | None":
+    """A response as a scikit-rf network."""
+    import skrf
+
+    if response is None:
+        return None
+    z0 = np.tile(response.z0, (len(response.f), 1))
+    return skrf.Network(frequency=skrf.Frequency.from_f(response.f, unit="Hz"), s=response.s, z0=z0, name=name)
+
+
+def quantities_json(quantities: Quantities) -> dict[str, Any]:
+    """Quantities in their JSON form."""
+    return {name: quantity.as_json() for name, quantity in quantities.items()}
+
+
+@dataclass
+class Result:
+    """What `run` and `predict` find. `responses` may hold "full_wave", "circuit", "ideal" and "measurement"."""
+
+    design: Design
+    layout: Layout
+    quantities: Quantities
+    responses: dict[str, Response] = field(default_factory=dict)
+    traces: dict[str, Trace] = field(default_factory=dict)
+    synthesis: Quantities = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    accuracy: str = ""
+    s_change: float | None = None
+    solver_version: str = ""
+    solver_runs: int = 0
+    cache_hits: int = 0
+    timings: dict[str, float] = field(default_factory=dict)
+    levels: list[Level] = field(default_factory=list)
+    fields: FieldMap | None = None
+    files: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The design's name."""
+        return self.design.name
+
+    @property
+    def network(self) -> "skrf.Network | None":
+        """The full-wave S-parameters, for a structure with ports."""
+        return as_network(self.responses.get("full_wave"), self.name)
+
+    @property
+    def circuit(self) -> "skrf.Network | None":
+        """The physical circuit's S-parameters."""
+        return as_network(self.responses.get("circuit"), f"{self.name} circuit")
+
+    @property
+    def ideal(self) -> "skrf.Network | None":
+        """The ideal prototype's S-parameters."""
+        return as_network(self.responses.get("ideal"), f"{self.name} ideal")
+
+    def as_json(self) -> dict[str, Any]:
+        """The line that `--json` prints."""
+        line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
+        line |= {"warnings": self.warnings, "touchstone": None, "store": None} | {k: str(v) for k, v in self.files.items()}
+        line |= {"accuracy": self.accuracy or None, "s_change": self.s_change, "timings": self.timings}
+        line |= {"dimensions": self.design.dimensions, "quantities": quantities_json(self.quantities)}
+        return line | ({"synthesis": quantities_json(self.synthesis)} if self.synthesis else {})
+
+
+def put_quantities(group: h5py.Group, quantities: Quantities) -> None:
+    """One scalar per quantity, with its other fields as attributes where they exist."""
+    for name, quantity in quantities.items():
+        dataset = group.create_dataset(name, data=quantity.value)
+        dataset.attrs.update({key: value for key, value in asdict(quantity).items() if key != "value" and value is not None})
+
+
+def get_quantities(group: h5py.Group) -> Quantities:
+    """The reverse."""
+    return {
+        name: Quantity(float(data[()]), **{key: value if key == "unit" else float(value) for key, value in data.attrs.items()})
+        for name, data in group.items()
+    }
+
+
+def put_design(group: h5py.Group, design: Design) -> None:
+    """The design as TOML, with every default spelt out."""
+    group["design"] = design_files.dumps(design, resolved=True)
+
+
+def get_design(group: h5py.Group) -> Design:
+    """The reverse."""
+    return design_files.parse(tomllib.loads(group["design"].asstr()[()]))
+
+
+def _put_layout(group: h5py.Group, layout: Layout) -> None:
+    group["copper"] = shapely.to_wkt(layout.copper, rounding_precision=-1)
+    fixtures = {name: [asdict(item) for item in getattr(layout, name)] for name in ("ports", "vias", "parts")}
+    group["fixtures"] = json.dumps(fixtures | {"probes": layout.probes})
+
+
+def _get_layout(group: h5py.Group) -> Layout:
+    fixtures = json.loads(group["fixtures"].asstr()[()])
+    ports, vias, parts = (
+        tuple(kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in item.items()}) for item in fixtures[name])
+        for name, kind in (("ports", Port), ("vias", Via), ("parts", Part))
+    )
+    return Layout(shapely.from_wkt(group["copper"].asstr()[()]), ports, vias, parts, tuple(map(tuple, fixtures["probes"])))
+
+
+_PLAIN = ("accuracy", "solver_version", "solver_runs", "cache_hits")
+
+
+def save(result: Result, path: Path) -> Path:
+    """Write a result."""
+    files.make_room(path, "result")
+    with files.writing(path, "result") as file:
+        file.attrs.update({key: getattr(result, key) for key in _PLAIN} | {"created": datetime.now(UTC).isoformat()})
+        file.attrs.update({} if result.s_change is None else {"s_change": result.s_change})
+        put_design(file, result.design)
+        _put_layout(file.create_group("layout"), result.layout)
+        file["warnings"] = np.array(result.warnings, h5py.string_dtype())
+        file.create_group("timings").attrs.update(result.timings)
+        for name in ("quantities", "synthesis"):
+            put_quantities(file.create_group(name, track_order=True), getattr(result, name))
+        networks, traces, meshes = (file.create_group(name, track_order=True) for name in ("networks", "traces", "meshes"))
+        for name, response in result.responses.items():
+            for key, unit in (("f", "Hz"), ("s", ""), ("z0", "ohm")):
+                networks.create_dataset(f"{name}/{key}", data=getattr(response, key)).attrs["unit"] = unit
+        for name, trace in result.traces.items():
+            rows = [trace.values] + ([] if trace.circuit is None else [trace.circuit])
+            traces.create_dataset(name, data=rows).attrs["unit"] = trace.unit
+        for number, level in enumerate(result.levels):
+            group = meshes.create_group(str(number))
+            group.attrs["resolution"] = level.resolution
+            group.create_group("values").attrs.update(level.values)
+            for axis, lines in zip("xyz", level.lines, strict=True):
+                group.create_dataset(axis, data=lines).attrs["unit"] = "m"
+            for label, signals in level.runs.items():
+                put_signals(group.create_group(f"signals/{label}"), signals)
+        for key, value in asdict(result.fields).items() if result.fields else ():
+            file[f"fields/{key}"] = value
+    return path
+
+
+def load(path: Path) -> Result:
+    """Read a result, without its port signals."""
+    with files.reading(path, "result") as file:
+        result = Result(get_design(file), _get_layout(file["layout"]), get_quantities(file["quantities"]), files={"store": path})
+        result.accuracy, result.solver_version = file.attrs["accuracy"], file.attrs["solver_version"]
+        result.solver_runs, result.cache_hits = int(file.attrs["solver_runs"]), int(file.attrs["cache_hits"])
+        result.s_change = float(file.attrs["s_change"]) if "s_change" in file.attrs else None
+        result.synthesis, result.warnings = get_quantities(file["synthesis"]), list(file["warnings"].asstr()[:])
+        result.timings = {key: float(value) for key, value in file["timings"].attrs.items()}
+        result.responses = {name: Response(g["f"][:], g["s"][:], g["z0"][:]) for name, g in file["networks"].items()}
+        result.traces = {name: Trace(data[0], data.attrs["unit"], *data[1:]) for name, data in file["traces"].items()}
+        result.levels = [
+            Level(float(g.attrs["resolution"]), (g["x"][:], g["y"][:], g["z"][:]), {}, dict(g["values"].attrs))
+            for g in file["meshes"].values()
+        ]
+        if "fields" in file:
+            result.fields = FieldMap(**{key: data[()] for key, data in file["fields"].items()})
+    return result

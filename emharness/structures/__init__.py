@@ -1,0 +1,1 @@
+"""Families of structures: for each, its dimensions, synthesis, layout, circuit and quantities."""

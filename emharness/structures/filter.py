@@ -1,0 +1,131 @@
+"""What all filter families share: order, sweep, prototype, quantities and goal."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from emharness import limits
+from emharness.constants import Array
+from emharness.errors import InputError
+from emharness.extract import filters
+from emharness.extract.observation import Observation
+from emharness.extract.values import Value, Values, series
+from emharness.structures.base import Structure, spaced
+from emharness.structures.goal import FilterGoal, Goal
+from emharness.synthesis import ladder, transforms
+from emharness.synthesis.prototypes import Characteristic
+from emharness.synthesis.transforms import Passband
+
+
+class Filter(Structure):
+    """A two-port filter. Without a specification, its order follows from the names of its dimensions."""
+
+    uses_spec = True
+    passband: ClassVar[Passband] = "bandpass"
+    lowest_order: ClassVar[int] = 2
+    equal_loads: ClassVar[bool] = False  # whether an even order needs the response that is matched at zero
+
+    def names_for(self, order: int) -> dict[str, str]:
+        """The dimensions of a filter of this order."""
+        raise NotImplementedError
+
+    def names(self) -> dict[str, str]:
+        return self.names_for(self.order)
+
+    def to_prototype(self, f: Array) -> Array:
+        """The prototype frequency that stands for f."""
+        return transforms.to_prototype(self.spec, self.passband, f)
+
+    @cached_property
+    def order(self) -> int:
+        """The number of resonators or ladder elements."""
+        if self.design.spec is None:
+            if not self.given:
+                raise InputError(f"the kind {self.kind!r} needs a [spec], or all its [dimensions]")
+            orders = range(self.lowest_order, limits.ORDER + 1)
+            return min(orders, key=lambda n: (len(self.names_for(n).keys() ^ self.given.keys()), n % 2 == 0))
+        for name in ("z_load", "coupling_db"):
+            if getattr(self.spec, name):
+                raise InputError(f"spec.{name} means nothing to a filter; remove it")
+        order = self.least_order()
+        if order < self.lowest_order:
+            raise InputError(f"spec.order = {order}: the kind {self.kind!r} needs at least {self.lowest_order}")
+        return order
+
+    def least_order(self) -> int:
+        """The order that the specification gives or implies."""
+        return transforms.least_order(self.spec, self.to_prototype, self.equal_loads, self.lowest_order)
+
+    @cached_property
+    def g(self) -> list[float]:
+        """The prototype's g0 to g(n+1)."""
+        if self.equal_loads and self.order % 2 == 0 and self.spec.response == "chebyshev":
+            return [1.0, *(max(element) for element in ladder.elements(self.shape)), 1.0]
+        return transforms.g_values(self.spec, self.order)
+
+    def prototype_values(self) -> Values:
+        """The order and the g values, for `predict`."""
+        return {"order": Value(self.order)} | series("g", self.g, "", 0, "")
+
+    @cached_property
+    def shape(self) -> Characteristic:
+        """The prototype's response."""
+        return transforms.characteristic(self.spec, self.order, self.to_prototype, self.equal_loads)
+
+    def characteristic(self, f: Array) -> Array:
+        """The ideal signed S11/S21."""
+        return self.shape(self.to_prototype(f))
+
+    def ideal(self, f: Array) -> Array | None:
+        return self.shape.scattering(self.to_prototype(f)) if self.design.spec else None
+
+    def natural_frequency(self) -> float:
+        """The centre or cut-off that the dimensions suggest, for a design without a specification."""
+        raise NotImplementedError
+
+    @cached_property
+    def centre(self) -> float:
+        """Where the band or the cut-off should be."""
+        if self.design.spec is None:
+            return self.natural_frequency()
+        return self.spec.cutoff if self.passband in ("lowpass", "highpass") else self.spec.centre
+
+    @property
+    def fraction(self) -> float:
+        """The fractional bandwidth, or a wide guess at it."""
+        return self.spec.fraction if self.design.spec and self.passband.startswith("band") else 0.15
+
+    def usual_band(self) -> tuple[float, float, float]:
+        spec, centre = self.design.spec, self.centre
+        if self.passband == "lowpass":
+            start, stop = centre / 20, 2 * centre
+        elif self.passband == "highpass":
+            start, stop = centre / 3, 1.08 * (spec and spec.f_high or 3 * centre)
+        else:
+            reach = 1 + min(0.06 + 2.2 * self.fraction, 0.35 + 0.8 * self.fraction)
+            start, stop = centre * max(2 - reach, 0.2), centre * reach
+        points = [point.f for point in spec.stopband] if spec else []
+        return float(f"{min([start, *(0.95 * f for f in points)]):.3g}"), float(f"{max([stop, *(1.05 * f for f in points)]):.3g}"), centre
+
+    def dense_grid(self) -> Array:
+        start, stop, at = self.band
+        if not self.passband.startswith("band") or self.fraction > 0.1:
+            return spaced(np.linspace(start, stop, 801), at)
+        near = self.centre * (1 + (0.04 + 1.5 * self.fraction) * np.linspace(-1, 1, 801))
+        outer = np.linspace(start, stop, 401)
+        return spaced(near[(near >= start) & (near <= stop)], outer[(outer < near[0]) | (outer > near[-1])], at)
+
+    def ring_time(self) -> float:
+        return (1.2 + 0.25 / self.fraction**0.7 * self.passband.startswith("band")) * self.order / 2 / self.centre
+
+    def quantities(self, seen: Observation) -> Values:
+        return filters.quantities(seen.response.f, seen.response.s, self.passband, self.centre, self.design.spec)
+
+    def goal(self) -> Goal:
+        return FilterGoal(self.spec, self.passband, self.characteristic, self.order, self.band[:2])
+
+    @property
+    def lead(self) -> float:
+        """The length of line between the filter and each reference plane."""
+        return 2 * self.board.h

@@ -1,0 +1,1 @@
+"""A specification in, electrical values out. Nothing here knows a substrate."""

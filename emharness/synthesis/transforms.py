@@ -1,0 +1,57 @@
+"""From a real frequency to the prototype's, and from a stop-band demand to an order."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from emharness import limits
+from emharness.constants import Array
+from emharness.design.spec import Spec
+from emharness.errors import InputError
+from emharness.synthesis import prototypes
+from emharness.synthesis.prototypes import Characteristic
+
+Passband = Literal["lowpass", "highpass", "bandpass", "bandstop"]
+Mapping = Callable[[Array], Array]
+
+
+def to_prototype(spec: Spec, passband: Passband, f: Array) -> Array:
+    """The lumped transformations. The pass band maps to -1..1."""
+    if passband in ("lowpass", "highpass"):
+        return f / spec.cutoff if passband == "lowpass" else -spec.cutoff / f
+    omega = (f / spec.centre - spec.centre / f) / spec.fraction
+    return omega if passband == "bandpass" else -1 / np.where(omega == 0, 1e-12, omega)
+
+
+def characteristic(spec: Spec, order: int, mapping: Mapping, equal_loads: bool = False) -> Characteristic:
+    """The response that a specification asks for. An elliptic stop band begins at the nearest demand."""
+    if spec.response == "elliptic":
+        if not spec.stopband:
+            raise InputError("spec.stopband is missing: an elliptic response needs the start of its stop band")
+        return prototypes.elliptic(order, spec.epsilon, float(np.abs(mapping(np.array([p.f for p in spec.stopband]))).min()))
+    shape = prototypes.all_pole(spec.response, order, spec.epsilon)
+    return prototypes.matched_at_zero(shape) if equal_loads else shape
+
+
+def least_order(spec: Spec, mapping: Mapping, equal_loads: bool = False, lowest: int = 1) -> int:
+    """The order given, or the least that meets every stop-band demand."""
+    omega = mapping(np.array([point.f for point in spec.stopband]))
+    for point, w in zip(spec.stopband, omega, strict=True):
+        if abs(w) <= 1:
+            raise InputError(f"spec.stopband: f = {point.f / 1e9:g} GHz lies in the pass band")
+    if spec.order:
+        return spec.order
+    if not spec.stopband:
+        raise InputError("spec: give `order`, or `stopband` demands from which to find it")
+    for order in range(lowest, limits.ORDER + 1):
+        if (characteristic(spec, order, mapping, equal_loads).attenuation(omega) >= [p.db for p in spec.stopband]).all():
+            return order
+    raise InputError(f"spec.stopband: no order up to {limits.ORDER} meets it; ask for less, or further from the band")
+
+
+def g_values(spec: Spec, order: int) -> list[float]:
+    """g0 to g(n+1) of an all-pole specification."""
+    if spec.response == "elliptic":
+        raise InputError('spec.response = "elliptic" needs finite zeros, which only the kind elliptic-lowpass has')
+    return (prototypes.butterworth if spec.response == "butterworth" else prototypes.chebyshev)(order, spec.epsilon)
