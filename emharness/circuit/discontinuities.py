@@ -72,29 +72,27 @@ def bend(board: Board, w: float) -> tuple[float, float]:
     return float(100e-9 * board.h * (4 * np.sqrt(u) - 4.21)), float(w * per_width * 1e-12)
 
 
-def corner(board: Board, w: float, mitred: bool = False) -> tuple[float, float]:
-    """The same for a square or half-mitred corner (Kirschning, Jansen and Koster, 1983); u 0.2 to 6, er 2 to 13."""
+def mitre(board: Board, w: float) -> tuple[float, float]:
+    """The same for a half-mitred corner (Kirschning, Jansen and Koster, 1983); u 0.2 to 6, er 2 to 13."""
     u, er = w / board.h, board.er
-    if mitred:
-        return (
-            float(440e-9 * board.h * (1 - 1.062 * np.exp(-0.177 * u**0.947))),
-            w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12,
-        )
     return (
-        float(220e-9 * board.h * (1 - 1.35 * np.exp(-0.18 * u**1.39))),
-        w * ((10.35 * er + 2.5) * u + 2.6 * er + 5.64) * 1e-12,
+        float(440e-9 * board.h * (1 - 1.062 * np.exp(-0.177 * u**0.947))),
+        w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12,
     )
 
 
-def step(board: Board, w1: float, w2: float) -> tuple[float, float]:
-    """Series L and shunt C of a step in width.
+def step(board: Board, w1: float, w2: float, length: float = np.inf) -> tuple[float, float]:
+    """Series L and shunt C of a step in width. The wide strip may end in another such step after `length`.
 
-    L is Oliner's for an abrupt change in the equivalent parallel-plate guide. C is the wide strip's open end in
-    proportion to the edge that the narrow one leaves exposed (Edwards).
+    L is Oliner's for a change in width of a parallel-plate guide, here as wide as the ground current, which spreads
+    pi h beyond the strip. C is the wide strip's open end in proportion to the edge left exposed (Edwards).
     """
     wide, narrow = max(w1, w2), min(w1, w2)
-    d_wide, d_narrow = plate_width(board, wide), plate_width(board, narrow)
-    inductance = MU0 * board.h / np.pi * np.log(1 / np.sin(np.pi / 2 * d_narrow / d_wide))
+    guide, aperture = wide + np.pi * board.height, narrow + np.pi * board.height
+    n = np.arange(1, 30)
+    stored = np.sinc(n * aperture / guide) ** 2 / n + 1e-12  # by each evanescent mode, which a short strip cuts off
+    inductance = MU0 * board.h / np.pi * np.log(1 / np.sin(np.pi / 2 * aperture / guide))
+    inductance *= np.average(np.tanh(n * np.pi * length / guide), weights=stored)
     return float(inductance), (1 - narrow / wide) * open_end(board, wide) * capacitance_per_metre(board, wide)
 
 
@@ -117,19 +115,20 @@ class Tee(NamedTuple):
 def tee(board: Board, w_main: float, w_branch: float, f: Array | float, cross: bool = False) -> Tee:
     """A T junction (Hammerstad, 1981), for impedance ratios 0.5 to 2, well below the first transverse resonance.
 
-    A cross is taken as two tees back to back, each on half of the main line's equivalent guide.
+    A cross is taken as two tees in the same place.
     """
     f = np.asarray(f, float)
     (z1, eps1), (z2, _) = lines.static(board, w_main), lines.static(board, w_branch)
-    halves = 2 if cross else 1
-    d1, d2, r = plate_width(board, w_main) / halves, plate_width(board, w_branch), min(halves * z1 / z2, 3.0)
-    q = np.minimum((f * board.h / (0.4e6 * z1 * halves)) ** 2, 0.5)
-    d_main = 0.055 * d2 * r * (1 - 2 * r * q)
+    d1, d2, arms = plate_width(board, w_main), plate_width(board, w_branch), 2 if cross else 1
+    q = np.minimum((f * board.h / (0.4e6 * z1)) ** 2, 0.5)
+    r = min(z1 / z2, 5.0)  # beyond these ratios the fits run away
     d_branch = d1 * (0.5 - r * (0.05 + 0.7 * np.exp(-1.6 * r) + 0.25 * r * q - 0.17 * np.log(r)))
+    r = min(r, 3.0)
+    d_main = 0.055 * d2 * r * (1 - 2 * r * q)
     turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), 0.3)
     shape = 1 + 0.9 * np.log(r) + 4.5 * r * q - 4.4 * np.exp(-1.3 * r) - 20 * (z2 / ETA0) ** 2
     size = 5.5 * d1 * f * np.sqrt(eps1) / C0 * (board.er + 2) / board.er / (z2 * turns) * d_main / d2
-    return Tee(d_main, d_branch + (halves - 1) * d1 / 2, turns, halves * size * shape)
+    return Tee(np.minimum(arms * d_main, d2 / 4), d_branch, turns, arms * size * shape)
 
 
 def tee_branch_shift(z_main: float, z_branch: float, eps_main: float, h: float, log_weight: float = 2.0) -> float:

@@ -52,6 +52,8 @@ def _slope(values: Array, integrals: Array) -> Array:
 def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
     """`transfers` holds each run's channels over its source current, as (frequency, channel)."""
     n, count, first = len(standard.order), standard.count, standard.first
+    if len(transfers) < n:  # driving the other strip of a symmetric pair just swaps the two
+        transfers = [transfers[0], transfers[0][:, np.arange(transfers[0].shape[1]) ^ 1]]
     data = np.stack(transfers, axis=-1)
     size = len(data)
     near, far = data[:, :n], data[:, n : 2 * n]
@@ -78,7 +80,7 @@ def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
 
     # The launch is reciprocal, which fixes the scale of the voltage that pairs with the strip's current.
     (a, b), (c, d) = (np.split(half, 2, axis=2) for half in np.split(np.linalg.inv(box), 2, axis=1))
-    power = (d.mT @ a - b.mT @ c)
+    power = d.mT @ a - b.mT @ c
     rescale = np.block([[power, 0 * one], [0 * one, one]])
     box = rescale @ _ladder(series, shunt, standard.to_plane)[-1] @ box
     return Calibration(box, power @ series, shunt @ np.linalg.inv(power), residual)

@@ -164,11 +164,16 @@ def _spurious(f: Array, level: Array, above: float) -> Values:
 
 
 def general(f: Array, s: Array, where: float | None) -> Values:
-    """For copper of unknown purpose: zeros, every crossing of -3 dB, and the first column of S at one frequency."""
+    """For copper of unknown purpose: zeros, every crossing of -3 dB, a pass band if there is one, and the first column of S at one frequency."""
     values = zeros(f, s)
     if s.shape[1] > 1:
         values |= series("edge_3db", crossings(f, db(s[:, 1, 0]) + 3)[:40], "Hz")
-        values["insertion_loss_db"] = Value(-float(db(s[:, 1, 0]).max()), "dB")
+        level = db(s[:, 1, 0])
+        values["insertion_loss_db"] = Value(-float(level.max()), "dB")
+        low, high = _main_band(f, level - level.max() + HALF_POWER_DB, f[np.argmax(level)])
+        if f[0] < low and high < f[-1]:
+            band = {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
+            values |= {name: Value(float(value), "Hz") for name, value in band.items()}
     if where:
         values |= {f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])}
     return values

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emharness.constants import Array
+from emharness.constants import C0, Array
 from emharness.errors import SolverError
 from emharness.extract.network import Response
 from emharness.extract.resonance import Pole
@@ -42,6 +42,22 @@ def check_trust(response: Response, misfit: Array) -> None:
                 f"{cause} {flaw.max():.1%} at {f[np.argmax(flaw)] / 1e9:.4g} GHz; "
                 "lower frequency.stop, or use a thinner substrate or narrower feeds"
             )
+
+
+def port_error(response: Response, misfit: Array, h: float, feed: float | None) -> Array:
+    """How far S may be off for what the calibration cannot remove, at each frequency.
+
+    That is the standard's misfit, any gain, and on an open board (`feed` is then the feeds' length) what the device
+    radiates into the launches. The last is a launch's own radiated amplitude, k h, times the device's, times a
+    spreading factor; its constant is the largest found by lengthening feeds on boards of er 2.2 to 10.8.
+    """
+    singular = np.linalg.svd(response.s, compute_uv=False)
+    error = np.maximum(misfit, singular[:, 0] - 1)
+    if feed is None:
+        return error
+    k = 2 * np.pi * response.f / C0
+    radiated = np.minimum(np.sqrt(np.maximum(1 - singular[:, -1] ** 2, 0)), 1.5 * k * h)
+    return np.hypot(error, 0.3 * k * h * radiated * np.minimum(k * feed, np.sqrt(2 * np.pi / (k * feed))))
 
 
 def miscalibrated(seen: Observation, error: Array) -> Observation:

@@ -83,8 +83,9 @@ def coupling(lower: Pole, upper: Pole) -> tuple[float, float]:
 
 def external_q(f: Array, s11: Array) -> tuple[float, float]:
     """Qe and loaded frequency from the pole of a reflection. Its residue leaves the resonator's own loss out."""
-    poles = fitted(f, s11[:, None], 5)
-    (pole,) = strongest([p for p in poles if p.damping > 0], 1, f[0], f[-1])
+    # A true resonance turns S11 through a wide loop; of those, the sharpest is meant, and the rest are background.
+    loops = [p for p in fitted(f, s11[:, None], 5) if p.damping > 0 and abs(p.residues[0]) > -0.2 * p.s.real]
+    (pole,) = strongest([p._replace(residues=p.residues / p.s.real**2) for p in loops], 1, f[0], f[-1])
     # S11 is near (s - zero) / (s - pole) times a slow phase, and the two lie 2 sigma_e apart.
     zeros = fitted(f, 1 / s11[:, None], 5)
     zero = min(zeros, key=lambda z: abs(z.s + pole.s.conjugate()))
@@ -102,8 +103,8 @@ def external_q_by_delay(f: Array, s11: Array) -> float:
     floor = 0.0
     for _ in range(30):
         sigma = 2 / (delay[top] - floor)
-        flanks = np.interp(omega[top] + np.array([-1, 1]) * min(1.5 * sigma, omega[top] - omega[0], omega[-1] - omega[top]), omega, delay)
         reach = min(1.5 * sigma, omega[top] - omega[0], omega[-1] - omega[top])
+        flanks = np.interp(omega[top] + np.array([-reach, reach]), omega, delay)
         floor = float(flanks.mean() - 2 * sigma / (sigma**2 + reach**2))
     return float(np.hypot(omega[top], sigma) / (2 * sigma))
 

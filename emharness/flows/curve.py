@@ -48,6 +48,7 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
         where = ", ".join(f"{name} = {units.show(value, units.dimension_kind(name).symbol)}" for name, value in place.items())
         if isinstance(outcome, Result):
             curve.solver_runs, curve.cache_hits = curve.solver_runs + outcome.solver_runs, curve.cache_hits + outcome.cache_hits
+            curve.timings = {key: curve.timings.get(key, 0) + value for key, value in outcome.timings.items()}
             curve.warnings += [note if note in session.warnings else f"{where}: {note}" for note in outcome.warnings if note not in curve.warnings]
             points.append(Point(place, outcome.quantities))
         else:

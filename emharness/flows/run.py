@@ -155,6 +155,10 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
         seen, misfit = looks[-1]
         if seen.network:
             observation.check_trust(seen.network, misfit)
+            feeds = plan.experiments[-1].mesh.feeds
+            exposed = not (structure.board.lid or structure.layout.uniform)
+            reach = min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in feeds) + structure.board.h
+            misfit = observation.port_error(seen.network, misfit, structure.board.h, reach if exposed else None)
         finest = structure.quantities(seen)
     except (SolverError, np.linalg.LinAlgError) as error:
         log = files.write(session.out / structure.design.name / "solver.log", "\n".join(batch(s).stats["log"] for s in plan.scenes))
@@ -197,7 +201,8 @@ def _add_network(result: Result, plan: Plan, batch: Batch, misfit: Array) -> Non
     predicted = structure.predicted_traces(f)
     result.traces = {name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(seen).items()}
     if misfit.max() > 0.01:
-        result.warnings.append(f"stray waves reach {misfit.max():.1%} of the feed's own, which limits the calibration")
+        where = structure.dense_grid()[np.argmax(misfit)] / 1e9
+        result.warnings.append(f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz")
 
 
 def field_map(plan: Plan, f: float, session: Session) -> tuple[FieldMap, Batch]:

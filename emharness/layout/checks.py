@@ -13,6 +13,8 @@ def check(layout: Layout, enclosure: Enclosure) -> None:
     count = shapely.get_num_coordinates(layout.copper)
     if count > limits.VERTICES:
         raise InputError(f"layout: {count} vertices are over the limit of {limits.VERTICES}; crop or simplify it")
+    if len(layout.vias) > limits.VIAS:
+        raise InputError(f"layout: {len(layout.vias)} vias are over the limit of {limits.VIAS}; crop it")
     x0, y0, x1, y1 = layout.copper.bounds
     for key, room, size in (("length", enclosure.length, x1 - x0), ("width", enclosure.width, y1 - y0)):
         if room is not None and size > room + TOUCH:

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.design.drawing import Drawing
 from emharness.errors import InputError
+from emharness.layout import healing, readers
 from emharness.layout.model import Box, Layout, Part, Point, Via, merge, mm, pieces, port_on_edge
 
 
@@ -33,14 +34,13 @@ def build(drawing: Drawing) -> Layout:
     """The copper, with each port found on its edge."""
     shapes = [shapely.box(*_ordered(rect, f"layout.rects[{n}]")) for n, rect in enumerate(drawing.rects)]
     shapes += [_polygon(points, f"layout.polygons[{n}]") for n, points in enumerate(drawing.polygons)]
-    vias, notes = [Via((via.x, via.y), via.d) for via in drawing.vias], []
+    vias, notes = [Via((via.x, via.y), via.d) for via in drawing.vias], list[str]()
     window = shapely.box(*_ordered(drawing.crop, "layout.crop")) if drawing.crop else None
+    holes = readers.holes(Path(drawing.drill), drawing.drill_origin) if drawing.drill else []
     if drawing.file:
-        from emharness.layout import healing, readers
-
-        imported = readers.copper(Path(drawing.file), drawing.layer, drawing.units)
-        cleaned, notes = healing.heal(imported.intersection(window) if window else imported, drawing.etch_tolerance)
-        shapes += pieces(cleaned)
+        imported, marked, notes = readers.copper(Path(drawing.file), drawing.layer, drawing.units)
+        cleaned, mended = healing.heal(imported.intersection(window) if window else imported, drawing.etch_tolerance)
+        shapes, holes, notes = shapes + pieces(cleaned), holes + marked, notes + mended
     copper = merge(shapes)
     for n, points in enumerate(drawing.holes):
         copper = copper.difference(_polygon(points, f"layout.holes[{n}]"))
@@ -48,17 +48,12 @@ def build(drawing: Drawing) -> Layout:
         copper = merge(pieces(copper.intersection(window)))
     if not pieces(copper):
         raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")
-    if drawing.drill or drawing.file:
-        from emharness.layout import readers
-
-        holes = readers.holes(Path(drawing.drill), drawing.drill_origin) if drawing.drill else []
-        holes += readers.embedded_holes(Path(drawing.file), drawing.units) if drawing.file else []
-        inside = [hole for hole in holes if not window or window.contains(shapely.Point(hole.at))]
-        plated = [hole for hole in inside if copper.distance(shapely.Point(hole.at)) < hole.d / 2]
-        if drawing.drill and holes and not plated:
-            raise InputError(f"layout.drill: none of its {len(holes)} holes meets the copper; check drill_origin and crop")
-        notes += [f"left out {len(inside) - len(plated)} drilled holes that meet no copper"] * (len(inside) > len(plated))
-        vias += plated
+    inside = [hole for hole in holes if not window or window.contains(shapely.Point(hole.at))]
+    plated = [hole for hole in inside if copper.distance(shapely.Point(hole.at)) < hole.d / 2]
+    if drawing.drill and holes and not plated:
+        raise InputError(f"layout.drill: none of its {len(holes)} holes meets the copper; check drill_origin and crop")
+    notes += [f"left out {len(inside) - len(plated)} drilled holes that meet no copper"] * (len(inside) > len(plated))
+    vias += plated
     reach = drawing.etch_tolerance if drawing.file else 2e-6
     ports = [port_on_edge(copper, (p.x, p.y), p.z0, f"layout.ports[{n}]", reach) for n, p in enumerate(drawing.ports)]
     parts = [Part(_ordered(p.rect, f"layout.lumped[{n}].rect"), "xy".index(p.along), p.r, p.c, p.l) for n, p in enumerate(drawing.lumped)]

@@ -97,7 +97,10 @@ def _vertical(board: Board, scale: Scale, dz: float, resolution: float) -> tuple
     below = Sizing(np.array([[-dz, dz, dz]]), (-board.h, near), scale.cap, scale.cap, scale.growth, scale.growth)
     above = Sizing(below.zones, below.core, scale.far_cap, scale.far_cap, scale.growth, scale.far_growth)
     under, _ = fill(np.array([-board.h, -dz]), below)
-    over, _ = fill(np.array([dz, top]), above if board.er_top == 1 else below)
+    over, (count,) = fill(np.array([dz, top]), above if board.er_top == 1 else below)
+    # openEMS works on four z lines at a time, so one line past a multiple of four would cost as much as four.
+    if (len(under) + len(over) + 1 + (not board.lid)) % 4 == 1 and count > 5:
+        over, _ = fill(np.array([dz, top]), above if board.er_top == 1 else below, [count - 1])
     return np.round(np.concatenate([under, [0], over]) + board.h, 12), len(under)
 
 
@@ -131,7 +134,7 @@ def build(
     """Mesh a layout. `like` is a mesh of nearly the same layout, whose cell counts are kept where they still suit."""
     layout, walls = drawn.centred(), (enclosure.length, enclosure.width)
     scale = _scale(board, band, resolution)
-    feeds, warnings = feeding.plan(layout, board, walls, scale.cap, resolution)
+    feeds, warnings = feeding.plan(layout, board, walls, band.high, scale.cap, resolution)
     copper = merge([layout.copper, *(feed.shape for feed in feeds)])
     coarse = min(board.height / _PER_HEIGHT, scale.cap * resolution / 2)
     cut_ends = shapely.union_all([feed.port.strip(feed.end - 1e-8, feed.end + 1e-8) for feed in feeds])

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit.board import Board
+from emharness.constants import C0
 from emharness.errors import InputError
 from emharness.layout.model import TOUCH, Layout, Port, mm
 
 _CLEARANCE = 5.0  # substrate heights from the source to the reference plane, where the source's near field has died
-_DELICATE = 12.0
+_DELICATE, _LONGEST = 12.0, 20.0
+_RADIATES = 0.11  # substrate height in radians of free space, from which a source's radiation matters more
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
 
 
@@ -30,12 +33,14 @@ class Feed:
         return self.port.strip(self.port.at[self.port.axis], self.end)
 
 
-def clearance(layout: Layout, board: Board, resolution: float) -> float:
-    """The length of line that keeps a source's near field away from what is measured.
+def clearance(layout: Layout, board: Board, f_high: float, resolution: float) -> float:
+    """The length of line that keeps a source's near field, and on a thick open board its radiation, off the device.
 
-    It grows with the resolution, so that a sequence of meshes shows what is left of that field.
+    It grows with the resolution, so that a sequence of meshes shows what is left of them.
     """
-    return (_DELICATE if layout.delicate else _CLEARANCE) * board.height * resolution**0.5
+    thickness = 0.0 if board.lid else 2 * np.pi * f_high * board.h / C0
+    heights = np.clip(_CLEARANCE * (thickness / _RADIATES) ** 2, _DELICATE if layout.delicate else _CLEARANCE, _LONGEST)
+    return float(heights * board.height * resolution**0.5)
 
 
 def groups(ports: Sequence[Port], board: Board) -> list[list[int]]:
@@ -60,12 +65,12 @@ def _spacing(a: Port, b: Port) -> float:
 
 
 def plan(
-    layout: Layout, board: Board, walls: tuple[float | None, float | None], largest: float, resolution: float
+    layout: Layout, board: Board, walls: tuple[float | None, float | None], f_high: float, largest: float, resolution: float
 ) -> tuple[tuple[Feed, ...], list[str]]:
     """A feed for each port of a centred layout, and warnings. `walls` are the box's inner sizes along x and y."""
     feeds: dict[int, Feed] = {}
     for group in groups(layout.ports, board):
-        length = max(clearance(layout, board, resolution), 1.5 * max(layout.ports[i].width for i in group))
+        length = max(clearance(layout, board, f_high, resolution), 1.5 * max(layout.ports[i].width for i in group))
         for index in group:
             port, room = layout.ports[index], walls[layout.ports[index].axis]
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length

@@ -18,6 +18,7 @@ from emharness.mesh import edge
 from emharness.mesh.features import Edges
 
 _LEAST, _MOST = 0.55, 4.0  # bounds on a boost; beyond them the time step would suffer
+_SMALLEST_AREA = 0.06
 _CONFORMAL_LAG = 0.13  # cells by which the conformal rule, averaged over a cell, falls short on a thin sheet
 
 
@@ -68,7 +69,7 @@ class Raster:
             [1 - cut * np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1), (along_x + along_y) / 2, cut * along_x * along_y],
             1.0,
         )
-        return np.maximum(area, 1 / _MOST)
+        return np.maximum(area, _SMALLEST_AREA)
 
 
 def _pairs(values: Array, axis: int) -> tuple[Array, Array]:

@@ -18,13 +18,13 @@ from emharness.solver.model import Model
 from emharness.solver.scene import Scene
 from emharness.solver.terminals import Launch
 
-_PROBES, _UNIFORM_PROBES = 8, 20  # cells under the probes at resolution 1; more where the line itself is the answer
+_PROBES, _UNIFORM_PROBES = 8, 16  # cells under the probes at resolution 1; more where the line itself is the answer
 _KEEP = 3.0  # substrate heights beside the strips within which the device's lines are kept
 
 
 @dataclass(frozen=True)
 class Standard:
-    """One scene for each strip driven. Channels: the near terminals, the far ones, voltages, then currents.
+    """One scene for each strip driven, or one for a symmetric pair. Channels: the near terminals, the far ones, voltages, then currents.
 
     `nodes` are the line's nodes from the anchor on; the probes begin at node `first` and cover `count` cells.
     `order` lists the device's ports in the order of the strips, and `to_plane` is the device's own nodes from the
@@ -72,7 +72,7 @@ def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, board: Board)
     behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
     end = len(behind) - len(kept) + min(launch.end, 2)
     step = min(mesh.scale.cap, 8 * board.height / mesh.resolution)
-    clear = max(feeding.clearance(mesh.layout, board, mesh.resolution), kept[-1] + step)
+    clear = max(feeding.clearance(mesh.layout, board, mesh.band.high, mesh.resolution), kept[-1] + step)
     zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
     run_in, _ = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step))
     cells = round((_UNIFORM_PROBES if mesh.layout.uniform else _PROBES) / 2 * mesh.resolution)
@@ -116,7 +116,10 @@ def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing:
         listeners += [terminals.column_terminal(model, [(i, j) for j in terminals.nearest(y, c)]) for c in centres]
     strips = [terminals.rows(y, c, feed.port.width) for c, (feed, _) in zip(centres, ends[0], strict=True)]
     listeners += [Loop(i, rows[0], rows[-1]) for i in range(first, first + count) for rows in strips]
-    mirrored = len(feeds) == 1 and faces[0] == faces[1] and len(y) % 2 == 1 and np.array_equal(y, -y[::-1])
+    widths = [feed.port.width for feed in feeds]
+    even = faces[0] == faces[1] and np.array_equal(y, -y[::-1]) and widths == widths[::-1]
+    mirrored = even and len(feeds) == 1 and len(y) % 2 == 1
+    drives = drives[:1] if even and len(feeds) == 2 else drives
     transit = 2 * abs(x[end]) * np.sqrt(board.er_max) / C0
     stage = Stage(model, replace(timing, transit=float(transit), ring=float(transit)))
     scenes = tuple(stage.scene("calibration", drive, listeners, (0, int(mirrored))) for drive in drives)

@@ -10,7 +10,7 @@ from emharness.errors import SolverError
 from emharness.solver.ringdown import transfer
 from emharness.solver.scene import Signals
 
-_SPACING = 1.1  # each checkpoint is this much later than the one before
+_SPACING = 1.07  # each checkpoint is this much later than the one before
 _SHARPEST = 3000  # a resonance of higher Q is compared as if it had this one
 
 

@@ -54,6 +54,7 @@ class Curve:
     warnings: list[str] = field(default_factory=list)
     solver_runs: int = 0
     cache_hits: int = 0
+    timings: dict[str, float] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
 
     @property
@@ -140,7 +141,7 @@ class Curve:
         """The line that `--json` prints. `solution` and `quantities` are those of the first target."""
         status = "error" if any(point.error for point in self.points) else "ok"
         line = {"name": self.design.name, "status": status, "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "touchstone": None} | {key: str(path) for key, path in self.files.items()}
+        line |= {"warnings": self.warnings, "timings": self.timings, "touchstone": None} | {key: str(path) for key, path in self.files.items()}
         first = self.solutions[0].point if self.solutions else None
         return line | {
             "quantities": quantities_json(first.quantities) if first else {},

@@ -110,7 +110,7 @@ class Cascade(Filter):
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
         """The last word on synthesised dimensions."""
-        return dimensions
+        return self.recentred(dimensions)
 
     def network(self) -> Strips:
         net, d, x, row = Strips(self.slim), self.d, 0.0, self.elements(self.order)
@@ -122,7 +122,7 @@ class Cascade(Filter):
                 start, y = 0.0, self._main_width(d, row, index) / 2
                 for label in element.labels:
                     y += d[f"l{label}"]
-                    start = net.path([(x, start), (x, way * y)], d[f"w{label}"])[1]
+                    start = net.path([(x, start), (x, way * y)], d[f"w{label}"], True)[1]
                 if element.shorted:
                     net.vias.append(Via((x, start), d["d"]))
         for at, way, element in ((0.0, -1, row[0]), (x, 1, row[-1])):

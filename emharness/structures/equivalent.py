@@ -44,6 +44,7 @@ class Equivalent:
         self._network, self._board, self._f = network, board, f
         self._net = Netlist(f)
         self._modes: dict[tuple[tuple[float, ...], ...], lines.Modes] = {}
+        self._fringe = 1 + board.er / (board.er + 1) * (board.permittivity_factor(f) - 1)  # loss in a fringing field
         self._nodes = {place: self._net.node() for place in network.junctions}
         ends = {}
         for place, arms in network.junctions.items():
@@ -80,7 +81,7 @@ class Equivalent:
         return self._modes[name]
 
     def _capacitor(self, node: int, c: Array | float, other: int = GROUND) -> None:
-        self._net.admittance(node, other, self._net.s * c)
+        self._net.admittance(node, other, self._net.s * c * self._fringe)
 
     def _junction(self, place: Key, arms: list[Arm]) -> list[_End]:
         node, network, board = self._nodes[place], self._network, self._board
@@ -92,15 +93,23 @@ class Equivalent:
         if len(arms) == 2:
             w1, w2 = arms[0].w, arms[1].w
             if arms[0].setback:
-                series, shunt = model.corner(board, float(np.sqrt(w1 * w2)))
+                series, shunt = model.bend(board, float(np.sqrt(w1 * w2)))
             else:
-                series, shunt = model.step(board, w1, w2)
+                series, shunt = model.step(board, w1, w2, self._bounded(max(arms, key=lambda arm: arm.w)))
                 series /= 2
             # A series inductance is a short piece of each arm, less that piece's capacitance.
             extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(board, arm.w) for arm in arms)]
             self._capacitor(node, shunt - sum(x * model.capacitance_per_metre(board, a.w) for x, a in zip(extras, arms, strict=True)))
             return [_End(node, arm.setback, extra) for arm, extra in zip(arms, extras, strict=True)]
         return self._branching(node, arms)
+
+    def _bounded(self, wide: Arm) -> float:
+        """The length of a wide strip that ends in another step; else infinity."""
+        strip = self._network.pieces[wide.strip]
+        far = self._network.junctions[self._network.node(strip.a if wide.end else strip.b)]
+        if len(far) == 2 and min(arm.w for arm in far) < wide.w:
+            return strip.length
+        return np.inf
 
     def _branching(self, node: int, arms: list[Arm]) -> list[_End]:
         branches = [arm for arm in arms if len(crossing(arm, arms)) == 2]

@@ -11,7 +11,7 @@ from emharness.errors import InputError
 from emharness.extract import filters
 from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values, series
-from emharness.structures.base import Structure, spaced
+from emharness.structures.base import Dimensions, Structure, spaced
 from emharness.structures.goal import FilterGoal, Goal
 from emharness.synthesis import ladder, transforms
 from emharness.synthesis.prototypes import Characteristic
@@ -79,6 +79,18 @@ class Filter(Structure):
 
     def ideal(self, f: Array) -> Array | None:
         return self.shape.scattering(self.to_prototype(f)) if self.design.spec else None
+
+    def recentred(self, dimensions: Dimensions) -> Dimensions:
+        """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's does."""
+        d, free = dimensions | self.given, [name for name in self.names() if name[0] == "l"]
+        name, f = "f0" if self.passband.startswith("band") else "fc_3db", self.dense_grid()
+        wanted = self.centre if name == "f0" else filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)[name].value
+        for _ in range(0 if self.given.keys() & set(free) else 3):
+            ratio = self.trial(d).predicted().get(name, Value(wanted)).value / wanted
+            if abs(ratio - 1) < 0.001:
+                break
+            d = d | {length: d[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free}
+        return d
 
     def natural_frequency(self) -> float:
         """The centre or cut-off that the dimensions suggest, for a design without a specification."""

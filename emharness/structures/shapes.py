@@ -54,7 +54,7 @@ def resonator(shape: str, d: Mapping[str, float]) -> Strips:
 
 def via_diameter(board: Board, w: float) -> float:
     """A via that fits a strip."""
-    return float(f"{min(0.6 * w, 0.6 * board.h):.1g}")
+    return float(f"{min(0.6 * w, 0.8 * board.h):.1g}")
 
 
 def via_length(board: Board, w: float, d: float) -> float:

@@ -156,7 +156,7 @@ class Bend(Discontinuity):
         if self.options["shape"] == "curved":
             c = model.capacitance_per_metre(board, w) * np.pi / 2 * self.d["radius"]
             return c * lines.static(board, w)[0] ** 2 / 2, c
-        return model.bend(board, w) if self.options["shape"] == "square" else model.corner(board, w, mitred=True)
+        return model.bend(board, w) if self.options["shape"] == "square" else model.mitre(board, w)
 
     def circuit(self, f: Array) -> Response:
         return self.ladder(f, *self._elements())

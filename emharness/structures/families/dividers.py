@@ -26,7 +26,7 @@ class ReactiveDivider(Passive):
         d = self.sized(w=np.sqrt(2) * self.z0)
         values = {"z_arm": Value(np.sqrt(2) * self.z0, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")}
         d = (d | {"l": self.quarter(d["w"]) + self.tee(d["w"], d["w0"])[0]} | self.more(d) | self.given)
-        return Synthesis(polish(self, d, [] if "l" in self.given else ["l"]), values)
+        return Synthesis(polish(self, d, [name for name in ("w", "l") if name not in self.given]), values)
 
     def more(self, d: dict[str, float]) -> dict[str, float]:
         """Further dimensions."""

@@ -137,7 +137,7 @@ class DualMode(Filter):
         elif p > 0.9 * w or "radius" in d:
             raise InputError("dimension p: a notch must be under 0.9 of the loop's width w, in a square corner; a patch couples more")
         else:
-            lost = -discontinuities.corner(self.board, w)[1] * (p / w) ** 2 * 1.5
+            lost = -discontinuities.bend(self.board, w)[1] * (p / w) ** 2 * 1.5
             net.notches.append(((x, y), shapely.box(x + w / 2 - p, y + w / 2 - p, x + w, y + w), lost))
         out, middle = -(w + d["wa"]) / 2 - d["s"], self._feed_place()
         for way, turn in ((-1 + 0j, _swapped), (-1j, list)):

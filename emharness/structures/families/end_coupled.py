@@ -7,7 +7,7 @@ from emharness.circuit.roots import find_root
 from emharness.errors import InputError
 from emharness.extract.values import Value, series
 from emharness.structures import shapes
-from emharness.structures.base import CurveRequest, Synthesis, folded, numbered
+from emharness.structures.base import Choice, CurveRequest, Synthesis, folded, numbered
 from emharness.structures.filter import Filter
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
@@ -18,9 +18,11 @@ class EndCoupled(Filter):
 
     kind = "end-coupled"
     lowest_order = 1
+    choices = {"capacitor": Choice(False, "bridge each outer gap with a capacitor `c`, where the gap alone would be too narrow")}
 
     def names_for(self, order: int) -> dict[str, str]:
-        return {"w": "strip width"} | numbered("s", order // 2 + 1, "gap {}") | numbered("l", (order + 1) // 2, "length of resonator {}")
+        part = {"c": "capacitor across gap 1"} if self.options["capacitor"] else {}
+        return {"w": "strip width"} | part | numbered("s", order // 2 + 1, "gap {}") | numbered("l", (order + 1) // 2, "length of resonator {}")
 
     def natural_frequency(self) -> float:
         return shapes.natural_frequency(self.board, "straight", {"w": self.d["w"], "l": self.d["l1"]})
@@ -49,7 +51,10 @@ class EndCoupled(Filter):
         wavelength = lines.wavelength(self.board, w, f0)
         values = self.prototype_values() | series("j", j, "") | series("b", b, "") | series("cg", cg, "F")
         values |= series("theta", angles, "rad") | {"wavelength": Value(wavelength, "m")}
-        d = {"w": w} | {name: self.given.get(name) or self._gap_for(name, w, cg[i]) for i, name in enumerate(numbered("s", n // 2 + 1, ""))}
+        d = {"w": w} | ({"s1": self.board.h / 2} if self.options["capacitor"] else {}) | self.given
+        for i, name in enumerate(numbered("s", n // 2 + 1, "")):
+            d[name] = d.get(name) or self._gap_for(name, w, cg[i])
+        d["c"] = max(cg[0] - static_gap.capacitances(self.board.lossless(), w, d["s1"])[0], 1e-15)
         cp = [static_gap.capacitances(self.board.lossless(), w, d[f"s{folded(i, n + 1)}"])[1] for i in range(n + 1)]
         for i in range((n + 1) // 2):
             d[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - omega * (cp[i] + cp[i + 1]) / y0)
@@ -61,12 +66,14 @@ class EndCoupled(Filter):
         for i in range(n + 1):
             start = x + d[f"s{folded(i, n + 1)}"]
             net.gaps.append(((x, 0), (start, 0), d["w"]))
+            if "c" in d and i in (0, n):
+                net.bridge((x, 0), (start, 0), d["w"] / 2, c=d["c"])
             x = net.path([(start, 0), (start + d[f"l{folded(i, n)}"], 0)], d["w"])[0] if i < n else start
         net.feed((x, 0), 1, d["w"], self.lead, self.z0)
         return net
 
     def tunable(self) -> list[str]:
-        return [name for name in self.names() if name != "w"]
+        return [name for name in self.names() if name not in ("w", "s1" if "c" in self.names() else "")]
 
     def step(self, name: str) -> float:
         return min(0.02, self.fraction / 3) if name[0] == "l" else 0.15

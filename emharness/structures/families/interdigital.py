@@ -10,7 +10,7 @@ from emharness.structures import shapes
 from emharness.structures.base import Choice, Dimensions, Synthesis, folded, numbered
 from emharness.structures.filter import Filter
 from emharness.structures.strips import Strips
-from emharness.structures.tuning import minimise
+from emharness.structures.tuning import minimise, polish
 from emharness.synthesis import inverters
 
 
@@ -71,7 +71,8 @@ class Interdigital(Filter):
         for name, sign in (("z_even", -1), ("z_odd", 1)):
             values |= series(name, [1 / (ideal.y1 + sign * y) for y in ideal.mutual], "ohm")
         values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series("c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m")
-        return Synthesis(d, values)
+        # The equations are for TEM lines and perfect vias, so the physical circuit has the last word.
+        return Synthesis(polish(self, self.recentred(d), [name for name in self.tunable() if name not in self.given]), values)
 
     def network(self) -> Strips:
         net, d, n, (widths, gaps) = Strips(), self.d, self.order, self._cross_section(self.d)

@@ -21,7 +21,7 @@ _DB_PER_NEPER = 20 / np.log(10)
 class Uniform(Structure):
     """A length of line with a port on each end of each strip: first the left ends from the bottom, then the right."""
 
-    refinement = 1.5
+    refinement = 1.4
 
     def cross_section(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Widths and gaps."""

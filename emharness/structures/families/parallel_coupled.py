@@ -43,7 +43,7 @@ class ParallelCoupled(Filter):
             quarter = C0 / f0 / 4 / (pair.eps_even.item() * pair.eps_odd.item()) ** 0.25
             d[f"l{n}"] = quarter - discontinuities.open_end(self.board, d[f"w{n}"]) + d["cut"]
             values |= {f"z_even_{n}": Value(even, "ohm"), f"z_odd_{n}": Value(odd, "ohm"), f"quarter_wave_{n}": Value(quarter, "m")}
-        return Synthesis(d, values)
+        return Synthesis(self.recentred(d), values)
 
     def network(self) -> Strips:
         net, d, count = Strips(), self.d, self.order + 1

@@ -64,7 +64,7 @@ class SemiLumped(Cascade):
         return found, values
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
-        return polish(self, dimensions, [name for name in self.tunable() if name not in self.given])
+        return polish(self, self.recentred(dimensions), [name for name in self.tunable() if name not in self.given])
 
     def tunable(self) -> list[str]:
         return [name for name in self.names() if name[0] == "l"]

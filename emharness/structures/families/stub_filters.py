@@ -44,9 +44,6 @@ class StubBandpass(Commensurate):
     def equal_loads(self) -> bool:  # type: ignore[override]
         return self.options["method"] == "narrow"
 
-    def least_order(self) -> int:
-        return max(super().least_order(), 0 if self.spec.order else self.lowest_order)
-
     def elements(self, order: int) -> list[Element]:
         shorted = self.options["stubs"] == "shorted"
         if self.options["zero"] and (shorted or self.equal_loads):

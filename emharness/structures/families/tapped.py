@@ -103,7 +103,7 @@ class Tapped(Filter):
             shifts.append(pair.trial(pair.d | {"s": gap}).predicted()["f0"].value / lone)
         beside = [loaded(t).get("f0", Value(lone)).value / lone] + [shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)]
         d |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
-        return Synthesis(d, self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe))
+        return Synthesis(self.recentred(d), self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe))
 
     def textbook(self, d: Dimensions, qe: float) -> Values:
         """Closed-form values of this family."""

@@ -1,0 +1,29 @@
+"""Tidying imported copper, so that what no etcher could make does not drive the mesh."""
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.layout.model import merge, mm, pieces
+
+_STRAY = 3e-7  # a vertex this close to the line through its neighbours adds nothing
+
+
+def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) -> list[str]:
+    spots = [piece for piece in pieces(after.difference(before)) if not piece.buffer(-2e-8).is_empty and piece.length > 4 * size]
+    places = ", ".join(mm(piece.representative_point().coords[0]) for piece in spots[:5]) + (" and more" if len(spots) > 5 else "")
+    return [f"{what} under {size * 1e6:g} um: {len(spots)}, at {places}"] if spots else []
+
+
+def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, list[str]]:
+    """Close hairline gaps, remove slivers and drop needless vertices; and say what was done."""
+    size, copper = etch_tolerance / 5, shapely.union_all(pieces(copper))
+
+    def offset(shape: BaseGeometry, distance: float) -> BaseGeometry:
+        return shape.buffer(distance, join_style="mitre", mitre_limit=20)
+
+    closed = shapely.union(copper, offset(offset(copper, size / 2), -size / 2))
+    opened = shapely.intersection(closed, offset(offset(closed, -size / 2), size / 2))
+    notes = _changes(copper, closed, size, "closed hairline gaps") + _changes(opened, closed, size, "removed slivers")
+    thinned = merge(pieces(shapely.simplify(merge(pieces(opened)), _STRAY)))
+    dropped = shapely.get_num_coordinates(copper) - shapely.get_num_coordinates(thinned)
+    return thinned, notes + [f"dropped {dropped} needless vertices"] * bool(dropped > 0)

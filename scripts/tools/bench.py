@@ -1,0 +1,218 @@
+"""emharness beside a conventional openEMS script: whole processes, a cold cache, ratios within one run.
+
+usage: scripts/bench [PART]...      The parts are the cases below, "start-up" and "scaling"; the default is all.
+
+The script is tried at ever finer meshes, and timed at the first that is as accurate as emharness was (but never asked
+for better than 0.3 % in frequency or 3 % in k). A try is cut off once it has shown the ratio to be well past the
+target; the ratio is then a lower bound, marked >.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import emharness
+from emharness.extract import filters
+from emharness.solver import interpreter
+from emharness.structures.registry import understand
+
+HARNESS = [sys.executable, "-m", "emharness"]
+LADDER = (14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
+GAPS = np.linspace(0.3, 1.0, 8).round(3).tolist()
+
+
+@dataclass
+class Timing:
+    """One process tree: wall and core seconds, the largest process's peak memory in MiB, and what it printed."""
+
+    wall: float
+    core: float
+    memory: float
+    output: str
+    finished: bool
+
+
+def timed(command: list[str], limit: float = 3600) -> Timing:
+    """Run a command, for at most `limit` seconds."""
+    with tempfile.TemporaryFile("w+") as log:
+        began, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=subprocess.DEVNULL)
+        (timer := threading.Timer(limit, process.kill)).start()
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+        timer.cancel()
+        log.seek(0)
+        if status and wall < limit:
+            raise SystemExit(f"{' '.join(command)} failed:\n{log.read()[-2000:]}")
+        return Timing(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, log.read(), not status)
+
+
+def harness(*arguments: str, out: str | None = None) -> tuple[Timing, dict]:
+    """One command, on a cold cache unless `out` is given."""
+    with tempfile.TemporaryDirectory() as fresh:
+        timing = timed([*HARNESS, *arguments, "--json", "--out", out or fresh])
+    return timing, json.loads(timing.output.splitlines()[-1])
+
+
+def zero(f: np.ndarray, s21: np.ndarray) -> list[float]:
+    """The first transmission zero."""
+    return filters.dips(f, s21, -25, 10)[:1] or [np.inf]
+
+
+def band(f: np.ndarray, s21: np.ndarray) -> list[float]:
+    """The outermost frequencies 3 dB under the peak."""
+    return f[s21 > s21.max() / np.sqrt(2)][[0, -1]].tolist()
+
+
+def split(f: np.ndarray, s21: np.ndarray) -> list[float]:
+    """k from the two highest peaks."""
+    low, high = [*sorted(sorted(filters.dips(f, 1 / s21, np.inf, 3), key=lambda x: -np.interp(x, f, s21))[:2]), np.nan, np.nan][:2]
+    return [(high**2 - low**2) / (high**2 + low**2)]
+
+
+@dataclass
+class Case:
+    """A model, the quantities compared, how the script reads them, and their reference (None: fine accuracy)."""
+
+    model: str
+    names: list[str]
+    read: Callable[[np.ndarray, np.ndarray], list[float]]
+    reference: list[float] | None
+    floor: float = 0.003
+
+    def ours(self, accuracy: str) -> tuple[Timing, list[float], dict]:
+        """Timing, values, and the solver's own figures."""
+        vary = ["curve", self.model, "--vary", "s=" + ",".join(map(str, GAPS))] if self.read is split else ["run", self.model]
+        timing, line = harness(*vary, "--accuracy", accuracy)
+        return timing, [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names], line["timings"]
+
+    def layouts(self) -> list[dict]:
+        """What the script simulates: one layout, or one for each point of the curve."""
+        design = emharness.predict(self.model).design
+        d = {name: size * 1e3 for name, size in design.dimensions.items()}
+        if design.layout:
+            drawings = [(np.array(design.layout.rects) * 1e3).tolist()]
+        elif self.read is split:
+            drawings = [_pair(d["w"], d["a"], d["l"], s) for s in GAPS]
+        else:
+            x = np.cumsum([0, 2, d["s1"], d["l1"], d["s2"], d["l2"], d["s2"], d["l1"], d["s1"], 2])
+            drawings = [[[a, 0, b, d["w"]] for a, b in zip(x[::2], x[1::2], strict=True)]]
+        start, stop = np.array(understand(design).band[:2]) / 1e9
+        er, h, lid = design.substrate.er, design.substrate.h * 1e3, design.enclosure.lid
+        wavelength = 299.8 / stop / np.sqrt(er)
+        room = {"feed": 2.2 * wavelength, "margin": 7 if lid else 0.4 * wavelength, "air": lid * 1e3 if lid else 12 * h}
+        return [{"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room for rects in drawings]
+
+
+def _pair(w: float, a: float, height: float, s: float) -> list[list[float]]:
+    """Two hairpins, each with a feed that ends half a millimetre from its outer open end."""
+    b = 2 * w + a
+    first = [[0, 0, w, height], [b - w, 0, b, height], [0, 0, b, w], [-2.5, height - 1.85, -0.5, height]]
+    return first + [[2 * b + s - x1, height - y1, 2 * b + s - x0, height - y0] for x0, y0, x1, y1 in first]
+
+
+CASES = {
+    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9]),
+    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.03e9]),
+    "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.590e9, 2.083e9]),
+    "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, None),
+    "k-curve": Case("hairpin-k", ["k"], split, None, 0.03),
+}
+
+
+def script(case: Case, per_wavelength: int, limit: float) -> tuple[Timing, list[float], float, float]:
+    """Timing and values of the conventional script, its cell updates, and its seconds of time stepping."""
+    total, values, updates, stepping = Timing(0, 0, 0, "", True), [], 0.0, 0.0
+    for layout in case.layouts():
+        with tempfile.TemporaryDirectory() as folder:
+            (Path(folder) / "case.json").write_text(json.dumps(layout))
+            command = [interpreter.find().python, str(Path(__file__).with_name("baseline.py")), f"{folder}/case.json", str(per_wavelength), folder]
+            one = timed(command, limit - total.wall)
+            total = Timing(total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "", one.finished)
+            if not one.finished:
+                break
+            values += case.read(*np.loadtxt(f"{folder}/s21.txt").T)
+        steps, cells, seconds = map(float, re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", one.output)[-1])
+        updates, stepping = updates + steps * cells, stepping + seconds
+    return total, values, updates, stepping
+
+
+def row(*cells: object) -> None:
+    """One line of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def compare(name: str, case: Case) -> list[float]:
+    """Print one case, and return its ratios at draft and at standard accuracy."""
+    ours = {accuracy: case.ours(accuracy) for accuracy in ("draft", "standard")}
+    reference = np.array(case.reference or case.ours("fine")[1])
+
+    def error(values: list[float]) -> float:
+        return float(np.nan_to_num(np.abs(np.array(values) / reference - 1), nan=np.inf).max())
+
+    limit, tries, ratios = max(16 * ours["draft"][0].wall, 4.5 * ours["standard"][0].wall), {}, []
+    for accuracy, (timing, values, solver) in ours.items():
+        outside = 1 - solver["stepping_seconds"] / timing.core
+        row(name, accuracy, f"{error(values):.2%}", f"{timing.wall:.1f}", f"{solver['cell_updates']:.1e}", f"{outside:.0%}", f"{timing.memory:.0f}", "")
+        for setting in LADDER:
+            theirs, found, updates, stepping = tries[setting] = tries.get(setting) or script(case, setting, limit)
+            if not theirs.finished or error(found) <= max(error(values), case.floor):
+                break
+        ratios.append(theirs.wall / timing.wall)
+        figures = [f"{error(found):.2%}", f"{theirs.wall:.1f}", f"{updates:.1e}", f"{1 - stepping / theirs.wall:.0%}"] if theirs.finished else ["-", f"> {theirs.wall:.0f}", "-", "-"]
+        row(name, f"script, 1/{setting}", *figures, f"{theirs.memory:.0f}", f"{'' if theirs.finished else '> '}{ratios[-1]:.1f}")
+    print(f"the script on {name}: " + "; ".join(f"1/{k} {error(v[1]):.2%} in {v[0].wall:.0f} s" for k, v in tries.items() if v[0].finished), file=sys.stderr)
+    return ratios
+
+
+def start_up() -> None:
+    """Start-up against the import of scikit-rf and pyplot, and two workers against one."""
+    imports = min(timed([sys.executable, "-c", "import skrf, matplotlib.pyplot"]).wall for _ in range(5))
+    print(f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports ({imports:.2f} s)")
+    with tempfile.TemporaryDirectory() as out:
+        print(f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} of the imports")
+    one, two = (harness("curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs", jobs)[0].wall for jobs in "12")
+    print(f"a curve on two workers: {one / two:.2f} times as fast as on one")
+
+
+def scaling() -> None:
+    """Time and memory for ten times the work."""
+
+    def report(what: str, small: Timing, large: Timing) -> None:
+        print(f"ten times the {what}: {large.wall / small.wall:.1f} times the time, {large.memory / small.memory:.1f} times the memory")
+
+    draft = ["--accuracy", "draft"]
+    report("curve points", *(harness("curve", "open-end", "--vary", f"w=1:2:{n}", *draft)[0] for n in (4, 40)))
+    report("frequencies", *(harness("run", "notch", "--set", f"frequency.points={n}", *draft)[0] for n in (5000, 50000)))
+    with tempfile.TemporaryDirectory() as out:
+        pages = []
+        for count in (3, 30):
+            for number in range(count):
+                emharness.run("notch", out=out, accuracy="draft", set={"name": f"notch-{number}"})
+            pages.append(harness("report", out=out)[0])
+    report("results in a report", *pages)
+
+
+def main(parts: list[str]) -> None:
+    """Run the parts asked for."""
+    if cases := {name: case for name, case in CASES.items() if name in parts or not parts}:
+        row("case", "run by", "error", "wall time (s)", "cell updates", "outside stepping", "peak memory (MiB)", "times slower")
+        row(*["---"] * 8)
+        draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
+        print(f"\ngeometric mean of the ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")
+    for name, part in (("start-up", start_up), ("scaling", scaling)):
+        if name in parts or not parts:
+            part()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
