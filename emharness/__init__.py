@@ -9,7 +9,17 @@ from emharness.errors import HarnessError, InputError, SolverError, StorageError
 from emharness.version import __version__
 
 if TYPE_CHECKING:
-    from emharness.api.inspection import cache, compare, doctor, export, fit_substrate, models, predict, show, write_report
+    from emharness.api.inspection import (
+        cache,
+        compare,
+        doctor,
+        export,
+        fit_substrate,
+        models,
+        predict,
+        show,
+        write_report,
+    )
     from emharness.api.simulation import curve, run, tune, validate
     from emharness.api.sources import load, open_result, read_touchstone
 

@@ -2,7 +2,6 @@
 
 import importlib.util
 import platform
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from emharness.extract.network import Response
 from emharness.flows import machine, selftest
 from emharness.flows import plan as planning
 from emharness.flows import run as running
+from emharness.flows.measurement import widened
 from emharness.layout import model
 from emharness.solver import interpreter, launch
 from emharness.store import files, results, touchstone
@@ -41,23 +41,36 @@ def predict(design: Source, *, out: str | Path | None = None, set: Settings = No
         from emharness.report import plots
 
         folder = Path(out) / result.name
-        result.files["touchstone"] = files.write(folder / f"{result.name}-circuit.s{len(circuit.z0)}p", touchstone.version_1(circuit))
+        result.files["touchstone"] = files.write(
+            folder / f"{result.name}-circuit.s{len(circuit.z0)}p", touchstone.version_1(circuit)
+        )
         result.files["plot"] = picture(folder / f"{result.name}-circuit.png", plots.result(result))
     return result
 
 
-def show(design: Source, *, out: str | Path = "runs", accuracy: str = "standard", jobs: int | None = None, set: Settings = None) -> dict[str, Any]:
+def show(
+    design: Source,
+    *,
+    out: str | Path = "runs",
+    accuracy: str = "standard",
+    jobs: int | None = None,
+    set: Settings = None,
+) -> dict[str, Any]:
     """Draw the layout and its finest mesh, and estimate the cost. Without ports, list the edges that could take one."""
     from emharness.report import drawings
 
     structure = understand(load(design, set))
     layout, name = structure.layout, structure.design.name
-    path, found = Path(out) / name / "layout.png", {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
+    path = Path(out) / name / "layout.png"
+    found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
     found |= {"solver_runs": 0, "cache_hits": 0, "dimensions": structure.d, "bounds": list(layout.copper.bounds)}
     if not (layout.ports or layout.probes):
         edges = model.outer_edges(layout.copper)
         figure = drawings.layout_figure(replace(layout, ports=tuple(edges)), f"{name}: edges that could take a port")
-        return found | {"plot": str(picture(path, figure)), "edges": [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges]}
+        return found | {
+            "plot": str(picture(path, figure)),
+            "edges": [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges],
+        }
     plan = planning.make(structure, accuracy)
     mesh, scenes = plan.experiments[-1].mesh, plan.scenes
     found["warnings"] += mesh.warnings
@@ -95,18 +108,29 @@ class Comparison:
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "plot": str(self.plot), "quantities": results.quantities_json(self.quantities)}
+        line |= {
+            "warnings": self.warnings,
+            "plot": str(self.plot),
+            "quantities": results.quantities_json(self.quantities),
+        }
         return line | {"zeros": [{"name": name, "a": a, "b": b} for name, a, b in self.zeros]}
 
 
 def _is_design(source: Source) -> bool:
     if not isinstance(source, str | Path):
         return True
-    return Path(source).suffix.lower() == ".toml" or not (Path(source).suffix or Path(source).is_file()) or str(source) in design_files.shipped_models()
+    return (
+        Path(source).suffix.lower() == ".toml"
+        or not (Path(source).suffix or Path(source).is_file())
+        or str(source) in design_files.shipped_models()
+    )
 
 
 def compare(a: Source, b: Source, *, holds: str | None = None, out: str | Path = "runs", **options: Any) -> Comparison:
-    """Two designs or Touchstone files against each other. `holds` says what a one-port file of a larger device holds."""
+    """Two designs or Touchstone files against each other.
+
+    `holds` says what a one-port file of a larger device holds.
+    """
     from emharness.report import plots
 
     if holds not in (None, "s11", "s21"):
@@ -118,18 +142,25 @@ def compare(a: Source, b: Source, *, holds: str | None = None, out: str | Path =
         raise InputError(f"{portless[0]} has no ports, so no response to compare")
     sides = [ran[n].responses["full_wave"] if n in ran else read[n][0] for n in (0, 1)]
     ports = max(2 if holds == "s21" else 1, *(len(side.z0) for side in sides))
-    first, second = (running.widened(side, holds, ports, name) for side, name in zip(sides, names, strict=True))
+    first, second = (widened(side, holds, ports, name) for side, name in zip(sides, names, strict=True))
     if min(len(side.z0) for side in sides) == ports:
         second = Response(second.f, second.renormalised(first.z0), first.z0)
     else:
-        shared = (first.s.any(axis=0) & second.s.any(axis=0))[None]
+        shared = first.s.any(axis=0) & second.s.any(axis=0)
         first, second = (replace(side, s=side.s * shared) for side in (first, second))
     values, zeros = comparison.differences(first, second)
     name = f"{names[0][:70]} against {names[1][:70]}"
-    plot = picture(Path(out) / "comparisons" / f"{name.replace(' against ', '--')}.png", plots.responses(name, {f"a: {names[0]}": first, f"b: {names[1]}": second}))
-    warnings = [note for _, notes in read.values() for note in notes] + [note for result in ran.values() for note in result.warnings]
+    plot = picture(
+        Path(out) / "comparisons" / f"{name.replace(' against ', '--')}.png",
+        plots.responses(name, {f"a: {names[0]}": first, f"b: {names[1]}": second}),
+    )
+    warnings = [note for _, notes in read.values() for note in notes] + [
+        note for result in ran.values() for note in result.warnings
+    ]
     counts = sum(r.solver_runs for r in ran.values()), sum(r.cache_hits for r in ran.values())
-    return Comparison(name, {n: Quantity(v.value, v.unit) for n, v in values.items()}, zeros, (first, second), warnings, plot, *counts)
+    return Comparison(
+        name, {n: Quantity(v.value, v.unit) for n, v in values.items()}, zeros, (first, second), warnings, plot, *counts
+    )
 
 
 def fit_substrate(
@@ -149,15 +180,28 @@ def fit_substrate(
 
     The uncertainty is the scatter between four parts of the band. With `out`, the fit is also plotted.
     """
-    metal = {"thickness": thickness, "conductivity": conductivity} if number(thickness, units.LENGTH, "thickness") else {}
-    design = load({"kind": "line", "substrate": {"er": 2, "h": h, "at": at}, "conductor": metal, "dimensions": {"w": w, "length": extra}})
+    metal = (
+        {"thickness": thickness, "conductivity": conductivity} if number(thickness, units.LENGTH, "thickness") else {}
+    )
+    design = load(
+        {
+            "kind": "line",
+            "substrate": {"er": 2, "h": h, "at": at},
+            "conductor": metal,
+            "dimensions": {"w": w, "length": extra},
+        }
+    )
     sizes, lines = understand(design).d, [touchstone.read(Path(path))[0] for path in (short, long)]
     if any(len(line.z0) != 2 or len(line.f) < 16 for line in lines):
         raise InputError("fit needs two two-port files of at least 16 frequencies")
-    f, gamma = comparison.propagation(lines[0], replace(lines[1], s=lines[1].renormalised(lines[0].z0)), sizes["length"])
+    f, gamma = comparison.propagation(
+        lines[0], replace(lines[1], s=lines[1].renormalised(lines[0].z0)), sizes["length"]
+    )
     keep = f <= (number(stop, units.FREQUENCY, "stop") if stop else np.inf)
     if keep.sum() < 16 or np.median(gamma.imag * 3e8 / (2 * np.pi * f)) < 0.99:
-        raise InputError("the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order")
+        raise InputError(
+            "the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order"
+        )
     values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Board.of(design), sizes["w"])
     if out is not None:
         from emharness.report import plots
@@ -175,12 +219,26 @@ def export(design: Source, file: str | Path, *, accuracy: str = "draft", set: Se
     if suffix in (".svg", ".pdf", ".png"):
         from emharness.report import drawings
 
-        notes = [f"er {board.er:g}, h {board.h * 1e3:g} mm", f"copper {board.t * 1e6:g} um" if board.t else "thin copper"]
-        return [picture(path, drawings.dimensioned(layout, structure.design.name, structure.d, marks.locate(structure), notes))]
+        notes = [
+            f"er {board.er:g}, h {board.h * 1e3:g} mm",
+            f"copper {board.t * 1e6:g} um" if board.t else "thin copper",
+        ]
+        return [
+            picture(
+                path, drawings.dimensioned(layout, structure.design.name, structure.d, marks.locate(structure), notes)
+            )
+        ]
     if suffix == ".xml":
         experiment = planning.make(structure, accuracy).experiments[-1]
-        return [files.write(path, launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals)))]
-    return [files.write(path.with_suffix(ending) if ending else path, text) for ending, text in writers.render(layout, suffix, structure.design.name).items()]
+        return [
+            files.write(
+                path, launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals))
+            )
+        ]
+    return [
+        files.write(path.with_suffix(ending) if ending else path, text)
+        for ending, text in writers.render(layout, suffix, structure.design.name).items()
+    ]
 
 
 def write_report(*designs: Source, out: str | Path = "runs", file: str | Path | None = None, **options: Any) -> Path:
@@ -213,14 +271,27 @@ def doctor() -> list[dict[str, Any]]:
     def item(what: str, ok: bool, detail: str, mend: str = "", needed: bool = True) -> dict[str, Any]:
         return {"item": what, "ok": ok, "needed": needed, "detail": detail, "mend": "" if ok else mend}
 
-    found = [item("machine", True, f"Python {platform.python_version()}, {machine.cores()} cores, {machine.memory() / 2**30:.1f} GiB for solvers")]
+    found = [
+        item(
+            "machine",
+            True,
+            f"Python {platform.python_version()}, {machine.cores()} cores, {machine.memory() / 2**30:.1f} GiB "
+            "for solvers",
+        )
+    ]
     try:
         solver = interpreter.find()
         found.append(item("openEMS", True, f"{solver.version} through {solver.python}"))
-        found.append(item("trial run", *selftest.stripline(), "reinstall openEMS, and check for room in the temporary folder"))
+        found.append(
+            item("trial run", *selftest.stripline(), "reinstall openEMS, and check for room in the temporary folder")
+        )
     except SolverError as error:
         found.append(item("openEMS", False, str(error).partition(". To mend")[0], interpreter.MEND))
     for extra, modules in (("dask", ["distributed"]), ("cad", ["ezdxf", "gerbonara"])):
         present = all(importlib.util.find_spec(module) for module in modules)
-        found.append(item(f"extra {extra}", present, ", ".join(modules), f'pip install ".[{extra}]" in the checkout', needed=False))
+        found.append(
+            item(
+                f"extra {extra}", present, ", ".join(modules), f'pip install ".[{extra}]" in the checkout', needed=False
+            )
+        )
     return found

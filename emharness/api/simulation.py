@@ -46,22 +46,41 @@ def _keep(result: Result, out: Path) -> Result:
     """Store a result with its plot. A plot that already shows these very numbers is not drawn again."""
     running.store(result, out)
     path = out / result.name / f"{result.name}.png"
-    arrays = [a for r in result.responses.values() for a in (r.f, r.s)] + [trace.values for trace in result.traces.values()]
-    stamp = hashlib.sha256(b"".join([__version__.encode(), result.layout.copper.wkb, *(a.tobytes() for a in arrays)])).hexdigest().encode()
+    arrays = [a for r in result.responses.values() for a in (r.f, r.s)] + [
+        trace.values for trace in result.traces.values()
+    ]
+    stamp = (
+        hashlib.sha256(b"".join([__version__.encode(), result.layout.copper.wkb, *(a.tobytes() for a in arrays)]))
+        .hexdigest()
+        .encode()
+    )
     if not (path.is_file() and stamp in path.read_bytes()[:400]):
         from emharness.report import canvas, drawings, plots
 
-        files.write(path, canvas.render(plots.result(result) or drawings.layout_figure(result.layout, result.name), stamp=stamp.decode()))
+        files.write(
+            path,
+            canvas.render(
+                plots.result(result) or drawings.layout_figure(result.layout, result.name), stamp=stamp.decode()
+            ),
+        )
     result.files["plot"] = path
     if result.fields:
         from emharness.report import drawings
 
-        result.files["fields"] = picture(path.with_name("fields.png"), drawings.field_figure(result.layout, result.fields))
+        result.files["fields"] = picture(
+            path.with_name("fields.png"), drawings.field_figure(result.layout, result.fields)
+        )
     return result
 
 
 def _name_of(source: Source) -> str:
-    return Path(source).stem if isinstance(source, str | Path) else source.name if isinstance(source, Design) else str(source.get("name", "design"))
+    return (
+        Path(source).stem
+        if isinstance(source, str | Path)
+        else source.name
+        if isinstance(source, Design)
+        else str(source.get("name", "design"))
+    )
 
 
 def _load_all(sources: Sequence[Source], set: Settings, out: Path) -> list[tuple[str, Design | HarnessError]]:
@@ -70,7 +89,9 @@ def _load_all(sources: Sequence[Source], set: Settings, out: Path) -> list[tuple
         try:
             design = load(source, set)
             if any(name == design.name and other != design for name, other in loaded):
-                raise InputError(f"{source}: another design is also named {design.name!r}; give one of them its own `name`")
+                raise InputError(
+                    f"{source}: another design is also named {design.name!r}; give one of them its own `name`"
+                )
             files.make_room(out / design.name / "result.h5", "result")
             loaded.append((design.name, design))
         except HarnessError as error:
@@ -79,12 +100,20 @@ def _load_all(sources: Sequence[Source], set: Settings, out: Path) -> list[tuple
 
 
 def run_each(
-    sources: Sequence[Source], *, out: str | Path = "runs", accuracy: str = "standard", set: Settings = None, fields: float | str | None = None, **how: Any
+    sources: Sequence[Source],
+    *,
+    out: str | Path = "runs",
+    accuracy: str = "standard",
+    set: Settings = None,
+    fields: float | str | None = None,
+    **how: Any,
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     loaded, at = _load_all(sources, set, Path(out)), number(fields, units.FREQUENCY, "fields") if fields else None
     if not all((Path(out) / name / f"{name}.png").exists() for name, _ in loaded):
-        threading.Thread(target=importlib.import_module, args=["emharness.report.plots"]).start()  # while the solver runs
+        threading.Thread(
+            target=importlib.import_module, args=["emharness.report.plots"]
+        ).start()  # while the solver runs
     with Session(out, **how) as session:
         stream = running.simulate([design for _, design in loaded if isinstance(design, Design)], accuracy, session, at)
         for name, design in loaded:
@@ -122,7 +151,9 @@ def curve(
     set: Settings = None,
     **how: Any,
 ) -> Curve:
-    """Vary one or two dimensions, as {"s": "0.1:1.5:8"} or {"s": [0.1, 0.2]}; and solve for targets, as {"k": 0.122}."""
+    """Vary one or two dimensions, as {"s": "0.1:1.5:8"} or {"s": [0.1, 0.2]}; and solve for targets, as {"k":
+    0.122}.
+    """
     loaded, axes = load(design, set), {name: curving.values_of(name, given) for name, given in vary.items()}
     with Session(out, **how) as session:
         found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
@@ -176,9 +207,19 @@ def validate(
     **how: Any,
 ) -> Night:
     """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one."""
-    sources = [path for d in designs for path in (sorted(Path(d).glob("*.toml")) if isinstance(d, str | Path) and Path(d).is_dir() and str(d) not in design_files.shipped_models() else [d])]
+    sources = [
+        path
+        for d in designs
+        for path in (
+            sorted(Path(d).glob("*.toml"))
+            if isinstance(d, str | Path) and Path(d).is_dir() and str(d) not in design_files.shipped_models()
+            else [d]
+        )
+    ]
     loaded = _load_all(sources if designs else list(design_files.shipped_models().values()), set, Path(out))
-    chosen = [(name, d) for name, d in loaded if not tags or isinstance(d, HarnessError) or any(tag in d.tags for tag in tags)]
+    chosen = [
+        (name, d) for name, d in loaded if not tags or isinstance(d, HarnessError) or any(tag in d.tags for tag in tags)
+    ]
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
     with Session(out, **how) as session:

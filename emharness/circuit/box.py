@@ -17,7 +17,9 @@ def _frequency(board: Board, across: float) -> float | None:
         (k1, k2), ((e1, h1), (e2, h2)) = (np.sqrt(complex(e * k0**2 - across**2)) for e, _ in layers), layers
         return float((k1 * np.sin(k1 * h1) * np.cos(k2 * h2) / e1 + k2 * np.sin(k2 * h2) * np.cos(k1 * h1) / e2).real)
 
-    k0 = find_root(mismatch, 0.999 * across / np.sqrt(board.er_max), 1.001 * across / np.sqrt(min(board.er, board.er_top)))
+    k0 = find_root(
+        mismatch, 0.999 * across / np.sqrt(board.er_max), 1.001 * across / np.sqrt(min(board.er, board.er_top))
+    )
     return None if k0 is None else k0 * C0 / (2 * np.pi)
 
 

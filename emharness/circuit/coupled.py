@@ -91,7 +91,9 @@ def kirschning_jansen(u: float, g: float, er: float, fn: Array | float) -> Pair:
     fn = np.asarray(fn, float)
     z_even, z_odd, even0, odd0 = _static(u, g, er)
     even, odd = _permittivities(u, g, er, even0, odd0, fn)
-    return Pair(z_even * _even_impedance_ratio(u, g, er, fn), _odd_impedance(u, g, er, z_odd, odd / odd0, fn), even, odd)
+    return Pair(
+        z_even * _even_impedance_ratio(u, g, er, fn), _odd_impedance(u, g, er, z_odd, odd / odd0, fn), even, odd
+    )
 
 
 def _mean(a: float, b: float) -> float:
@@ -114,5 +116,7 @@ def stripline(w: float, b: float, er: float) -> float:
 def coupled_stripline(w: float, s: float, b: float, er: float) -> tuple[float, float]:
     """Exact even- and odd-mode impedances of two such strips (Cohn, 1955)."""
     inner, outer = np.tanh(np.pi * w / (2 * b)), np.tanh(np.pi * (w + s) / (2 * b))
-    even, odd = (ETA0 / 4 / np.sqrt(er) * _elliptic_ratio(k, np.sqrt(1 - k * k)) for k in (inner * outer, inner / outer))
+    even, odd = (
+        ETA0 / 4 / np.sqrt(er) * _elliptic_ratio(k, np.sqrt(1 - k * k)) for k in (inner * outer, inner / outer)
+    )
     return float(even), float(odd)

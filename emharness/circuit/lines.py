@@ -80,7 +80,9 @@ def line(board: Board, w: float, f: Array | float) -> Line:
     f = np.asarray(f, float)
     z0, eps0 = static(board, w)
     eps = _dispersed(board, w / board.h, eps0, f)
-    ratio = microstrip.impedance_ratio(w / board.h, board.er / board.er_top, eps0 / board.er_top, eps / board.er_top, f * board.h * 1e-6)
+    ratio = microstrip.impedance_ratio(
+        w / board.h, board.er / board.er_top, eps0 / board.er_top, eps / board.er_top, f * board.h * 1e-6
+    )
     z = z0 * ratio
     magnetic = np.ones(f.shape, complex)
     if board.sigma:
@@ -160,7 +162,9 @@ def modes(board: Board, widths: Sizes, gaps: Sizes, f: Array) -> Modes:
         resistance = np.diag(currents.T @ section.resistance_matrix(board, widths, gaps) @ currents)
         magnetic = magnetic + (1 - 1j) * board.surface_resistance(f)[:, None] * resistance / omega
     electric = 1 + filling(board, eps) * (board.permittivity_factor(f)[:, None] - 1)
-    return Modes(voltages, C0 * np.sqrt(magnetic / electric / eps0), 1j * omega / C0 * np.sqrt(eps * magnetic * electric))
+    return Modes(
+        voltages, C0 * np.sqrt(magnetic / electric / eps0), 1j * omega / C0 * np.sqrt(eps * magnetic * electric)
+    )
 
 
 def even_odd(series: Array, shunt: Array, f: Array) -> coupled.Pair:
@@ -197,7 +201,9 @@ def pair_for(board: Board, z_even: float, z_odd: float, f: float) -> tuple[float
     """Width and gap of the equal strips that have these impedances, by Newton's method on the logarithms."""
 
     def excess(x: Array) -> Array:
-        found = even_odd(*modes(board, (float(np.exp(x[0])),) * 2, (float(np.exp(x[1])),), grid).per_metre(), grid)
+        w, s = np.exp(x).tolist()
+        series, shunt = modes(board, (w, w), (s,), grid).per_metre()
+        found = even_odd(series, shunt, grid)
         even, odd = found.z_even.item(), found.z_odd.item()
         return np.log([even * odd / (z_even * z_odd), (even - odd) / (z_even - z_odd)])
 

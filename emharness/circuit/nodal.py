@@ -37,7 +37,10 @@ class Netlist:
     def coupled(
         self, near: Sequence[int], far: Sequence[int], modes: Modes, length: Array | float, turns: Array | None = None
     ) -> None:
-        """A multi-conductor line. A negative length takes line away. `turns` (frequency, end) are ideal transformers."""
+        """A multi-conductor line. A negative length takes line away.
+
+        `turns` (frequency, end) are ideal transformers.
+        """
         angle = modes.gamma * np.asarray(length)[..., None]
         angle = np.where(np.abs(angle) < _SHORTEST, 1j * _SHORTEST, angle)
         angle = angle + _LEAK * angle.imag

@@ -44,7 +44,9 @@ def capacitances(board: Board, w: float, s: float) -> tuple[float, float]:
     scale = min(g, u, 1.0) / 2
     marks = scale * np.sinh(np.linspace(0, np.arcsinh(np.sqrt((60 + 3 * u) / scale)), 2 * along + 1)) ** 2
     x_edges, x, far = marks[::2] + g / 2, marks[1::2] + g / 2, 3e4
-    endless = np.linalg.solve(_potential(np.zeros(1), y, np.array([-far, far]), y_edges, board.er)[0, :, 0], np.ones(across))
+    endless = np.linalg.solve(
+        _potential(np.zeros(1), y, np.array([-far, far]), y_edges, board.er)[0, :, 0], np.ones(across)
+    )
     size = along * across
     own, other = (_potential(side * x, y, x_edges, y_edges, board.er).reshape(size, size) for side in (1, -1))
     base = [_potential(side * x, y, np.array([g / 2, far]), y_edges, board.er)[:, :, 0] @ endless for side in (1, -1)]

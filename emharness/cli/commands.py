@@ -6,7 +6,21 @@ from typing import Annotated, Any
 import typer
 
 import emharness
-from emharness.cli.options import RUNS, Accuracy, DesignName, Fields, Fresh, Jobs, Json, Level, Out, Scheduler, Set, assignments, settings
+from emharness.cli.options import (
+    RUNS,
+    Accuracy,
+    DesignName,
+    Fields,
+    Fresh,
+    Jobs,
+    Json,
+    Level,
+    Out,
+    Scheduler,
+    Set,
+    assignments,
+    settings,
+)
 from emharness.cli.terminal import Terminal, command
 from emharness.errors import HarnessError
 
@@ -17,7 +31,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-Designs = Annotated[list[str] | None, typer.Argument(metavar="[DESIGN]...", help="TOML files, or names of shipped models.")]
+Designs = Annotated[
+    list[str] | None, typer.Argument(metavar="[DESIGN]...", help="TOML files, or names of shipped models.")
+]
 
 
 def _version(wanted: bool) -> None:
@@ -27,14 +43,24 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False) -> None:
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
     """Full-wave validation and design of microstrip filters and passives with openEMS.
 
     Exit status: 0 done, 1 a check or specification is not met, 2 bad input, 3 the solver failed or cannot be trusted.
     """
 
 
-def _how(terminal: Terminal, out: Path, jobs: int | None, accuracy: Level, set_: list[str] | None, scheduler: str | None, fresh: bool) -> dict[str, Any]:
+def _how(
+    terminal: Terminal,
+    out: Path,
+    jobs: int | None,
+    accuracy: Level,
+    set_: list[str] | None,
+    scheduler: str | None,
+    fresh: bool,
+) -> dict[str, Any]:
     session = {"jobs": jobs, "executor": scheduler, "fresh": fresh, "progress": terminal.progress}
     return session | {"out": out, "accuracy": accuracy.value, "set": settings(set_)}
 
@@ -43,14 +69,22 @@ def _how(terminal: Terminal, out: Path, jobs: int | None, accuracy: Level, set_:
 def run(
     designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="TOML files, or names of shipped models.")],
     fields: Fields = None,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """Simulate, extract, compare with the circuit, and store."""
     from emharness.api.simulation import run_each
     from emharness.cli import views
 
     with command(json, Path(designs[0]).stem) as terminal:
-        for name, outcome in run_each(designs, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)):
+        for name, outcome in run_each(
+            designs, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        ):
             if isinstance(outcome, HarnessError):
                 terminal.failure(name, outcome)
             else:
@@ -58,7 +92,14 @@ def run(
 
 
 @app.command()
-def predict(design: DesignName, out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, json: Json = False) -> None:
+def predict(
+    design: DesignName,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    json: Json = False,
+) -> None:
     """Synthesis and circuit prediction alone; needs no solver."""
     from emharness.cli import views
 
@@ -67,20 +108,39 @@ def predict(design: DesignName, out: Out = RUNS, jobs: Jobs = None, accuracy: Ac
 
 
 @app.command()
-def show(design: DesignName, out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, json: Json = False) -> None:
+def show(
+    design: DesignName,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    json: Json = False,
+) -> None:
     """Draw the layout and mesh, and estimate the cost."""
     from emharness.cli import views
 
     with command(json, Path(design).stem) as terminal:
-        views.estimate(terminal, emharness.show(design, out=out, accuracy=accuracy.value, jobs=jobs, set=settings(set_)))
+        views.estimate(
+            terminal, emharness.show(design, out=out, accuracy=accuracy.value, jobs=jobs, set=settings(set_))
+        )
 
 
 @app.command()
 def curve(
     design: DesignName,
-    vary: Annotated[list[str], typer.Option(metavar="NAME=RANGE", help="start:stop:count, or a comma list. Once or twice.")],
-    solve: Annotated[list[str] | None, typer.Option(metavar="QUANTITY=VALUES", help="Find where a quantity has these values.")] = None,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    vary: Annotated[
+        list[str], typer.Option(metavar="NAME=RANGE", help="start:stop:count, or a comma list. Once or twice.")
+    ],
+    solve: Annotated[
+        list[str] | None, typer.Option(metavar="QUANTITY=VALUES", help="Find where a quantity has these values.")
+    ] = None,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """A design curve, and its inverse."""
     from emharness.cli import views
@@ -90,14 +150,22 @@ def curve(
         found = emharness.curve(design, assignments("--vary", vary), assignments("--solve", solve), **how)
         views.curve(terminal, found)
         if failed := [point for point in found.points if point.error]:
-            terminal.note(f"error: {len(failed)} of {len(found.points)} points failed, the first because: {failed[0].error}")
+            terminal.note(
+                f"error: {len(failed)} of {len(found.points)} points failed, the first because: {failed[0].error}"
+            )
             terminal.status = 3
 
 
 @app.command("design")
 def design_(
     design: DesignName,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """From a specification to dimensions that meet it."""
     from emharness.cli import views
@@ -107,22 +175,34 @@ def design_(
         found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), **how)
         views.tuning(terminal, found)
         if found.unmet:
-            terminal.note(f"the best design found does not meet: {', '.join(demand.quantity for demand in found.unmet)}")
+            terminal.note(
+                f"the best design found does not meet: {', '.join(demand.quantity for demand in found.unmet)}"
+            )
             terminal.status = 1
 
 
 @app.command()
 def validate(
     designs: Designs = None,
-    tag: Annotated[list[str] | None, typer.Option(metavar="TAG", help="Only designs with this tag, such as quick.")] = None,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    tag: Annotated[
+        list[str] | None, typer.Option(metavar="TAG", help="Only designs with this tag, such as quick.")
+    ] = None,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """Run the checks of designs (default: all shipped models)."""
     from emharness.cli import views
 
     with command(json, "validate") as terminal:
         how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        night = emharness.validate(*designs or (), tags=tag or (), on_entry=lambda entry: views.entry(terminal, entry), **how)
+        night = emharness.validate(
+            *designs or (), tags=tag or (), on_entry=lambda entry: views.entry(terminal, entry), **how
+        )
         terminal.say("\n" + ", ".join(f"{count} {outcome}" for outcome, count in night.score.items()))
         terminal.closing([], night.files)
         terminal.status = night.exit_status
@@ -132,19 +212,32 @@ def validate(
 def compare(
     a: Annotated[str, typer.Argument(help="A design or a Touchstone file.")],
     b: Annotated[str, typer.Argument(help="Another.")],
-    holds: Annotated[str | None, typer.Option(metavar="s11|s21", help="What a one-port file of a two-port holds.")] = None,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    holds: Annotated[
+        str | None, typer.Option(metavar="s11|s21", help="What a one-port file of a two-port holds.")
+    ] = None,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """Two responses against each other."""
     from emharness.design import units
     from emharness.report import tables
 
     with command(json, "compare") as terminal:
-        found = emharness.compare(a, b, holds=holds and holds.lower(), **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh))
+        found = emharness.compare(
+            a, b, holds=holds and holds.lower(), **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        )
         terminal.line(found.as_json())
         terminal.say(f"{found.name}\n")
         terminal.table(tables.plain("b less a", found.quantities))
-        rows = [[name, units.show(x, "Hz"), units.show(y, "Hz"), f"{100 * (y / x - 1):+.2f} %" if x and y else "-"] for name, x, y in found.zeros]
+        rows = [
+            [name, units.show(x, "Hz"), units.show(y, "Hz"), f"{100 * (y / x - 1):+.2f} %" if x and y else "-"]
+            for name, x, y in found.zeros
+        ]
         terminal.table([["zero", "a", "b", "shift"], *rows])
         terminal.closing(found.warnings, {"plot": found.plot})
 
@@ -168,7 +261,18 @@ def fit(
     from emharness.store.results import quantities_json
 
     with command(json, "fit") as terminal:
-        found = emharness.fit_substrate(short, long, extra=extra, w=w, h=h, thickness=thickness, conductivity=conductivity, at=at, stop=stop, out=out)
+        found = emharness.fit_substrate(
+            short,
+            long,
+            extra=extra,
+            w=w,
+            h=h,
+            thickness=thickness,
+            conductivity=conductivity,
+            at=at,
+            stop=stop,
+            out=out,
+        )
         terminal.line({"name": "fit", "status": "ok", "warnings": [], "quantities": quantities_json(found)})
         terminal.say("\n".join(f"{name} = {tables.with_bar(quantity)} at {at}" for name, quantity in found.items()))
         terminal.closing([], {"plot": out / "comparisons" / "substrate-fit.png"})
@@ -179,11 +283,19 @@ def report(
     designs: Designs = None,
     fields: Fields = None,
     file: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: report.html under --out]")] = None,
-    out: Out = RUNS, jobs: Jobs = None, accuracy: Accuracy = Level.standard, set_: Set = None, scheduler: Scheduler = None, fresh: Fresh = False, json: Json = False,
+    out: Out = RUNS,
+    jobs: Jobs = None,
+    accuracy: Accuracy = Level.standard,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    json: Json = False,
 ) -> None:
     """One HTML page of everything stored, or of these designs."""
     with command(json, "report") as terminal:
-        path = emharness.write_report(*designs or (), file=file, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh))
+        path = emharness.write_report(
+            *designs or (), file=file, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        )
         terminal.line({"name": "report", "status": "ok", "warnings": [], "report": str(path)})
         terminal.closing([], {"report": path})
 
@@ -205,33 +317,59 @@ def export(
 
 
 @app.command("list")
-def list_(kinds: Annotated[bool, typer.Option("--kinds", help="List the kinds of design instead.")] = False, out: Out = RUNS, json: Json = False) -> None:
+def list_(
+    kinds: Annotated[bool, typer.Option("--kinds", help="List the kinds of design instead.")] = False,
+    out: Out = RUNS,
+    json: Json = False,
+) -> None:
     """The shipped models."""
     from emharness.structures import registry
 
     with command(json, "list") as terminal:
         if kinds:
-            found = [{"name": kind, "description": (family.__doc__ or "").splitlines()[0]} for kind, family in registry.kinds().items()]
+            found = [
+                {"name": kind, "description": (family.__doc__ or "").splitlines()[0]}
+                for kind, family in registry.kinds().items()
+            ]
         else:
-            found = [{"name": name, "kind": d.kind, "description": d.description} for name, d in emharness.models().items()]
+            found = [
+                {"name": name, "kind": d.kind, "description": d.description} for name, d in emharness.models().items()
+            ]
         for entry in found:
             terminal.line(entry | {"status": "ok"})
-        terminal.table([list(found[0]), *([text.partition(". ")[0][:90] for text in entry.values()] for entry in found)])
+        terminal.table(
+            [list(found[0]), *([text.partition(". ")[0][:90] for text in entry.values()] for entry in found)]
+        )
 
 
 @app.command()
 def cache(
-    prune: Annotated[float | None, typer.Option(metavar="DAYS", min=0, help="Delete runs unused for this long; 0 deletes all.")] = None,
+    prune: Annotated[
+        float | None, typer.Option(metavar="DAYS", min=0, help="Delete runs unused for this long; 0 deletes all.")
+    ] = None,
     out: Out = RUNS,
     json: Json = False,
 ) -> None:
     """List the cached solver runs, or prune them."""
     with command(json, "cache") as terminal:
         before, entries = len(emharness.cache(out)), emharness.cache(out, prune)
-        size, rows = sum(entry.size for entry in entries), [{"file": str(e.path), "bytes": e.size, "idle_days": e.idle_days} for e in entries]
-        terminal.line({"name": "cache", "status": "ok", "bytes": size, "pruned": before - len(entries), "entries": rows})
-        terminal.table([["run", "KiB", "days unused"], *([e.path.stem, f"{e.size / 1024:.0f}", f"{e.idle_days:.1f}"] for e in entries)])
-        terminal.say(f"{len(entries)} runs, {size / 2**20:.1f} MiB" + (f"; pruned {before - len(entries)}" if prune is not None else ""))
+        size, rows = (
+            sum(entry.size for entry in entries),
+            [{"file": str(e.path), "bytes": e.size, "idle_days": e.idle_days} for e in entries],
+        )
+        terminal.line(
+            {"name": "cache", "status": "ok", "bytes": size, "pruned": before - len(entries), "entries": rows}
+        )
+        terminal.table(
+            [
+                ["run", "KiB", "days unused"],
+                *([e.path.stem, f"{e.size / 1024:.0f}", f"{e.idle_days:.1f}"] for e in entries),
+            ]
+        )
+        terminal.say(
+            f"{len(entries)} runs, {size / 2**20:.1f} MiB"
+            + (f"; pruned {before - len(entries)}" if prune is not None else "")
+        )
 
 
 @app.command()
@@ -242,4 +380,7 @@ def doctor(out: Out = RUNS, json: Json = False) -> None:
         terminal.status = 0 if all(item["ok"] or not item["needed"] for item in found) else 3
         terminal.line({"name": "doctor", "status": "error" if terminal.status else "ok", "items": found})
         for item in found:
-            terminal.say(f"{'ok' if item['ok'] else 'MISSING':8}{item['item']}: {item['detail']}" + (f"\n{'':8}to mend it, {item['mend']}" if item["mend"] else ""))
+            terminal.say(
+                f"{'ok' if item['ok'] else 'MISSING':8}{item['item']}: {item['detail']}"
+                + (f"\n{'':8}to mend it, {item['mend']}" if item["mend"] else "")
+            )

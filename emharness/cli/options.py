@@ -20,9 +20,15 @@ class Level(StrEnum):
 DesignName = Annotated[str, typer.Argument(metavar="DESIGN", help="A TOML file, or the name of a shipped model.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Results and cache.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON per design, and nothing else.")]
-Jobs = Annotated[int | None, typer.Option("--jobs", "-j", metavar="N", help="Solver runs at a time. [default: the cores]")]
-Accuracy = Annotated[Level, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or three and an error bar.")]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as dimensions.s=0.2.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", metavar="N", help="Solver runs at a time. [default: the cores]")
+]
+Accuracy = Annotated[
+    Level, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or three and an error bar.")
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as dimensions.s=0.2.")
+]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Simulate again even what is cached.")]
 Fields = Annotated[str | None, typer.Option("--fields", metavar="FREQUENCY", help="Also map current and field there.")]

@@ -48,7 +48,13 @@ class Terminal:
         """Aligned columns, if there is more than a header."""
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         if len(rows) > 1:
-            self.say("\n".join("  " + "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip() for row in rows) + "\n")
+            self.say(
+                "\n".join(
+                    "  " + "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
+                    for row in rows
+                )
+                + "\n"
+            )
 
     def note(self, text: str) -> None:
         """A line on stderr."""
@@ -66,7 +72,16 @@ class Terminal:
         """Report an error, and remember its exit status."""
         self.status = max(self.status, error.exit_status)
         self.note(f"error: {error}" if name in str(error) else f"error: {name}: {error}")
-        self.line({"name": name, "status": "error", "error": str(error), "exit_status": error.exit_status, "warnings": [], "quantities": {}})
+        self.line(
+            {
+                "name": name,
+                "status": "error",
+                "error": str(error),
+                "exit_status": error.exit_status,
+                "warnings": [],
+                "quantities": {},
+            }
+        )
 
     def progress(self, done: int, known: int, seconds: float) -> None:
         """A live bar on a terminal, and a line now and then in a log."""
@@ -83,8 +98,17 @@ class Terminal:
             from rich import progress
             from rich.console import Console
 
-            columns = (progress.SpinnerColumn(), "openEMS", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn(), "{task.description}")
-            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False)
+            columns = (
+                progress.SpinnerColumn(),
+                "openEMS",
+                progress.BarColumn(),
+                progress.MofNCompleteColumn(),
+                progress.TimeElapsedColumn(),
+                "{task.description}",
+            )
+            self._bar = progress.Progress(
+                *columns, console=Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False
+            )
             self._bar.add_task("")
             self._bar.start()
         return self._bar

@@ -17,7 +17,10 @@ def _cost(runs: int, hits: int) -> str:
 
 
 def _sizes(dimensions: dict[str, float], bars: dict[str, float | None] | None = None) -> str:
-    found = {name: Quantity(size, units.dimension_kind(name).symbol, (bars or {}).get(name)) for name, size in dimensions.items()}
+    found = {
+        name: Quantity(size, units.dimension_kind(name).symbol, (bars or {}).get(name))
+        for name, size in dimensions.items()
+    }
     return ", ".join(f"{name} = {tables.with_bar(quantity)}" for name, quantity in found.items())
 
 
@@ -35,7 +38,11 @@ def prediction(terminal: Terminal, found: Result) -> None:
     """After `predict`."""
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {found.design.kind}\n")
-    for rows in (tables.plain("synthesis", found.synthesis), tables.dimensions(found.design.dimensions), tables.plain("circuit", found.quantities)):
+    for rows in (
+        tables.plain("synthesis", found.synthesis),
+        tables.dimensions(found.design.dimensions),
+        tables.plain("circuit", found.quantities),
+    ):
         terminal.table(rows)
     if not found.quantities:
         terminal.say("this design has no circuit prediction")
@@ -48,34 +55,61 @@ def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
     terminal.say(f"{found['name']}: copper from {mm(found['bounds'][:2])} to {mm(found['bounds'][2:])}")
     if "edges" in found:
         terminal.say("It has no ports yet. These edges could take one:\n")
-        rows = [[str(n), f"{{ x = {e['x'] * 1e3:.7g}, y = {e['y'] * 1e3:.7g} }}", units.show(e["width"], "m")] for n, e in enumerate(found["edges"], 1)]
+        rows = [
+            [str(n), f"{{ x = {e['x'] * 1e3:.7g}, y = {e['y'] * 1e3:.7g} }}", units.show(e["width"], "m")]
+            for n, e in enumerate(found["edges"], 1)
+        ]
         terminal.table([["edge", "port", "width"], *rows])
     else:
-        terminal.say(f"finest mesh: {found['cells']:,} cells on {' x '.join(map(str, found['lines']))} lines, the smallest {units.show(found['smallest_cell'], 'm', 3)}")
+        terminal.say(
+            f"finest mesh: {found['cells']:,} cells on {' x '.join(map(str, found['lines']))} lines, the "
+            f"smallest {units.show(found['smallest_cell'], 'm', 3)}"
+        )
         terminal.say(f"time step: about {found['time_step'] * 1e12:.2g} ps, limited by {found['limited_by']}")
-        terminal.say(f"expected time: {found['expected_seconds']:.0f} s for {found['runs']} solver runs, each of up to {found['memory'] / 2**20:.0f} MiB")
+        terminal.say(
+            f"expected time: {found['expected_seconds']:.0f} s for {found['runs']} solver runs, each of up to "
+            f"{found['memory'] / 2**20:.0f} MiB"
+        )
     terminal.closing(found["warnings"], {"plot": found["plot"]})
 
 
 def curve(terminal: Terminal, found: Curve) -> None:
     """After `curve`."""
     terminal.line(found.as_json())
-    terminal.say(f"{found.design.name}: {len(found.points)} points at {found.accuracy} accuracy, {_cost(found.solver_runs, found.cache_hits)}\n")
+    terminal.say(
+        f"{found.design.name}: {len(found.points)} points at {found.accuracy} accuracy, "
+        f"{_cost(found.solver_runs, found.cache_hits)}\n"
+    )
     names = found.names[:4]
-    rows = [[_sizes(p.dimensions), *("failed" if p.error else tables.with_bar(p.quantities[name]) for name in names)] for p in found.points]
+    rows = [
+        [_sizes(p.dimensions), *("failed" if p.error else tables.with_bar(p.quantities[name]) for name in names)]
+        for p in found.points
+    ]
     terminal.table([["point", *names], *rows])
     for solution in found.solutions:
         asked = ", ".join(f"{name} = {units.show(value, found.unit(name))}" for name, value in solution.targets.items())
         confirmed = ", ".join(tables.with_bar(solution.point.quantities[name]) for name in solution.targets)
-        terminal.say(f"{asked} at {_sizes(solution.point.dimensions, solution.uncertainty)}; simulated there: {confirmed}")
+        terminal.say(
+            f"{asked} at {_sizes(solution.point.dimensions, solution.uncertainty)}; simulated there: {confirmed}"
+        )
     terminal.closing(found.warnings, found.files)
 
 
 def step(terminal: Terminal, found: Step) -> None:
     """During `design`."""
-    shown = [name for name in ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst) if name in found.quantities]
-    values = ", ".join(f"{name} {units.show(found.quantities[name].value, found.quantities[name].unit, 4)}" for name in dict.fromkeys(shown))
-    terminal.note(f"layout {found.number} ({found.accuracy}): {values}: " + ("meets the specification" if found.strain <= 1 else f"misses {found.worst}"))
+    shown = [
+        name
+        for name in ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst)
+        if name in found.quantities
+    ]
+    values = ", ".join(
+        f"{name} {units.show(found.quantities[name].value, found.quantities[name].unit, 4)}"
+        for name in dict.fromkeys(shown)
+    )
+    terminal.note(
+        f"layout {found.number} ({found.accuracy}): {values}: "
+        + ("meets the specification" if found.strain <= 1 else f"misses {found.worst}")
+    )
 
 
 def tuning(terminal: Terminal, found: Tuning) -> None:
@@ -85,7 +119,10 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     terminal.table(tables.dimensions(found.design.dimensions))
     terminal.table(tables.specification(found.table()))
     for cause, moves in found.sensitivities.items():
-        terminal.say(f"{cause}: " + ", ".join(f"{name} {'+' * (q.value >= 0)}{units.show(q.value, q.unit, 2)}" for name, q in moves.items()))
+        terminal.say(
+            f"{cause}: "
+            + ", ".join(f"{name} {'+' * (q.value >= 0)}{units.show(q.value, q.unit, 2)}" for name, q in moves.items())
+        )
     curves = {number: curve.files["plot"] for number, curve in enumerate(found.curves)}
     terminal.closing(found.result.warnings, {str(k): v for k, v in (curves | found.result.files | found.files).items()})
 
@@ -93,9 +130,14 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
 def entry(terminal: Terminal, found: Entry) -> None:
     """During `validate`."""
     terminal.line(found.as_json())
-    terminal.say(f"{found.name}: {found.status}" + ("" if found.error else f" ({_cost(found.solver_runs, found.cache_hits)})"))
+    terminal.say(
+        f"{found.name}: {found.status}" + ("" if found.error else f" ({_cost(found.solver_runs, found.cache_hits)})")
+    )
     for check in found.checks:
-        terminal.say(f"  {check.outcome.upper() if check.outcome == 'fail' else check.outcome:12} {check.quantity}: {check.message} [{check.reference}]")
+        terminal.say(
+            f"  {check.outcome.upper() if check.outcome == 'fail' else check.outcome:12} {check.quantity}: "
+            f"{check.message} [{check.reference}]"
+        )
         if check.cause:
             terminal.say(f"{'':15}{check.cause}")
     for line in found.drift + ["it states no checks"] * (not found.checks and not found.error):

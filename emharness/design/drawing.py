@@ -25,7 +25,7 @@ class PortEntry(Frozen):
 
     x: Coordinate = Field(description="A point on the edge")
     y: Coordinate = Field(description="A point on the edge")
-    z0: Resistance = Field(50.0, description="Reference impedance, ohm")
+    z0: Resistance = Field(default=50.0, description="Reference impedance, ohm")
 
 
 class LumpedEntry(Frozen):
@@ -33,9 +33,9 @@ class LumpedEntry(Frozen):
 
     rect: Rect = Field(description="x0, y0, x1, y1")
     along: Annotated[Literal["x", "y"], ANY_CASE] = Field(description="Direction of the current, x or y")
-    r: Resistance | None = Field(None, description="Resistance, ohm")
-    c: Capacitance | None = Field(None, description="Capacitance; a bare number is in pF")
-    l: Inductance | None = Field(None, description="Inductance; a bare number is in nH")  # noqa: E741
+    r: Resistance | None = Field(default=None, description="Resistance, ohm")
+    c: Capacitance | None = Field(default=None, description="Capacitance; a bare number is in pF")
+    l: Inductance | None = Field(default=None, description="Inductance; a bare number is in nH")  # noqa: E741
 
     @model_validator(mode="after")
     def _has_value(self) -> Self:
@@ -47,21 +47,25 @@ class LumpedEntry(Frozen):
 class Drawing(Frozen):
     """Any copper, typed in or read from a file."""
 
-    rects: tuple[Rect, ...] = Field((), max_length=limits.VERTICES // 4, description="List of x0, y0, x1, y1")
-    polygons: tuple[Outline, ...] = Field((), description="List of outlines, each a list of x, y")
-    holes: tuple[Outline, ...] = Field((), description="Outlines cut out of the copper")
-    vias: tuple[ViaEntry, ...] = Field((), max_length=limits.VIAS, description="List of `{ x, y, d }`")
-    lumped: tuple[LumpedEntry, ...] = Field((), description="List of `{ rect, along, r, c, l }`")
-    ports: tuple[PortEntry, ...] = Field((), max_length=limits.PORTS, description="List of `{ x, y, z0 }`, in order")
-    file: str | None = Field(None, description="DXF or Gerber copper layer, relative to the design file")
-    layer: str | None = Field(None, description="The DXF layer that holds the copper")
-    units: Annotated[Literal["mm", "um", "mil", "inch"], ANY_CASE] | None = Field(
-        None, description="Units of a DXF file that does not state them"
+    rects: tuple[Rect, ...] = Field(default=(), max_length=limits.VERTICES // 4, description="List of x0, y0, x1, y1")
+    polygons: tuple[Outline, ...] = Field(default=(), description="List of outlines, each a list of x, y")
+    holes: tuple[Outline, ...] = Field(default=(), description="Outlines cut out of the copper")
+    vias: tuple[ViaEntry, ...] = Field(default=(), max_length=limits.VIAS, description="List of `{ x, y, d }`")
+    lumped: tuple[LumpedEntry, ...] = Field(default=(), description="List of `{ rect, along, r, c, l }`")
+    ports: tuple[PortEntry, ...] = Field(
+        default=(), max_length=limits.PORTS, description="List of `{ x, y, z0 }`, in order"
     )
-    drill: str | None = Field(None, description="Excellon file; each hole in the copper is a via to ground")
-    drill_origin: Point = Field((0.0, 0.0), description="Where the drill file's origin lies in the copper's frame")
-    crop: Rect | None = Field(None, description="Keep only what lies in this window")
-    etch_tolerance: Length = Field(2.5e-5, description="Features under a fifth of this are healed on import")
+    file: str | None = Field(default=None, description="DXF or Gerber copper layer, relative to the design file")
+    layer: str | None = Field(default=None, description="The DXF layer that holds the copper")
+    units: Annotated[Literal["mm", "um", "mil", "inch"], ANY_CASE] | None = Field(
+        default=None, description="Units of a DXF file that does not state them"
+    )
+    drill: str | None = Field(default=None, description="Excellon file; each hole in the copper is a via to ground")
+    drill_origin: Point = Field(
+        default=(0.0, 0.0), description="Where the drill file's origin lies in the copper's frame"
+    )
+    crop: Rect | None = Field(default=None, description="Keep only what lies in this window")
+    etch_tolerance: Length = Field(default=2.5e-5, description="Features under a fifth of this are healed on import")
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:

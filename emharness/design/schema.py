@@ -18,12 +18,13 @@ Option = bool | int | float | str
 class Substrate(Frozen):
     """One dielectric layer on a ground plane."""
 
-    material: str | None = Field(None, description="A named laminate, which supplies `er`, `tand` and `at`")
+    material: str | None = Field(default=None, description="A named laminate, which supplies `er`, `tand` and `at`")
     er: Number = Field(ge=1, le=200, description="Relative permittivity")
     h: Length = Field(description="Thickness")
-    tand: Number = Field(0.0, ge=0, le=0.1, description="Loss tangent, held across the band")
+    tand: Number = Field(default=0.0, ge=0, le=0.1, description="Loss tangent, held across the band")
     at: Frequency | None = Field(
-        None, description="Where `er` is stated; it then falls with frequency as `tand` implies. Omitted: constant"
+        default=None,
+        description="Where `er` is stated; it then falls with frequency as `tand` implies. Omitted: constant",
     )
 
     @model_validator(mode="before")
@@ -38,8 +39,8 @@ class Substrate(Frozen):
 class Conductor(Frozen):
     """The metal of strips, ground and lid. Omitted: thin and perfect."""
 
-    thickness: Coordinate = Field(0.0, ge=0, description="Copper thickness")
-    conductivity: Conductivity | None = Field(None, ge=1e5, description="S/m. Omitted: perfect")
+    thickness: Coordinate = Field(default=0.0, ge=0, description="Copper thickness")
+    conductivity: Conductivity | None = Field(default=None, ge=1e5, description="S/m. Omitted: perfect")
 
     @model_validator(mode="after")
     def _loss_needs_thickness(self) -> Self:
@@ -51,10 +52,10 @@ class Conductor(Frozen):
 class Enclosure(Frozen):
     """Metal walls. Each key omitted: open on that side."""
 
-    lid: Length | None = Field(None, description="Height above the top of the substrate")
-    width: Length | None = Field(None, description="Between the walls that run along x, centred on the copper")
-    length: Length | None = Field(None, description="Between the walls that run along y, centred on the copper")
-    er: Number = Field(1.0, ge=1, le=200, description="Permittivity under the lid; if not 1, it shares `tand`")
+    lid: Length | None = Field(default=None, description="Height above the top of the substrate")
+    width: Length | None = Field(default=None, description="Between the walls that run along x, centred on the copper")
+    length: Length | None = Field(default=None, description="Between the walls that run along y, centred on the copper")
+    er: Number = Field(default=1.0, ge=1, le=200, description="Permittivity under the lid; if not 1, it shares `tand`")
 
     @model_validator(mode="after")
     def _filling_needs_lid(self) -> Self:
@@ -66,10 +67,10 @@ class Enclosure(Frozen):
 class Sweep(Frozen):
     """The frequencies of the result. Omitted: chosen from the specification."""
 
-    start: Frequency | None = Field(None, description="Lowest frequency")
-    stop: Frequency | None = Field(None, description="Highest frequency; it sizes the mesh")
-    points: Count = Field(401, ge=1, le=limits.FREQUENCY_POINTS, description="Number of frequencies")
-    at: Frequency | None = Field(None, description="Where single values are reported")
+    start: Frequency | None = Field(default=None, description="Lowest frequency")
+    stop: Frequency | None = Field(default=None, description="Highest frequency; it sizes the mesh")
+    points: Count = Field(default=401, ge=1, le=limits.FREQUENCY_POINTS, description="Number of frequencies")
+    at: Frequency | None = Field(default=None, description="Where single values are reported")
 
     @field_validator("start", mode="before")
     @classmethod
@@ -92,17 +93,17 @@ class Check(Frozen):
     """What `validate` holds a design to."""
 
     quantity: str = Field(description="Name of a quantity")
-    expect: float | str | None = Field(None, description='A value, "circuit" or "measurement"')
-    within: float | str | None = Field(None, description='A percentage, such as "3 %", or an amount')
-    at_least: float | str | None = Field(None, description="A lower bound, in place of `expect`")
-    at_most: float | str | None = Field(None, description="An upper bound, in place of `expect`")
-    source: str = Field("", description="Where the expected value comes from")
+    expect: float | str | None = Field(default=None, description='A value, "circuit" or "measurement"')
+    within: float | str | None = Field(default=None, description='A percentage, such as "3 %", or an amount')
+    at_least: float | str | None = Field(default=None, description="A lower bound, in place of `expect`")
+    at_most: float | str | None = Field(default=None, description="An upper bound, in place of `expect`")
+    source: str = Field(default="", description="Where the expected value comes from")
     reference: Annotated[Reference, ANY_CASE] = Field(
-        "stated", description="exact, solver, published, measurement, circuit or specification"
+        default="stated", description="exact, solver, published, measurement, circuit or specification"
     )
-    known: str | None = Field(None, description="The cause of a known disagreement with this source")
-    dimensions: dict[str, float | str] = Field({}, description="Dimensions changed for this check alone")
-    at: Frequency | None = Field(None, description="`frequency.at` for this check alone")
+    known: str | None = Field(default=None, description="The cause of a known disagreement with this source")
+    dimensions: dict[str, float | str] = Field(default={}, description="Dimensions changed for this check alone")
+    at: Frequency | None = Field(default=None, description="`frequency.at` for this check alone")
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
@@ -123,28 +124,28 @@ class Measurement(Frozen):
 
     file: str = Field(description="Touchstone file, relative to the design file")
     holds: Annotated[Literal["s11", "s21"], ANY_CASE] | None = Field(
-        None, description="s11 or s21: what a one-port file of a two-port holds"
+        default=None, description="s11 or s21: what a one-port file of a two-port holds"
     )
 
 
 class Design(Frozen):
     """The top level of a design file."""
 
-    format: Count = Field(FORMAT_VERSION, description="Version of the file format")
-    name: str = Field("design", description="Name of the results folder. Omitted: the file's name")
+    format: Count = Field(default=FORMAT_VERSION, description="Version of the file format")
+    name: str = Field(default="design", description="Name of the results folder. Omitted: the file's name")
     kind: Annotated[str, ANY_CASE] = Field(description="The family of structure")
-    description: str = Field("", description="Free text, shown by `list` and in reports")
-    tags: tuple[str, ...] = Field((), description="Labels by which `validate --tag` selects")
+    description: str = Field(default="", description="Free text, shown by `list` and in reports")
+    tags: tuple[str, ...] = Field(default=(), description="Labels by which `validate --tag` selects")
     pin: tuple[str, ...] | None = Field(
-        None, description="Dimensions that `design` keeps. Omitted: those given, unless all are"
+        default=None, description="Dimensions that `design` keeps. Omitted: those given, unless all are"
     )
     substrate: Substrate
     conductor: Conductor = Field(default_factory=Conductor)
     enclosure: Enclosure = Field(default_factory=Enclosure)
     frequency: Sweep = Field(default_factory=Sweep)
     spec: Spec | None = None
-    options: dict[str, Option] = Field({}, description="Choices that the kind offers, such as `shape`")
-    dimensions: dict[str, float] = Field({}, description="Named sizes; those left out come from synthesis")
+    options: dict[str, Option] = Field(default={}, description="Choices that the kind offers, such as `shape`")
+    dimensions: dict[str, float] = Field(default={}, description="Named sizes; those left out come from synthesis")
     layout: Drawing | None = None
     measurement: Measurement | None = None
     check: tuple[Check, ...] = ()

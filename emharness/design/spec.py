@@ -21,22 +21,28 @@ class Spec(Frozen):
     """The specification that synthesis and `design` work to."""
 
     response: Annotated[Literal["chebyshev", "butterworth", "elliptic"], ANY_CASE] = Field(
-        "chebyshev", description="chebyshev, butterworth or elliptic"
+        default="chebyshev", description="chebyshev, butterworth or elliptic"
     )
-    order: Count | None = Field(None, ge=1, le=limits.ORDER, description="Omitted: the least that meets `stopband`")
-    ripple_db: Level | None = Field(None, le=10, description="Pass-band ripple; 0.1 dB if omitted (Butterworth: 3.01)")
-    return_loss_db: Level | None = Field(None, le=80, description="In place of `ripple_db`")
-    f0: Frequency | None = Field(None, description="Centre, the geometric mean of the band edges")
-    fbw: Number | None = Field(None, gt=0, lt=2, description="Equiripple bandwidth as a fraction of `f0`")
-    f_low: Frequency | None = Field(None, description="Lower band edge, in place of `f0` and `fbw`")
-    f_high: Frequency | None = Field(None, description="Upper band edge; for a high-pass, the end of its pass band")
-    fc: Frequency | None = Field(None, description="Cut-off of a low-pass or high-pass")
-    stopband: tuple[StopPoint, ...] = Field((), description="List of `{ f, db }`")
-    z0: Resistance = Field(50.0, description="Port impedance, ohm")
-    z_load: Resistance | None = Field(None, description="Load of a matching network, ohm")
-    coupling_db: Level | None = Field(None, description="Coupling of a coupler, as a positive number")
-    min_feature: Length = Field(1e-4, description="Narrowest strip and gap that can be made")
-    grid: Length = Field(1e-6, description="Manufacturing grid to which `design` rounds")
+    order: Count | None = Field(
+        default=None, ge=1, le=limits.ORDER, description="Omitted: the least that meets `stopband`"
+    )
+    ripple_db: Level | None = Field(
+        default=None, le=10, description="Pass-band ripple; 0.1 dB if omitted (Butterworth: 3.01)"
+    )
+    return_loss_db: Level | None = Field(default=None, le=80, description="In place of `ripple_db`")
+    f0: Frequency | None = Field(default=None, description="Centre, the geometric mean of the band edges")
+    fbw: Number | None = Field(default=None, gt=0, lt=2, description="Equiripple bandwidth as a fraction of `f0`")
+    f_low: Frequency | None = Field(default=None, description="Lower band edge, in place of `f0` and `fbw`")
+    f_high: Frequency | None = Field(
+        default=None, description="Upper band edge; for a high-pass, the end of its pass band"
+    )
+    fc: Frequency | None = Field(default=None, description="Cut-off of a low-pass or high-pass")
+    stopband: tuple[StopPoint, ...] = Field(default=(), description="List of `{ f, db }`")
+    z0: Resistance = Field(default=50.0, description="Port impedance, ohm")
+    z_load: Resistance | None = Field(default=None, description="Load of a matching network, ohm")
+    coupling_db: Level | None = Field(default=None, description="Coupling of a coupler, as a positive number")
+    min_feature: Length = Field(default=1e-4, description="Narrowest strip and gap that can be made")
+    grid: Length = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -29,7 +29,10 @@ def overlap(a: Response, b: Response) -> tuple[float, float]:
 def resampled(response: Response, f: Array) -> Array:
     """S on other frequencies, with magnitude and phase interpolated apart, which suits a long line."""
     flat = response.s.reshape(len(response.f), -1).T
-    columns = [np.interp(f, response.f, np.abs(c)) * np.exp(1j * np.interp(f, response.f, np.unwrap(np.angle(c)))) for c in flat]
+    columns = [
+        np.interp(f, response.f, np.abs(c)) * np.exp(1j * np.interp(f, response.f, np.unwrap(np.angle(c))))
+        for c in flat
+    ]
     return np.array(columns).T.reshape(len(f), *response.s.shape[1:])
 
 
@@ -38,7 +41,11 @@ def _shift(f: Array, first: Array, second: Array) -> float:
 
     def misfit(stretch: float) -> float:
         inside = (f / (1 + stretch) >= f[0]) & (f / (1 + stretch) <= f[-1])
-        return float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside])) if inside.sum() > len(f) / 2 else np.inf
+        return (
+            float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside]))
+            if inside.sum() > len(f) / 2
+            else np.inf
+        )
 
     best = 0.0
     for span in (0.2, 0.004, 0.0001):
@@ -49,7 +56,12 @@ def _shift(f: Array, first: Array, second: Array) -> float:
 def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float | None, float | None]]]:
     """How b departs from a, on the same reference impedances; and each zero's name and frequency in both."""
     low, high = overlap(a, b)
-    a, b = (r.rows(np.flatnonzero((r.f >= low * (1 - 1e-9)) & (r.f <= high * (1 + 1e-9)))) if ((r.f >= low) & (r.f <= high)).sum() > 2 else r for r in (a, b))
+    a, b = (
+        r.rows(np.flatnonzero((r.f >= low * (1 - 1e-9)) & (r.f <= high * (1 + 1e-9))))
+        if ((r.f >= low) & (r.f <= high)).sum() > 2
+        else r
+        for r in (a, b)
+    )
     f = np.clip(max(a.f, b.f, key=len), low, high)
     first, second = resampled(a, f), resampled(b, f)
     main = (min(1, first.shape[1] - 1), 0)
@@ -72,25 +84,34 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
 
 
 def propagation(short: Response, long: Response, extra: float) -> tuple[Array, Array]:
-    """Frequencies, and gamma of the `extra` length by which two lines with like connectors differ (Engen and Hoer, 1979)."""
+    """Frequencies, and gamma of the `extra` length by which two lines with like connectors differ (Engen and
+    Hoer, 1979).
+    """
     low, high = overlap(short, long)
     f = short.f[(short.f >= low) & (short.f <= high) & (short.f > 0)]
 
     def transfer(s: Array) -> Array:
-        return np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]]).transpose(2, 0, 1) / s[:, 1, 0, None, None]
+        return (
+            np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]]).transpose(2, 0, 1)
+            / s[:, 1, 0, None, None]
+        )
 
     a, b = resampled(short, f), resampled(long, f)
     roots, rough = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a))), b[:, 1, 0] / a[:, 1, 0]
-    roots = np.take_along_axis(roots, np.argsort(np.abs(roots - rough[:, None]), axis=1), axis=1)
-    wave = (roots[:, 0] + 1 / roots[:, 1]) / 2
+    ordered = np.take_along_axis(roots, np.argsort(np.abs(roots - rough[:, None]), axis=1), axis=1)
+    wave = (ordered[:, 0] + 1 / ordered[:, 1]) / 2
     phase = -np.unwrap(np.angle(wave))
     start = slice(0, max(len(f) // 4, 2))
-    phase -= 2 * np.pi * round(np.polyfit(f[start], phase[start], 1)[1] / (2 * np.pi))  # whole turns below the first point
+    phase -= (
+        2 * np.pi * round(np.polyfit(f[start], phase[start], 1)[1] / (2 * np.pi))
+    )  # whole turns below the first point
     return f, (-np.log(np.abs(wave)) + 1j * phase) / extra
 
 
 def fit_substrate(f: Array, gamma: Array, board: Board, w: float) -> tuple[Values, Array]:
-    """er and tand at `board.f_ref` that give a line this gamma, with the scatter between four bands; and the model's gamma."""
+    """er and tand at `board.f_ref` that give a line this gamma, with the scatter between four bands; and the
+    model's gamma.
+    """
     from scipy.optimize import least_squares
 
     def model(x: Array, rows: Array) -> Array:

@@ -75,7 +75,9 @@ def _worst_ripple(f: Array, k: Array, low: float, high: float) -> float:
     return float(peaks.max()) if len(peaks) else 1.1 * float(inside.min(initial=1e3))
 
 
-def _edges(f: Array, k: Array, outer: list[tuple[float, int]], span: list[tuple[float, float]], epsilon: float) -> list[float | None]:
+def _edges(
+    f: Array, k: Array, outer: list[tuple[float, int]], span: list[tuple[float, float]], epsilon: float
+) -> list[float | None]:
     """Equal-ripple edges: at the specified ripple, or at the worst ripple in the band if that is higher."""
     level = max(epsilon, *(1.001 * _worst_ripple(f, k, *part) for part in span))
     return [_ripple_edge(f, k, start, direction, level) for start, direction in outer]
@@ -113,11 +115,16 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         low, high = _main_band(f, peak - HALF_POWER_DB - level, centre) if level.min() < peak - 4 else (f[0], f[-1])
         deepest = f[np.argmin(np.where((f >= low) & (f <= high), level, np.inf))]
         marks = crossings(f, level - peak + HALF_POWER_DB)
-        low, high = max((x for x in marks if x < deepest), default=f[0]), min((x for x in marks if x > deepest), default=f[-1])
+        low, high = (
+            max((x for x in marks if x < deepest), default=f[0]),
+            min((x for x in marks if x > deepest), default=f[-1]),
+        )
         span = [(2 * low - high, low), (high, 2 * high - low)]
         outer = [(low + (deepest - low) / 2, -1), (high - (high - deepest) / 2, 1)]
     else:
-        low, high = _main_band(f, level - peak + HALF_POWER_DB + (spec.ripple if spec and spec.ripple > 3.1 else 0), inner)
+        low, high = _main_band(
+            f, level - peak + HALF_POWER_DB + (spec.ripple if spec and spec.ripple > 3.1 else 0), inner
+        )
         span = [(low, min(high, pass_bands(spec, passband)[0][1]) if spec and passband == "highpass" else high)]
         outer = [(low - 0.05 * (high - low), 1), (high + 0.05 * (high - low), -1)]
     lower, upper = _edges(f, k, outer, span, epsilon)
@@ -130,10 +137,14 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         found |= {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
         found |= {"bandwidth": upper - lower if lower and upper else None, "f_low": lower, "f_high": upper}
     values = {name: Value(float(value), "Hz") for name, value in found.items() if value is not None}
-    own = [(lower or low, upper or high)] if passband != "bandstop" else [(span[0][0], lower or low), (upper or high, span[1][1])]
+    own = (
+        [(lower or low, upper or high)]
+        if passband != "bandstop"
+        else [(span[0][0], lower or low), (upper or high, span[1][1])]
+    )
     values |= _losses(f, s, pass_bands(spec, passband) if spec else own, level, passband != "bandstop", (low, high))
     if passband != "bandstop":
-        middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, np.sqrt(low * high))
+        middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, float(np.sqrt(low * high)))
         values["group_delay"] = Value(group_delay(f, s[:, 1, 0], middle), "s")
     for index, point in enumerate(spec.stopband if spec else (), 1):
         if f[0] <= point.f <= f[-1]:
@@ -143,7 +154,9 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
     return values | zeros(f, s, (span[0][0], span[-1][1]))
 
 
-def _losses(f: Array, s: Array, bands: list[tuple[float, float]], level: Array, passes: bool, main: tuple[float, float]) -> Values:
+def _losses(
+    f: Array, s: Array, bands: list[tuple[float, float]], level: Array, passes: bool, main: tuple[float, float]
+) -> Values:
     grid = np.concatenate([np.append(f[(f > a) & (f < b)], np.clip([a, b], f[0], f[-1])) for a, b in bands])
     inside = level[(f >= main[0]) & (f <= main[1])]
     values = {
@@ -164,7 +177,9 @@ def _spurious(f: Array, level: Array, above: float) -> Values:
 
 
 def general(f: Array, s: Array, where: float | None) -> Values:
-    """For copper of unknown purpose: zeros, every crossing of -3 dB, a pass band if there is one, and the first column of S at one frequency."""
+    """For copper of unknown purpose: zeros, every crossing of -3 dB, a pass band if there is one, and the first
+    column of S at one frequency.
+    """
     values = zeros(f, s)
     if s.shape[1] > 1:
         values |= series("edge_3db", crossings(f, db(s[:, 1, 0]) + 3)[:40], "Hz")
@@ -175,5 +190,7 @@ def general(f: Array, s: Array, where: float | None) -> Values:
             band = {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
             values |= {name: Value(float(value), "Hz") for name, value in band.items()}
     if where:
-        values |= {f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])}
+        values |= {
+            f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])
+        }
     return values

@@ -47,7 +47,9 @@ class Response:
         reflection = (z0 - self.z0) / (z0 + self.z0)
         scale = (z0 + self.z0) / np.sqrt(z0 * self.z0)
         one = np.eye(len(z0))
-        return scale[:, None] * ((self.s - reflection * one) @ np.linalg.inv(one - reflection[:, None] * self.s)) / scale
+        return (
+            scale[:, None] * ((self.s - reflection * one) @ np.linalg.inv(one - reflection[:, None] * self.s)) / scale
+        )
 
     def admittances(self) -> Array:
         """The Y matrix."""
@@ -65,7 +67,9 @@ def material_scaling(board: Board, width: float, f: Array, f_loss: float) -> tup
     if not board.lossy:
         return 2j * np.pi * f, np.ones(len(f))
     strip, held = lines.line(board, width, f), board.permittivity_factor(f_loss)
-    electric = strip.electric / (1 + lines.filling(board, strip.eps_eff) * (held.real - 1 + 1j * held.imag * f_loss / f))
+    electric = strip.electric / (
+        1 + lines.filling(board, strip.eps_eff) * (held.real - 1 + 1j * held.imag * f_loss / f)
+    )
     magnetic = strip.magnetic / (1 + 1j * strip.magnetic.imag * np.sqrt(f_loss / f))
     return 2j * np.pi * f * np.sqrt(electric * magnetic), np.sqrt(magnetic / electric)
 

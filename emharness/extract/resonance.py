@@ -46,13 +46,18 @@ def fitted(f: Array, data: Array, order: int) -> list[Pole]:
     for _ in range(3):
         q, _ = np.linalg.qr(basis * weight[:, None])
         rows = [column[:, None] * basis * weight[:, None] for column in data.T]
-        denominator = np.linalg.svd(np.concatenate([r - q @ (q.T @ r) for r in rows]), full_matrices=False)[2][-1].conj()
+        denominator = np.linalg.svd(np.concatenate([r - q @ (q.T @ r) for r in rows]), full_matrices=False)[2][
+            -1
+        ].conj()
         below = basis @ denominator
         weight = 1 / np.abs(below) / np.sqrt(np.sum(np.abs(data) ** 2, axis=1) + np.median(np.abs(data)) ** 2)
     numerators = np.linalg.lstsq(basis * weight[:, None], data * (below * weight)[:, None], rcond=None)[0]
     chebyshev = np.polynomial.chebyshev
     return [
-        Pole(2j * np.pi * (centre + half * x), 2j * np.pi * half * chebyshev.chebval(x, numerators) / chebyshev.chebval(x, chebyshev.chebder(denominator)))
+        Pole(
+            2j * np.pi * (centre + half * x),
+            2j * np.pi * half * chebyshev.chebval(x, numerators) / chebyshev.chebval(x, chebyshev.chebder(denominator)),
+        )
         for x in chebyshev.chebroots(denominator)
     ]
 
@@ -97,8 +102,10 @@ def external_q_by_delay(f: Array, s11: Array) -> float:
 
     The floor follows from the peak's height and its width: a lone pole's delay is 2 sigma / (sigma^2 + x^2).
     """
-    omega = 2 * np.pi * f
-    delay = -np.gradient(np.unwrap(np.angle(s11)), omega)
+    from scipy.interpolate import CubicSpline
+
+    omega = 2 * np.pi * np.linspace(f[0], f[-1], 20 * len(f))
+    delay = -CubicSpline(2 * np.pi * f, np.unwrap(np.angle(s11)))(omega, 1)
     top = int(np.argmax(delay))
     floor = 0.0
     for _ in range(30):
@@ -120,7 +127,9 @@ def slope(f: Array, s: Array) -> tuple[float, float]:
     marks = crossings(f, size - size[notch] - 1)
     low, high = [x for x in marks if x < f[notch]], [x for x in marks if x > f[notch]]
     if not low or not high:
-        raise SolverError("no whole notch lies in the sweep; set frequency.start and frequency.stop around the resonance")
+        raise SolverError(
+            "no whole notch lies in the sweep; set frequency.start and frequency.stop around the resonance"
+        )
     near = slice(max(notch - 1, 0), notch + 2)
     a, b, _ = np.polyfit(f[near] - f[notch], size[near], 2)
     centre = f[notch] - b / (2 * a)

@@ -42,11 +42,14 @@ def survey(target: Any) -> Remote:
     except TimeoutError:
         raise SolverError(f"the Dask scheduler had no worker within {_PATIENCE} s") from None
     # Sent as text, so that a worker without the harness can still say so.
-    answers = target.run(eval, "__import__('emharness.solver.launch', fromlist=['']).solver_version()", on_error="return")
+    answers = target.run(
+        eval, "__import__('emharness.solver.launch', fromlist=['']).solver_version()", on_error="return"
+    )
     versions = Counter(answer for answer in answers.values() if isinstance(answer, str))
     version = max(sorted(versions), key=versions.__getitem__, default="")
     warnings = [
-        f"Dask worker {worker} was left out: " + (f"it has openEMS {answer}, the others {version}" if isinstance(answer, str) else str(answer))
+        f"Dask worker {worker} was left out: "
+        + (f"it has openEMS {answer}, the others {version}" if isinstance(answer, str) else str(answer))
         for worker, answer in answers.items()
         if answer != version
     ]

@@ -34,7 +34,10 @@ def values_of(name: str, given: Range) -> list[float]:
                 raise ValueError(f"that is over the limit of {limits.CURVE_POINTS} points")
             values = np.linspace(units.parse(parts[0], kind), units.parse(parts[1], kind), int(parts[2])).tolist()
         else:
-            values = [units.parse(value if isinstance(value, str) else float(value), kind) for value in (given.split(",") if isinstance(given, str) else given)]
+            values = [
+                units.parse(value if isinstance(value, str) else float(value), kind)
+                for value in (given.split(",") if isinstance(given, str) else given)
+            ]
     except ValueError as error:
         raise InputError(f"--vary {name}={given}: {error}") from None
     return sorted({float(f"{value:.10g}") for value in values})
@@ -42,14 +45,25 @@ def values_of(name: str, given: Range) -> list[float]:
 
 def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> list[Point]:
     points = []
-    for place, outcome in zip(places, run.simulate(map(curve.design.with_dimensions, places), curve.accuracy, session), strict=True):
+    for place, outcome in zip(
+        places, run.simulate(map(curve.design.with_dimensions, places), curve.accuracy, session), strict=True
+    ):
         if isinstance(outcome, StorageError):
             raise outcome
-        where = ", ".join(f"{name} = {units.show(value, units.dimension_kind(name).symbol)}" for name, value in place.items())
+        where = ", ".join(
+            f"{name} = {units.show(value, units.dimension_kind(name).symbol)}" for name, value in place.items()
+        )
         if isinstance(outcome, Result):
-            curve.solver_runs, curve.cache_hits = curve.solver_runs + outcome.solver_runs, curve.cache_hits + outcome.cache_hits
+            curve.solver_runs, curve.cache_hits = (
+                curve.solver_runs + outcome.solver_runs,
+                curve.cache_hits + outcome.cache_hits,
+            )
             curve.timings = {key: curve.timings.get(key, 0) + value for key, value in outcome.timings.items()}
-            curve.warnings += [note if note in session.warnings else f"{where}: {note}" for note in outcome.warnings if note not in curve.warnings]
+            curve.warnings += [
+                note if note in session.warnings else f"{where}: {note}"
+                for note in outcome.warnings
+                if note not in curve.warnings
+            ]
             points.append(Point(place, outcome.quantities))
         else:
             curve.warnings.append(f"{where} failed: {outcome}")
@@ -57,7 +71,9 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
     return points
 
 
-def sweep(design: Design, axes: Mapping[str, list[float]], accuracy: str, session: Session, targets: Sequence[str] = ()) -> Curve:
+def sweep(
+    design: Design, axes: Mapping[str, list[float]], accuracy: str, session: Session, targets: Sequence[str] = ()
+) -> Curve:
     """Simulate every combination of the axes' values. A point that fails is recorded, and the rest go on."""
     if not 1 <= len(axes) <= 2 or not all(axes.values()):
         raise InputError("--vary one or two dimensions, such as --vary s=0.1:1.5:8")
@@ -80,7 +96,10 @@ def parse_targets(curve: Curve, texts: Mapping[str, Range | float]) -> list[dict
     """One set of targets for each solution wanted, in SI units."""
     wanted = {}
     for name, given in texts.items():
-        kind, items = units.BY_SYMBOL[curve.unit(name)], given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object))
+        kind, items = (
+            units.BY_SYMBOL[curve.unit(name)],
+            given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object)),
+        )
         try:
             wanted[name] = [units.parse(item, kind) for item in items]
         except ValueError as error:
@@ -96,9 +115,18 @@ def _solution(curve: Curve, targets: dict[str, float], point: Point) -> Solution
     steps = np.diag([1e-3 * np.ptp(values) for values in curve.axes.values()])
     slopes = [[(f(x + step) - f(x)) / step.sum() for step in steps] for f in map(curve.interpolant, targets)]
     found = [point.quantities[name] for name in targets]
-    errors = [np.hypot(q.uncertainty or 0, q.value - curve.signed(n, targets[n])) for n, q in zip(targets, found, strict=True)]
+    errors = [
+        np.hypot(q.uncertainty or 0, q.value - curve.signed(n, targets[n])) for n, q in zip(targets, found, strict=True)
+    ]
     bars = np.linalg.norm(np.linalg.pinv(slopes) * errors, axis=1)
-    return Solution(targets, point, {axis: None if found[0].uncertainty is None else float(bar) for axis, bar in zip(curve.axes, bars, strict=True)})
+    return Solution(
+        targets,
+        point,
+        {
+            axis: None if found[0].uncertainty is None else float(bar)
+            for axis, bar in zip(curve.axes, bars, strict=True)
+        },
+    )
 
 
 def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> None:
@@ -107,13 +135,17 @@ def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> Non
     def rounded(place: dict[str, float]) -> dict[str, float]:
         return {name: float(f"{value:.5g}") for name, value in place.items()}
 
-    for targets, point in zip(wanted, _points(curve, [rounded(curve.invert(**t)) for t in wanted], session), strict=True):
+    for targets, point in zip(
+        wanted, _points(curve, [rounded(curve.invert(**t)) for t in wanted], session), strict=True
+    ):
         if point.error:
             raise HarnessError(f"the solution could not be confirmed: {point.error}")
         name, value = next(iter(targets.items()))
         miss = abs(point.quantities[name].value - curve.signed(name, value))
         if len(targets) == 1 and miss > max(_CLOSE * abs(value), point.quantities[name].uncertainty or 0):
-            denser = Curve(curve.design, curve.axes, [p for p in curve.points if p.dimensions != point.dimensions] + [point])
+            denser = Curve(
+                curve.design, curve.axes, [p for p in curve.points if p.dimensions != point.dimensions] + [point]
+            )
             (again,) = _points(curve, [rounded(denser.invert(**targets))], session)
             point = point if again.error else again
         curve.solutions.append(_solution(curve, targets, point))

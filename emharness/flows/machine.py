@@ -34,7 +34,9 @@ class Budget:
     def reserve(self, size: int) -> Iterator[None]:
         """Wait for room, and hold it."""
         if size > self._total:
-            raise InputError(f"one run needs about {size / 2**30:.1f} GiB of memory, and {self._total / 2**30:.1f} GiB are free")
+            raise InputError(
+                f"one run needs about {size / 2**30:.1f} GiB of memory, and {self._total / 2**30:.1f} GiB are free"
+            )
         with self._changed:
             self._changed.wait_for(lambda: self._used + size <= self._total)
             self._used += size

@@ -41,16 +41,31 @@ class Surrogate:
 
         # A narrow band must first be brought to overlap, by stretching all lengths alike.
         stretch = np.array([0.004 / self.structure.step(name) * name.startswith("l") for name in self.space.names])
-        start = min((self.offset + n * stretch for n in range(-12, 13)), key=lambda offset: float(np.sum(errors(offset) ** 2)))
-        offset = minimise(errors, start, np.full(len(x), -_REACH), np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH), 0.004, 20)
+        start = min(
+            (self.offset + n * stretch for n in range(-12, 13)), key=lambda offset: float(np.sum(errors(offset) ** 2))
+        )
+        offset = minimise(
+            errors,
+            start,
+            np.full(len(x), -_REACH),
+            np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH),
+            0.004,
+            20,
+        )
         return replace(self, offset=offset, remainder=miss(offset))
 
     def _room(self, x: Array) -> Array:
         return self.space.bounds(x, 2 * _REACH)[1] - x + 0.3
 
     def carrying(self, accurate: "Surrogate", cheap: "Surrogate") -> "Surrogate":
-        """This cheap-mesh surrogate, corrected by how an accurate mesh differed from the cheap one at another layout."""
-        return replace(self, offset=self.offset + accurate.offset - cheap.offset, remainder=self.remainder + accurate.remainder - cheap.remainder)
+        """This cheap-mesh surrogate, corrected by how an accurate mesh differed from the cheap one at another
+        layout.
+        """
+        return replace(
+            self,
+            offset=self.offset + accurate.offset - cheap.offset,
+            remainder=self.remainder + accurate.remainder - cheap.remainder,
+        )
 
     def dimensions(self, x: Array) -> Dimensions:
         """The dimensions at which the circuit behaves as the layout x does."""

@@ -46,7 +46,8 @@ def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -
     board = structure.board
     if high * board.h * np.sqrt(board.er_max) > C0 / 4:
         raise InputError(
-            f"at {high / 1e9:g} GHz the {board.h * 1e3:g} mm substrate is over a quarter wave thick, the limit for a strip to "
+            f"at {high / 1e9:g} GHz the {board.h * 1e3:g} mm substrate is over a quarter wave thick, the "
+            "limit for a strip to "
             "carry one wave; lower frequency.stop (a bare frequency is in GHz, a bare length in mm)"
         )
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.
@@ -67,7 +68,9 @@ def make(structure: Structure, accuracy: str, like: Mesh | None = None, resoluti
     meshes = [mesh_of(structure, resolution, like) for resolution in (resolutions or RESOLUTIONS[accuracy])[::-1]][::-1]
     experiments = [prepare(mesh, board, tolerance, structure.ring_time(), layout.centre) for mesh in meshes]
     twinned = layout.uniform and board.lossy and len(layout.ports) == 2
-    twins = [prepare(mesh, replace(board.lossless(), f_ref=None), tolerance, 0.0) if twinned else None for mesh in meshes]
+    twins = [
+        prepare(mesh, replace(board.lossless(), f_ref=None), tolerance, 0.0) if twinned else None for mesh in meshes
+    ]
     return Plan(structure, accuracy, tuple(experiments), tuple(twins))
 
 
@@ -77,9 +80,17 @@ def warnings_for(structure: Structure) -> list[str]:
     notes = [*structure.layout.notes, *structure.caveats()]
     closed = walls.length and walls.width
     found = [mode for mode in box.modes(board, walls.length, walls.width, high) if mode[1] >= low or not closed]
-    listed = ", ".join(f"{name} at {f / 1e9:.4g} GHz" for name, f in found[:4]) + (" and more" if len(found) > 4 else "")
+    listed = ", ".join(f"{name} at {f / 1e9:.4g} GHz" for name, f in found[:4]) + (
+        " and more" if len(found) > 4 else ""
+    )
     if found:
-        notes.append(f"box resonance in the band: {listed}" if closed else f"the enclosure carries box modes from their cut-off: {listed}")
+        notes.append(
+            f"box resonance in the band: {listed}"
+            if closed
+            else f"the enclosure carries box modes from their cut-off: {listed}"
+        )
     if board.sigma and board.t < 2 / np.sqrt(np.pi * at * MU0 * board.sigma):
-        notes.append("the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out")
+        notes.append(
+            "the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out"
+        )
     return notes

@@ -27,7 +27,9 @@ _LARGE = 2_000_000  # cells from which a lone run gains from threads
 
 @dataclass
 class Batch:
-    """The scenes of one task. `solver_runs` counts processes started for it, and `cache_hits` scenes that needed none."""
+    """The scenes of one task. `solver_runs` counts processes started for it, and `cache_hits` scenes that
+    needed none.
+    """
 
     futures: dict[str, Future[Signals]] = field(default_factory=dict)
     solver_runs: int = 0
@@ -123,12 +125,16 @@ class Session:
         self._report()
         return batch
 
-    def stream(self, tasks: Iterable[Task], scenes_of: Callable[[Task], Sequence[Scene]]) -> Iterator[tuple[Task, Batch]]:
+    def stream(
+        self, tasks: Iterable[Task], scenes_of: Callable[[Task], Sequence[Scene]]
+    ) -> Iterator[tuple[Task, Batch]]:
         """Each task with its batch, in order, preparing just enough tasks ahead to keep the solvers busy."""
         ahead: deque[tuple[Task, Batch]] = deque()
         for task in tasks:
             ahead.append((task, self.submit(scenes_of(task))))
-            while ahead and (all(f.done() for f in ahead[0][1].futures.values()) or self._queued_behind(ahead) > 2 * self.jobs):
+            while ahead and (
+                all(f.done() for f in ahead[0][1].futures.values()) or self._queued_behind(ahead) > 2 * self.jobs
+            ):
                 yield ahead.popleft()
         yield from ahead
 
@@ -138,7 +144,9 @@ class Session:
 
     def _report(self) -> None:
         if self._progress and self._known:
-            left = self._work_left * self._time_spent / self._work_done / min(self.jobs, max(self._known - self._done, 1))
+            left = (
+                self._work_left * self._time_spent / self._work_done / min(self.jobs, max(self._known - self._done, 1))
+            )
             self._progress(self._done, self._known, max(left, 0.0))
 
     def _job(self, scene: Scene, key: str, batch: Batch) -> Signals:

@@ -14,7 +14,7 @@ from emharness.errors import InputError, SolverError
 from emharness.extract.values import Value, Values
 from emharness.flows import curve as curving
 from emharness.flows import plan as planning
-from emharness.flows import run
+from emharness.flows import reading, run
 from emharness.flows.mapping import Surrogate
 from emharness.flows.session import Session
 from emharness.mesh.build import Mesh
@@ -77,9 +77,16 @@ class Tuning:
         rows = []
         for demand in self.demands:
             found = self.result.quantities.get(demand.quantity)
-            bounds = {key: value if np.isfinite(value) else None for key, value in (("low", demand.low), ("high", demand.high))}
+            bounds = {
+                key: value if np.isfinite(value) else None
+                for key, value in (("low", demand.low), ("high", demand.high))
+            }
             rows.append({"quantity": demand.quantity, "unit": demand.unit, "wanted": demand.wanted} | bounds)
-            rows[-1] |= {"value": found and found.value, "uncertainty": found and found.uncertainty, "met": demand not in self.unmet}
+            rows[-1] |= {
+                "value": found and found.value,
+                "uncertainty": found and found.uncertainty,
+                "met": demand not in self.unmet,
+            }
         return rows
 
     def as_json(self) -> dict[str, Any]:
@@ -108,9 +115,21 @@ def _checks(demands: list[Demand]) -> tuple[Check, ...]:
         return units.show(value, unit, 6) if np.isfinite(value) else None
 
     return tuple(
-        Check(quantity=d.quantity, at_least=bound(d.low, d.unit), at_most=bound(d.high, d.unit), reference="specification", source="the specification")
+        Check(
+            quantity=d.quantity,
+            at_least=bound(d.low, d.unit),
+            at_most=bound(d.high, d.unit),
+            reference="specification",
+            source="the specification",
+        )
         if np.isinf(d.high)
-        else Check(quantity=d.quantity, expect=bound(d.wanted, d.unit), within=bound(d.high - d.wanted, d.unit), reference="specification", source="the specification")
+        else Check(
+            quantity=d.quantity,
+            expect=bound(d.wanted, d.unit),
+            within=bound(d.high - d.wanted, d.unit),
+            reference="specification",
+            source="the specification",
+        )
         for d in demands
     )
 
@@ -125,7 +144,9 @@ class Tuner:
         pinned = tuple(name for name in structure.tunable() if name not in self.free)
         start, stop, at = structure.band
         sweep = design.frequency.model_copy(update={"start": start, "stop": stop, "at": float(f"{at:.12g}")})
-        self.template = design.model_copy(update={"pin": pinned, "check": _checks(self.goal.demands), "frequency": sweep, "measurement": None})
+        self.template = design.model_copy(
+            update={"pin": pinned, "check": _checks(self.goal.demands), "frequency": sweep, "measurement": None}
+        )
         self.steps: list[Step] = []
         self.curves: list[Curve] = []
         self.solver_runs = self.cache_hits = 0
@@ -140,7 +161,9 @@ class Tuner:
             elif units.dimension_kind(name) is not units.LENGTH:
                 made[name] = float(f"{size:.3g}")
             else:
-                made[name] = float(f"{max(round(size / grid), np.ceil(self.structure.least(name) / grid - 1e-6)) * grid:.12g}")
+                made[name] = float(
+                    f"{max(round(size / grid), np.ceil(self.structure.least(name) / grid - 1e-6)) * grid:.12g}"
+                )
         return made
 
     def simulate(self, dimensions: Dimensions, accuracy: str) -> tuple[Result, Array, Step]:
@@ -152,35 +175,55 @@ class Tuner:
         self._mesh = plan.experiments[0].mesh if accuracy == "draft" else self._mesh
         self.solver_runs, self.cache_hits = self.solver_runs + batch.solver_runs, self.cache_hits + batch.cache_hits
         self._layouts += [dimensions] * (dimensions not in self._layouts)
-        strain, worst = max((demand.strain(_values(result.quantities)), demand.quantity) for demand in self.goal.demands)
+        strain, worst = max(
+            (demand.strain(_values(result.quantities)), demand.quantity) for demand in self.goal.demands
+        )
         step = Step(self._layouts.index(dimensions) + 1, accuracy, dimensions, result.quantities, strain, worst)
         self.steps.append(step)
         self.on_step(step)
-        return result, run.observe(plan.experiments[-1], None, batch, self.goal.f)[0].response.s, step
+        return result, reading.observe(plan.experiments[-1], None, batch, self.goal.f)[0].response.s, step
 
     def _from_curve(self, request: CurveRequest, dimensions: Dimensions) -> Dimensions:
         """The dimensions at which the solver finds what the circuit assumed at the given ones."""
         targets, helper = [name for name in request.targets if name in self.free], understand(request.design)
-        rungs = {int(np.floor(np.log(dimensions[name] / 1e-3) / np.log(_RUNG))) + up for name in targets for up in (0, 1)}
+        rungs = {
+            int(np.floor(np.log(dimensions[name] / 1e-3) / np.log(_RUNG))) + up for name in targets for up in (0, 1)
+        }
 
         def assumed(size: float) -> float:
-            return request.assumed(size) if request.assumed else helper.trial(helper.d | {request.vary: size}).predicted()[request.quantity].value
+            return (
+                request.assumed(size)
+                if request.assumed
+                else helper.trial(helper.d | {request.vary: size}).predicted()[request.quantity].value
+            )
 
         try:
             sizes = [float(f"{1e-3 * _RUNG**rung:.3g}") for rung in sorted(rungs)]
             curve = curving.sweep(request.design, {request.vary: sizes}, "draft", self.session)
             self.solver_runs, self.cache_hits = self.solver_runs + curve.solver_runs, self.cache_hits + curve.cache_hits
-            known, found = np.log(np.abs([[assumed(size), p.quantities[request.quantity].value] for size, p in zip(sizes, curve.points, strict=True)])).T
+            known, found = np.log(
+                np.abs(
+                    [
+                        [assumed(size), p.quantities[request.quantity].value]
+                        for size, p in zip(sizes, curve.points, strict=True)
+                    ]
+                )
+            ).T
         except (InputError, KeyError, ValueError):  # the curve does not fit this geometry; the circuit's values stand
             return {}
         self.curves.append(curve)
         shifts = np.clip((known - found) / np.gradient(known, np.log(sizes)), -0.4, 0.4)
-        return {name: dimensions[name] * float(np.exp(np.interp(np.log(dimensions[name]), np.log(sizes), shifts))) for name in targets}
+        return {
+            name: dimensions[name] * float(np.exp(np.interp(np.log(dimensions[name]), np.log(sizes), shifts)))
+            for name in targets
+        }
 
     def _propose(self, surrogate: Surrogate, x: Array, trust: float) -> Dimensions:
         """The surrogate's best layout within the trust region that can be drawn."""
         for shrink in (1.0, 0.4, 0.15):
-            dimensions = self._on_grid(surrogate.space.dimensions(meet(self.goal, surrogate, x, *surrogate.space.bounds(x, trust * shrink))))
+            dimensions = self._on_grid(
+                surrogate.space.dimensions(meet(self.goal, surrogate, x, *surrogate.space.bounds(x, trust * shrink)))
+            )
             try:
                 _ = self.structure.trial(dimensions).layout
                 return dimensions
@@ -193,7 +236,9 @@ class Tuner:
         structure, dimensions = self.structure, polish(self.structure, self.structure.d, self.free)
         space = Space(structure, dimensions, self.free)
         for request in structure.trial(dimensions).curves() if self.free else ():
-            dimensions = dimensions | (self._from_curve(request, space.origin) if set(request.targets) & set(self.free) else {})
+            dimensions = dimensions | (
+                self._from_curve(request, space.origin) if set(request.targets) & set(self.free) else {}
+            )
         x = np.clip(space.position(dimensions), *space.bounds(np.zeros(len(self.free)), _TRUST))
         cheap, dimensions = Surrogate(structure, space, self.goal, -x), self._on_grid(space.dimensions(x))
         bridge: tuple[Surrogate, Surrogate] | None = None
@@ -211,7 +256,11 @@ class Tuner:
             if last and not confirmed and min(t[0] for t in tried) < cost:
                 _, dimensions, cheap = min(tried, key=lambda t: t[0])
                 x = space.position(dimensions)
-            if last or (step.strain < 0.9 if not bridge else cost < 0.5) or (step.number >= 4 and not bridge and step.strain < 2.5):
+            if (
+                last
+                or (step.strain < 0.9 if not bridge else cost < 0.5)
+                or (step.number >= 4 and not bridge and step.strain < 2.5)
+            ):
                 if self.accuracy != "draft" or dimensions != step.dimensions:
                     result, s, step = self.simulate(dimensions, self.accuracy)
                     surrogate = cheap.fitted(x, s) if self.free else cheap
@@ -222,18 +271,29 @@ class Tuner:
                     break
             best_cost, best, best_surrogate = min(tried, key=lambda t: t[0])
             if tried[-1][0] > 2 * best_cost:  # the step went too far; take a shorter one from the best layout
-                trust, x, surrogate = float(np.abs(x - space.position(best)).max()) / 2, space.position(best), best_surrogate
+                trust, x, surrogate = (
+                    float(np.abs(x - space.position(best)).max()) / 2,
+                    space.position(best),
+                    best_surrogate,
+                )
             dimensions = self._propose(surrogate, x, trust)
         _, result, surrogate, x = min(confirmed, key=lambda entry: entry[0])
-        moves = sensitivities(structure.trial(surrogate.dimensions(x)), [demand.quantity for demand in self.goal.demands])
-        return Tuning(result, first, self.goal.demands, self.steps, self.curves, moves, self.solver_runs, self.cache_hits)
+        moves = sensitivities(
+            structure.trial(surrogate.dimensions(x)), [demand.quantity for demand in self.goal.demands]
+        )
+        return Tuning(
+            result, first, self.goal.demands, self.steps, self.curves, moves, self.solver_runs, self.cache_hits
+        )
 
 
 def sensitivities(fitted: Structure, names: list[str]) -> dict[str, Quantities]:
     """How the fitted circuit's quantities move when every copper edge is etched back, and when er is higher."""
     denser = fitted.trial(fitted.d)
     denser.board = replace(fitted.board, er=fitted.board.er * (1 + _PERMITTIVITY))
-    causes = {f"over-etched by {_ETCH * 1e6:g} um": fitted.trial(fitted.etched(_ETCH)), f"er higher by {_PERMITTIVITY:.0%}": denser}
+    causes = {
+        f"over-etched by {_ETCH * 1e6:g} um": fitted.trial(fitted.etched(_ETCH)),
+        f"er higher by {_PERMITTIVITY:.0%}": denser,
+    }
     nominal, found = fitted.predicted(), {}
     for cause, structure in causes.items():
         try:
@@ -241,5 +301,7 @@ def sensitivities(fitted: Structure, names: list[str]) -> dict[str, Quantities]:
         except (InputError, SolverError):
             continue
         shown = [name for name in dict.fromkeys(["f0", "bandwidth_3db", *names]) if name in moved and name in nominal]
-        found[cause] = {name: Quantity(float(moved[name].value - nominal[name].value), moved[name].unit) for name in shown}
+        found[cause] = {
+            name: Quantity(float(moved[name].value - nominal[name].value), moved[name].unit) for name in shown
+        }
     return found

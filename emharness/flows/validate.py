@@ -26,8 +26,15 @@ def _limits(check: Check, quantities: Quantities) -> tuple[float | None, float, 
     quantity = quantities[check.quantity]
     kind = units.BY_SYMBOL[quantity.unit]
     if check.expect is None:
-        low, high = (units.parse(v, kind) if v is not None else sign * math.inf for v, sign in ((check.at_least, -1), (check.at_most, 1)))
-        bounds = [f"at {word} {units.show(v, quantity.unit)}" for word, v in (("least", low), ("most", high)) if math.isfinite(v)]
+        low, high = (
+            units.parse(v, kind) if v is not None else sign * math.inf
+            for v, sign in ((check.at_least, -1), (check.at_most, 1))
+        )
+        bounds = [
+            f"at {word} {units.show(v, quantity.unit)}"
+            for word, v in (("least", low), ("most", high))
+            if math.isfinite(v)
+        ]
         return None, low, high, " and ".join(bounds)
     named = {"circuit": quantity.circuit, "measurement": quantity.measured}
     expected = named[word] if (word := str(check.expect).strip().lower()) in named else units.parse(check.expect, kind)
@@ -35,13 +42,20 @@ def _limits(check: Check, quantities: Quantities) -> tuple[float | None, float, 
         raise ValueError(f"there is no {word} value to expect")
     share = str(check.within).strip().endswith("%")
     room = abs(units.parse(check.within, units.NUMBER) * expected if share else units.parse(check.within, kind))
-    return expected, expected - room, expected + room, f"{units.show(expected, quantity.unit)} within {check.within if share else units.show(room, quantity.unit)}"
+    return (
+        expected,
+        expected - room,
+        expected + room,
+        f"{units.show(expected, quantity.unit)} within {check.within if share else units.show(room, quantity.unit)}",
+    )
 
 
 def judge(check: Check, quantities: Quantities) -> Verdict:
     """A check fails only if its whole error bar is outside, and passes only if the bar is narrow enough to tell."""
     label = check.quantity + "".join(f", {key.partition('.')[2]} = {value}" for key, value in check.changes)
-    reference = str(check.expect).lower() if str(check.expect).lower() in ("circuit", "measurement") else check.reference
+    reference = (
+        str(check.expect).lower() if str(check.expect).lower() in ("circuit", "measurement") else check.reference
+    )
     if check.quantity not in quantities:
         message = f"the result has no such quantity; {design_files.suggest(check.quantity, quantities)}"
         return Verdict(label, "known" if check.known else "fail", message, reference, check.source, cause=check.known)
@@ -49,14 +63,30 @@ def judge(check: Check, quantities: Quantities) -> Verdict:
         expected, low, high, wanted = _limits(check, quantities)
     except ValueError as error:
         raise InputError(f"check of {check.quantity}: {error}") from None
-    value, unit, bar = quantities[check.quantity].value, quantities[check.quantity].unit, quantities[check.quantity].uncertainty
+    value, unit, bar = (
+        quantities[check.quantity].value,
+        quantities[check.quantity].unit,
+        quantities[check.quantity].uncertainty,
+    )
     outside = max(low - value, value - high)
     if outside <= 0:
         outcome = "pass" if (bar or 0) <= (-outside if expected is None else (high - low) / 2) else "inconclusive"
     else:
         outcome = "known" if check.known else "fail" if outside > (bar or 0) else "inconclusive"
-    message = units.show(value, unit) + (f" ± {units.show(bar, unit, 2)}" if bar is not None else "") + f", expected {wanted}"
-    return Verdict(label, outcome, message, reference, check.source, value, bar, expected, check.known if outcome == "known" else None)
+    message = (
+        units.show(value, unit) + (f" ± {units.show(bar, unit, 2)}" if bar is not None else "") + f", expected {wanted}"
+    )
+    return Verdict(
+        label,
+        outcome,
+        message,
+        reference,
+        check.source,
+        value,
+        bar,
+        expected,
+        check.known if outcome == "known" else None,
+    )
 
 
 def _variants(design: Design) -> dict[tuple[tuple[str, float | str], ...], Design]:
@@ -69,13 +99,23 @@ def _variants(design: Design) -> dict[tuple[tuple[str, float | str], ...], Desig
 def _fingerprint(design: Design) -> str:
     text = design_files.dumps(design.model_copy(update={"check": (), "description": "", "tags": ()}))
     drawing = design.layout
-    data = [Path(name).read_bytes() for name in (drawing.file, drawing.drill) if name and Path(name).is_file()] if drawing else []
+    data = (
+        [Path(name).read_bytes() for name in (drawing.file, drawing.drill) if name and Path(name).is_file()]
+        if drawing
+        else []
+    )
     return hashlib.sha256(b"".join([text.encode(), *data])).hexdigest()[:16]
 
 
 def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
     """Quantities that moved by more than their error bar, or 0.2 %, since the design's last good night."""
-    found = ((old, e) for old in past if old.accuracy == night.accuracy for e in old.entries if e.name == entry.name and e.status == "ok")
+    found = (
+        (old, e)
+        for old in past
+        if old.accuracy == night.accuracy
+        for e in old.entries
+        if e.name == entry.name and e.status == "ok"
+    )
     old, before = next(found, (None, None))
     if old is None or before is None:
         return []
@@ -84,18 +124,27 @@ def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
         if getattr(old, key) != getattr(night, key):
             causes.append(f"the {what} went from {getattr(old, key)} to {getattr(night, key)}")
     return [
-        f"{name} drifted from {units.show(was.value, now.unit)} to {units.show(now.value, now.unit)} since {old.time[:16]}: "
-        + (", ".join(causes) or "design, harness and solver versions are the same")
+        f"{name} drifted from {units.show(was.value, now.unit)} to {units.show(now.value, now.unit)} since "
+        f"{old.time[:16]}: " + (", ".join(causes) or "design, harness and solver versions are the same")
         for name, now in entry.quantities.items()
-        if (was := before.quantities.get(name)) and abs(now.value - was.value) > (was.uncertainty or 0.002 * abs(was.value))
+        if (was := before.quantities.get(name))
+        and abs(now.value - was.value) > (was.uncertainty or 0.002 * abs(was.value))
     ]
 
 
-def _enter(entry: Entry, design: Design, outcomes: dict[tuple[tuple[str, float | str], ...], Result | HarnessError], keep: Callable[[Result], Result]) -> None:
+def _enter(
+    entry: Entry,
+    design: Design,
+    outcomes: dict[tuple[tuple[str, float | str], ...], Result | HarnessError],
+    keep: Callable[[Result], Result],
+) -> None:
     for outcome in outcomes.values():
         if isinstance(outcome, HarnessError):
             raise outcome
-        entry.solver_runs, entry.cache_hits = entry.solver_runs + outcome.solver_runs, entry.cache_hits + outcome.cache_hits
+        entry.solver_runs, entry.cache_hits = (
+            entry.solver_runs + outcome.solver_runs,
+            entry.cache_hits + outcome.cache_hits,
+        )
         entry.seconds += outcome.timings["seconds"]
     good = {changes: outcome for changes, outcome in outcomes.items() if isinstance(outcome, Result)}
     result = keep(good[()])
@@ -111,7 +160,10 @@ def validate(
     keep: Callable[[Result], Result],
     on_entry: Callable[[Entry], None],
 ) -> Night:
-    """Run every design's checks. Each comes by name, or as the error that kept it from loading; `keep` stores a result."""
+    """Run every design's checks.
+
+    Each comes by name, or as the error that kept it from loading; `keep` stores a result.
+    """
     night = Night(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
     past = list(islice(nights.history(session.out), _LOOK_BACK))
     work = []

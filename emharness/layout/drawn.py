@@ -56,5 +56,8 @@ def build(drawing: Drawing) -> Layout:
     vias += plated
     reach = drawing.etch_tolerance if drawing.file else 2e-6
     ports = [port_on_edge(copper, (p.x, p.y), p.z0, f"layout.ports[{n}]", reach) for n, p in enumerate(drawing.ports)]
-    parts = [Part(_ordered(p.rect, f"layout.lumped[{n}].rect"), "xy".index(p.along), p.r, p.c, p.l) for n, p in enumerate(drawing.lumped)]
+    parts = [
+        Part(_ordered(p.rect, f"layout.lumped[{n}].rect"), "xy".index(p.along), p.r, p.c, p.l)
+        for n, p in enumerate(drawing.lumped)
+    ]
     return Layout(copper, tuple(ports), tuple(vias), tuple(parts), notes=tuple(notes))

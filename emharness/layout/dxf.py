@@ -33,7 +33,9 @@ _OUTLINES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLI
 _CHORD, _JOIN = 5e-7, 1e-6  # largest error of a flattened curve; and the gap across which ends still meet
 
 
-def _flattened(entities: Iterable[Any], path: Path, layer: str | None = None, depth: int = 0) -> Iterator[tuple[str, Any]]:
+def _flattened(
+    entities: Iterable[Any], path: Path, layer: str | None = None, depth: int = 0
+) -> Iterator[tuple[str, Any]]:
     """Each entity with its layer, blocks exploded. What a block holds on layer 0 takes the layer of its reference."""
     if depth > 16:
         raise InputError(f"{path}: blocks are nested over the limit of 16 deep; does one contain itself?")
@@ -59,10 +61,16 @@ def _chained(lines: list[Array], path: Path) -> list[Array]:
     ends = shapely.points([line[end] for line in lines for end in (0, -1)])
     near, other = shapely.STRtree(ends).query(ends, "dwithin", distance=_JOIN)
     if len(loose := np.flatnonzero(np.bincount(near) == 1)):
-        raise InputError(f"{path}: an outline does not close at {mm(ends[loose[0]].coords[0])}; close it, or name the copper's `layer`")
+        raise InputError(
+            f"{path}: an outline does not close at {mm(ends[loose[0]].coords[0])}; close it, or name the "
+            "copper's `layer`"
+        )
     first = np.arange(len(ends))
     np.minimum.at(first, near, other)
-    snapped = [np.vstack([ends[first[2 * n]].coords, line[1:-1], ends[first[2 * n + 1]].coords]) for n, line in enumerate(lines)]
+    snapped = [
+        np.vstack([ends[first[2 * n]].coords, line[1:-1], ends[first[2 * n + 1]].coords])
+        for n, line in enumerate(lines)
+    ]
     faces = shapely.polygonize(shapely.get_parts(shapely.union_all([shapely.LineString(line) for line in snapped])))
     return [shapely.get_coordinates(face.exterior) for face in pieces(faces)]
 
@@ -79,7 +87,7 @@ def _filled(rings: list[Array]) -> BaseGeometry:
 
 
 def _layer(entities: list[Any], scale: float, path: Path) -> list[BaseGeometry]:
-    rings, lines, solid = [], [], []
+    rings, lines, solid = list[Array](), list[Array](), list[Any]()
     for entity in entities:
         if entity.dxftype() in ("HATCH", "MPOLYGON"):
             solid.append(_filled([_points(part, scale) for part in ezdxf.path.from_hatch(entity)]))
@@ -108,7 +116,9 @@ def read(path: Path, layer: str | None, units: str | None) -> tuple[BaseGeometry
     data = read_bytes(path, limits.LAYOUT_BYTES)
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
     try:
-        document = ezdxf.readfile(path) if data.startswith(b"AutoCAD Binary") else ezdxf.recover.read(io.BytesIO(data))[0]
+        document = (
+            ezdxf.readfile(path) if data.startswith(b"AutoCAD Binary") else ezdxf.recover.read(io.BytesIO(data))[0]
+        )
     except Exception as error:  # ezdxf raises many kinds for a damaged file
         raise InputError(f"{path}: not a readable DXF file: {error}") from None
     scale = _NAMED[units] if units else _METRES.get(document.units if b"$INSUNITS" in data else 0)
@@ -122,16 +132,29 @@ def read(path: Path, layer: str | None, units: str | None) -> tuple[BaseGeometry
             layers[name].append(entity)
     drilled = [name for name in layers if _HOLES.fullmatch(name)]
     circles = [entity for name in drilled for entity in layers[name] if entity.dxftype() == "CIRCLE"]
-    vias = [Via(tuple(np.multiply(c.ocs().to_wcs(c.dxf.center).vec2, scale).tolist()), 2 * c.dxf.radius * scale) for c in circles]
+    vias = [
+        Via(tuple(np.multiply(c.ocs().to_wcs(c.dxf.center).vec2, scale).tolist()), 2 * c.dxf.radius * scale)
+        for c in circles
+    ]
     others = [name for name in layers if name not in drilled]
-    chosen = [name for name in layers if name.lower() == layer.lower()] if layer else [n for n in others if not _NOT_COPPER.search(n)] or others
+    chosen = (
+        [name for name in layers if name.lower() == layer.lower()]
+        if layer
+        else [n for n in others if not _NOT_COPPER.search(n)] or others
+    )
     if not chosen:
-        raise InputError(f"{path}: " + (f"no layer {layer!r}; {suggest(layer, layers)}" if layer else "it holds no outlines"))
+        raise InputError(
+            f"{path}: " + (f"no layer {layer!r}; {suggest(layer, layers)}" if layer else "it holds no outlines")
+        )
     shapes = [piece for name in chosen for shape in _layer(layers[name], scale, path) for piece in pieces(shape)]
     copper, skipped = shapely.union_all(shapes), [name for name in others if name not in chosen and not layer]
     notes = [f"{path.name}: took {len(chosen)} layers as copper; layout.layer chooses one"] * (len(chosen) > 1)
     notes += [f"{path.name}: left out the layers {', '.join(skipped)}"] * bool(skipped)
-    return copper, vias, notes + [f"merged {len(shapes)} shapes into {len(pieces(copper))}"] * (len(shapes) > len(pieces(copper)))
+    return (
+        copper,
+        vias,
+        notes + [f"merged {len(shapes)} shapes into {len(pieces(copper))}"] * (len(shapes) > len(pieces(copper))),
+    )
 
 
 def write(layout: Layout) -> str:
@@ -141,11 +164,17 @@ def write(layout: Layout) -> str:
     for name, colour in (("COPPER", 30), ("VIAS", 7), ("PORTS", 5)):
         document.layers.add(name, color=colour)
     for ring in shapely.get_rings(pieces(layout.copper)):
-        space.add_lwpolyline(np.round(shapely.get_coordinates(ring)[:-1] * 1e3, 7).tolist(), close=True, dxfattribs={"layer": "COPPER"})
+        space.add_lwpolyline(
+            np.round(shapely.get_coordinates(ring)[:-1] * 1e3, 7).tolist(), close=True, dxfattribs={"layer": "COPPER"}
+        )
     for via in layout.vias:
         space.add_circle(np.multiply(via.at, 1e3).tolist(), via.d * 500, dxfattribs={"layer": "VIAS"})
     for number, port in enumerate(layout.ports, 1):
-        space.add_text(str(number), height=port.width * 500, dxfattribs={"layer": "PORTS", "insert": np.multiply(port.at, 1e3).tolist()})
+        space.add_text(
+            str(number),
+            height=port.width * 500,
+            dxfattribs={"layer": "PORTS", "insert": np.multiply(port.at, 1e3).tolist()},
+        )
     text = io.StringIO()
     document.write(text)
     return text.getvalue()

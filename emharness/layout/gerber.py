@@ -45,12 +45,18 @@ def _primitive(p: Any) -> BaseGeometry:
     if kind == "Circle":
         return _disc(p.x, p.y, p.r)
     if kind == "Rectangle":
-        return affinity.rotate(shapely.box(p.x - p.w / 2, p.y - p.h / 2, p.x + p.w / 2, p.y + p.h / 2), p.rotation, use_radians=True)
+        return affinity.rotate(
+            shapely.box(p.x - p.w / 2, p.y - p.h / 2, p.x + p.w / 2, p.y + p.h / 2), p.rotation, use_radians=True
+        )
     if kind in ("Line", "Arc"):
         ends = [(p.x1, p.y1), (p.x2, p.y2)]
         line = shapely.LineString(_arc(ends[0], ends[1], (p.cx, p.cy), p.clockwise) if kind == "Arc" else ends)
         return line.buffer(p.width / 2, _segments(p.width / 2))
-    points = [point for a, b, (clockwise, centre) in p.segments for point in ([a] if clockwise is None else _arc(a, b, centre, clockwise)[:-1])]
+    points = [
+        point
+        for a, b, (clockwise, centre) in p.segments
+        for point in ([a] if clockwise is None else _arc(a, b, centre, clockwise)[:-1])
+    ]
     return shapely.make_valid(shapely.Polygon(points), method="structure") if len(points) > 2 else shapely.Polygon()
 
 
@@ -71,14 +77,26 @@ def _aperture(aperture: Any) -> BaseGeometry:
         if type(part).__name__ in ("Thermal", "Polygon"):  # gerbonara fails on these two
             with part.Calculator(part, binding, MM) as c:
                 if type(part).__name__ == "Polygon":
-                    corners = complex(c.x, c.y) + c.diameter / 2 * np.exp(2j * np.pi * np.arange(round(c.n_vertices)) / round(c.n_vertices))
+                    corners = complex(c.x, c.y) + c.diameter / 2 * np.exp(
+                        2j * np.pi * np.arange(round(c.n_vertices)) / round(c.n_vertices)
+                    )
                     dark, shape = bool(c.exposure), shapely.Polygon(np.stack([corners.real, corners.imag], axis=1))
                 else:
-                    cross = shapely.MultiLineString([[(c.x - c.d_outer, c.y), (c.x + c.d_outer, c.y)], [(c.x, c.y - c.d_outer), (c.x, c.y + c.d_outer)]])
-                    dark, shape = True, _disc(c.x, c.y, c.d_outer / 2) - _disc(c.x, c.y, c.d_inner / 2) - cross.buffer(c.gap_w / 2)
+                    cross = shapely.MultiLineString(
+                        [
+                            [(c.x - c.d_outer, c.y), (c.x + c.d_outer, c.y)],
+                            [(c.x, c.y - c.d_outer), (c.x, c.y + c.d_outer)],
+                        ]
+                    )
+                    dark, shape = (
+                        True,
+                        _disc(c.x, c.y, c.d_outer / 2) - _disc(c.x, c.y, c.d_inner / 2) - cross.buffer(c.gap_w / 2),
+                    )
                 strokes.append((dark, affinity.rotate(shape, c.rotation, (0, 0))))
         else:
-            strokes += [(p.polarity_dark, _primitive(p)) for p in part.to_graphic_primitives((0, 0), 0, binding, MM, True)]
+            strokes += [
+                (p.polarity_dark, _primitive(p)) for p in part.to_graphic_primitives((0, 0), 0, binding, MM, True)
+            ]
     return _image(strokes)
 
 
@@ -106,7 +124,9 @@ class _Parser(rs274x.GerberParser):
 
     def _placed(self, shape: BaseGeometry, x: float, y: float) -> BaseGeometry:
         size, mirror = float(self.transform["S"]), self.transform["M"]
-        shape = affinity.scale(shape, size * (-1 if "X" in mirror else 1), size * (-1 if "Y" in mirror else 1), origin=(0, 0))
+        shape = affinity.scale(
+            shape, size * (-1 if "X" in mirror else 1), size * (-1 if "Y" in mirror else 1), origin=(0, 0)
+        )
         return affinity.translate(affinity.rotate(shape, float(self.transform["R"]), (0, 0)), x, y)
 
     def _add(self, strokes: list[Stroke]) -> None:
@@ -120,7 +140,12 @@ class _Parser(rs274x.GerberParser):
             dark = item.polarity_dark
             if isinstance(item, graphic_objects.Flash):
                 at, block = item.converted(MM), self.blocks.get(id(item.aperture))
-                self._add([(own == dark, self._placed(shape, at.x, at.y)) for own, shape in ([(True, _aperture(item.aperture))] if block is None else block)])
+                self._add(
+                    [
+                        (own == dark, self._placed(shape, at.x, at.y))
+                        for own, shape in ([(True, _aperture(item.aperture))] if block is None else block)
+                    ]
+                )
             elif isinstance(item, graphic_objects.Line) and not isinstance(item.aperture, apertures.CircleAperture):
                 line, pen = item.converted(MM), _aperture(item.aperture)
                 self._add([(dark, shapely.union(self._placed(pen, *line.p1), self._placed(pen, *line.p2)).convex_hull)])
@@ -177,7 +202,9 @@ def read(path: Path) -> tuple[BaseGeometry, list[Via], list[str]]:
     except Exception as error:  # gerbonara raises many kinds for a damaged file
         raise InputError(f"{path}: not a readable Gerber file: {error}") from None
     for warning in caught:
-        if issubclass(warning.category, UnknownStatementWarning | ResourceWarning) or "truncated" in str(warning.message):
+        if issubclass(warning.category, UnknownStatementWarning | ResourceWarning) or "truncated" in str(
+            warning.message
+        ):
             raise InputError(f"{path}: copper could be lost, because of {warning.message}")
     if not re.search(r"M0?[02]\*", text):
         raise InputError(f"{path}: the closing M02 is missing, so the file may be cut short")
@@ -192,9 +219,21 @@ def drills(path: Path, origin: Point) -> list[Via]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            objects = [item.converted(MM) for item in ExcellonFile.from_string(text, filename=path.name).objects if item.plated is not False]
+            objects = [
+                item.converted(MM)
+                for item in ExcellonFile.from_string(text, filename=path.name).objects
+                if item.plated is not False
+            ]
     except Exception as error:  # as above
-        raise InputError(f"{path}: not a readable Excellon file, or one that does not state its units: {error}") from None
+        raise InputError(
+            f"{path}: not a readable Excellon file, or one that does not state its units: {error}"
+        ) from None
     if not all(isinstance(item, graphic_objects.Flash) for item in objects):
         raise InputError(f"{path} holds routed slots, which are not modelled; replace them with rows of holes")
-    return [Via((round(o.x * 1e-3 + origin[0], 12), round(o.y * 1e-3 + origin[1], 12)), MM(o.tool.diameter, o.tool.unit) * 1e-3) for o in objects]
+    return [
+        Via(
+            (round(o.x * 1e-3 + origin[0], 12), round(o.y * 1e-3 + origin[1], 12)),
+            MM(o.tool.diameter, o.tool.unit) * 1e-3,
+        )
+        for o in objects
+    ]

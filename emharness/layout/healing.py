@@ -9,8 +9,14 @@ _STRAY = 3e-7  # a vertex this close to the line through its neighbours adds not
 
 
 def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) -> list[str]:
-    spots = [piece for piece in pieces(after.difference(before)) if not piece.buffer(-2e-8).is_empty and piece.length > 4 * size]
-    places = ", ".join(mm(piece.representative_point().coords[0]) for piece in spots[:5]) + (" and more" if len(spots) > 5 else "")
+    spots = [
+        piece
+        for piece in pieces(after.difference(before))
+        if not piece.buffer(-2e-8).is_empty and piece.length > 4 * size
+    ]
+    places = ", ".join(mm(piece.representative_point().coords[0]) for piece in spots[:5]) + (
+        " and more" if len(spots) > 5 else ""
+    )
     return [f"{what} under {size * 1e6:g} um: {len(spots)}, at {places}"] if spots else []
 
 

@@ -136,7 +136,9 @@ def port_on_edge(copper: BaseGeometry, point: Point, z0: float, label: str, reac
     if distance[index] > reach:
         raise InputError(f"{label} at {mm(point)} is not on a copper edge; the nearest edge's middle is {mm(middle)}")
     if np.sum(distance <= distance[index] + TOUCH) > 1:
-        raise InputError(f"{label} at {mm(point)} is on a corner; move it to the middle of an edge, such as {mm(middle)}")
+        raise InputError(
+            f"{label} at {mm(point)} is on a corner; move it to the middle of an edge, such as {mm(middle)}"
+        )
     axis = int(abs(along[0]) > abs(along[1]))
     if abs(along[axis]) > 1e-3 * abs(along[1 - axis]):
         raise InputError(f"{label} at {mm(point)} is on a slanted edge; a port's edge must run along x or y")

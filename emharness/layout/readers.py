@@ -23,7 +23,9 @@ def copper(path: Path, layer: str | None, units: str | None) -> tuple[BaseGeomet
 
         return dxf.read(path, layer, units)
     if layer or units:
-        raise InputError("layout.layer and layout.units are for DXF files; a Gerber file is one layer and states its units")
+        raise InputError(
+            "layout.layer and layout.units are for DXF files; a Gerber file is one layer and states its units"
+        )
     from emharness.layout import gerber
 
     return gerber.read(path)

@@ -35,7 +35,7 @@ def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> P
     found = []
     for point, tag in zip(points, tags, strict=True):
         near = np.flatnonzero(np.abs(np.array(points) - matrix @ point).max(axis=1) < TOUCH)
-        match = [int(index) for index in near if tags[index] == tag]
+        match = [index for index in near.tolist() if tags[index] == tag]
         if not match:
             return None
         found.append(match[0])

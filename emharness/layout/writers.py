@@ -62,19 +62,34 @@ def _kicad(drawn: Layout, name: str) -> str:
     numbers = ", ".join(str(n) for n in range(1, ground + bool(layout.vias)))
     lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
     lines += [f'(net_tie_pad_groups "{numbers}")'] * ("," in numbers)
-    for kind, text, y, layer in (("reference", "REF**", high + 1.5e-3, "F.SilkS"), ("value", name, low - 1.5e-3, "F.Fab")):
-        lines.append(f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(0, y)}) (layer "{layer}") (effects (font (size 1 1) (thickness 0.15))))')
+    for kind, text, y, layer in (
+        ("reference", "REF**", high + 1.5e-3, "F.SilkS"),
+        ("value", name, low - 1.5e-3, "F.Fab"),
+    ):
+        lines.append(
+            f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(0, y)}) (layer "{layer}") '
+            "(effects (font (size 1 1) (thickness 0.15))))"
+        )
     lines += [polygon(piece, "F.Cu") for piece in _without_holes(layout.copper)]
     lines += [polygon(opening, "F.Mask"), polygon(opening, "F.CrtYd", "none", 0.05)]
     for number, port in enumerate(layout.ports, 1):
         edge = port.at[port.axis]
         x0, y0, x1, y1 = port.strip(edge, edge - port.outward * min(port.width, 2e-4)).bounds
         size = f"{(x1 - x0) * 1e3:.6f} {(y1 - y0) * 1e3:.6f}"
-        lines.append(f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu" "F.Mask"))')
+        lines.append(
+            f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu" "F.Mask"))'
+        )
     for via in layout.vias:
         pad = f"{1.4 * via.d * 1e3:.4f}"
-        lines.append(f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill {via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))')
-    return f"(footprint {json.dumps(name, ensure_ascii=False)} (version 20221018) (generator emharness)\n  " + "\n  ".join(lines) + "\n)\n"
+        lines.append(
+            f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill '
+            f'{via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))'
+        )
+    return (
+        f"(footprint {json.dumps(name, ensure_ascii=False)} (version 20221018) (generator emharness)\n  "
+        + "\n  ".join(lines)
+        + "\n)\n"
+    )
 
 
 def render(layout: Layout, suffix: str, name: str) -> dict[str, str]:
@@ -86,7 +101,10 @@ def render(layout: Layout, suffix: str, name: str) -> dict[str, str]:
     if suffix == ".kicad_mod":
         return {"": _kicad(layout, name)}
     if suffix != ".dxf":
-        raise InputError(f"cannot export {suffix or 'a name without an extension'}; use .dxf, .gbr, .drl, .kicad_mod, .svg, .pdf, .png or .xml")
+        raise InputError(
+            f"cannot export {suffix or 'a name without an extension'}; use .dxf, .gbr, .drl, .kicad_mod, "
+            ".svg, .pdf, .png or .xml"
+        )
     readers.need_extra()
     from emharness.layout import dxf
 

@@ -75,7 +75,11 @@ def fill(fixed: Array, sizing: Sizing, counts: Sequence[int] | None = None) -> t
         density = 1 / sizing(x)
         needs.append(np.append(0, np.cumsum(np.diff(x) * (density[1:] + density[:-1]) / 2)))
     chosen = tuple(max(1, int(np.ceil(round(need[-1], 6) - 0.35))) for need in needs)
-    if counts and len(counts) == len(chosen) and all(abs(a - b) <= 1 + 0.1 * b for a, b in zip(counts, chosen, strict=True)):
+    if (
+        counts
+        and len(counts) == len(chosen)
+        and all(abs(a - b) <= 1 + 0.1 * b for a, b in zip(counts, chosen, strict=True))
+    ):
         chosen = tuple(counts)
     if sum(chosen) > limits.CELLS // 100:
         raise InputError(f"one axis needs {sum(chosen)} cells, far over the limit; check the sizes and the frequency")

@@ -105,7 +105,13 @@ def _vertical(board: Board, scale: Scale, dz: float, resolution: float) -> tuple
 
 
 def _horizontal(
-    wants: Demands, axis: int, ends: tuple[float, float], sizing: Sizing, dz: float, mirrored: bool, counts: Sequence[int] | None
+    wants: Demands,
+    axis: int,
+    ends: tuple[float, float],
+    sizing: Sizing,
+    dz: float,
+    mirrored: bool,
+    counts: Sequence[int] | None,
 ) -> tuple[Array, tuple[int, ...]]:
     if not mirrored:
         lines, counts = place(wants.marks[axis], ends, sizing, dz, counts)
@@ -118,6 +124,9 @@ def _horizontal(
 def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float) -> None:
     """Lines and small cells for sources, vias and the sides of lumped parts."""
     points = [(feed.port.axis, feed.end, feed.cell, 1e-3) for feed in feeds]
+    for feed in feeds:  # a line that closes off the launch lets the points of a curve share their calibration
+        if abs(feed.end - feed.port.at[feed.port.axis]) > 10 * feed.cell:
+            points.append((feed.port.axis, feed.end - feed.port.outward * 5 * feed.cell, feed.cell, 1e-3))
     for axis in (0, 1):
         points += [(axis, via.at[axis], min(coarse, 2 * via.d) / resolution, 1e4) for via in layout.vias]
         for part in layout.parts:
@@ -141,13 +150,17 @@ def build(
     wants = demands(copper, cut_ends, coarse, resolution)
     culprit = f"{wants.feature} at {mm(np.add(wants.place, drawn.centre))}"
     if wants.narrowest < _FINEST * board.height:
-        raise InputError(f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it")
+        raise InputError(
+            f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it"
+        )
     _add_fixtures(wants, layout, feeds, coarse, resolution)
     dz = min(board.height / 4 / resolution, 1.6 * wants.smallest)
     dz = round(min(max(dz, 1.5 * board.t), board.height / 2.5), 12)
     found = symmetry.find(layout, enclosure)
     bounds = copper.bounds
-    _refuse_oversize((bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths")
+    _refuse_oversize(
+        (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths"
+    )
     axes, counts = [], []
     for axis, room in enumerate(walls):
         low, high = bounds[axis], bounds[axis + 2]
@@ -161,7 +174,20 @@ def build(
     _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
     closed = (bool(walls[0]), bool(walls[1]), bool(board.lid))
     return Mesh(
-        axes[0], axes[1], z, sheet, closed, layout, feeds, found, band, scale, resolution, culprit, tuple(counts), tuple(warnings)
+        axes[0],
+        axes[1],
+        z,
+        sheet,
+        closed,
+        layout,
+        feeds,
+        found,
+        band,
+        scale,
+        resolution,
+        culprit,
+        tuple(counts),
+        tuple(warnings),
     )
 
 

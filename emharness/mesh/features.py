@@ -85,7 +85,7 @@ def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolutio
     sizes = np.where(wanted, sizes / resolution, np.inf)
     marks: tuple[list[Mark], list[Mark]] = ([], [])
     zones: tuple[list[tuple[float, float, float]], list[tuple[float, float, float]]] = ([], [])
-    for i in np.flatnonzero(wanted):
+    for i in np.flatnonzero(wanted).tolist():
         for axis in (0, 1):
             facing = abs(normals[i, axis])
             if edges.straight[i] and facing > 0.5:
@@ -95,7 +95,9 @@ def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolutio
             elif edges.straight[i] and gap[i] / _PER_GAP <= sizes[i] * resolution * 1.001:
                 # A coarse cell at the end of a short, narrow gap would lengthen it.
                 size = max(2 * sizes[i], lengths[i] / 16 / resolution)
-                zones[axis].extend((end - size / 2, end + size / 2, size) for end in (edges.starts[i, axis], edges.ends[i, axis]))
+                zones[axis].extend(
+                    (end - size / 2, end + size / 2, size) for end in (edges.starts[i, axis], edges.ends[i, axis])
+                )
             elif not edges.straight[i]:
                 low, high = sorted((edges.starts[i, axis], edges.ends[i, axis]))
                 zones[axis].append((low, high, sizes[i] / max(facing / abs(normals[i]).max(), 0.3)))

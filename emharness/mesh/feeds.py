@@ -65,7 +65,12 @@ def _spacing(a: Port, b: Port) -> float:
 
 
 def plan(
-    layout: Layout, board: Board, walls: tuple[float | None, float | None], f_high: float, largest: float, resolution: float
+    layout: Layout,
+    board: Board,
+    walls: tuple[float | None, float | None],
+    f_high: float,
+    largest: float,
+    resolution: float,
 ) -> tuple[tuple[Feed, ...], list[str]]:
     """A feed for each port of a centred layout, and warnings. `walls` are the box's inner sizes along x and y."""
     feeds: dict[int, Feed] = {}
@@ -97,7 +102,9 @@ def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int) ->
     own = shapely.union_all([feeds[mate].port.strip(beyond, inner, TOUCH) for mate in mates])
     launch = port.strip(beyond, inner, 2 * board.height)
     crowd = shapely.union_all([layout.copper, *strangers]).intersection(launch).difference(own)
-    if crowd.area > 1e-3 * board.height**2 or not layout.copper.union(feed.shape).buffer(TOUCH).covers(port.strip(feed.end, inner)):
+    if crowd.area > 1e-3 * board.height**2 or not layout.copper.union(feed.shape).buffer(TOUCH).covers(
+        port.strip(feed.end, inner)
+    ):
         return [
             f"{label}: other copper lies within the near field of its source, which the calibration cannot remove "
             "and the error bars leave out; " + ("lengthen the enclosure" if feed.walled else "lengthen the port's line")

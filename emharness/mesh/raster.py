@@ -66,7 +66,11 @@ class Raster:
         count = self.corners
         area = np.select(
             [count == 1, (count == 2) & (along_x * along_y == 0), count == 3],
-            [1 - cut * np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1), (along_x + along_y) / 2, cut * along_x * along_y],
+            [
+                1 - cut * np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1),
+                (along_x + along_y) / 2,
+                cut * along_x * along_y,
+            ],
             1.0,
         )
         return np.maximum(area, _SMALLEST_AREA)
@@ -89,7 +93,7 @@ def _midpoints(x: Array, y: Array, axis: int) -> list[Array]:
 def _near_rim(inside: Array) -> Array:
     padded = np.pad(inside, 2, mode="edge")
     window = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))
-    return window.any(axis=(2, 3)) & ~window.all(axis=(2, 3))
+    return np.asarray(window.any(axis=(2, 3)) & ~window.all(axis=(2, 3)))
 
 
 def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
@@ -162,8 +166,12 @@ def check_connectivity(raster: Raster, copper: BaseGeometry, origin: Point = (0.
             problem = "closes a gap beside"
         if problem:
             where = np.add(piece.representative_point().coords[0], origin)
-            raise SolverError(f"the mesh {problem} the copper at {mm(where)}; widen its narrowest part, or use finer accuracy")
+            raise SolverError(
+                f"the mesh {problem} the copper at {mm(where)}; widen its narrowest part, or use finer accuracy"
+            )
     loops = int(sum(m.sum() for m in raster.metal) - len(i) + len(drawn) - raster.cells.sum())
     holes = sum(len(piece.interiors) for piece in drawn)
     if loops != holes:
-        raise SolverError(f"the mesh leaves {loops} holes in copper that is drawn with {holes}; widen the narrowest slot")
+        raise SolverError(
+            f"the mesh leaves {loops} holes in copper that is drawn with {holes}; widen the narrowest slot"
+        )

@@ -35,14 +35,16 @@ def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int
     index = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
     a = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
     b = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
-    g = np.concatenate([np.outer(1 / np.diff(xs), np.gradient(ys)).ravel(), np.outer(np.gradient(xs), 1 / np.diff(ys)).ravel()])
+    g = np.concatenate(
+        [np.outer(1 / np.diff(xs), np.gradient(ys)).ravel(), np.outer(np.gradient(xs), 1 / np.diff(ys)).ravel()]
+    )
     laplace = np.zeros((index.size, index.size))
     for rows, columns, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
         np.add.at(laplace, (rows, columns), sign * g)
-    block, free = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
-    block[i[0] - i0 : i[1] - i0 + 1, j[0] - j0 : j[1] - j0 + 1] = True
-    free[1:-1, 1:-1] = True
-    block, free = block.ravel(), (free & ~block).ravel()
+    metal, inner = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
+    metal[i[0] - i0 : i[1] - i0 + 1, j[0] - j0 : j[1] - j0 + 1] = True
+    inner[1:-1, 1:-1] = True
+    block, free = metal.ravel(), (inner & ~metal).ravel()
     radius = np.hypot(*np.meshgrid(xs - via.at[0], ys - via.at[1], indexing="ij")).ravel()
     # Two solutions: the outer nodes at the true wire's potential, and at 1, with the block at 0 in both.
     potential = np.stack([np.log(np.maximum(radius, 1e-12) / (via.d / 2)), np.ones(index.size)], axis=1)
@@ -55,7 +57,10 @@ def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int
 
 def post(via: Via, x: Array, y: Array) -> Post:
     """The block whose correction is the smallest."""
-    spans = {(_span(x, via.at[0], share * via.d / 2), _span(y, via.at[1], share * via.d / 2)) for share in (0.4, 0.7, 0.9, 1.1)}
+    spans = {
+        (_span(x, via.at[0], share * via.d / 2), _span(y, via.at[1], share * via.d / 2))
+        for share in (0.4, 0.7, 0.9, 1.1)
+    }
     posts = [Post(i, j, _permeability(via, x, y, i, j)) for i, j in sorted(spans)]
     best = min(posts, key=lambda p: abs(p.mu - 1))
     return Post(best.i, best.j, round(float(np.clip(best.mu, 0.25, 4)), 4))

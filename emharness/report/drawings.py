@@ -12,6 +12,7 @@ from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 from shapely.geometry.base import BaseGeometry
 
+from emharness.constants import Array
 from emharness.design import units
 from emharness.layout.model import Layout, Point, pieces
 from emharness.mesh.build import Mesh
@@ -24,7 +25,11 @@ MM = 1e3
 def _fill(panel: Axes, shape: BaseGeometry, **style: object) -> None:
     rings = shapely.get_rings(pieces(shapely.orient_polygons(shape)))
     if len(rings):
-        panel.add_patch(PathPatch(Path.make_compound_path(*(Path(shapely.get_coordinates(r) * MM, closed=True) for r in rings)), **style))
+        panel.add_patch(
+            PathPatch(
+                Path.make_compound_path(*(Path(shapely.get_coordinates(r) * MM, closed=True) for r in rings)), **style
+            )
+        )
 
 
 def draw(panel: Axes, layout: Layout) -> None:
@@ -40,7 +45,16 @@ def draw(panel: Axes, layout: Layout) -> None:
         x0, y0, x1, y1 = np.multiply(port.strip(plane, plane).bounds, MM)
         panel.plot([x0, x1], [y0, y1], color=ACCENT, lw=2.5, solid_capstyle="butt")
         away = np.eye(2)[port.axis] * port.outward * 9
-        panel.annotate(str(number), np.multiply(port.at, MM), away, textcoords="offset points", color=ACCENT, ha="center", va="center", weight="bold")
+        panel.annotate(
+            str(number),
+            np.multiply(port.at, MM),
+            away,
+            textcoords="offset points",
+            color=ACCENT,
+            ha="center",
+            va="center",
+            weight="bold",
+        )
     for probe in layout.probes:
         panel.plot(*np.multiply(probe, MM), "x", color=ACCENT)
     panel.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
@@ -64,7 +78,7 @@ def layout_figure(layout: Layout, title: str = "") -> Figure:
     return made
 
 
-def _grid(panel: Axes, x: Sequence[float], y: Sequence[float]) -> None:
+def _grid(panel: Axes, x: Array, y: Array) -> None:
     lines = [[(v, y[0]), (v, y[-1])] for v in x] + [[(x[0], v), (x[-1], v)] for v in y]
     panel.add_collection(LineCollection(lines, colors="#333333", linewidths=0.25, alpha=0.6), autolim=False)
 
@@ -89,16 +103,34 @@ def mesh_figure(layout: Layout, mesh: Mesh, title: str) -> Figure:
 
 def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> None:
     start, stop = np.multiply(a, MM), np.multiply(b, MM)
-    panel.annotate("", stop, start, arrowprops={"arrowstyle": "|-|,widthA=0.2,widthB=0.2", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0})
+    panel.annotate(
+        "",
+        stop,
+        start,
+        arrowprops={"arrowstyle": "|-|,widthA=0.2,widthB=0.2", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0},
+    )
     box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.8}
     panel.annotate(text, (start + stop) / 2, (4, 4), textcoords="offset points", fontsize=size, color=INK, bbox=box)
 
 
-def dimensioned(layout: Layout, title: str, dimensions: Mapping[str, float], marks: Mapping[str, tuple[Point, Point]], notes: Sequence[str]) -> Figure:
+def dimensioned(
+    layout: Layout,
+    title: str,
+    dimensions: Mapping[str, float],
+    marks: Mapping[str, tuple[Point, Point]],
+    notes: Sequence[str],
+) -> Figure:
     """A drawing with the overall size, each dimension marked where it lies, and a table of their values."""
-    rows = [*notes, "", *(f"{name} = {units.show(size, units.dimension_kind(name).symbol, 6)}" for name, size in dimensions.items())]
+    rows = [
+        *notes,
+        "",
+        *(f"{name} = {units.show(size, units.dimension_kind(name).symbol, 6)}" for name, size in dimensions.items()),
+    ]
     rows += [f"port {n}: {port.width * MM:.4g} mm wide, {port.z0:g} ohm" for n, port in enumerate(layout.ports, 1)]
-    rows += [f"{sum(via.d == d for via in layout.vias)} vias of {d * MM:g} mm" for d in sorted({via.d for via in layout.vias})]
+    rows += [
+        f"{sum(via.d == d for via in layout.vias)} vias of {d * MM:g} mm"
+        for d in sorted({via.d for via in layout.vias})
+    ]
     made, panel = _sheet(layout, title, 11.0, 2.7)
     made.set_figheight(max(made.get_figheight(), 0.8 + 0.165 * len(rows)))
     draw(panel, layout)
@@ -107,7 +139,15 @@ def dimensioned(layout: Layout, title: str, dimensions: Mapping[str, float], mar
     _measure(panel, (x0, y0 - pad), (x1, y0 - pad), f"{(x1 - x0) * MM:.5g}")
     _measure(panel, (x0 - pad, y0), (x0 - pad, y1), f"{(y1 - y0) * MM:.5g}")
     mark(panel, marks)
-    made.text(0.02, 1 - 0.5 / made.get_figheight(), "\n".join(rows), va="top", family="monospace", fontsize=9, parse_math=False)
+    made.text(
+        0.02,
+        1 - 0.5 / made.get_figheight(),
+        "\n".join(rows),
+        va="top",
+        family="monospace",
+        fontsize=9,
+        parse_math=False,
+    )
     return made
 
 
@@ -123,10 +163,19 @@ def field_figure(layout: Layout, fields: FieldMap) -> Figure:
     grid = made.add_gridspec(1, 2, left=0.06, right=0.97, bottom=0.11, top=0.86)
     x, y = np.meshgrid(fields.x, fields.y, indexing="ij")
     current = np.where(shapely.intersects_xy(layout.copper, x, y), fields.current, np.nan)
-    for place, values, title in zip(grid, (current, fields.strength), ("surface current", "electric field"), strict=True):
+    for place, values, title in zip(
+        grid, (current, fields.strength), ("surface current", "electric field"), strict=True
+    ):
         panel = made.add_subplot(place)
         draw(panel, Layout(layout.copper, layout.ports))
-        image = panel.pcolormesh(x * MM, y * MM, np.maximum(values / np.nanmax(values), 1e-2), norm=LogNorm(1e-2, 1), cmap="inferno", zorder=2)
+        image = panel.pcolormesh(
+            x * MM,
+            y * MM,
+            np.maximum(values / np.nanmax(values), 1e-2),
+            norm=LogNorm(1e-2, 1),
+            cmap="inferno",
+            zorder=2,
+        )
         _fill(panel, layout.copper, facecolor="none", edgecolor="#77bbff", lw=0.5, zorder=3)
         panel.set_title(title)
         made.colorbar(image, ax=panel, shrink=0.8)

@@ -26,12 +26,23 @@ def _image(figure: Figure | None, caption: str) -> list[dict[str, str]]:
 def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
     """`past` holds this design's nights, the latest first."""
     entry = past[0][1] if past else None
-    section: dict[str, Any] = {"name": folder.name, "entry": entry, "status": entry.status if entry else "ok", "images": [], "problems": []}
+    section: dict[str, Any] = {
+        "name": folder.name,
+        "entry": entry,
+        "status": entry.status if entry else "ok",
+        "images": [],
+        "problems": [],
+    }
     try:
         if (folder / "result.h5").exists():
             section["result"] = result = results.load(folder / "result.h5")
-            section["quantities"], section["dimensions"] = tables.quantities(result.quantities), tables.dimensions(result.design.dimensions)
-            section["images"] += _image(drawings.layout_figure(result.layout), "layout") + _image(plots.result(result), "response")
+            section["quantities"], section["dimensions"] = (
+                tables.quantities(result.quantities),
+                tables.dimensions(result.design.dimensions),
+            )
+            section["images"] += _image(drawings.layout_figure(result.layout), "layout") + _image(
+                plots.result(result), "response"
+            )
             section["images"] += _image(result.fields and drawings.field_figure(result.layout, result.fields), "fields")
         for path in sorted(folder.glob("curve-*.h5")):
             section["images"] += _image(plots.curve(curves.load(path)), "design curve")
@@ -39,7 +50,10 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
         section["problems"].append(str(error))
     if entry and len(past) > 1 and entry.quantities:
         checked = [name for name in dict.fromkeys(check.quantity for check in entry.checks) if name in entry.quantities]
-        section["images"] += _image(plots.history([(time, e.quantities) for time, e in past[::-1]], checked or list(entry.quantities)), "history")
+        section["images"] += _image(
+            plots.history([(time, e.quantities) for time, e in past[::-1]], checked or list(entry.quantities)),
+            "history",
+        )
     return section
 
 
@@ -57,5 +71,7 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     sections = [_section(out / name, past.get(name, [])) | {"name": name} for name in names]
     sections.sort(key=lambda section: _GRAVITY[section["status"]])
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = environment.get_template("page.html").render(sections=sections, night=history[0] if history else None, version=__version__)
+    page = environment.get_template("page.html").render(
+        sections=sections, night=history[0] if history else None, version=__version__
+    )
     return page, [section["name"] for section in sections]

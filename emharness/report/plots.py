@@ -24,7 +24,16 @@ def _panels(count: int, title: str, columns: int = 2) -> tuple[Figure, list[Axes
     rows = -(-count // columns)
     width, height = (8.5, 5.2) if count == 1 else (5.2 * columns, 3.4 * rows + 0.7)
     made = figure(width, height, title)
-    grid = made.add_gridspec(rows, columns, left=0.85 / width, right=1 - 0.2 / width, bottom=0.6 / height, top=1 - 0.75 / height, wspace=0.22, hspace=0.26)
+    grid = made.add_gridspec(
+        rows,
+        columns,
+        left=0.85 / width,
+        right=1 - 0.2 / width,
+        bottom=0.6 / height,
+        top=1 - 0.75 / height,
+        wspace=0.22,
+        hspace=0.26,
+    )
     axes = [made.add_subplot(grid[index]) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -33,7 +42,14 @@ def _panels(count: int, title: str, columns: int = 2) -> tuple[Figure, list[Axes
 
 
 def _legend(made: Figure, handles: list[Line2D]) -> None:
-    legend = made.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 1 - 0.33 / made.get_figheight()), ncols=8, frameon=False, fontsize=9)
+    legend = made.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 1 - 0.33 / made.get_figheight()),
+        ncols=8,
+        frameon=False,
+        fontsize=9,
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
 
@@ -45,7 +61,14 @@ def _levels(panel: Axes, responses: Sequence[Response], entries: Sequence[tuple[
             if response.s[:, i, j].any():
                 level = db(response.s[:, i, j])
                 label = f"S{i + 1}{j + 1}" if response is responses[0] else None
-                panel.plot(response.f / 1e9, level, color=COLOURS[number % 6], label=label, marker="o" * (len(level) == 1), **style)
+                panel.plot(
+                    response.f / 1e9,
+                    level,
+                    color=COLOURS[number % 6],
+                    label=label,
+                    marker="o" * (len(level) == 1),
+                    **style,
+                )
                 lowest = min(lowest, np.percentile(level, 1)) if response is responses[0] else lowest
     panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=(max(1.15 * lowest - 0.5, -80), min(-0.04 * lowest + 0.2, 3)))
     panel.margins(x=0)
@@ -69,7 +92,13 @@ def responses(title: str, named: Mapping[str, Response]) -> Figure:
         if ports > 2:
             axes[2].plot(r.f / 1e9, db(ratio), color=INK, **style)
             axes[2].set(xlabel="frequency (GHz)", ylabel="S21 / S31 (dB)")
-    _legend(made, [Line2D([], [], color=INK, label=name.replace("_", " "), **style) for name, style in zip(named, _STYLES, strict=False)])
+    _legend(
+        made,
+        [
+            Line2D([], [], color=INK, label=name.replace("_", " "), **style)
+            for name, style in zip(named, _STYLES, strict=False)
+        ],
+    )
     return made
 
 
@@ -90,7 +119,9 @@ def result(found: Result) -> Figure | None:
     return made
 
 
-def _with_bars(panel: Axes, x: Sequence[float], found: Sequence[Quantity], scale: float, colour: str, label: str = "") -> None:
+def _with_bars(
+    panel: Axes, x: Sequence[float], found: Sequence[Quantity], scale: float, colour: str, label: str = ""
+) -> None:
     values, bars = [q.value / scale for q in found], [(q.uncertainty or 0) / scale for q in found]
     panel.errorbar(x, values, bars, color=colour, marker="o", ms=3.5, capsize=3, lw=1.4, label=label)
 
@@ -107,13 +138,23 @@ def curve(found: Curve) -> Figure:
             x, colour = [p.dimensions[first] / x_scale for p in points], COLOURS[number % 6]
             caption = f"{rest[0]} = {units.show(other, units.dimension_kind(rest[0]).symbol)}" if rest else ""
             _with_bars(panel, x, [p.quantities[name] for p in points], scale, colour, caption)
-            panel.plot(x, np.array([p.quantities[name].circuit for p in points], float) / scale, color=colour, **_STYLES[1])
+            panel.plot(
+                x, np.array([p.quantities[name].circuit for p in points], float) / scale, color=colour, **_STYLES[1]
+            )
         for point in (solution.point for solution in found.solutions if name in solution.point.quantities):
-            panel.plot(point.dimensions[first] / x_scale, point.quantities[name].value / scale, "*", ms=13, color=COLOURS[1])
+            panel.plot(
+                point.dimensions[first] / x_scale, point.quantities[name].value / scale, "*", ms=13, color=COLOURS[1]
+            )
         panel.set(xlabel=x_label, ylabel=label)
     if rest:
         axes[0].legend(fontsize=8)
-    _legend(made, [Line2D([], [], color=INK, label=name, **style) for name, style in zip(("full wave", "closed form"), _STYLES, strict=False)])
+    _legend(
+        made,
+        [
+            Line2D([], [], color=INK, label=name, **style)
+            for name, style in zip(("full wave", "closed form"), _STYLES, strict=False)
+        ],
+    )
     return made
 
 
@@ -138,5 +179,11 @@ def propagation(f: Array, measured: Array, fitted: Array) -> Figure:
         axes[1].plot(f / 1e9, 8.686 * gamma.real, color=colour, **style)
     for panel, label in zip(axes, ("eps_eff", "loss (dB/m)"), strict=True):
         panel.set(xlabel="frequency (GHz)", ylabel=label)
-    _legend(made, [Line2D([], [], color=c, label=name, **s) for name, s, c in zip(("measured", "fitted"), _STYLES, COLOURS, strict=False)])
+    _legend(
+        made,
+        [
+            Line2D([], [], color=c, label=name, **s)
+            for name, s, c in zip(("measured", "fitted"), _STYLES, COLOURS, strict=False)
+        ],
+    )
     return made

@@ -52,5 +52,7 @@ def specification(table: list[dict[str, Any]]) -> Rows:
         low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
         found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
         accepted = f"from {low}" if row["high"] is None else f"{low} to {high}"
-        rows.append([row["quantity"], units.show(row["wanted"], row["unit"]), accepted, found, "yes" if row["met"] else "NO"])
+        rows.append(
+            [row["quantity"], units.show(row["wanted"], row["unit"]), accepted, found, "yes" if row["met"] else "NO"]
+        )
     return rows

@@ -74,7 +74,11 @@ class Stage:
     def _span(self, column: Column, pad: float = 0.0) -> Box:
         low = [float(lines[index]) for lines, index in zip(self.model.lines, column.start, strict=True)]
         high = [float(self.model.lines[a][column.stop]) if a == column.axis else low[a] for a in range(3)]
-        return [round(v + sign * pad * (a != column.axis), 12) for sign, end in ((-1, low), (1, high)) for a, v in enumerate(end)]
+        return [
+            round(v + sign * pad * (a != column.axis), 12)
+            for sign, end in ((-1, low), (1, high))
+            for a, v in enumerate(end)
+        ]
 
     def _sources(self, terminal: Terminal, parity: Parity) -> tuple[list[dict[str, Any]], list[float]]:
         fields = []
@@ -98,7 +102,9 @@ class Stage:
         for listener in listeners:
             if isinstance(listener, Loop):
                 k = self.model.sheet
-                box = self._painter.box((listener.i + 0.5,) * 2, (listener.j0 - 0.4, listener.j1 + 0.4), (k - 0.4, k + 0.4))
+                box = self._painter.box(
+                    (listener.i + 0.5,) * 2, (listener.j0 - 0.4, listener.j1 + 0.4), (k - 0.4, k + 0.4)
+                )
                 if parity[1]:
                     box[1] = max(box[1], -1e-9)
                 parts = [({"box": box, "loop": True}, LOOP_SCALE * (2 if parity[1] else 1))]
@@ -111,7 +117,9 @@ class Stage:
         return probes, channels
 
     def _shell(self, parity: Parity) -> tuple[list[list[float]], list[str], list[dict[str, Any]]]:
-        """The lines of the simulated part, with one more behind each open face and magnetic mirror; and their filling."""
+        """The lines of the simulated part, with one more behind each open face and magnetic mirror; and their
+        filling.
+        """
         model, painter = self.model, Painter(self.model)
         inner = [lines[lines >= 0] if a < 2 and parity[a] else lines for a, lines in enumerate(model.lines)]
         faces = [*model.faces[:4], "wall", model.faces[4]]
@@ -127,10 +135,13 @@ class Stage:
             if face == "wall":
                 continue
             axis, (own, outer) = index // 2, (lines[index // 2][-2:] if index % 2 else lines[index // 2][1::-1])
-            # Only the face's own line loses its outer capacitance. No edge is left with none, which would ruin the step.
+            # Only the face's own line loses its outer capacitance. No edge is left with none, which would ruin
+            # the step.
             void = {"epsilon": _triple(axis, 1.0, 1 / VOID), "mue": (VOID,) * 3}
             whole, sheet = ([float(v[end]) for end in (0, -1) for v in table] for table in (lines, inner))
-            whole[axis], whole[axis + 3] = sheet[axis], sheet[axis + 3] = sorted([own, round(own + 0.6 * (outer - own), 12)])
+            whole[axis], whole[axis + 3] = sheet[axis], sheet[axis + 3] = sorted(
+                [own, round(own + 0.6 * (outer - own), 12)]
+            )
             # openEMS averages magnetic loss harmonically, so the void must not be lossless beside a lossy film.
             sigma = (1e12,) * 3 if face == "mirror" and model.board.sigma else (0.0,) * 3
             painter.add("void", 20, whole, **void, sigma=sigma)

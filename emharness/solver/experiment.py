@@ -45,7 +45,10 @@ class Experiment:
         (x, y, z), k = self.stage.model.lines, self.mesh.sheet
         planes = [(11, k - 1), (11, k), (10, k - 1)]
         heights = [float(z[cell] + z[cell + 1]) / 2 for _, cell in planes]
-        dumps = [{"type": kind, "f": f, "box": [x[0], y[0], h, x[-1], y[-1], h]} for (kind, _), h in zip(planes, heights, strict=True)]
+        dumps = [
+            {"type": kind, "f": f, "box": [x[0], y[0], h, x[-1], y[-1], h]}
+            for (kind, _), h in zip(planes, heights, strict=True)
+        ]
         return self.stage.scene("fields", self.terminals[0], self.terminals, dumps=dumps)
 
     @property
@@ -113,7 +116,9 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
         for index in list(patterns)[: 1 if mesh.layout.probes else None]:
             if index in done:
                 continue
-            scene = stage.scene(f"{'probe' if mesh.layout.probes else 'port'} {index + 1}{half}", found[index], listeners, (px, py))
+            scene = stage.scene(
+                f"{'probe' if mesh.layout.probes else 'port'} {index + 1}{half}", found[index], listeners, (px, py)
+            )
             runs.append(Excitation(scene, unfold, patterns[index]))
             for images in _usable_turns(mesh):
                 if images[index] not in done | {index}:
@@ -129,6 +134,8 @@ def prepare(mesh: Mesh, board: Board, tolerance: float, ring: float, origin: Poi
     x0, y0, x1, y1 = shapely.union_all([mesh.layout.copper, *(feed.shape for feed in mesh.feeds)]).bounds
     timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)
     stage = Stage(model, timing)
-    standards = [standard.build(mesh, group, board, band.centre, timing) for group in feeds.groups(mesh.layout.ports, board)]
+    standards = [
+        standard.build(mesh, group, board, band.centre, timing) for group in feeds.groups(mesh.layout.ports, board)
+    ]
     inductors = tuple(part for part in mesh.layout.parts if part.inductance)
     return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), inductors)

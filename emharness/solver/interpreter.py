@@ -48,7 +48,9 @@ def candidates() -> list[str]:
 def examine(python: str) -> Interpreter | str:
     """The interpreter, or why it will not do."""
     try:
-        done = subprocess.run(command(python, "version"), capture_output=True, text=True, timeout=120, env=environment())
+        done = subprocess.run(
+            command(python, "version"), capture_output=True, text=True, timeout=120, env=environment()
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
     found = re.search(r"openEMS.*version\s+(\S+)", done.stdout)

@@ -33,7 +33,9 @@ def solver_version() -> str:
     return interpreter.find().version
 
 
-def simulate(scene: Scene, version: str, threads: int = 1, scratch: str | None = None, stop: threading.Event | None = None) -> Signals:
+def simulate(
+    scene: Scene, version: str, threads: int = 1, scratch: str | None = None, stop: threading.Event | None = None
+) -> Signals:
     """Run a scene until its stopping rule is met. `version` is the solver that the caller expects."""
     found = interpreter.find()
     if found.version != version:
@@ -69,7 +71,9 @@ def as_xml(scene: Scene) -> bytes:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "scene.json").write_text(scene.text, encoding="utf-8")
         command = interpreter.command(interpreter.find().python, "xml", "scene.xml")
-        done = subprocess.run(command, cwd=name, env=interpreter.environment(), capture_output=True, text=True, timeout=600)
+        done = subprocess.run(
+            command, cwd=name, env=interpreter.environment(), capture_output=True, text=True, timeout=600
+        )
         if done.returncode:
             raise SolverError(f"CSXCAD could not write the XML: {done.stderr[-300:]}")
         return (Path(name) / "scene.xml").read_bytes()
@@ -114,7 +118,9 @@ def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene, stop: t
     raise SolverError("interrupted")
 
 
-def _with_fields(signals: Signals, process: subprocess.Popen[bytes], folder: Path, scene: Scene, patience: float) -> Signals:
+def _with_fields(
+    signals: Signals, process: subprocess.Popen[bytes], folder: Path, scene: Scene, patience: float
+) -> Signals:
     """Dumps are written only when openEMS ends by itself, which its ABORT file asks it to do."""
     if not scene.content["dumps"]:
         return signals

@@ -26,7 +26,9 @@ _STEP = 0.004  # boosts are rounded to this share, so that cells can share a mat
 
 @dataclass(frozen=True)
 class Column:
-    """Grid edges in a row along `axis`, from node `start` to index `stop`, that carry the share `weight` of a current."""
+    """Grid edges in a row along `axis`, from node `start` to index `stop`, that carry the share `weight` of a
+    current.
+    """
 
     axis: int
     start: tuple[int, int, int]
@@ -36,7 +38,10 @@ class Column:
 
 @dataclass
 class Model:
-    """A whole structure on its grid. Loss is made right at `f_loss`. A face is "wall" or "open": x, y low and high, top."""
+    """A whole structure on its grid.
+
+    Loss is made right at `f_loss`. A face is "wall" or "open": x, y low and high, top.
+    """
 
     raster: Raster
     z: Array
@@ -115,7 +120,14 @@ class Painter:
         return [round(_at(lines, span[end]), 12) for end in (0, 1) for lines, span in spans]
 
     def add(
-        self, name: str, priority: int, box: Box, epsilon: Triple = ONE, mue: Triple = ONE, kappa: Triple = ZERO, sigma: Triple = ZERO
+        self,
+        name: str,
+        priority: int,
+        box: Box,
+        epsilon: Triple = ONE,
+        mue: Triple = ONE,
+        kappa: Triple = ZERO,
+        sigma: Triple = ZERO,
     ) -> None:
         """Fill a box with a material."""
         values = tuple(tuple(float(f"{v:.7g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
@@ -155,7 +167,9 @@ class Painter:
         eps, kappa = model.epsilon(above), model.kappa(above)
         loss = float(model.board.surface_resistance(model.f_loss)) / height
         box = self.box(*spans, (cell + 0.4, cell + 0.6))
-        self.add("film", 3, box, (eps, eps, eps / free), (free, free, 1.0), (kappa, kappa, kappa / free), (loss, loss, 0.0))
+        self.add(
+            "film", 3, box, (eps, eps, eps / free), (free, free, 1.0), (kappa, kappa, kappa / free), (loss, loss, 0.0)
+        )
 
     def _copper(self) -> None:
         model, raster, k = self.model, self.model.raster, (self.model.sheet,) * 2
@@ -243,9 +257,14 @@ class Painter:
         found = rectangles(codes) if whole else [(codes[i, j], i, i + 1, j, j + 1) for i, j in np.argwhere(wanted)]
         for code, i0, i1, j0, j1 in found:
             eps_x, kappa_x, eps_y, kappa_y, mu, sigma = table[code - 1]
-            spans = [(a + d, b - min(d, 0.4) * (d < 0.5) - 0.1 * (d > 0.5)) for (a, b), d in zip(((i0, i1), (j0, j1)), inset, strict=True)]
+            spans = [
+                (a + d, b - min(d, 0.4) * (d < 0.5) - 0.1 * (d > 0.5))
+                for (a, b), d in zip(((i0, i1), (j0, j1)), inset, strict=True)
+            ]
             box = self.box(spans[0], spans[1], k)
-            self.add("rim", priority, box, (eps_x, eps_y, 1.0), (1.0, 1.0, mu), (kappa_x, kappa_y, 0.0), (0.0, 0.0, sigma))
+            self.add(
+                "rim", priority, box, (eps_x, eps_y, 1.0), (1.0, 1.0, mu), (kappa_x, kappa_y, 0.0), (0.0, 0.0, sigma)
+            )
 
     def absorber_conductance(self, above: bool) -> float:
         """Siemens per square that match the wave which leaves sideways: in air, or between ground and lid."""

@@ -24,7 +24,9 @@ _KEEP = 3.0  # substrate heights beside the strips within which the device's lin
 
 @dataclass(frozen=True)
 class Standard:
-    """One scene for each strip driven, or one for a symmetric pair. Channels: the near terminals, the far ones, voltages, then currents.
+    """One scene for each strip driven, or one for a symmetric pair.
+
+    Channels: the near terminals, the far ones, voltages, then currents.
 
     `nodes` are the line's nodes from the anchor on; the probes begin at node `first` and cover `count` cells.
     `order` lists the device's ports in the order of the strips, and `to_plane` is the device's own nodes from the

@@ -46,15 +46,23 @@ class Judge:
         return None
 
     def _faded(self, signals: Signals, count: int) -> bool:
-        """A field dump has no extrapolated tail, so its run goes on until the ringing has died, or for as long as is fair."""
-        size = np.abs(signals.samples[:, :count] - signals.samples[:, count * 9 // 10 : count].mean(axis=1, keepdims=True))
-        return size[:, count * 9 // 10 :].max() <= self._rule.get("fade", np.inf) * size.max() or count > 15 * signals.quiet
+        """A field dump has no extrapolated tail, so its run goes on until the ringing has died, or for as long
+        as is fair.
+        """
+        size = np.abs(
+            signals.samples[:, :count] - signals.samples[:, count * 9 // 10 : count].mean(axis=1, keepdims=True)
+        )
+        return (
+            size[:, count * 9 // 10 :].max() <= self._rule.get("fade", np.inf) * size.max()
+            or count > 15 * signals.quiet
+        )
 
     def complaint(self, elapsed: float) -> str:
         """Why the run cannot be used."""
         return (
             f"no convergence: after {elapsed * 1e9:.3g} ns, ring-down extrapolations still differ by {self.change:.2g} "
-            f"(needed: {self._rule['tolerance']:g}); too many sharp resonances, so lower frequency.stop or shrink the box"
+            f"(needed: {self._rule['tolerance']:g}); too many sharp resonances, so lower frequency.stop or "
+            "shrink the box"
         )
 
 

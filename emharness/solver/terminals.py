@@ -31,7 +31,9 @@ class Launch:
     def of(cls, feed: Feed, lines: Array) -> "Launch":
         """The launch of a feed on the lines along it."""
         inward = -feed.port.outward
-        at = int(np.argmin(np.round(np.abs(lines - feed.end), 10) + 1e-11 * inward * np.arange(len(lines)) / len(lines)))
+        at = int(
+            np.argmin(np.round(np.abs(lines - feed.end), 10) + 1e-11 * inward * np.arange(len(lines)) / len(lines))
+        )
         return cls(at + inward if feed.walled else at, inward)
 
     @property
@@ -43,7 +45,9 @@ class Launch:
         """The feed as far as its last metal node, and what lies behind that and must be bare."""
         tip = float(lines[self.end] + 0.3 * (lines[self.end - self.inward] - lines[self.end]))
         inner = max(self.inward * feed.port.at[feed.port.axis], self.inward * lines[self.anchor]) * self.inward
-        return feed.port.strip(tip, inner), feed.port.strip(tip, float(lines[self.end - self.inward]) - 1e-8 * self.inward, 1e-8)
+        return feed.port.strip(tip, inner), feed.port.strip(
+            tip, float(lines[self.end - self.inward]) - 1e-8 * self.inward, 1e-8
+        )
 
 
 def nearest(lines: Array, at: float) -> list[int]:

@@ -51,21 +51,13 @@ def _structure(csxcad: Any, scene: dict[str, Any]) -> Any:
         prop = structure.AddExcitation(f"source_{number}", 0, source["field"])
         prop.AddBox(source["box"][:3], source["box"][3:], priority=1000)
     for number, probe in enumerate(scene["probes"]):
-        if probe["loop"]:
-            prop = structure.AddProbe(f"p{number}", 1, norm_dir=0)
-        else:
-            prop = structure.AddProbe(f"p{number}", 0)
+        normal = {"norm_dir": 0} if probe["loop"] else {}
+        prop = structure.AddProbe(f"p{number}", int(probe["loop"]), **normal)
         prop.AddBox(probe["box"][:3], probe["box"][3:])
     for number, dump in enumerate(scene["dumps"]):
         prop = structure.AddDump(f"d{number}", dump_type=dump["type"], dump_mode=2, file_type=1, frequency=[dump["f"]])
         prop.AddBox(dump["box"][:3], dump["box"][3:])
     return structure
-
-
-def _version(csxcad: Any, openems: Any) -> None:
-    solver = openems.openEMS()
-    solver.SetCSX(csxcad.ContinuousStructure())
-    openems.openEMS.WelcomeScreen()
 
 
 def main(command: str, *arguments: str) -> None:
@@ -74,7 +66,7 @@ def main(command: str, *arguments: str) -> None:
         _die_with(int(arguments[1]))
     csxcad, openems = _bindings()
     if command == "version":
-        _version(csxcad, openems)
+        openems.openEMS.WelcomeScreen()
         return
     with open("scene.json", encoding="utf-8") as file:
         scene = json.load(file)

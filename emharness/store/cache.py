@@ -40,7 +40,12 @@ def put_signals(group: h5py.Group, signals: Signals) -> None:
 
 
 def _digest(signals: Signals) -> str:
-    numbers = [signals.samples, signals.starts, signals.source, [signals.interval, signals.source_start, signals.earlier]]
+    numbers = [
+        signals.samples,
+        signals.starts,
+        signals.source,
+        [signals.interval, signals.source_start, signals.earlier],
+    ]
     return hashlib.sha256(b"".join(np.asarray(n, float).tobytes() for n in numbers)).hexdigest()
 
 

@@ -44,7 +44,10 @@ class Solution:
 
 @dataclass
 class Curve:
-    """Quantities on a grid of one or two dimensions. `curve(s=2e-4)` gives them all, and `curve.invert(k=0.1)` goes back."""
+    """Quantities on a grid of one or two dimensions.
+
+    `curve(s=2e-4)` gives them all, and `curve.invert(k=0.1)` goes back.
+    """
 
     design: Design
     axes: dict[str, list[float]]
@@ -70,7 +73,10 @@ class Curve:
         return next(point.quantities[name].unit for point in self.points if not point.error)
 
     def interpolant(self, name: str, part: str = "value") -> Callable[[Array], float]:
-        """A quantity, or its `uncertainty`, as a function of the dimensions. Logarithms make most curves nearly straight."""
+        """A quantity, or its `uncertainty`, as a function of the dimensions.
+
+        Logarithms make most curves nearly straight.
+        """
         from scipy.interpolate import CubicSpline, PchipInterpolator
 
         self.unit(name)
@@ -79,7 +85,9 @@ class Curve:
             raise InputError("the curve has failed points, so it cannot be interpolated")
         axes = [np.unique([point.dimensions[axis] for point in good]) for axis in self.axes]
         good.sort(key=lambda point: [point.dimensions[axis] for axis in self.axes])
-        table = np.array([getattr(point.quantities[name], part) or 0.0 for point in good]).reshape([len(a) for a in axes])
+        table = np.array([getattr(point.quantities[name], part) or 0.0 for point in good]).reshape(
+            [len(a) for a in axes]
+        )
         sign = int(np.sign(table.flat[0])) if (table * table.flat[0] > 0).all() else 0
         table = np.log(sign * table) if sign else table
 
@@ -100,20 +108,26 @@ class Curve:
             raise InputError(f"this curve takes {', '.join(self.axes)}")
         for axis, x in where.items():
             if not min(self.axes[axis]) * (1 - 1e-9) <= x <= max(self.axes[axis]) * (1 + 1e-9):
-                raise InputError(f"{axis} = {x:g} lies outside the curve, which is not extrapolated; dimensions are in SI units")
+                raise InputError(
+                    f"{axis} = {x:g} lies outside the curve, which is not extrapolated; dimensions are in SI units"
+                )
         return {name: self.interpolant(name)(np.array([where[axis] for axis in self.axes])) for name in self.names}
 
     def signed(self, name: str, target: float) -> float:
         """A positive target for a quantity that is negative all along, such as a magnetic k, means its magnitude."""
         self.unit(name)
-        return -target if target > 0 and all(p.quantities[name].value < 0 for p in self.points if not p.error) else target
+        return (
+            -target if target > 0 and all(p.quantities[name].value < 0 for p in self.points if not p.error) else target
+        )
 
     def invert(self, **targets: float) -> dict[str, float]:
         """The dimensions at which quantities have these values: one quantity for each dimension of the curve."""
         from scipy.optimize import least_squares
 
         if len(targets) != len(self.axes):
-            raise InputError(f"a curve in {len(self.axes)} dimensions is solved for {len(self.axes)} quantities at a time")
+            raise InputError(
+                f"a curve in {len(self.axes)} dimensions is solved for {len(self.axes)} quantities at a time"
+            )
         wanted = np.array([self.signed(name, value) for name, value in targets.items()])
         functions = [self.interpolant(name) for name in targets]
         good = [point for point in self.points if not point.error]
@@ -126,28 +140,44 @@ class Curve:
 
         found: list[Array] = []
         for start in nodes[np.argsort(np.abs((seen - wanted) / scale).sum(axis=1))[:6]] if span.all() else ():
-            fit = least_squares(errors, np.clip((start - low) / span, 1e-3, 1 - 1e-3), bounds=(0, 1), xtol=1e-12, gtol=1e-14)
+            fit = least_squares(
+                errors, np.clip((start - low) / span, 1e-3, 1 - 1e-3), bounds=(0, 1), xtol=1e-12, gtol=1e-14
+            )
             if np.abs(fit.fun).max() < 1e-5 and all(np.abs(fit.x - other).max() > 1e-3 for other in found):
                 found.append(fit.x)
         asked = ", ".join(f"{name} = {units.show(value, self.unit(name))}" for name, value in targets.items())
         if len(found) > 1:
             raise InputError(f"{asked} occurs more than once on this curve; narrow --vary to the branch that you want")
         if not found:
-            spans = (f"{n} spans {units.show(v.min(), self.unit(n))} to {units.show(v.max(), self.unit(n))}" for n, v in zip(targets, seen.T, strict=True))
-            raise InputError(f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated; widen --vary")
+            spans = (
+                f"{n} spans {units.show(v.min(), self.unit(n))} to {units.show(v.max(), self.unit(n))}"
+                for n, v in zip(targets, seen.T, strict=True)
+            )
+            raise InputError(
+                f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated; widen --vary"
+            )
         return dict(zip(self.axes, (low + found[0] * span).tolist(), strict=True))
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints. `solution` and `quantities` are those of the first target."""
         status = "error" if any(point.error for point in self.points) else "ok"
-        line = {"name": self.design.name, "status": status, "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "timings": self.timings, "touchstone": None} | {key: str(path) for key, path in self.files.items()}
+        line = {
+            "name": self.design.name,
+            "status": status,
+            "solver_runs": self.solver_runs,
+            "cache_hits": self.cache_hits,
+        }
+        line |= {"warnings": self.warnings, "timings": self.timings, "touchstone": None} | {
+            key: str(path) for key, path in self.files.items()
+        }
         first = self.solutions[0].point if self.solutions else None
         return line | {
             "quantities": quantities_json(first.quantities) if first else {},
             "points": [point.as_json() for point in self.points],
             "solution": first.dimensions if first else None,
-            "solutions": [{"targets": s.targets, "uncertainty": s.uncertainty} | s.point.as_json() for s in self.solutions],
+            "solutions": [
+                {"targets": s.targets, "uncertainty": s.uncertainty} | s.point.as_json() for s in self.solutions
+            ],
         }
 
     def as_csv(self) -> str:
@@ -157,7 +187,11 @@ class Curve:
         writer = csv.writer(text)
         writer.writerow([*self.axes, *(name + suffix for name in names for suffix in parts.values()), "error"])
         for point in self.points:
-            values = [asdict(point.quantities[name])[part] if name in point.quantities else None for name in names for part in parts]
+            values = [
+                asdict(point.quantities[name])[part] if name in point.quantities else None
+                for name in names
+                for part in parts
+            ]
             # The prefix keeps a spreadsheet from reading a message as a formula.
             writer.writerow([*point.dimensions.values(), *values, f"failed: {point.error}" if point.error else ""])
         return text.getvalue()
@@ -184,7 +218,9 @@ def save(curve: Curve, path: Path) -> Path:
         put_design(file, curve.design)
         file.attrs["accuracy"] = curve.accuracy
         file["warnings"] = np.array(curve.warnings, h5py.string_dtype())
-        axes, points, solutions = (file.create_group(name, track_order=True) for name in ("axes", "points", "solutions"))
+        axes, points, solutions = (
+            file.create_group(name, track_order=True) for name in ("axes", "points", "solutions")
+        )
         for name, values in curve.axes.items():
             axes.create_dataset(name, data=values).attrs["unit"] = units.dimension_kind(name).symbol
         for number, point in enumerate(curve.points):
@@ -192,7 +228,9 @@ def save(curve: Curve, path: Path) -> Path:
         for number, solution in enumerate(curve.solutions):
             _put_point(group := solutions.create_group(str(number)), solution.point)
             group.create_group("targets").attrs.update(solution.targets)
-            group.create_group("uncertainty").attrs.update({k: np.nan if v is None else v for k, v in solution.uncertainty.items()})
+            group.create_group("uncertainty").attrs.update(
+                {k: np.nan if v is None else v for k, v in solution.uncertainty.items()}
+            )
     return path
 
 
@@ -204,7 +242,10 @@ def load(path: Path) -> Curve:
             {name: data[:].tolist() for name, data in file["axes"].items()},
             [_get_point(group) for group in file["points"].values()],
             file.attrs["accuracy"],
-            [Solution(_floats(g["targets"]), _get_point(g), _floats(g["uncertainty"])) for g in file["solutions"].values()],
+            [
+                Solution(_floats(g["targets"]), _get_point(g), _floats(g["uncertainty"]))
+                for g in file["solutions"].values()
+            ],
             list(file["warnings"].asstr()[:]),
             files={"store": path},
         )

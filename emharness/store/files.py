@@ -38,7 +38,9 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror or error}; free some space or choose another --out") from None
+        raise StorageError(
+            f"cannot write {path}: {error.strerror or error}; free some space or choose another --out"
+        ) from None
 
 
 def write(path: Path, content: bytes | str) -> Path:

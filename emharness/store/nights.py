@@ -57,7 +57,10 @@ class Entry:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
         del line["files"]
-        return line | {"quantities": quantities_json(self.quantities), "cached": bool(self.cache_hits and not self.solver_runs)}
+        return line | {
+            "quantities": quantities_json(self.quantities),
+            "cached": bool(self.cache_hits and not self.solver_runs),
+        }
 
 
 @dataclass
@@ -91,11 +94,25 @@ class Night:
         """JUnit XML. Inconclusive checks and known disagreements are skipped cases, so they count as no pass."""
         root = ElementTree.Element("testsuites", name="emharness")
         for entry in self.entries:
-            cases = [(f"{n} {c.quantity}", {"fail": "failure", "pass": ""}.get(c.outcome, "skipped"), f"{c.outcome}: {c.message} [{c.reference}: {c.source}] {c.cause or ''}") for n, c in enumerate(entry.checks, 1)]
+            cases = [
+                (
+                    f"{n} {c.quantity}",
+                    {"fail": "failure", "pass": ""}.get(c.outcome, "skipped"),
+                    f"{c.outcome}: {c.message} [{c.reference}: {c.source}] {c.cause or ''}",
+                )
+                for n, c in enumerate(entry.checks, 1)
+            ]
             cases += [("run", "error", entry.error)] * bool(entry.error)
             counts = Counter(tag for _, tag, _ in cases)
-            totals = {"tests": len(cases), "failures": counts["failure"], "errors": counts["error"], "skipped": counts["skipped"]}
-            suite = ElementTree.SubElement(root, "testsuite", {k: str(v) for k, v in totals.items()}, name=entry.name, time=f"{entry.seconds:.2f}")
+            totals = {
+                "tests": len(cases),
+                "failures": counts["failure"],
+                "errors": counts["error"],
+                "skipped": counts["skipped"],
+            }
+            suite = ElementTree.SubElement(
+                root, "testsuite", {k: str(v) for k, v in totals.items()}, name=entry.name, time=f"{entry.seconds:.2f}"
+            )
             for name, tag, message in cases:
                 case = ElementTree.SubElement(suite, "testcase", classname=entry.name, name=name)
                 ElementTree.SubElement(case, tag or "system-out", {"message": message} if tag else {}).text = message

@@ -131,7 +131,9 @@ class Result:
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "touchstone": None, "store": None} | {k: str(v) for k, v in self.files.items()}
+        line |= {"warnings": self.warnings, "touchstone": None, "store": None} | {
+            k: str(v) for k, v in self.files.items()
+        }
         line |= {"accuracy": self.accuracy or None, "s_change": self.s_change, "timings": self.timings}
         line |= {"dimensions": self.design.dimensions, "quantities": quantities_json(self.quantities)}
         return line | ({"synthesis": quantities_json(self.synthesis)} if self.synthesis else {})
@@ -141,15 +143,18 @@ def put_quantities(group: h5py.Group, quantities: Quantities) -> None:
     """One scalar per quantity, with its other fields as attributes where they exist."""
     for name, quantity in quantities.items():
         dataset = group.create_dataset(name, data=quantity.value)
-        dataset.attrs.update({key: value for key, value in asdict(quantity).items() if key != "value" and value is not None})
+        dataset.attrs.update(
+            {key: value for key, value in asdict(quantity).items() if key != "value" and value is not None}
+        )
 
 
 def get_quantities(group: h5py.Group) -> Quantities:
     """The reverse."""
-    return {
-        name: Quantity(float(data[()]), **{key: value if key == "unit" else float(value) for key, value in data.attrs.items()})
-        for name, data in group.items()
-    }
+    found = {}
+    for name, data in group.items():
+        numbers: dict[str, Any] = {key: float(value) for key, value in data.attrs.items() if key != "unit"}
+        found[name] = Quantity(float(data[()]), data.attrs["unit"], **numbers)
+    return found
 
 
 def put_design(group: h5py.Group, design: Design) -> None:
@@ -170,11 +175,14 @@ def _put_layout(group: h5py.Group, layout: Layout) -> None:
 
 def _get_layout(group: h5py.Group) -> Layout:
     fixtures = json.loads(group["fixtures"].asstr()[()])
-    ports, vias, parts = (
-        tuple(kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in item.items()}) for item in fixtures[name])
-        for name, kind in (("ports", Port), ("vias", Via), ("parts", Part))
-    )
-    return Layout(shapely.from_wkt(group["copper"].asstr()[()]), ports, vias, parts, tuple(map(tuple, fixtures["probes"])))
+
+    def made(name: str, kind: Any) -> tuple[Any, ...]:
+        return tuple(
+            kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in item.items()}) for item in fixtures[name]
+        )
+
+    copper, probes = shapely.from_wkt(group["copper"].asstr()[()]), tuple(map(tuple, fixtures["probes"]))
+    return Layout(copper, made("ports", Port), made("vias", Via), made("parts", Part), probes)
 
 
 _PLAIN = ("accuracy", "solver_version", "solver_runs", "cache_hits")
@@ -192,7 +200,9 @@ def save(result: Result, path: Path) -> Path:
         file.create_group("timings").attrs.update(result.timings)
         for name in ("quantities", "synthesis"):
             put_quantities(file.create_group(name, track_order=True), getattr(result, name))
-        networks, traces, meshes = (file.create_group(name, track_order=True) for name in ("networks", "traces", "meshes"))
+        networks, traces, meshes = (
+            file.create_group(name, track_order=True) for name in ("networks", "traces", "meshes")
+        )
         for name, response in result.responses.items():
             for key, unit in (("f", "Hz"), ("s", ""), ("z0", "ohm")):
                 networks.create_dataset(f"{name}/{key}", data=getattr(response, key)).attrs["unit"] = unit
@@ -215,7 +225,9 @@ def save(result: Result, path: Path) -> Path:
 def load(path: Path) -> Result:
     """Read a result, without its port signals."""
     with files.reading(path, "result") as file:
-        result = Result(get_design(file), _get_layout(file["layout"]), get_quantities(file["quantities"]), files={"store": path})
+        result = Result(
+            get_design(file), _get_layout(file["layout"]), get_quantities(file["quantities"]), files={"store": path}
+        )
         result.accuracy, result.solver_version = file.attrs["accuracy"], file.attrs["solver_version"]
         result.solver_runs, result.cache_hits = int(file.attrs["solver_runs"]), int(file.attrs["cache_hits"])
         result.s_change = float(file.attrs["s_change"]) if "s_change" in file.attrs else None

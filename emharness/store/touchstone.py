@@ -57,7 +57,10 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
     for number, full in enumerate(text.split("\n"), 1):
         line, _, comment = (part.strip() for part in full.partition("!"))
         try:
-            if not line and (comment.lower().startswith("port impedance") or (section == "impedances" and re.match(r"[-\d]", comment))):
+            if not line and (
+                comment.lower().startswith("port impedance")
+                or (section == "impedances" and re.match(r"[-\d]", comment))
+            ):
                 header.port_impedances += _numbers(re.sub(r"(?i)port impedance", "", comment))
                 section = "impedances"
                 continue
@@ -66,7 +69,9 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
                 name = " ".join(keyword[1].lower().split())
                 if section != "begin information" or name == "end information":
                     header.keywords[name] = keyword[2].strip().lower()
-                    section = name if name in ("begin information", "reference", "noise data", "end") else "network data"
+                    section = (
+                        name if name in ("begin information", "reference", "noise data", "end") else "network data"
+                    )
             elif not line or section == "begin information":
                 continue
             elif line.startswith("#"):
@@ -87,9 +92,13 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
 
 def _port_count(header: _Header, rows: list[Row], path: Path) -> int:
     suffix = re.fullmatch(r"\.[a-z](\d+)p", path.suffix.lower())
-    stated = header.keywords.get("number of ports") or (suffix and suffix[1]) or {3: "1", 9: "2"}.get(len(rows[0][1]), "")
+    stated = (
+        header.keywords.get("number of ports") or (suffix and suffix[1]) or {3: "1", 9: "2"}.get(len(rows[0][1]), "")
+    )
     if not stated.isdigit() or not 1 <= int(stated) <= limits.PORTS:
-        raise InputError(f"{path}: the number of ports must be 1 to the limit of {limits.PORTS}, stated by a name such as .s2p")
+        raise InputError(
+            f"{path}: the number of ports must be 1 to the limit of {limits.PORTS}, stated by a name such as .s2p"
+        )
     return int(stated)
 
 
@@ -98,7 +107,10 @@ def _table(rows: list[Row], width: int, path: Path) -> Array:
     for number, values in rows:
         filled += len(values)
         if filled > width or (filled < width and number == rows[-1][0]):
-            raise InputError(f"{path}, line {number}: a frequency should have {width} numbers; is a row cut short, or the port count wrong?")
+            raise InputError(
+                f"{path}, line {number}: a frequency should have {width} numbers; is a row cut short, or the "
+                "port count wrong?"
+            )
         if not np.isfinite(values[:1]).all() or np.isnan(values).any():
             raise InputError(f"{path}, line {number}: a value is not a finite number")
         filled %= width
@@ -107,7 +119,11 @@ def _table(rows: list[Row], width: int, path: Path) -> Array:
 
 def _matrices(values: Array, ports: int, header: _Header) -> Array:
     a, b = values[:, ::2], values[:, 1::2]
-    data = a + 1j * b if header.form == "ri" else (10 ** (a / 20) if header.form == "db" else a) * np.exp(1j * np.radians(b))
+    data = (
+        a + 1j * b
+        if header.form == "ri"
+        else (10 ** (a / 20) if header.form == "db" else a) * np.exp(1j * np.radians(b))
+    )
     layout = header.keywords.get("matrix format", "full")
     if layout == "full":
         matrix = data.reshape(-1, ports, ports)
@@ -141,9 +157,14 @@ def read(path: Path) -> tuple[Response, list[str]]:
     full = header.keywords.get("matrix format", "full") == "full"
     table = _table(rows, 1 + (2 * ports**2 if full else ports * (ports + 1)), path)
     if header.keywords.get("number of frequencies", str(len(table))).lstrip("0") != str(len(table)):
-        raise InputError(f"{path}: [Number of Frequencies] says {header.keywords['number of frequencies']}, but there are {len(table)}")
+        raise InputError(
+            f"{path}: [Number of Frequencies] says {header.keywords['number of frequencies']}, but there are "
+            f"{len(table)}"
+        )
     try:
-        z0 = np.broadcast_to(_numbers(header.keywords.get("reference", "")) or header.resistance or [50.0], ports).astype(float)
+        z0 = np.broadcast_to(
+            _numbers(header.keywords.get("reference", "")) or header.resistance or [50.0], ports
+        ).astype(float)
     except ValueError:
         raise InputError(f"{path}: the reference impedances do not fit {ports} ports") from None
     if z0.min() <= 0 or table[:, 0].min() < 0:
@@ -157,7 +178,9 @@ def read(path: Path) -> tuple[Response, list[str]]:
         notes.append(f"{path.name}: renormalised to 50 ohm from the port impedances in its comments")
     order = np.argsort(table[:, 0], kind="stable")
     notes += [f"{path.name}: its rows were put in rising frequency"] * bool((np.diff(order) < 0).any())
-    notes += [f"{path.name}: some frequencies occur twice; all rows are kept"] * bool((np.diff(table[order, 0]) == 0).any())
+    notes += [f"{path.name}: some frequencies occur twice; all rows are kept"] * bool(
+        (np.diff(table[order, 0]) == 0).any()
+    )
     return Response(table[order, 0] * header.scale, s[order], z0), notes
 
 
@@ -165,7 +188,11 @@ def _rows(f: Array, s: Array) -> list[str]:
     """Two-ports go by columns on one line; larger networks by rows, four entries to a line."""
     lines = []
     for frequency, matrix in zip(f, s, strict=True):
-        rows = [matrix.T.ravel()] if len(matrix) <= 2 else [row[i : i + 4] for row in matrix for i in range(0, len(row), 4)]
+        rows = (
+            [matrix.T.ravel()]
+            if len(matrix) <= 2
+            else [row[i : i + 4] for row in matrix for i in range(0, len(row), 4)]
+        )
         texts = [" ".join(f"{v.real:.9e} {v.imag:.9e}" for v in row) for row in rows]
         lines += [f"{frequency:.12g} {texts[0]}", *(f"  {text}" for text in texts[1:])]
     return lines
@@ -174,8 +201,14 @@ def _rows(f: Array, s: Array) -> list[str]:
 def version_1(response: Response) -> str:
     """The network renormalised to 50 ohm at every port."""
     fifty = np.full(len(response.z0), 50.0)
-    note = [] if (response.z0 == 50).all() else [f"! Renormalised to 50 ohm; the ports are {', '.join(f'{z:g}' for z in response.z0)} ohm"]
-    return "\n".join(["! Written by emharness", *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""])
+    note = (
+        []
+        if (response.z0 == 50).all()
+        else [f"! Renormalised to 50 ohm; the ports are {', '.join(f'{z:g}' for z in response.z0)} ohm"]
+    )
+    return "\n".join(
+        ["! Written by emharness", *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""]
+    )
 
 
 def version_2(response: Response) -> str:

@@ -81,12 +81,19 @@ class Structure(ABC):
             self.options[name] = self._option(name, value)
         for name in (*self.given, *(design.pin or ())):
             if name not in self.names():
-                raise InputError(f"the kind {self.kind!r} has no dimension {name!r} here; {suggest(name, self.names())}")
+                raise InputError(
+                    f"the kind {self.kind!r} has no dimension {name!r} here; {suggest(name, self.names())}"
+                )
         for name, size in self.given.items():
             if size < 0 or (size == 0 and name not in self.may_be_zero):
-                raise InputError(f"dimensions.{name} = {units.bare(size, units.dimension_kind(name)):g}: must be greater than zero")
+                raise InputError(
+                    f"dimensions.{name} = {units.bare(size, units.dimension_kind(name)):g}: must be greater than zero"
+                )
             if units.dimension_kind(name) is units.LENGTH and 0 < size < self.board.height / 400:
-                raise InputError(f"dimensions.{name} = {size * 1e3:g} mm is under 1/400 of the substrate height, the limit; a bare length is in mm")
+                raise InputError(
+                    f"dimensions.{name} = {size * 1e3:g} mm is under 1/400 of the substrate height, the "
+                    "limit; a bare length is in mm"
+                )
 
     def _option(self, name: str, value: Option) -> Option:
         if name not in self.choices:
@@ -96,8 +103,15 @@ class Structure(ABC):
             if str(value).lower() not in choice.words:
                 raise InputError(f"options.{name} = {value!r}: {suggest(str(value), choice.words)}")
             return str(value).lower()
-        if isinstance(value, str) or isinstance(value, bool) != isinstance(choice.default, bool) or not 0 <= value < 1e6:
-            raise InputError(f"options.{name} = {value!r}: expected {'true or false' if isinstance(choice.default, bool) else 'a positive number'}")
+        if (
+            isinstance(value, str)
+            or isinstance(value, bool) != isinstance(choice.default, bool)
+            or not 0 <= value < 1e6
+        ):
+            raise InputError(
+                f"options.{name} = {value!r}: expected "
+                f"{'true or false' if isinstance(choice.default, bool) else 'a positive number'}"
+            )
         return value
 
     @abstractmethod
@@ -121,7 +135,9 @@ class Structure(ABC):
         found = self.synthesis.dimensions
         if missing := [name for name in self.names() if name not in found | self.given]:
             mend = ", or give a [spec]" if self.uses_spec else ""
-            raise InputError(f"dimensions: {', '.join(missing)} missing; add {'it' if len(missing) == 1 else 'them'}{mend}")
+            raise InputError(
+                f"dimensions: {', '.join(missing)} missing; add {'it' if len(missing) == 1 else 'them'}{mend}"
+            )
         made = {name: float(f"{found[name]:.6g}") for name in self.names() if name not in self.given}
         for name, size in made.items():
             if size < self.least(name):
@@ -263,7 +279,9 @@ class Structure(ABC):
 
     def goal(self) -> Goal:
         """What `design` works towards."""
-        raise InputError(f"the kind {self.kind!r} has no specification to design to; `curve --solve` finds its dimensions")
+        raise InputError(
+            f"the kind {self.kind!r} has no specification to design to; `curve --solve` finds its dimensions"
+        )
 
     def tunable(self) -> list[str]:
         """The dimensions that `design` may move."""

@@ -32,7 +32,9 @@ class Element:
 Sections = dict[str, tuple[float, float]]  # label to impedance and electrical length; of each stub, if doubled
 
 
-def alternating(stubs: int, side: list[int], shorted: bool = False, halves: bool = False, symmetric: bool = True) -> list[Element]:
+def alternating(
+    stubs: int, side: list[int], shorted: bool = False, halves: bool = False, symmetric: bool = True
+) -> list[Element]:
     """Stubs with a line between each two, numbered from one end to the middle if `symmetric`."""
     row = []
     for i in range(stubs):
@@ -90,7 +92,10 @@ class Cascade(Filter):
             for label, change in self._corrections(plain, row, index).items():
                 d[f"l{label}"] = plain[f"l{label}"] + change
                 if d[f"l{label}"] <= 0 and f"l{label}" not in self.given:
-                    raise InputError(f"dimension l{label} would vanish in its junctions; a thinner substrate or a wider band would help")
+                    raise InputError(
+                        f"dimension l{label} would vanish in its junctions; a thinner substrate or a wider "
+                        "band would help"
+                    )
         return Synthesis(self.finish({name: (d | self.given)[name] for name in self.names()}), values)
 
     def _corrections(self, d: Dimensions, row: list[Element], index: int) -> dict[str, float]:
@@ -102,10 +107,14 @@ class Cascade(Filter):
             tees = [discontinuities.tee(board, d[f"w{first}"], d[f"w{s.labels[0]}"], f, s.side == 2) for s in stubs]
             return {first: sum(float(tee.d_main) for tee in tees)}
         main, tip = self._main_width(d, row, index), d[f"w{last}"]
-        tee = discontinuities.tee(board, float(np.sqrt(np.prod(self._beside(d, row, index)))), d[f"w{first}"], f, element.side == 2)
+        tee = discontinuities.tee(
+            board, float(np.sqrt(np.prod(self._beside(d, row, index)))), d[f"w{first}"], f, element.side == 2
+        )
         changes = dict.fromkeys(element.labels, 0.0)
         changes[first] += float(tee.d_branch) - main / 2
-        changes[last] -= shapes.via_length(board, tip, d["d"]) if element.shorted else discontinuities.open_end(board, tip)
+        changes[last] -= (
+            shapes.via_length(board, tip, d["d"]) if element.shorted else discontinuities.open_end(board, tip)
+        )
         return changes
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
@@ -146,7 +155,9 @@ class Cascade(Filter):
 
     def frequency_of(self, label: str, angle: float) -> float:
         """The frequency at which a section is this long."""
-        return float(angle / (2 * np.pi) * C0 / self.d[f"l{label}"] / np.sqrt(lines.static(self.board, self.d[f"w{label}"])[1]))
+        return float(
+            angle / (2 * np.pi) * C0 / self.d[f"l{label}"] / np.sqrt(lines.static(self.board, self.d[f"w{label}"])[1])
+        )
 
     def tunable(self) -> list[str]:
         return [name for name in self.names() if name not in ("w0", "d")]

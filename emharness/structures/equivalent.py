@@ -46,7 +46,7 @@ class Equivalent:
         self._modes: dict[tuple[tuple[float, ...], ...], lines.Modes] = {}
         self._fringe = 1 + board.er / (board.er + 1) * (board.permittivity_factor(f) - 1)  # loss in a fringing field
         self._nodes = {place: self._net.node() for place in network.junctions}
-        ends = {}
+        ends: dict[tuple[int, int], _End] = {}
         for place, arms in network.junctions.items():
             ends |= {(arm.strip, arm.end): end for arm, end in zip(arms, self._junction(place, arms), strict=True)}
         runs: tuple[list[_Run], list[_Run]] = ([], [])
@@ -87,7 +87,10 @@ class Equivalent:
         node, network, board = self._nodes[place], self._network, self._board
         if len(arms) == 1:
             taken = [at for at, _ in network.ports] + [via.at for via in network.vias]
-            if place not in map(network.node, taken + [p for a, b, _ in network.gaps for p in (a, b)] + [g[0] for g in network.side_gaps]):
+            if place not in map(
+                network.node,
+                taken + [p for a, b, _ in network.gaps for p in (a, b)] + [g[0] for g in network.side_gaps],
+            ):
                 self._capacitor(node, model.open_end(board, arms[0].w) * model.capacitance_per_metre(board, arms[0].w))
             return [_End(node, 0.0)]
         if len(arms) == 2:
@@ -99,7 +102,10 @@ class Equivalent:
                 series /= 2
             # A series inductance is a short piece of each arm, less that piece's capacitance.
             extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(board, arm.w) for arm in arms)]
-            self._capacitor(node, shunt - sum(x * model.capacitance_per_metre(board, a.w) for x, a in zip(extras, arms, strict=True)))
+            self._capacitor(
+                node,
+                shunt - sum(x * model.capacitance_per_metre(board, a.w) for x, a in zip(extras, arms, strict=True)),
+            )
             return [_End(node, arm.setback, extra) for arm, extra in zip(arms, extras, strict=True)]
         return self._branching(node, arms)
 

@@ -81,10 +81,16 @@ class Filter(Structure):
         return self.shape.scattering(self.to_prototype(f)) if self.design.spec else None
 
     def recentred(self, dimensions: Dimensions) -> Dimensions:
-        """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's does."""
+        """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's
+        does.
+        """
         d, free = dimensions | self.given, [name for name in self.names() if name[0] == "l"]
         name, f = "f0" if self.passband.startswith("band") else "fc_3db", self.dense_grid()
-        wanted = self.centre if name == "f0" else filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)[name].value
+        wanted = (
+            self.centre
+            if name == "f0"
+            else filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)[name].value
+        )
         for _ in range(0 if self.given.keys() & set(free) else 3):
             ratio = self.trial(d).predicted().get(name, Value(wanted)).value / wanted
             if abs(ratio - 1) < 0.001:
@@ -118,7 +124,11 @@ class Filter(Structure):
             reach = 1 + min(0.06 + 2.2 * self.fraction, 0.35 + 0.8 * self.fraction)
             start, stop = centre * max(2 - reach, 0.2), centre * reach
         points = [point.f for point in spec.stopband] if spec else []
-        return float(f"{min([start, *(0.95 * f for f in points)]):.3g}"), float(f"{max([stop, *(1.05 * f for f in points)]):.3g}"), centre
+        return (
+            float(f"{min([start, *(0.95 * f for f in points)]):.3g}"),
+            float(f"{max([stop, *(1.05 * f for f in points)]):.3g}"),
+            centre,
+        )
 
     def dense_grid(self) -> Array:
         start, stop, at = self.band

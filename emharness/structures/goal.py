@@ -57,7 +57,9 @@ class FilterGoal(Goal):
     `ideal` gives the prototype's signed characteristic function at any frequency.
     """
 
-    def __init__(self, spec: Spec, passband: Passband, ideal: Callable[[Array], Array], order: int, sweep: tuple[float, float]) -> None:
+    def __init__(
+        self, spec: Spec, passband: Passband, ideal: Callable[[Array], Array], order: int, sweep: tuple[float, float]
+    ) -> None:
         bands = filters.pass_bands(spec, passband)
         if passband in ("lowpass", "highpass"):
             edges, room = {"fc": spec.cutoff}, EDGE_ALLOWANCE * spec.cutoff
@@ -76,24 +78,38 @@ class FilterGoal(Goal):
         stops = [(f, db) for f, db in stops if sweep[0] <= f <= sweep[1]]
         self.f = np.concatenate([aims, inside, [f for f, _ in stops], skirts])
         self._edges, self._inside = slice(0, len(aims)), slice(len(aims), len(aims) + len(inside))
-        self._stops, self._wanted = slice(self._inside.stop, self._inside.stop + len(stops)), np.array([db for _, db in stops])
+        self._stops, self._wanted = (
+            slice(self._inside.stop, self._inside.stop + len(stops)),
+            np.array([db for _, db in stops]),
+        )
         self._epsilon, self._ideal = spec.epsilon, ideal(inside)
         flat = spec.response == "butterworth"
         self._ceiling = np.abs(self._ideal) + 0.1 * spec.epsilon if flat else np.full(len(inside), 0.95 * spec.epsilon)
         self.demands = [Demand(name, "Hz", f, f - room, f + room) for name, f in edges.items()]
-        self.demands.append(Demand("return_loss_db", "dB", spec.return_loss, spec.return_loss - RETURN_LOSS_ALLOWANCE, np.inf))
-        self.demands += [Demand(f"rejection_{n}_db", "dB", p.db, p.db - (1.0 if spec.response == "elliptic" else 0.0), np.inf) for n, p in enumerate(spec.stopband, 1)]
+        self.demands.append(
+            Demand("return_loss_db", "dB", spec.return_loss, spec.return_loss - RETURN_LOSS_ALLOWANCE, np.inf)
+        )
+        self.demands += [
+            Demand(f"rejection_{n}_db", "dB", p.db, p.db - (1.0 if spec.response == "elliptic" else 0.0), np.inf)
+            for n, p in enumerate(spec.stopband, 1)
+        ]
 
     @staticmethod
     def _stop_span(spec: Spec, f: float) -> Array:
         """An elliptic filter must hold its attenuation between its zeros too."""
-        return np.geomspace(1, 1.45, 20) if spec.response == "elliptic" and f == min(p.f for p in spec.stopband) else np.ones(1)
+        return (
+            np.geomspace(1, 1.45, 20)
+            if spec.response == "elliptic" and f == min(p.f for p in spec.stopband)
+            else np.ones(1)
+        )
 
     def errors(self, s: Array) -> Array:
         k = filters.mismatch(s)
         edges = 3 * (np.arcsinh(k[self._edges] / self._epsilon) - np.arcsinh(1))
         ripple = 3 * np.arcsinh(np.maximum(k[self._inside] - self._ceiling, 0) / self._epsilon)
-        leak = np.maximum(self._wanted + 0.5 + filters.db(s[self._stops, 1, 0]), 0) / (2 * np.sqrt(max(len(self._wanted), 1)))
+        leak = np.maximum(self._wanted + 0.5 + filters.db(s[self._stops, 1, 0]), 0) / (
+            2 * np.sqrt(max(len(self._wanted), 1))
+        )
         return np.concatenate([edges, ripple, leak])
 
     def rough_errors(self, s: Array) -> Array:
@@ -107,9 +123,13 @@ class FilterGoal(Goal):
 
 
 class PassiveGoal(Goal):
-    """At the centre frequency: entries of S that should vanish, and pairs of outputs whose levels should differ by so much."""
+    """At the centre frequency: entries of S that should vanish, and pairs of outputs whose levels should differ
+    by so much.
+    """
 
-    def __init__(self, f0: float, nulls: list[tuple[int, int]], levels: dict[tuple[int, int], float], demands: list[Demand]) -> None:
+    def __init__(
+        self, f0: float, nulls: list[tuple[int, int]], levels: dict[tuple[int, int], float], demands: list[Demand]
+    ) -> None:
         self.f = f0 * np.append(1.0, np.linspace(0.75, 1.25, 20))
         self._nulls, self._levels, self.demands = nulls, levels, demands
 

@@ -16,7 +16,9 @@ def _faces(structure: Structure, axis: int) -> Array:
     """Rows of (position, low, high, rank) for the edges that face along an axis, then for vias and strip ends."""
     starts, ends = outline(structure.layout.copper)
     upright = np.abs(starts[:, axis] - ends[:, axis]) < 1e-10
-    rows = [[a[axis], *sorted((a[1 - axis], b[1 - axis])), 0] for a, b in zip(starts[upright], ends[upright], strict=True)]
+    rows = [
+        [a[axis], *sorted((a[1 - axis], b[1 - axis])), 0] for a, b in zip(starts[upright], ends[upright], strict=True)
+    ]
     rows += [[via.at[axis], via.at[1 - axis] - via.d, via.at[1 - axis] + via.d, 1] for via in structure.layout.vias]
     network = structure.network()
     for strip in network.strips if network else ():
@@ -27,7 +29,8 @@ def _faces(structure: Structure, axis: int) -> Array:
 
 def locate(structure: Structure) -> dict[str, tuple[Point, Point]]:
     """For each length, two points that far apart which also move apart when it, and it alone, grows."""
-    found, faces = {}, [_faces(structure, axis) for axis in (0, 1)]
+    found: dict[str, tuple[Point, Point]] = {}
+    faces = [_faces(structure, axis) for axis in (0, 1)]
     for name, size in structure.d.items():
         if units.dimension_kind(name) is not units.LENGTH or not size:
             continue
@@ -48,7 +51,17 @@ def locate(structure: Structure) -> dict[str, tuple[Point, Point]]:
                 across = low + (high - low) * (0.3 + 0.13 * (len(found) % 4)) if high > low else (low + high) / 2
                 ends = [(at, across)[:: 1 - 2 * axis] for at in (a[0], b[0])]
                 on_copper = structure.layout.copper.covers(shapely.Point(np.mean(ends, axis=0)))
-                candidates.append(((name[0] in "ws" and on_copper != (name[0] == "w"), round(max(low - high, 0), 6), a[3] + b[3], a[0] + across), ends))
+                candidates.append(
+                    (
+                        (
+                            name[0] in "ws" and on_copper != (name[0] == "w"),
+                            round(max(low - high, 0), 6),
+                            a[3] + b[3],
+                            a[0] + across,
+                        ),
+                        ends,
+                    )
+                )
         if candidates:
             start, stop = min(candidates)[1]
             found[name] = (start[0], start[1]), (stop[0], stop[1])

@@ -58,7 +58,9 @@ class Strip:
         if self.centre is None:
             way = self.heading(0)
             ends = complex(*self.a) + start * way, complex(*self.b) - stop * way
-            points = np.array([ends[e] + side * 0.5j * way * self.width(e) for e, side in ((0, 1), (0, -1), (1, -1), (1, 1))])
+            points = np.array(
+                [ends[e] + side * 0.5j * way * self.width(e) for e, side in ((0, 1), (0, -1), (1, -1), (1, 1))]
+            )
         else:
             radius = self._radii()[0]
             angle = self.length / abs(radius)
@@ -132,7 +134,9 @@ class Strips:
     def pieces(self) -> list[Strip]:
         """The strips, cut wherever something meets them."""
         points = [p for s in self.strips for p in (s.a, s.b)] + [p for a, b, _ in self.parts for p in (a, b)]
-        marks = np.array([complex(*p) for p in {key(p): p for p in points + [gap[1] for gap in self.side_gaps]}.values()])
+        marks = np.array(
+            [complex(*p) for p in {key(p): p for p in points + [gap[1] for gap in self.side_gaps]}.values()]
+        )
         cut = []
         for strip in self.strips:
             local = (marks - complex(*strip.a)) / strip.heading(0)
@@ -181,7 +185,9 @@ class Strips:
                     trims[arm.strip, arm.end] = (across if arm in crossing(arms[0], arms) else along) / 2
             elif len(arms) == 2 and -0.999 < (arms[0].heading / arms[1].heading).real < -0.1:
                 shapes.append(shapely.Point(point).buffer(min(arm.w for arm in arms) / 2, 8))
-        return shapes + [s.shape(*trim) for s, trim in zip(self.pieces, trims, strict=True) if s.length - trim.sum() > 1e-9]
+        return shapes + [
+            s.shape(*trim) for s, trim in zip(self.pieces, trims, strict=True) if s.length - trim.sum() > 1e-9
+        ]
 
     def _count_pieces(self) -> int:
         group = {place: place for place in self.junctions}
@@ -197,7 +203,9 @@ class Strips:
             copper = copper.difference(shape)
         loops = len(self.pieces) - len(self.junctions) + self._count_pieces()
         if len(pieces(copper)) != self._count_pieces() or sum(len(p.interiors) for p in pieces(copper)) != loops:
-            raise InputError("dimensions: strips touch or overlap where they should be apart; see `emharness list --kinds`")
+            raise InputError(
+                "dimensions: strips touch or overlap where they should be apart; see `emharness list --kinds`"
+            )
         try:
             ports = [port_on_edge(copper, at, z0, f"port {n}", 1e-8) for n, (at, z0) in enumerate(self.ports, 1)]
         except InputError as error:

@@ -9,7 +9,9 @@ from emharness.structures.base import Dimensions, Structure
 from emharness.structures.goal import Goal
 
 
-def minimise(errors: Callable[[Array], Array], start: Array, low: Array, high: Array, pull: float, rounds: int = 25) -> Array:
+def minimise(
+    errors: Callable[[Array], Array], start: Array, low: Array, high: Array, pull: float, rounds: int = 25
+) -> Array:
     """The least squares of `errors` within bounds. `pull` draws towards `start` what the errors leave free."""
     from scipy.optimize import least_squares
 
@@ -44,7 +46,9 @@ class Space:
 
     def dimensions(self, x: Array) -> Dimensions:
         """The dimensions at x."""
-        return self.origin | {n: self.origin[n] * float(f) for n, f in zip(self.names, np.exp(x * self._scale), strict=True)}
+        return self.origin | {
+            n: self.origin[n] * float(f) for n, f in zip(self.names, np.exp(x * self._scale), strict=True)
+        }
 
     def position(self, dimensions: Dimensions) -> Array:
         """The x of some dimensions."""
@@ -52,7 +56,9 @@ class Space:
 
     def bounds(self, x: Array, trust: float) -> tuple[Array, Array]:
         """What can be made, within `trust` steps of x."""
-        low, high = (self.position({n: limit(n) for n in self.names}) for limit in (self._structure.least, self._structure.most))
+        low, high = (
+            self.position({n: limit(n) for n in self.names}) for limit in (self._structure.least, self._structure.most)
+        )
         low = np.maximum(low, x - trust)
         return low, np.maximum(np.minimum(high, x + trust), low + 1e-3)
 
@@ -64,7 +70,9 @@ def circuit_response(structure: Structure, dimensions: Dimensions, f: Array) -> 
     return response.s
 
 
-def meet(goal: Goal, response: Callable[[Array], Array], start: Array, low: Array, high: Array, pull: float = 0.02) -> Array:
+def meet(
+    goal: Goal, response: Callable[[Array], Array], start: Array, low: Array, high: Array, pull: float = 0.02
+) -> Array:
     """The x near `start` at which a response meets a goal, going by the rough measure first if it is far off."""
     candidates = [start]
     if np.abs(goal.errors(response(start))).max() > 1.5:
@@ -83,5 +91,7 @@ def polish(structure: Structure, dimensions: Dimensions, names: Sequence[str], t
     if not names:
         return dimensions
     space, goal, start = Space(structure, dimensions, names), structure.goal(), np.zeros(len(names))
-    x = meet(goal, lambda x: circuit_response(structure, space.dimensions(x), goal.f), start, *space.bounds(start, trust))
+    x = meet(
+        goal, lambda x: circuit_response(structure, space.dimensions(x), goal.f), start, *space.bounds(start, trust)
+    )
     return space.dimensions(x)

@@ -68,7 +68,9 @@ def interdigital(g: Sequence[float], fbw: float, f0: float, z0: float, y1: float
     y1 = y1 or 1 / z0 / (1 - ratios[0] ** 2)
     y_tap = y1 * (1 - ratios[0] ** 2)
     tap = np.arcsin(min(1.0, np.sqrt(y1 / np.tan(theta) * np.sin(theta) ** 2 * z0 / (g[0] * g[1])))) / (1 - fbw / 2)
-    c_tap = np.cos(tap) * np.sin(tap) ** 3 / (2 * np.pi * f0 * y_tap * (z0**2 + (np.cos(tap) * np.sin(tap) / y_tap) ** 2))
+    c_tap = (
+        np.cos(tap) * np.sin(tap) ** 3 / (2 * np.pi * f0 * y_tap * (z0**2 + (np.cos(tap) * np.sin(tap) / y_tap) ** 2))
+    )
     return Interdigital(y1, [y1 * ratio for ratio in ratios], y_tap, float(tap), float(c_tap))
 
 

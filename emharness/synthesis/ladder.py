@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.synthesis.prototypes import Characteristic
 
@@ -11,7 +12,8 @@ Element = tuple[float, float]  # a series L is (L, 0); a shunt branch is (L, C) 
 def elements(shape: Characteristic) -> list[Element]:
     """Series and shunt elements in turn, beginning in series. The zeros nearest the pass band go to the middle."""
     f, _, e = shape.polynomials()
-    top, bottom = np.polyadd(e, f), np.polysub(e, f)[1:]
+    top: Array = np.polyadd(e, f)
+    bottom: Array = np.polysub(e, f)[1:]
     falling = sorted(shape.transmission_zeros, reverse=True)
     found: list[Element] = []
     for zero in falling[::2] + falling[1::2][::-1]:

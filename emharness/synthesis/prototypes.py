@@ -99,4 +99,6 @@ def elliptic(order: int, epsilon: float, stop_edge: float) -> Characteristic:
             lands = np.sqrt((edge**2 - least) / (1 - least) * (1 - least / edge**2) / (1 - least))
             low, high = (edge, high) if lands < stop_edge else (low, edge)
     zeros = zeros_for(edge)
-    return matched_at_zero(Characteristic(epsilon, tuple(zeros.tolist()), tuple((edge / zeros[zeros > 1e-12]).tolist())))
+    return matched_at_zero(
+        Characteristic(epsilon, tuple(zeros.tolist()), tuple((edge / zeros[zeros > 1e-12]).tolist()))
+    )

@@ -29,7 +29,9 @@ def characteristic(spec: Spec, order: int, mapping: Mapping, equal_loads: bool =
     if spec.response == "elliptic":
         if not spec.stopband:
             raise InputError("spec.stopband is missing: an elliptic response needs the start of its stop band")
-        return prototypes.elliptic(order, spec.epsilon, float(np.abs(mapping(np.array([p.f for p in spec.stopband]))).min()))
+        return prototypes.elliptic(
+            order, spec.epsilon, float(np.abs(mapping(np.array([p.f for p in spec.stopband]))).min())
+        )
     shape = prototypes.all_pole(spec.response, order, spec.epsilon)
     return prototypes.matched_at_zero(shape) if equal_loads else shape
 
@@ -45,7 +47,9 @@ def least_order(spec: Spec, mapping: Mapping, equal_loads: bool = False, lowest:
     if not spec.stopband:
         raise InputError("spec: give `order`, or `stopband` demands from which to find it")
     for order in range(lowest, limits.ORDER + 1):
-        if (characteristic(spec, order, mapping, equal_loads).attenuation(omega) >= [p.db for p in spec.stopband]).all():
+        if (
+            characteristic(spec, order, mapping, equal_loads).attenuation(omega) >= [p.db for p in spec.stopband]
+        ).all():
             return order
     raise InputError(f"spec.stopband: no order up to {limits.ORDER} meets it; ask for less, or further from the band")
 

@@ -58,7 +58,9 @@ def main(case: dict, per_wavelength: float, folder: str) -> None:
         fixed = edge_lines(rects, axis, cell / 4, [] if axis else [x0, x1])
         grid.SetLines("xy"[axis], SmoothMeshLines(sorted([*fixed, *ends[axis]]), cell))
     grid.SetLines("z", SmoothMeshLines([*np.linspace(0, h, max(5, int(h / cell) + 2)), h + air], cell))
-    structure.AddMaterial("substrate", epsilon=case["er"]).AddBox([ends[0][0], ends[1][0], 0], [ends[0][1], ends[1][1], h])
+    structure.AddMaterial("substrate", epsilon=case["er"]).AddBox(
+        [ends[0][0], ends[1][0], 0], [ends[0][1], ends[1][1], h]
+    )
     metal = structure.AddMetal("copper")
     for r in rects:
         metal.AddBox([r[0], r[1], h], [r[2], r[3], h], priority=10)
@@ -67,7 +69,19 @@ def main(case: dict, per_wavelength: float, folder: str) -> None:
         strip = next(r for r in rects if r[2 * number] == near)
         drive = {"excite": -1, "FeedShift": 10 * cell} if number == 0 else {}
         shift = max(feed / 3, (feed + 10 * cell) / 2)
-        ports.append(solver.AddMSLPort(number + 1, metal, [far, strip[1], h], [near, strip[3], 0], "x", "z", MeasPlaneShift=shift, priority=10, **drive))
+        ports.append(
+            solver.AddMSLPort(
+                number + 1,
+                metal,
+                [far, strip[1], h],
+                [near, strip[3], 0],
+                "x",
+                "z",
+                MeasPlaneShift=shift,
+                priority=10,
+                **drive,
+            )
+        )
     solver.Run(folder, verbose=0)
     f = np.linspace(case["start"] * 1e9, f_max, 4001)
     for port in ports:

@@ -75,7 +75,11 @@ def band(f: np.ndarray, s21: np.ndarray) -> list[float]:
 
 def split(f: np.ndarray, s21: np.ndarray) -> list[float]:
     """k from the two highest peaks."""
-    low, high = [*sorted(sorted(filters.dips(f, 1 / s21, np.inf, 3), key=lambda x: -np.interp(x, f, s21))[:2]), np.nan, np.nan][:2]
+    low, high = [
+        *sorted(sorted(filters.dips(f, 1 / s21, np.inf, 3), key=lambda x: -np.interp(x, f, s21))[:2]),
+        np.nan,
+        np.nan,
+    ][:2]
     return [(high**2 - low**2) / (high**2 + low**2)]
 
 
@@ -91,9 +95,17 @@ class Case:
 
     def ours(self, accuracy: str) -> tuple[Timing, list[float], dict]:
         """Timing, values, and the solver's own figures."""
-        vary = ["curve", self.model, "--vary", "s=" + ",".join(map(str, GAPS))] if self.read is split else ["run", self.model]
+        vary = (
+            ["curve", self.model, "--vary", "s=" + ",".join(map(str, GAPS))]
+            if self.read is split
+            else ["run", self.model]
+        )
         timing, line = harness(*vary, "--accuracy", accuracy)
-        return timing, [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names], line["timings"]
+        return (
+            timing,
+            [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names],
+            line["timings"],
+        )
 
     def layouts(self) -> list[dict]:
         """What the script simulates: one layout, or one for each point of the curve."""
@@ -110,7 +122,10 @@ class Case:
         er, h, lid = design.substrate.er, design.substrate.h * 1e3, design.enclosure.lid
         wavelength = 299.8 / stop / np.sqrt(er)
         room = {"feed": 2.2 * wavelength, "margin": 7 if lid else 0.4 * wavelength, "air": lid * 1e3 if lid else 12 * h}
-        return [{"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room for rects in drawings]
+        return [
+            {"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room
+            for rects in drawings
+        ]
 
 
 def _pair(w: float, a: float, height: float, s: float) -> list[list[float]]:
@@ -135,13 +150,23 @@ def script(case: Case, per_wavelength: int, limit: float) -> tuple[Timing, list[
     for layout in case.layouts():
         with tempfile.TemporaryDirectory() as folder:
             (Path(folder) / "case.json").write_text(json.dumps(layout))
-            command = [interpreter.find().python, str(Path(__file__).with_name("baseline.py")), f"{folder}/case.json", str(per_wavelength), folder]
+            command = [
+                interpreter.find().python,
+                str(Path(__file__).with_name("baseline.py")),
+                f"{folder}/case.json",
+                str(per_wavelength),
+                folder,
+            ]
             one = timed(command, limit - total.wall)
-            total = Timing(total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "", one.finished)
+            total = Timing(
+                total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "", one.finished
+            )
             if not one.finished:
                 break
             values += case.read(*np.loadtxt(f"{folder}/s21.txt").T)
-        steps, cells, seconds = map(float, re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", one.output)[-1])
+        steps, cells, seconds = map(
+            float, re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", one.output)[-1]
+        )
         updates, stepping = updates + steps * cells, stepping + seconds
     return total, values, updates, stepping
 
@@ -162,24 +187,53 @@ def compare(name: str, case: Case) -> list[float]:
     limit, tries, ratios = max(16 * ours["draft"][0].wall, 4.5 * ours["standard"][0].wall), {}, []
     for accuracy, (timing, values, solver) in ours.items():
         outside = 1 - solver["stepping_seconds"] / timing.core
-        row(name, accuracy, f"{error(values):.2%}", f"{timing.wall:.1f}", f"{solver['cell_updates']:.1e}", f"{outside:.0%}", f"{timing.memory:.0f}", "")
+        row(
+            name,
+            accuracy,
+            f"{error(values):.2%}",
+            f"{timing.wall:.1f}",
+            f"{solver['cell_updates']:.1e}",
+            f"{outside:.0%}",
+            f"{timing.memory:.0f}",
+            "",
+        )
         for setting in LADDER:
             theirs, found, updates, stepping = tries[setting] = tries.get(setting) or script(case, setting, limit)
             if not theirs.finished or error(found) <= max(error(values), case.floor):
                 break
         ratios.append(theirs.wall / timing.wall)
-        figures = [f"{error(found):.2%}", f"{theirs.wall:.1f}", f"{updates:.1e}", f"{1 - stepping / theirs.wall:.0%}"] if theirs.finished else ["-", f"> {theirs.wall:.0f}", "-", "-"]
-        row(name, f"script, 1/{setting}", *figures, f"{theirs.memory:.0f}", f"{'' if theirs.finished else '> '}{ratios[-1]:.1f}")
-    print(f"the script on {name}: " + "; ".join(f"1/{k} {error(v[1]):.2%} in {v[0].wall:.0f} s" for k, v in tries.items() if v[0].finished), file=sys.stderr)
+        figures = (
+            [f"{error(found):.2%}", f"{theirs.wall:.1f}", f"{updates:.1e}", f"{1 - stepping / theirs.wall:.0%}"]
+            if theirs.finished
+            else ["-", f"> {theirs.wall:.0f}", "-", "-"]
+        )
+        row(
+            name,
+            f"script, 1/{setting}",
+            *figures,
+            f"{theirs.memory:.0f}",
+            f"{'' if theirs.finished else '> '}{ratios[-1]:.1f}",
+        )
+    print(
+        f"the script on {name}: "
+        + "; ".join(f"1/{k} {error(v[1]):.2%} in {v[0].wall:.0f} s" for k, v in tries.items() if v[0].finished),
+        file=sys.stderr,
+    )
     return ratios
 
 
 def start_up() -> None:
     """Start-up against the import of scikit-rf and pyplot, and two workers against one."""
     imports = min(timed([sys.executable, "-c", "import skrf, matplotlib.pyplot"]).wall for _ in range(5))
-    print(f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports ({imports:.2f} s)")
+    print(
+        f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports "
+        f"({imports:.2f} s)"
+    )
     with tempfile.TemporaryDirectory() as out:
-        print(f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} of the imports")
+        print(
+            f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
+            "of the imports"
+        )
     one, two = (harness("curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs", jobs)[0].wall for jobs in "12")
     print(f"a curve on two workers: {one / two:.2f} times as fast as on one")
 
@@ -188,11 +242,16 @@ def scaling() -> None:
     """Time and memory for ten times the work."""
 
     def report(what: str, small: Timing, large: Timing) -> None:
-        print(f"ten times the {what}: {large.wall / small.wall:.1f} times the time, {large.memory / small.memory:.1f} times the memory")
+        print(
+            f"ten times the {what}: {large.wall / small.wall:.1f} times the time, "
+            f"{large.memory / small.memory:.1f} times the memory"
+        )
 
     draft = ["--accuracy", "draft"]
     report("curve points", *(harness("curve", "open-end", "--vary", f"w=1:2:{n}", *draft)[0] for n in (4, 40)))
-    report("frequencies", *(harness("run", "notch", "--set", f"frequency.points={n}", *draft)[0] for n in (5000, 50000)))
+    report(
+        "frequencies", *(harness("run", "notch", "--set", f"frequency.points={n}", *draft)[0] for n in (5000, 50000))
+    )
     with tempfile.TemporaryDirectory() as out:
         pages = []
         for count in (3, 30):
@@ -205,7 +264,16 @@ def scaling() -> None:
 def main(parts: list[str]) -> None:
     """Run the parts asked for."""
     if cases := {name: case for name, case in CASES.items() if name in parts or not parts}:
-        row("case", "run by", "error", "wall time (s)", "cell updates", "outside stepping", "peak memory (MiB)", "times slower")
+        row(
+            "case",
+            "run by",
+            "error",
+            "wall time (s)",
+            "cell updates",
+            "outside stepping",
+            "peak memory (MiB)",
+            "times slower",
+        )
         row(*["---"] * 8)
         draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
         print(f"\ngeometric mean of the ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")

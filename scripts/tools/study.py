@@ -27,23 +27,44 @@ def cases() -> list[tuple[dict, list[str], bool]]:
 
     def stripline(kind: str, **dimensions: float) -> dict:
         er = draw(1, 10)
-        return {"kind": kind, "substrate": {"er": er, "h": 0.5}, "enclosure": {"lid": 0.5, "er": er}, "dimensions": dimensions}
+        return {
+            "kind": kind,
+            "substrate": {"er": er, "h": 0.5},
+            "enclosure": {"lid": 0.5, "er": er},
+            "dimensions": dimensions,
+        }
 
     def microstrip(kind: str, options: dict, at: float, **dimensions: float) -> dict:
         er = draw(2.2, 10.8)
         sweep = {"at": round(at / er**0.5, 2)}
-        return {"kind": kind, "substrate": {"er": er, "h": 1}, "options": options, "frequency": sweep, "dimensions": dimensions}
+        return {
+            "kind": kind,
+            "substrate": {"er": er, "h": 1},
+            "options": options,
+            "frequency": sweep,
+            "dimensions": dimensions,
+        }
 
     found += [(stripline("line", w=draw(0.25, 3)), ["z0"], True) for _ in range(8)]
-    found += [(stripline("coupled-lines", w=draw(0.4, 1.5), s=draw(0.15, 1)), ["z_even", "z_odd"], True) for _ in range(6)]
+    found += [
+        (stripline("coupled-lines", w=draw(0.4, 1.5), s=draw(0.15, 1)), ["z_even", "z_odd"], True) for _ in range(6)
+    ]
     found += [(microstrip("open-end", {}, 5, w=draw(0.8, 3)), ["c_open"], False) for _ in range(4)]
     found += [(microstrip("gap", {}, 4, w=draw(0.9, 2), s=draw(0.5, 1.2)), ["cg", "cp"], False) for _ in range(3)]
     for shape in ("straight", "quarter-wave", "hairpin", "straight"):
         found.append((microstrip("resonator", {"shape": shape}, 9, w=draw(0.9, 2)), ["f0"], False))
     for shape in ("quarter-wave", "hairpin", "quarter-wave", "hairpin"):
-        found.append((microstrip("resonator-pair", {"shape": shape}, 8, w=draw(0.9, 1.5), s=draw(0.6, 1.5)), ["k", "f0"], False))
+        found.append(
+            (microstrip("resonator-pair", {"shape": shape}, 8, w=draw(0.9, 1.5), s=draw(0.6, 1.5)), ["k", "f0"], False)
+        )
     for shape in ("quarter-wave", "straight", "quarter-wave"):
-        found.append((microstrip("fed-resonator", {"shape": shape}, 7, w=draw(1, 1.6), w0=1.2, t=draw(1.2, 2)), ["qe", "f0"], False))
+        found.append(
+            (
+                microstrip("fed-resonator", {"shape": shape}, 7, w=draw(1, 1.6), w0=1.2, t=draw(1.2, 2)),
+                ["qe", "f0"],
+                False,
+            )
+        )
     return found
 
 
@@ -54,10 +75,14 @@ def main(out: Path) -> None:
 
         def plans(case: tuple[dict, list[str], bool]) -> list[plan.Plan]:
             structure = understand(emharness.load(case[0]))
-            return [plan.make(structure, "standard")] + ([] if case[2] else [plan.make(structure, "fine", resolutions=FINER)])
+            return [plan.make(structure, "standard")] + (
+                [] if case[2] else [plan.make(structure, "fine", resolutions=FINER)]
+            )
 
         tasks = ((case, plans(case)) for case in every)
-        for ((design, names, exact), made), batch in session.stream(tasks, lambda task: [s for p in task[1] for s in p.scenes]):
+        for ((design, names, exact), made), batch in session.stream(
+            tasks, lambda task: [s for p in task[1] for s in p.scenes]
+        ):
             found = [run.finish(p, batch, session).quantities for p in made]
             for name in names:
                 ours, truth = found[0][name], found[0][name].circuit if exact else found[1][name].value
@@ -65,7 +90,10 @@ def main(out: Path) -> None:
                 print(f"{design['kind']:15} {name:7} error {rows[-1][0]:8.3%}  bar {rows[-1][1]:8.3%}", flush=True)
     errors, bars, exact = np.array(rows).T
     print(f"{len(every)} geometries, {len(rows)} values: {np.mean(errors <= bars):.0%} inside their bar")
-    print(f"median error {np.median(errors):.3%}, median bar {np.median(bars):.3%}, ratio {np.median(bars) / np.median(errors):.1f}")
+    print(
+        f"median error {np.median(errors):.3%}, median bar {np.median(bars):.3%}, ratio "
+        f"{np.median(bars) / np.median(errors):.1f}"
+    )
     figure = canvas.figure(5.5, 4.6)
     panel = figure.add_axes((0.15, 0.13, 0.81, 0.83))
     for flag, label in ((1, "exact reference"), (0, "much finer mesh")):

@@ -79,7 +79,10 @@ class Coupler(Passive):
 
     def goal(self) -> Goal:
         level, wanted = -float(filters.db(np.array(self.factor))), self.spec.return_loss_db or 20.0
-        demands = [Demand("coupling_db", "dB", level, level - 0.3, level + 0.3), Demand("return_loss_db", "dB", wanted, wanted - 1.5, np.inf)]
+        demands = [
+            Demand("coupling_db", "dB", level, level - 0.3, level + 0.3),
+            Demand("return_loss_db", "dB", wanted, wanted - 1.5, np.inf),
+        ]
         nulls = [(0, 0), (3, 0)] if self.options["compensated"] else [(0, 0)]
         return PassiveGoal(self.f0, nulls, {(1, 2): level + 10 * np.log10(1 - self.factor**2)}, demands)
 

@@ -124,7 +124,9 @@ class OpenEnd(Discontinuity):
 
 
 class Bend(Discontinuity):
-    """A right-angle bend as a T network: l in each arm and c to ground, between the planes where the straight strips end."""
+    """A right-angle bend as a T network: l in each arm and c to ground, between the planes where the straight
+    strips end.
+    """
 
     kind = "bend"
     choices = {"shape": Choice("square", "the corner", ("square", "mitred", "curved"))}
@@ -169,7 +171,9 @@ class Bend(Discontinuity):
     def caveats(self) -> list[str]:
         u, er, shape = self.d["w"] / self.board.h, self.board.er, self.options["shape"]
         if shape == "curved":
-            return model.outside("the plain-line model of a curve", self.board, radius_w=(self.d["radius"] / self.d["w"], 1.5, np.inf))
+            return model.outside(
+                "the plain-line model of a curve", self.board, radius_w=(self.d["radius"] / self.d["w"], 1.5, np.inf)
+            )
         if shape == "square":
             return model.outside("Garg and Bahl's bend model", self.board, w_h=(u, 0.1, 5), er=(er, 2.5, 15))
         ranges = {"w_h": (u, 0.2, 6), "er": (er, 2, 13), "m_w": (self.d["m"] / self.d["w"], 1, 1)}
@@ -212,7 +216,9 @@ class Tee(Discontinuity):
 
     def draw(self) -> Layout:
         w, w2 = self.d["w"], self.d["w2"]
-        return self.assemble([((0.0, 0.0), 0, -1, w, w2 / 2), ((0.0, 0.0), 0, 1, w, w2 / 2), ((0.0, 0.0), 1, 1, w2, w / 2)])
+        return self.assemble(
+            [((0.0, 0.0), 0, -1, w, w2 / 2), ((0.0, 0.0), 0, 1, w, w2 / 2), ((0.0, 0.0), 1, 1, w2, w / 2)]
+        )
 
     def quantities(self, seen: Observation) -> Values:
         response, _ = self.single(seen)
@@ -265,5 +271,9 @@ class ViaToGround(Discontinuity):
 
     def caveats(self) -> list[str]:
         height = self.board.h / lines.wavelength(self.board, self.d["w"], self.band[2])
-        ranges = {"h_wavelength": (height, 0, 0.03), "w_h": (self.d["w"] / self.board.h, 1, 2.2), "d_h": (self.d["d"] / self.board.h, 0.2, 1.5)}
+        ranges = {
+            "h_wavelength": (height, 0, 0.03),
+            "w_h": (self.d["w"] / self.board.h, 1, 2.2),
+            "d_h": (self.d["d"] / self.board.h, 0.2, 1.5),
+        }
         return model.outside("Goldfarb and Pucel's via model", self.board, **ranges)

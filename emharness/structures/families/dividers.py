@@ -25,7 +25,7 @@ class ReactiveDivider(Passive):
     def synthesise(self) -> Synthesis:
         d = self.sized(w=np.sqrt(2) * self.z0)
         values = {"z_arm": Value(np.sqrt(2) * self.z0, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")}
-        d = (d | {"l": self.quarter(d["w"]) + self.tee(d["w"], d["w0"])[0]} | self.more(d) | self.given)
+        d = d | {"l": self.quarter(d["w"]) + self.tee(d["w"], d["w0"])[0]} | self.more(d) | self.given
         return Synthesis(polish(self, d, [name for name in ("w", "l") if name not in self.given]), values)
 
     def more(self, d: dict[str, float]) -> dict[str, float]:
@@ -53,7 +53,11 @@ class Wilkinson(ReactiveDivider):
     isolated = (2, 1)
 
     def names(self) -> dict[str, str]:
-        return super().names() | {"s": "space between the arms, which the resistor spans", "wr": "resistor width", "r": "resistance"}
+        return super().names() | {
+            "s": "space between the arms, which the resistor spans",
+            "wr": "resistor width",
+            "r": "resistance",
+        }
 
     def more(self, d: dict[str, float]) -> dict[str, float]:
         return {"s": min(2 * self.board.h, self.quarter(d["w"]) / 6), "wr": min(d["w"], d["w0"]) / 2, "r": 2 * self.z0}
@@ -63,7 +67,9 @@ class Wilkinson(ReactiveDivider):
         y = (d["s"] + d["w"]) / 2
         x = d["l"] - y
         if x < (d["w"] + d["w0"]) / 2 + d["w"] / 4:
-            raise InputError("dimension l is too short for arms this wide and this far apart; a thinner substrate would help")
+            raise InputError(
+                "dimension l is too short for arms this wide and this far apart; a thinner substrate would help"
+            )
         net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
         for way in (1, -1):
             net.path([(0, 0), (0, way * y)], d["w"])

@@ -35,7 +35,9 @@ class DualMode(Filter):
     kind = "dual-mode"
     choices = {
         "shape": Choice("square", "the loop; `ring` is a square with rounded corners", tuple(_EXTRA)),
-        "perturbation": Choice("patch", "a patch gives a transmission zero on each side, a notch none", ("patch", "notch")),
+        "perturbation": Choice(
+            "patch", "a patch gives a transmission zero on each side, a notch none", ("patch", "notch")
+        ),
         "feed": Choice("stepped", "the line from the coupling arm to the port", ("stepped", "tapered")),
         "stubs": Choice(False, "add a tuning stub opposite each feed"),
     }
@@ -48,14 +50,24 @@ class DualMode(Filter):
     def names_for(self, order: int) -> dict[str, str]:
         names = {"w": "loop width", "l": "side of the loop's centre line", "p": "side of the patch or notch"}
         names |= {"s": "gap to a coupling arm", "wa": "arm width", "la": "arm length"}
-        names |= {"w1": "width of the feed at the arm", "l1": "length of its step or taper", "w0": "feed width at the port"}
-        return names | _EXTRA[str(self.options["shape"])] | ({"ls": "length of the tuning stubs"} if self.options["stubs"] else {})
+        names |= {
+            "w1": "width of the feed at the arm",
+            "l1": "length of its step or taper",
+            "w0": "feed width at the port",
+        }
+        return (
+            names
+            | _EXTRA[str(self.options["shape"])]
+            | ({"ls": "length of the tuning stubs"} if self.options["stubs"] else {})
+        )
 
     def natural_frequency(self) -> float:
         d, f = self.d, 1e9
         meanders = {"half-meander": 4, "meander": 8}.get(str(self.options["shape"]), 0)
         for _ in range(4):
-            f *= lines.wavelength(self.board, d["w"], f) / (4 * d["l"] + 2 * d.get("e", 0) + meanders * d.get("a", 0) - 1.7 * d.get("radius", 0))
+            f *= lines.wavelength(self.board, d["w"], f) / (
+                4 * d["l"] + 2 * d.get("e", 0) + meanders * d.get("a", 0) - 1.7 * d.get("radius", 0)
+            )
         return f
 
     def usual_band(self) -> tuple[float, float, float]:
@@ -67,11 +79,20 @@ class DualMode(Filter):
         quarter, shape = lines.wavelength(self.board, w, self.centre) / 4 + w / 2, self.options["shape"]
         d = {"e": quarter / 9, "b": max(quarter / 7, 3 * w), "radius": quarter / 5, "ls": quarter / 20}
         d = d | {"a": quarter / 4 if shape == "half-meander" else quarter / 8} | self.given
-        longer = {"rectangle": d["e"] / 2, "half-meander": d["a"] - w, "meander": 2 * d["a"] - 2 * w, "ring": -0.43 * d["radius"] + w / 2}
+        longer = {
+            "rectangle": d["e"] / 2,
+            "half-meander": d["a"] - w,
+            "meander": 2 * d["a"] - 2 * w,
+            "ring": -0.43 * d["radius"] + w / 2,
+        }
         return d | {"l": quarter - longer.get(str(shape), 0), "t": quarter / 2}
 
     def synthesise(self) -> Synthesis:
-        board, (k,), qe = self.board, inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
+        board, (k,), qe = (
+            self.board,
+            inverters.couplings(self.g, self.fraction),
+            inverters.external_q(self.g, self.fraction),
+        )
         fine, notch = max(self.spec.min_feature, board.h / 3), self.options["perturbation"] == "notch"
         w0 = self.width("w0", self.z0, self.centre)
         w = self.given.get("w", w0 if notch else fine)
@@ -84,17 +105,28 @@ class DualMode(Filter):
         d.setdefault("la", 0.9 * self.trial(d).most("la"))
         goal, free = self.goal(), [name for name in self.tunable() if name not in self.given]
         starts = [
-            {name: (d | {"l": d["l"] * (1 + shift), "l1": wavelength * share, "s": d["s"] * wider} | self.given)[name] for name in self.names()}
+            {
+                name: (d | {"l": d["l"] * (1 + shift), "l1": wavelength * share, "s": d["s"] * wider} | self.given)[
+                    name
+                ]
+                for name in self.names()
+            }
             for share, wider in ((0.02, 4), (0.02, 2), (0.02, 1), (0.06, 1), (0.12, 1), (0.2, 1))
             for shift in np.arange(-0.09, 0.03, max(self.fraction / 2, 0.005))
         ]
         starts.sort(key=lambda sizes: float(np.sum(goal.rough_errors(circuit_response(self, sizes, goal.f)) ** 2)))
-        return Synthesis(polish(self, starts[0], free), self.prototype_values() | {"k": Value(k), "qe": Value(qe), "c_patch": Value(needed, "F")})
+        return Synthesis(
+            polish(self, starts[0], free),
+            self.prototype_values() | {"k": Value(k), "qe": Value(qe), "c_patch": Value(needed, "F")},
+        )
 
     def _patch(self, p: float, w: float) -> float:
         """Capacitance of a square of side p, less that of the corner which it covers."""
         board = self.board
-        return sum(sign * discontinuities.capacitance_per_metre(board, x) * (x + 2 * discontinuities.open_end(board, x)) for sign, x in ((1, p), (-1, w)))
+        return sum(
+            sign * discontinuities.capacitance_per_metre(board, x) * (x + 2 * discontinuities.open_end(board, x))
+            for sign, x in ((1, p), (-1, w))
+        )
 
     def _feed_place(self) -> float:
         """Along a near side from the near corner: an eighth of the loop, so that the feeds are a quarter wave apart."""
@@ -133,9 +165,13 @@ class DualMode(Filter):
         net, d = Strips(), self.d
         (x, y), w, p = self._loop(net), d["w"], d["p"]
         if self.options["perturbation"] == "patch":
-            net.patches.append(((x, y), shapely.box(x - w / 2, y - w / 2, x - w / 2 + p, y - w / 2 + p), self._patch(p, w)))
+            net.patches.append(
+                ((x, y), shapely.box(x - w / 2, y - w / 2, x - w / 2 + p, y - w / 2 + p), self._patch(p, w))
+            )
         elif p > 0.9 * w or "radius" in d:
-            raise InputError("dimension p: a notch must be under 0.9 of the loop's width w, in a square corner; a patch couples more")
+            raise InputError(
+                "dimension p: a notch must be under 0.9 of the loop's width w, in a square corner; a patch couples more"
+            )
         else:
             lost = -discontinuities.bend(self.board, w)[1] * (p / w) ** 2 * 1.5
             net.notches.append(((x, y), shapely.box(x + w / 2 - p, y + w / 2 - p, x + w, y + w), lost))

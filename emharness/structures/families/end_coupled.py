@@ -18,11 +18,20 @@ class EndCoupled(Filter):
 
     kind = "end-coupled"
     lowest_order = 1
-    choices = {"capacitor": Choice(False, "bridge each outer gap with a capacitor `c`, where the gap alone would be too narrow")}
+    choices = {
+        "capacitor": Choice(
+            False, "bridge each outer gap with a capacitor `c`, where the gap alone would be too narrow"
+        )
+    }
 
     def names_for(self, order: int) -> dict[str, str]:
         part = {"c": "capacitor across gap 1"} if self.options["capacitor"] else {}
-        return {"w": "strip width"} | part | numbered("s", order // 2 + 1, "gap {}") | numbered("l", (order + 1) // 2, "length of resonator {}")
+        return (
+            {"w": "strip width"}
+            | part
+            | numbered("s", order // 2 + 1, "gap {}")
+            | numbered("l", (order + 1) // 2, "length of resonator {}")
+        )
 
     def natural_frequency(self) -> float:
         return shapes.natural_frequency(self.board, "straight", {"w": self.d["w"], "l": self.d["l1"]})
@@ -33,7 +42,9 @@ class EndCoupled(Filter):
 
     def _gap_for(self, name: str, w: float, cg: float) -> float:
         def excess(log_s: float) -> float:
-            return float(np.log(max(static_gap.capacitances(self.board.lossless(), w, float(np.exp(log_s)))[0], 1e-20) / cg))
+            return float(
+                np.log(max(static_gap.capacitances(self.board.lossless(), w, float(np.exp(log_s)))[0], 1e-20) / cg)
+            )
 
         root = find_root(excess, np.log(self.board.h / 400), np.log(6 * self.board.h), 1e-5)
         if root is None:

@@ -32,7 +32,10 @@ class BranchLine(Hybrid):
     kind = "branch-line"
 
     def names(self) -> dict[str, str]:
-        lengths = {"l1": "through arm, between the branches' centre lines", "l2": "branch, between the arms' centre lines"}
+        lengths = {
+            "l1": "through arm, between the branches' centre lines",
+            "l2": "branch, between the arms' centre lines",
+        }
         return {"w0": "feed width", "w1": "width of the through arms", "w2": "width of the branches"} | lengths
 
     def synthesise(self) -> Synthesis:

@@ -18,16 +18,24 @@ class Interdigital(Filter):
     """Quarter-wave resonators of unequal widths, grounded at alternate ends, with a tap on each outer one."""
 
     kind = "interdigital"
-    choices = {"z1": Choice(0.0, "impedance of a resonator with its neighbours grounded; 0 matches the tapped line to the port")}
+    choices = {
+        "z1": Choice(
+            0.0, "impedance of a resonator with its neighbours grounded; 0 matches the tapped line to the port"
+        )
+    }
 
     def names_for(self, order: int) -> dict[str, str]:
         half = (order + 1) // 2
-        names = {"w0": "tap width", "t": "tap's centre line from the via", "d": "via diameter"} | numbered("w", half, "width of resonator {}")
+        names = {"w0": "tap width", "t": "tap's centre line from the via", "d": "via diameter"} | numbered(
+            "w", half, "width of resonator {}"
+        )
         return names | numbered("s", order // 2, "gap {}") | numbered("l", half, "length of resonator {} from its via")
 
     def natural_frequency(self) -> float:
         middle = (self.order + 1) // 2
-        return shapes.natural_frequency(self.board, "quarter-wave", {"w": self.d[f"w{middle}"], "l": self.d[f"l{middle}"], "d": self.d["d"]})
+        return shapes.natural_frequency(
+            self.board, "quarter-wave", {"w": self.d[f"w{middle}"], "l": self.d[f"l{middle}"], "d": self.d["d"]}
+        )
 
     def _cross_section(self, d: Dimensions) -> tuple[tuple[float, ...], tuple[float, ...]]:
         n = self.order
@@ -41,7 +49,11 @@ class Interdigital(Filter):
     def synthesise(self) -> Synthesis:
         n, f0, board, z1 = self.order, self.centre, self.board, float(self.options["z1"])
         ideal = inverters.interdigital(self.g, self.fraction, f0, self.z0, 1 / z1 if z1 else None)
-        start = {name: lines.width_for(board, 1 / ideal.y1) if name[0] == "w" else board.h / 2 for name in self.names() if name[0] in "ws"}
+        start = {
+            name: lines.width_for(board, 1 / ideal.y1) if name[0] == "w" else board.h / 2
+            for name in self.names()
+            if name[0] in "ws"
+        }
         d = start | {"w0": self.width("w0", self.z0, f0)} | self.given
         free = [name for name in start if name not in self.given and name != "w0"]
 
@@ -53,26 +65,36 @@ class Interdigital(Filter):
             return np.log(np.concatenate([np.diag(y) / ideal.y1, np.abs(np.diag(y, 1)) / ideal.mutual]))
 
         if free:
-            d = sizes(minimise(errors, np.zeros(len(free)), np.full(len(free), -5.0), np.full(len(free), 3.0), 1e-4, 40))
+            d = sizes(
+                minimise(errors, np.zeros(len(free)), np.full(len(free), -5.0), np.full(len(free), 3.0), 1e-4, 40)
+            )
         widths, gaps = self._cross_section(d)
         d.setdefault("d", shapes.via_diameter(board, min(widths)))
         inductance, capacitance = section.static_matrices(board, widths, gaps)
         for i in range((n + 1) // 2):
             # With its neighbours grounded at the other end, a resonator has their mean of the two self terms.
             eps = C0**2 * capacitance[i, i] / np.linalg.inv(inductance)[i, i]
-            wavelength = lines.wavelength(board, widths[i], f0) * float(np.sqrt(lines.static(board, widths[i])[1] / eps))
+            wavelength = lines.wavelength(board, widths[i], f0) * float(
+                np.sqrt(lines.static(board, widths[i])[1] / eps)
+            )
             via = shapes.via_length(board, widths[i], d["d"])
             d[f"l{i + 1}"] = wavelength / 4 - discontinuities.open_end(board, widths[i]) - via
             if i == 0:
                 d["l1"] += wavelength / (2 * np.pi) * float(np.arctan(2 * np.pi * f0 * ideal.c_tap / ideal.y1))
                 d["t"] = max(ideal.theta_tap * wavelength / (2 * np.pi) - via, d["d"] / 10)
         values = self.prototype_values() | {"y1": Value(ideal.y1, "S"), "y_tap": Value(ideal.y_tap, "S")}
-        values |= {"theta_tap": Value(ideal.theta_tap, "rad"), "c_tap": Value(ideal.c_tap, "F")} | series("y_mutual", ideal.mutual, "S")
+        values |= {"theta_tap": Value(ideal.theta_tap, "rad"), "c_tap": Value(ideal.c_tap, "F")} | series(
+            "y_mutual", ideal.mutual, "S"
+        )
         for name, sign in (("z_even", -1), ("z_odd", 1)):
             values |= series(name, [1 / (ideal.y1 + sign * y) for y in ideal.mutual], "ohm")
-        values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series("c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m")
+        values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series(
+            "c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m"
+        )
         # The equations are for TEM lines and perfect vias, so the physical circuit has the last word.
-        return Synthesis(polish(self, self.recentred(d), [name for name in self.tunable() if name not in self.given]), values)
+        return Synthesis(
+            polish(self, self.recentred(d), [name for name in self.tunable() if name not in self.given]), values
+        )
 
     def network(self) -> Strips:
         net, d, n, (widths, gaps) = Strips(), self.d, self.order, self._cross_section(self.d)

@@ -38,15 +38,21 @@ class Uniform(Structure):
     def circuit(self, f: Array) -> Response:
         (widths, gaps), net = self.cross_section(), Netlist(f)
         nodes = [net.node() for _ in 2 * widths]
-        net.coupled(nodes[: len(widths)], nodes[len(widths) :], lines.modes(self.board, widths, gaps, f), self.d["length"])
+        net.coupled(
+            nodes[: len(widths)], nodes[len(widths) :], lines.modes(self.board, widths, gaps, f), self.d["length"]
+        )
         return Response(f, net.scattering(nodes, [50.0] * len(nodes)), np.full(len(nodes), 50.0))
 
     def quantities(self, seen: Observation) -> Values:
         at = self.band[2]
-        return {name: Value(float(np.interp(at, seen.response.f, y)), unit) for name, (y, unit) in self.traces(seen).items()}
+        return {
+            name: Value(float(np.interp(at, seen.response.f, y)), unit) for name, (y, unit) in self.traces(seen).items()
+        }
 
     def predicted(self) -> Values:
-        return {name: Value(float(y[0]), unit) for name, (y, unit) in self.predicted_traces(np.array(self.band[2:])).items()}
+        return {
+            name: Value(float(y[0]), unit) for name, (y, unit) in self.predicted_traces(np.array(self.band[2:])).items()
+        }
 
 
 class Line(Uniform):
@@ -86,7 +92,10 @@ class CoupledLines(Uniform):
     """Two strips side by side: even- and odd-mode impedances and effective permittivities."""
 
     kind = "coupled-lines"
-    choices = {"z_even": Choice(0.0, "with `z_odd`: find `w` and `s` from these impedances"), "z_odd": Choice(0.0, "see `z_even`")}
+    choices = {
+        "z_even": Choice(0.0, "with `z_odd`: find `w` and `s` from these impedances"),
+        "z_odd": Choice(0.0, "see `z_even`"),
+    }
 
     def names(self) -> dict[str, str]:
         names = {"w": "width of the lower strip", "s": "gap", "w2": "width of the upper strip, if it differs"}

@@ -31,14 +31,24 @@ class Transformer(Match):
     kind = "quarter-wave-transformer"
 
     def names(self) -> dict[str, str]:
-        return {"w0": "feed width", "w": "width of the section", "l": "its length", "w_load": "width of the load's line"}
+        return {
+            "w0": "feed width",
+            "w": "width of the section",
+            "l": "its length",
+            "w_load": "width of the load's line",
+        }
 
     def synthesise(self) -> Synthesis:
         z = float(np.sqrt(self.z0 * self.z_load))
         d = self.sized(w=z, w_load=self.z_load)
         # Each step adds its fringe to the wider of its two lines.
-        fringe = sum(max(0.0, 1 - d[other] / d["w"]) for other in ("w0", "w_load")) * discontinuities.open_end(self.board, d["w"])
-        return Synthesis(d | {"l": self.quarter(d["w"]) - fringe}, {"z": Value(z, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")})
+        fringe = sum(max(0.0, 1 - d[other] / d["w"]) for other in ("w0", "w_load")) * discontinuities.open_end(
+            self.board, d["w"]
+        )
+        return Synthesis(
+            d | {"l": self.quarter(d["w"]) - fringe},
+            {"z": Value(z, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")},
+        )
 
     def network(self) -> Strips:
         net, d = Strips(), self.d
@@ -71,8 +81,12 @@ class StubMatch(Match):
         w = d["w0"]
         (d_main, d_branch), per_radian = self.tee(w, w), self.quarter(w) * 2 / np.pi
         d["l"] = line * per_radian + d_main
-        d["ls"] = max(stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.board, w), self.spec.min_feature)
-        return Synthesis(d, {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")})
+        d["ls"] = max(
+            stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.board, w), self.spec.min_feature
+        )
+        return Synthesis(
+            d, {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")}
+        )
 
     def step(self, name: str) -> float:
         return 0.1 if name == "ls" else super().step(name)

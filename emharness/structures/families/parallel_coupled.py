@@ -22,7 +22,11 @@ class ParallelCoupled(Filter):
     def names_for(self, order: int) -> dict[str, str]:
         count = order // 2 + 1
         sections = numbered("w", count, "strip width in section {}") | numbered("s", count, "gap in section {}")
-        return {"w0": "feed width", "cut": "length cut from each open end"} | sections | numbered("l", count, "length of section {}")
+        return (
+            {"w0": "feed width", "cut": "length cut from each open end"}
+            | sections
+            | numbered("l", count, "length of section {}")
+        )
 
     def natural_frequency(self) -> float:
         return float(C0 / 4 / self.d["l1"] / np.sqrt(lines.static(self.board, self.d["w1"])[1]))
@@ -31,7 +35,10 @@ class ParallelCoupled(Filter):
         if self.design.spec is None:
             return Synthesis({"cut": 0.0, "w0": lines.width_for(self.board, self.z0)})
         f0, j = self.centre, inverters.inverters(self.g, self.fraction)
-        d, values = {"w0": self.width("w0", self.z0, f0), "cut": 0.0} | self.given, self.prototype_values() | series("j", j, "")
+        d, values = (
+            {"w0": self.width("w0", self.z0, f0), "cut": 0.0} | self.given,
+            self.prototype_values() | series("j", j, ""),
+        )
         for n in range(1, self.order // 2 + 2):
             even, odd = inverters.even_odd(j[n - 1], self.z0)
             if not {f"w{n}", f"s{n}"} <= d.keys():
@@ -42,7 +49,11 @@ class ParallelCoupled(Filter):
             pair = lines.pair(self.board, d[f"w{n}"], d[f"s{n}"], f0)
             quarter = C0 / f0 / 4 / (pair.eps_even.item() * pair.eps_odd.item()) ** 0.25
             d[f"l{n}"] = quarter - discontinuities.open_end(self.board, d[f"w{n}"]) + d["cut"]
-            values |= {f"z_even_{n}": Value(even, "ohm"), f"z_odd_{n}": Value(odd, "ohm"), f"quarter_wave_{n}": Value(quarter, "m")}
+            values |= {
+                f"z_even_{n}": Value(even, "ohm"),
+                f"z_odd_{n}": Value(odd, "ohm"),
+                f"quarter_wave_{n}": Value(quarter, "m"),
+            }
         return Synthesis(self.recentred(d), values)
 
     def network(self) -> Strips:

@@ -76,7 +76,9 @@ class Resonator(Structure):
         else:
             copper = self.polygon.copper
             w = 2 * copper.area / copper.length
-            f = at or C0 / np.sqrt(lines.static(self.board, w)[1]) / (copper.length - 2 * w) / (2 if self.polygon.vias else 1)
+            f = at or C0 / np.sqrt(lines.static(self.board, w)[1]) / (copper.length - 2 * w) / (
+                2 if self.polygon.vias else 1
+            )
         f = float(f"{f:.2g}")
         return 0.6 * f, 1.45 * f, f
 
@@ -113,7 +115,9 @@ def tuned_length(structure: Structure, shape: str, d: Dimensions, f0: float) -> 
     board, reach = structure.board, lines.wavelength(structure.board, d["w"], f0)
     length = find_root(lambda x: shapes.path_length(board, shape, d | {"l": x}) - reach / 2, 0, reach)
     if not length:
-        raise InputError(f"no {shape} resonator of these widths fits at {f0 / 1e9:g} GHz; a thinner substrate would help")
+        raise InputError(
+            f"no {shape} resonator of these widths fits at {f0 / 1e9:g} GHz; a thinner substrate would help"
+        )
     own = {name: d[name] for name in (*shapes.NAMES[shape], "c") if name in d} | {"l": length}
     lone = Resonator(structure.companion("resonator", own, f0, shape=shape, loaded="c" in own))
     for _ in range(4):
@@ -126,7 +130,9 @@ def _placed(layout: Layout, scale: tuple[int, int], shift: Point) -> Layout:
         return scale[0] * p[0] + shift[0], scale[1] * p[1] + shift[1]
 
     copper = affinity.affine_transform(layout.copper, [scale[0], 0, 0, scale[1], *shift])
-    return Layout(copper, vias=tuple(replace(v, at=moved(v.at)) for v in layout.vias), probes=tuple(map(moved, layout.probes)))
+    return Layout(
+        copper, vias=tuple(replace(v, at=moved(v.at)) for v in layout.vias), probes=tuple(map(moved, layout.probes))
+    )
 
 
 class ResonatorPair(Resonator):
@@ -136,7 +142,8 @@ class ResonatorPair(Resonator):
     choices = Resonator.choices | {
         "orientation": Choice(
             "alternating",
-            "side by side, `alternating` (interdigital) or `aligned` (comb); or in line, open sides `facing` or `back` to back",
+            "side by side, `alternating` (interdigital) or `aligned` (comb); or in line, open sides `facing` "
+            "or `back` to back",
             ("alternating", "aligned", "facing", "back"),
         )
     }
@@ -154,7 +161,10 @@ class ResonatorPair(Resonator):
         s, offset, ((low, high), (low2, high2)) = self.d["s"], self.d["offset"], spans
         placements = {
             "aligned": ((-1, 1), (2 * breadth + s, offset)),
-            "alternating": ((-1, -1), (2 * breadth + s, (self.d.get("l", high) + self.d.get("l2", high2)) / 2 + offset)),
+            "alternating": (
+                (-1, -1),
+                (2 * breadth + s, (self.d.get("l", high) + self.d.get("l2", high2)) / 2 + offset),
+            ),
             "facing": ((1, -1), (offset, high + high2 + s)),
             "back": ((1, -1), (offset, low + low2 - s)),
         }
@@ -178,12 +188,19 @@ class ResonatorPair(Resonator):
         first = self.polygon
         _, low, breadth, high = first.copper.bounds
         second = _placed(first, *self._placement(breadth, [(low, high)] * 2))
-        return Layout(merge([first.copper, second.copper]), vias=first.vias + second.vias, probes=first.probes + second.probes)
+        return Layout(
+            merge([first.copper, second.copper]), vias=first.vias + second.vias, probes=first.probes + second.probes
+        )
 
     def quantities(self, seen: Observation) -> Values:
         lower, upper = resonance.strongest(list(seen.poles), 2, *self.band[:2])
         k, mean = resonance.coupling(lower, upper)
-        return {"k": Value(k), "f0": Value(mean, "Hz"), "f_lower": Value(lower.f, "Hz"), "f_upper": Value(upper.f, "Hz")}
+        return {
+            "k": Value(k),
+            "f0": Value(mean, "Hz"),
+            "f_lower": Value(lower.f, "Hz"),
+            "f_upper": Value(upper.f, "Hz"),
+        }
 
     def ring_time(self) -> float:
         return 3 / self.band[2]
@@ -193,13 +210,19 @@ class FedResonator(Resonator):
     """A resonator with one feed: the external Q, from the pole (qe) and from the group delay, and the loaded f0."""
 
     kind = "fed-resonator"
-    choices = Resonator.choices | {"feed": Choice("tap", "a tap, or an open-ended line coupled to the left side", ("tap", "coupled"))}
+    choices = Resonator.choices | {
+        "feed": Choice("tap", "a tap, or an open-ended line coupled to the left side", ("tap", "coupled"))
+    }
 
     def names(self) -> dict[str, str]:
         if self.options["feed"] == "tap":
             feed = {"t": "tap's centre line above the bend's outer edge, the via, or a straight resonator's middle"}
         else:
-            feed = {"s": "gap to the feed", "lc": "length of the coupled feed, down from the resonator's top", "wc": "its width"}
+            feed = {
+                "s": "gap to the feed",
+                "lc": "length of the coupled feed, down from the resonator's top",
+                "wc": "its width",
+            }
         return super().names() | {"w0": "feed width"} | feed
 
     def usual(self) -> Dimensions:
@@ -218,7 +241,13 @@ class FedResonator(Resonator):
             net.feed((d["w"] / 2, y), -1, d["w0"], d["w"] / 2 + self.board.h, 50.0)
         else:
             x = -d["s"] - d["wc"] / 2
-            net.feed(net.path([(x, d["l"] - d["lc"]), (x, d["l"])], d["wc"], True), -1, d["w0"], d["wc"] / 2 + self.board.h, 50.0)
+            net.feed(
+                net.path([(x, d["l"] - d["lc"]), (x, d["l"])], d["wc"], True),
+                -1,
+                d["w0"],
+                d["wc"] / 2 + self.board.h,
+                50.0,
+            )
         return net
 
     def draw(self) -> Layout:
@@ -233,7 +262,10 @@ class FedResonator(Resonator):
             feed, x = [shapely.box(-reach, y - w0 / 2, met.bounds[0] + 1e-3 * w0, y + w0 / 2)], -reach
         else:
             y, x = body.copper.bounds[3], -d["s"] - d["wc"] - reach
-            feed = [shapely.box(x + reach, y - d["lc"], -d["s"], y), shapely.box(x, y - d["w0"] / 2, -d["s"], y + d["w0"] / 2)]
+            feed = [
+                shapely.box(x + reach, y - d["lc"], -d["s"], y),
+                shapely.box(x, y - d["w0"] / 2, -d["s"], y + d["w0"] / 2),
+            ]
         copper = merge([body.copper, *feed])
         return Layout(copper, (port_on_edge(copper, (x, y), 50.0, "the feed"),), body.vias)
 

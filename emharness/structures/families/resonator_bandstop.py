@@ -1,5 +1,7 @@
 """Half-wave resonators beside a through line: one alone for its slope parameter, and a row as a band-stop filter."""
 
+from functools import partial
+
 import numpy as np
 
 from emharness.circuit import lines
@@ -14,7 +16,11 @@ from emharness.structures.filter import Filter
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
-_SHAPE = {"shape": Choice("l", "an L coupled along one arm (electric), or a hairpin coupled along its base (magnetic)", ("l", "hairpin"))}
+_SHAPE = {
+    "shape": Choice(
+        "l", "an L coupled along one arm (electric), or a hairpin coupled along its base (magnetic)", ("l", "hairpin")
+    )
+}
 _COMMON = {"w0": "width of the through line", "w": "resonator width", "lh": "overall length of the coupled part"}
 
 
@@ -95,7 +101,11 @@ class ResonatorBandstop(Filter):
         return shapes.natural_frequency(self.board, "straight", {"w": self.d["w"], "l": length - self.d["w"]})
 
     def synthesise(self) -> Synthesis:
-        f0, slopes, arms = self.centre, inverters.bandstop_slopes(self.g, self.fraction), 2 if self.options["shape"] == "hairpin" else 1
+        f0, slopes, arms = (
+            self.centre,
+            inverters.bandstop_slopes(self.g, self.fraction),
+            2 if self.options["shape"] == "hairpin" else 1,
+        )
         d = _first_sizes(self, str(self.options["shape"]), f0)
         single, half_wave = self._single(d), lines.wavelength(self.board, d["w"], f0) / 2
         f = f0 * np.linspace(0.75, 1.3, 301)
@@ -104,13 +114,20 @@ class ResonatorBandstop(Filter):
             response = single.trial(single.d | {"s": s, "lv": lv}).circuit(f)
             return single.quantities(Observation(response))
 
+        def too_high(s: float, lv: float, slope: float) -> float:
+            return float(np.log(seen(s, lv)["slope"].value / slope))
+
         for n in range(1, (self.order + 1) // 2 + 1):
             lv, gap = self.given.get(f"lv{n}", d["lv"]), self.given.get(f"s{n}")
             for _ in range(2):
                 gaps = np.geomspace(1.5 * self.board.h, min(self.spec.min_feature, self.board.h / 20), 5)
-                gap = self.given.get(f"s{n}") or outermost_root(lambda s, n=n, lv=lv: np.log(seen(s, lv)["slope"].value / slopes[n - 1]), gaps)
+                gap = self.given.get(f"s{n}") or outermost_root(partial(too_high, lv=lv, slope=slopes[n - 1]), gaps)
                 if gap is None:
-                    raise self.too_fine(f"s{n}") if slopes[n - 1] < 30 else InputError("spec.fbw is too narrow for this kind")
+                    raise (
+                        self.too_fine(f"s{n}")
+                        if slopes[n - 1] < 30
+                        else InputError("spec.fbw is too narrow for this kind")
+                    )
                 lv += half_wave * (seen(gap, lv)["f0"].value / f0 - 1) / arms
             d |= {f"s{n}": gap or 0.0, f"lv{n}": lv}
         d |= dict.fromkeys(numbered("p", self.order // 2, ""), lines.wavelength(self.board, d["w0"], f0) / 4)
@@ -132,4 +149,8 @@ class ResonatorBandstop(Filter):
 
     def curves(self) -> list[CurveRequest]:
         sizes = self.d | {"lv": float(f"{self.d['lv1']:.2g}")}
-        return [CurveRequest(self._single(sizes).design, "s", "slope", tuple(name for name in self.names() if name[0] == "s"))]
+        return [
+            CurveRequest(
+                self._single(sizes).design, "s", "slope", tuple(name for name in self.names() if name[0] == "s")
+            )
+        ]

@@ -1,5 +1,7 @@
 """The gap-fed ring resonator."""
 
+from functools import partial
+
 import numpy as np
 
 from emharness.circuit import discontinuities, lines
@@ -57,7 +59,10 @@ class RingResonator(Structure):
             k = 2 * np.pi / lines.wavelength(self.board, self.d["w"], f)
             return float(jvp(n, k * a) * yvp(n, k * b) - jvp(n, k * b) * yvp(n, k * a))
 
-        roots = (find_root(lambda f, n=n: determinant(f, n), 0.8 * self._line_model(n), 1.2 * self._line_model(n)) for n in (1, 2, 3))
+        roots = (
+            find_root(partial(determinant, n=n), 0.8 * self._line_model(n), 1.2 * self._line_model(n))
+            for n in (1, 2, 3)
+        )
         return [root for root in roots if root]
 
     def default_band(self, at: float | None) -> tuple[float, float, float]:

@@ -35,7 +35,9 @@ class SemiLumped(Cascade):
         widest = C0 / fc / np.sqrt(board.er) / 11
         return float(self.options["z_low"]) or max(0.28 * self.z0, lines.impedance(board, widest, fc))
 
-    def section(self, label: str, value: float, inductor: bool, stub: bool = False) -> tuple[tuple[float, float], Values]:
+    def section(
+        self, label: str, value: float, inductor: bool, stub: bool = False
+    ) -> tuple[tuple[float, float], Values]:
         """The section that stands for a prototype element, and the element's value."""
         z, omega = self.impedance(label, inductor), 2 * np.pi * self.centre
         ratio = value * (self.z0 / z if inductor else z / self.z0)
@@ -44,8 +46,14 @@ class SemiLumped(Cascade):
                 f"dimension w{label}: {z:.3g} ohm is too {'low' if inductor else 'high'} for its element; "
                 f"{'a smaller min_feature or a thicker' if inductor else 'a thinner'} substrate would help"
             )
-        lumped = {f"inductance{label}": Value(value * self.z0 / omega, "H")} if inductor else {f"capacitance{label}": Value(value / self.z0 / omega, "F")}
-        return (z, float(np.arctan(ratio) if stub else np.arcsin(min(ratio, 0.9)))), lumped | {f"theta_linear{label}": Value(ratio, "rad")}
+        lumped = (
+            {f"inductance{label}": Value(value * self.z0 / omega, "H")}
+            if inductor
+            else {f"capacitance{label}": Value(value / self.z0 / omega, "F")}
+        )
+        return (z, float(np.arctan(ratio) if stub else np.arcsin(min(ratio, 0.9)))), lumped | {
+            f"theta_linear{label}": Value(ratio, "rad")
+        }
 
     def is_inductor(self, index: int) -> bool:
         """Whether element `index` of the ladder is in series."""
@@ -96,13 +104,17 @@ class OpenStubLowpass(SemiLumped):
 
     def elements(self, order: int) -> list[Element]:
         return [
-            Element((f"{self.number(i, order)}",)) if self.is_inductor(i) else Element((f"s{self.number(i, order)}",), 1 - 2 * (i // 2 % 2))
+            Element((f"{self.number(i, order)}",))
+            if self.is_inductor(i)
+            else Element((f"s{self.number(i, order)}",), 1 - 2 * (i // 2 % 2))
             for i in range(order)
         ]
 
 
 class EllipticLowpass(SemiLumped):
-    """Narrow lines, with a series resonator to ground for each transmission zero: a narrow stub that ends in a patch."""
+    """Narrow lines, with a series resonator to ground for each transmission zero: a narrow stub that ends in a
+    patch.
+    """
 
     kind = "elliptic-lowpass"
     choices = _LEVELS
@@ -110,13 +122,18 @@ class EllipticLowpass(SemiLumped):
 
     def elements(self, order: int) -> list[Element]:
         branches = range(1, order - 1, 2)
-        return [Element((f"s{i + 1}", f"e{i + 1}"), 1 - 2 * (i // 2 % 2)) if i in branches else Element((f"{i + 1}",)) for i in range(order)]
+        return [
+            Element((f"s{i + 1}", f"e{i + 1}"), 1 - 2 * (i // 2 % 2)) if i in branches else Element((f"{i + 1}",))
+            for i in range(order)
+        ]
 
     def sections(self) -> tuple[Sections, Values]:
         if self.spec.response != "elliptic":
             raise InputError('the kind elliptic-lowpass needs spec.response = "elliptic"')
         found, values = {}, {"order": Value(self.order)}
-        for element, (inductance, capacitance) in zip(self.elements(self.order), ladder.elements(self.shape), strict=True):
+        for element, (inductance, capacitance) in zip(
+            self.elements(self.order), ladder.elements(self.shape), strict=True
+        ):
             parts = [(value, kind) for value, kind in ((inductance, True), (capacitance, False)) if value]
             for label, (value, inductor) in zip(element.labels, parts, strict=True):
                 found[label], more = self.section(label, value, inductor, label[0] == "e")

@@ -19,13 +19,17 @@ class Commensurate(Cascade):
     def ideal(self, f: Array) -> Array | None:
         return self.commensurate(f) if self.design.spec else None
 
-    def row(self, stub_y: list[float], line_y: list[float], stub_angle: float, line_angle: float) -> tuple[Sections, Values]:
+    def row(
+        self, stub_y: list[float], line_y: list[float], stub_angle: float, line_angle: float
+    ) -> tuple[Sections, Values]:
         """Sections from admittances over the ports', listed from end to end."""
         row, found = self.elements(self.order), {}
         for element, y in zip(row[::2], stub_y, strict=True):
             found[element.labels[0]] = self.z0 / y * (2 if element.side == 2 else 1), stub_angle
         found |= {element.labels[0]: (self.z0 / y, line_angle) for element, y in zip(row[1::2], line_y, strict=True)}
-        return found, series("y_stub", [y / self.z0 for y in stub_y], "S") | series("y_line", [y / self.z0 for y in line_y], "S")
+        return found, series("y_stub", [y / self.z0 for y in stub_y], "S") | series(
+            "y_line", [y / self.z0 for y in line_y], "S"
+        )
 
 
 class StubBandpass(Commensurate):
@@ -34,7 +38,9 @@ class StubBandpass(Commensurate):
     kind = "stub-bandpass"
     choices = {
         "stubs": Choice("shorted", "shorted quarter-wave, or open half-wave", ("shorted", "open")),
-        "method": Choice("wide", "Matthaei's for wide bands, or equal lines and stubs from their slope", ("wide", "narrow")),
+        "method": Choice(
+            "wide", "Matthaei's for wide bands, or equal lines and stubs from their slope", ("wide", "narrow")
+        ),
         "paired": Choice(False, "split each stub into two opposite ones"),
         "zero": Choice(0.0, "lower transmission zero of open stubs, in GHz; 0 puts it at half of f0"),
         "level": Choice(2.0, "admittance level inside the filter, for the wide method"),
@@ -54,7 +60,9 @@ class StubBandpass(Commensurate):
     def sections(self) -> tuple[Sections, Values]:
         n, opened, quarter = self.order, self.options["stubs"] == "open", np.pi / 2
         if self.equal_loads:
-            found, values = self.row(stubs.bandpass_narrow(self.g, self.fraction, opened), [1.0] * (n - 1), quarter * (1 + opened), quarter)
+            found, values = self.row(
+                stubs.bandpass_narrow(self.g, self.fraction, opened), [1.0] * (n - 1), quarter * (1 + opened), quarter
+            )
             return found, self.prototype_values() | values
         if n < 3:
             raise InputError('spec.order must be at least 3 for options.method = "wide"')
@@ -64,7 +72,9 @@ class StubBandpass(Commensurate):
             return found, self.prototype_values() | values
         zero = float(self.options["zero"]) * 1e9 / self.centre or 0.5
         halves = [stubs.open_equivalent(y, self.fraction, zero) for y in stub_y]
-        found, values = self.row([inner for inner, _ in halves], line_y, quarter if self.options["zero"] else np.pi, quarter)
+        found, values = self.row(
+            [inner for inner, _ in halves], line_y, quarter if self.options["zero"] else np.pi, quarter
+        )
         for i in range((n + 1) // 2 if self.options["zero"] else 0):
             found[f"e{i + 1}"] = found[f"s{i + 1}"][0] * halves[i][0] / halves[i][1], quarter
         return found, self.prototype_values() | values
@@ -84,7 +94,9 @@ class StubBandstop(Commensurate):
         return alternating(order, [1] * order)
 
     def sections(self) -> tuple[Sections, Values]:
-        found, values = self.row(stubs.bandstop_narrow(self.g, self.fraction), [1.0] * (self.order - 1), np.pi / 2, np.pi / 2)
+        found, values = self.row(
+            stubs.bandstop_narrow(self.g, self.fraction), [1.0] * (self.order - 1), np.pi / 2, np.pi / 2
+        )
         return found, self.prototype_values() | values
 
     def natural_frequency(self) -> float:
@@ -135,12 +147,20 @@ class StubHighpass(Commensurate):
 
 
 class KurodaLowpass(Commensurate):
-    """Open stubs and lines, all an eighth of a wave long at the cut-off, by Richards' transformation and Kuroda's identities."""
+    """Open stubs and lines, all an eighth of a wave long at the cut-off, by Richards' transformation and
+    Kuroda's identities.
+    """
 
     kind = "kuroda-lowpass"
     passband = "lowpass"
     equal_loads = slim = True
-    choices = {"doubled": Choice("auto", "stubs split into two opposite ones; `auto` splits those under 0.7 Z0", ("auto", "none", "inner", "all"))}
+    choices = {
+        "doubled": Choice(
+            "auto",
+            "stubs split into two opposite ones; `auto` splits those under 0.7 Z0",
+            ("auto", "none", "inner", "all"),
+        )
+    }
 
     def to_prototype(self, f: Array) -> Array:
         return np.tan(np.pi / 4 * np.minimum(f / self.spec.cutoff, 1.9999))

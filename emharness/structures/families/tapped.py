@@ -39,7 +39,9 @@ class Tapped(Filter):
 
     def names_for(self, order: int) -> dict[str, str]:
         lengths = numbered("l", (order + 1) // 2, shapes.NAMES[self.resonator]["l"] + " of resonator {}")
-        return self.common() | {"w0": "tap width", "t": self.tap_meaning} | numbered("s", order // 2, "gap {}") | lengths
+        return (
+            self.common() | {"w0": "tap width", "t": self.tap_meaning} | numbered("s", order // 2, "gap {}") | lengths
+        )
 
     def natural_frequency(self) -> float:
         return shapes.natural_frequency(self.board, self.resonator, self.d | {"l": self.d["l1"]})
@@ -47,8 +49,14 @@ class Tapped(Filter):
     def proportions(self, shrink: float) -> Dimensions:
         """Defaults for the shared dimensions; a smaller `shrink` gives a slimmer resonator."""
         wavelength = lines.wavelength(self.board, self.board.h, self.centre)
-        w = self.given.get("w") or max(shrink * min(lines.width_for(self.board, 1.2 * self.z0), wavelength / 45), self.spec.min_feature)
-        return {"w": w, "a": shrink * min(2 * max(w, 0.8 * self.board.h), wavelength / 24), "d": shapes.via_diameter(self.board, w)}
+        w = self.given.get("w") or max(
+            shrink * min(lines.width_for(self.board, 1.2 * self.z0), wavelength / 45), self.spec.min_feature
+        )
+        return {
+            "w": w,
+            "a": shrink * min(2 * max(w, 0.8 * self.board.h), wavelength / 24),
+            "d": shapes.via_diameter(self.board, w),
+        }
 
     def _pair(self, one: Dimensions) -> ResonatorPair:
         sizes = one | {"s": self.board.h, "l2": one["l"], "offset": 0.0}
@@ -57,13 +65,17 @@ class Tapped(Filter):
 
     def _fed(self, one: Dimensions, w0: float) -> FedResonator:
         sizes = one | {"w0": w0, "t": one["l"] / 4}
-        return FedResonator(self.companion("fed-resonator", sizes, self.centre, loaded="c" in one, shape=self.resonator))
+        return FedResonator(
+            self.companion("fed-resonator", sizes, self.centre, loaded="c" in one, shape=self.resonator)
+        )
 
     def tap_range(self, d: Dimensions, length: float) -> tuple[float, float]:
         """Where the tap fits."""
         if self.resonator == "straight":
             return 0.01 * length, (length - d["w0"]) / 2 - 1e-6
-        return max(d["w0"], d["w"]) / 2 + 1e-6 if self.resonator == "hairpin" else d["d"] / 10, length - d["w0"] / 2 - 1e-6
+        return max(d["w0"], d["w"]) / 2 + 1e-6 if self.resonator == "hairpin" else d["d"] / 10, length - d[
+            "w0"
+        ] / 2 - 1e-6
 
     def synthesise(self) -> Synthesis:
         f0, k, qe = self.centre, inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
@@ -76,22 +88,24 @@ class Tapped(Filter):
             def loaded(t: float, fed: FedResonator = fed) -> Values:
                 return fed.trial(fed.d | {"t": t}).predicted()
 
-            # The circuit's port is 50 ohm, and Qe is nearly proportional to a tap's load.
-            wanted = qe * 50 / self.z0
-            t = self.given.get("t") or outermost_root(
-                lambda t, wanted=wanted: np.log(loaded(t).get("qe", Value(1.0)).value / wanted), np.linspace(low, high, 8)
-            )
+            def too_high(t: float, loaded: Callable[[float], Values] = loaded) -> float:
+                # That circuit's port is 50 ohm, and Qe is nearly proportional to a tap's load.
+                return float(np.log(loaded(t).get("qe", Value(1.0)).value * self.z0 / 50 / qe))
+
+            t = self.given.get("t") or outermost_root(too_high, np.linspace(low, high, 8))
             if t:
                 break
         else:
             raise InputError(
                 f"dimension t ({self.tap_meaning}): no tap gives Qe = {qe:.3g}; "
-                f"{'a wider' if qe > 10 else 'a narrower'} band, a thinner substrate or the kind parallel-coupled would help"
+                f"{'a wider' if qe > 10 else 'a narrower'} band, a thinner substrate or the kind "
+                "parallel-coupled would help"
             )
         pair, d = self._pair(one), one | {"w0": w0, "t": t}
         lone = pair.trial(pair.d | {"s": 14 * self.board.h}).predicted()["f0"].value
         shifts = []
         for n in range(1, self.order // 2 + 1):
+
             def excess(s: float, n: int = n) -> float:
                 return abs(pair.trial(pair.d | {"s": s}).predicted().get("k", Value(0.0)).value) - k[n - 1]
 
@@ -101,9 +115,13 @@ class Tapped(Filter):
                 raise self.too_fine(f"s{n}")
             d[f"s{n}"] = gap
             shifts.append(pair.trial(pair.d | {"s": gap}).predicted()["f0"].value / lone)
-        beside = [loaded(t).get("f0", Value(lone)).value / lone] + [shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)]
+        beside = [loaded(t).get("f0", Value(lone)).value / lone] + [
+            shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)
+        ]
         d |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
-        return Synthesis(self.recentred(d), self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe))
+        return Synthesis(
+            self.recentred(d), self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe)
+        )
 
     def textbook(self, d: Dimensions, qe: float) -> Values:
         """Closed-form values of this family."""
@@ -138,7 +156,10 @@ class Tapped(Filter):
         one = {name: self.d[name] for name in self.common()}
         one["l"] = float(f"{tuned_length(self, self.resonator, one, self.centre):.3g}")
         gaps = tuple(name for name in self.names() if name[0] == "s")
-        return [CurveRequest(self._pair(one).design, "s", "k", gaps), CurveRequest(self._fed(one, self.d["w0"]).design, "t", "qe", ("t",))]
+        return [
+            CurveRequest(self._pair(one).design, "s", "k", gaps),
+            CurveRequest(self._fed(one, self.d["w0"]).design, "t", "qe", ("t",)),
+        ]
 
 
 class Hairpin(Tapped):
@@ -177,7 +198,9 @@ class Combline(Tapped):
 
     def proportions(self, shrink: float) -> Dimensions:
         d = super().proportions(shrink)
-        return d | {"c": inverters.combline(1 / lines.impedance(self.board, d["w"], self.centre), self.theta, self.centre)[1]}
+        return d | {
+            "c": inverters.combline(1 / lines.impedance(self.board, d["w"], self.centre), self.theta, self.centre)[1]
+        }
 
     def textbook(self, d: Dimensions, qe: float) -> Values:
         z = lines.impedance(self.board, d["w"], self.centre)

@@ -1,0 +1,84 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import emharness
+
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "emharness"]
+
+
+@pytest.fixture(scope="session")
+def out(tmp_path_factory):
+    """One output directory for the whole session, so that tests share solver runs."""
+    return tmp_path_factory.mktemp("runs")
+
+
+@pytest.fixture(scope="session")
+def simulate(out):
+    def simulate(design, accuracy="draft", **options):
+        return emharness.run(design, out=out, accuracy=accuracy, **options)
+
+    return simulate
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Other people's measurements and files, which are not part of the project."""
+    folder = Path(os.environ.get("EMHARNESS_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("third-party data are absent; set EMHARNESS_TEST_DATA to their folder")
+    return folder
+
+
+class Outcome:
+    def __init__(self, done):
+        self.status, self.stdout, self.stderr = done.returncode, done.stdout, done.stderr
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.stdout.splitlines()]
+
+
+@pytest.fixture(scope="session")
+def cli(out):
+    def cli(*arguments, env=None, cwd=None, status=0, **more):
+        words = [str(word) for word in arguments]
+        words += [] if "--out" in words else ["--out", str(out)]
+        done = subprocess.run(
+            [*COMMAND, *words],
+            capture_output=True,
+            text=True,
+            env=os.environ | (env or {}),
+            cwd=cwd,
+            timeout=600,
+            **more,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr + done.stdout
+        return Outcome(done)
+
+    return cli
+
+
+def values(result):
+    return {name: quantity.value for name, quantity in result.quantities.items()}
+
+
+def layout(er=3.5, h=0.5, stop=6, at=None, **drawing):
+    sweep = {"start": stop / 10, "stop": stop} | ({"at": at} if at else {})
+    return {"kind": "layout", "substrate": {"er": er, "h": h}, "frequency": sweep, "layout": drawing}
+
+
+def ports(*points):
+    return [{"x": x, "y": y} for x, y in points]

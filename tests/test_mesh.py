@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import shapely
+from conftest import layout, ports
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import emharness
+from emharness.constants import C0
+from emharness.flows import plan
+from emharness.layout.model import merge
+from emharness.mesh import edge
+from emharness.mesh.raster import check_connectivity, rasterise
+from emharness.structures.registry import understand
+
+
+def planned(design, **settings):
+    return plan.make(understand(emharness.load(design, settings)), "draft")
+
+
+@st.composite
+def combs(draw):
+    """A through line with stubs and floating bars of any size, and sometimes a slanted piece."""
+    size = st.floats(0.08, 2.5).map(lambda value: round(value, 3))
+    w, x, rects = draw(size), 1.0, []
+    for _ in range(draw(st.integers(1, 5))):
+        width, lift, length = draw(size), draw(st.one_of(st.just(0.0), size)), 1 + 3 * draw(size)
+        rects.append([x, w + lift, x + width, w + lift + length])
+        x += width + draw(size)
+    slanted = [[[1, -0.3], [x, -0.3 - draw(size)], [1, -3.5]]] if draw(st.booleans()) else []
+    return layout(
+        draw(st.floats(2, 11)),
+        draw(st.floats(0.25, 1.3)),
+        5,
+        rects=[[-2, 0, x + 2, w], *rects],
+        polygons=slanted,
+        ports=ports((-2, w / 2), (x + 2, w / 2)),
+    )
+
+
+@given(combs())
+def test_any_comb_is_meshed_whole_and_smoothly(design):
+    (experiment,) = planned(design).experiments  # which checks the connectivity
+    mesh = experiment.mesh
+    for lines in (mesh.x, mesh.y, mesh.z):
+        cells = np.diff(lines)
+        assert cells.min() > 0.08e-3 / 8
+        assert np.maximum(cells[1:] / cells[:-1], cells[:-1] / cells[1:]).max() < 3
+    x0, _, x1, _ = mesh.layout.copper.bounds
+    inside = mesh.x[(mesh.x > x0) & (mesh.x < x1)]
+    assert np.diff(inside).max() < C0 / 5e9 / np.sqrt(design["substrate"]["er"]) / 11
+
+
+@given(st.floats(0.1, 3), st.floats(0, 1), st.floats(0.5, 2))
+def test_the_apparent_width_is_the_drawn_one_wherever_the_lines_fall(w, phase, aspect):
+    cell = w / 4.3
+    x, y = np.arange(-3, 4) * cell, (np.arange(-8, 9) + phase) * cell
+    raster = rasterise(shapely.box(-1e3, -w / 2, 1e3, w / 2), x, y, aspect * cell)
+    boosts = raster.boost[1][3][raster.rim(1)[3]]
+    assume(boosts.min() > 0.551 and boosts.max() < 3.99)
+    shifts = (boosts - 1) / (edge.stiffness(cell, aspect * cell) + boosts - 1) * cell
+    assert np.ptp(y[raster.nodes[3]]) + 2 * edge.overhang(cell, aspect * cell) + shifts.sum() == pytest.approx(
+        w, rel=1e-5
+    )
+
+
+def test_a_step_of_two_micrometres_costs_nothing():
+    plain, stepped = (
+        planned(layout(rects=[[0, 0, 5, 1], [5, 0, 11, 1 + step], [2, 1, 3, 6]], ports=ports((0, 0.5), (11, 0.5))))
+        for step in (0, 0.002)
+    )
+    assert stepped.experiments[0].mesh.cells <= 1.03 * plain.experiments[0].mesh.cells
+    assert min(s.time_step for s in stepped.scenes) > 0.97 * min(s.time_step for s in plain.scenes)
+
+
+@pytest.mark.parametrize(
+    ("boxes", "words"),
+    [
+        ([(0, 0, 2.5, 3), (2.6, 0, 5, 3), (0, 0, 0, 0)], None),
+        ([(0, 0, 5, 3), (6.2, 0, 6.4, 3)], "loses"),
+        ([(0, 0, 2, 3), (2, 1.4, 4, 1.6), (4, 0, 6, 3)], "breaks"),
+    ],
+)
+def test_the_connectivity_check_sees_what_a_coarse_grid_does(boxes, words):
+    copper, lines = merge(shapely.box(*b) for b in boxes if b[2]), np.arange(-2, 9) + 0.05
+    with pytest.raises(emharness.SolverError, match=words or "closes a gap"):
+        check_connectivity(rasterise(copper, lines + (0 if words else 0.3), lines, 1.0), copper)
+
+
+@pytest.mark.parametrize(
+    ("model", "runs"),
+    [
+        ("notch", 2),
+        ("sheen-lowpass", 1),
+        ("end-coupled-3", 2),
+        ("branch-line", 4),
+        ("wilkinson", 3),
+        ("l-resonator", 2),
+    ],
+)
+def test_symmetry_spares_runs(model, runs):
+    assert len({run.scene.text for run in planned(model).experiments[0].excitations}) == runs
+
+
+def test_a_gap_curve_shares_its_calibration():
+    standards = {
+        planned("gap-table", **{"dimensions.s": s}).experiments[0].standards[0].scenes[0].text for s in (0.8, 1.0, 1.5)
+    }
+    assert len(standards) == 1
+
+
+def test_a_mesh_can_keep_its_cell_counts():
+    first = planned("hairpin-k").experiments[0].mesh
+    moved = understand(
+        emharness.load(
+            "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 20.5, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
+        )
+    )
+    assert plan.mesh_of(moved, 1.0).counts != first.counts == plan.mesh_of(moved, 1.0, first).counts

@@ -1,0 +1,57 @@
+import shutil
+
+import numpy as np
+import pytest
+import shapely
+
+import emharness
+
+MARKUP = '<script>document.title = "ran"</script><b>$\\frac$'
+
+
+def test_the_page_in_a_browser(out, tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium")
+    (out / ".cache").mkdir(exist_ok=True)
+    (tmp_path / ".cache").symlink_to(out / ".cache")
+    broken = emharness.load(
+        "notch", {"name": "z <i>$notch^$", "description": MARKUP, "check.0.expect": 5, "check.0.source": MARKUP}
+    )
+    for _ in range(2):
+        emharness.validate("branch-line", broken, out=tmp_path, accuracy="draft")
+    emharness.curve("open-end", {"w": [1.09, 2]}, out=tmp_path, accuracy="draft")
+    with playwright.sync_playwright() as driver:
+        page, requests = (
+            driver.chromium.launch(executable_path=shutil.which("chromium")).new_context(offline=True).new_page(),
+            [],
+        )
+        page.on("request", lambda request: requests.append(request.url[:5]))
+        page.goto(emharness.write_report(out=tmp_path).as_uri())
+        assert set(requests) <= {"file:", "data:"} and page.title() == "emharness report"
+        assert page.locator("h2").all_inner_texts() == [
+            "Failures",
+            "z <i>$notch^$ failed",
+            "branch-line ok",
+            "open-end",
+        ]
+        assert MARKUP in page.inner_text("#design-1")
+        pictures = page.eval_on_selector_all("img", "all => all.filter(i => i.naturalWidth > 100).map(i => i.alt)")
+        assert pictures == ["layout", "response", "history"] * 2 + ["design curve"]
+        page.set_viewport_size({"width": 400, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_at_the_notch_the_stub_carries_a_quarter_wave_and_the_output_nothing(simulate):
+    result = simulate("notch", fields="3.671 GHz")
+    fields = emharness.open_result(result.files["store"]).fields
+    x, y = np.meshgrid(fields.x * 1e3, fields.y * 1e3, indexing="ij")
+
+    def mean(values, *box):
+        return values[shapely.intersects_xy(shapely.box(*box), x, y)].mean()
+
+    root, tip = (-0.3, 1, 0.3, 2), (-0.3, 11.3, 0.3, 12.3)
+    assert mean(fields.current, *root) > 5 * mean(fields.current, *tip) and mean(fields.strength, *tip) > 3 * mean(
+        fields.strength, *root
+    )
+    assert mean(fields.current, 3, -0.3, 4, 0.3) < 0.05 * mean(fields.current, *root)
