@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import ROOT
 
 import emharness
 from emharness.structures.registry import kinds, understand
@@ -93,3 +94,11 @@ def test_dual_mode_options_draw_and_resonate(options):
 def test_a_prediction_outside_its_range_says_so():
     assert not emharness.predict("gap-table").warnings
     assert "s/w = 0.0455" in emharness.predict("gap-table", set={"dimensions.s": 0.05}).warnings[0]
+
+
+def test_the_family_in_the_manual_works(simulate, monkeypatch):
+    code, names = (ROOT / "docs" / "adding-a-family.md").read_text().split("```python")[1].split("```")[0], {}
+    exec(code, names)
+    monkeypatch.setitem(kinds(), "stub-notch", names["StubNotch"])
+    zero = simulate(own("stub-notch", {"f0": 4.5}, {})).quantities["transmission_zero_1"]
+    assert (zero.value, zero.circuit) == pytest.approx((4.5e9, 4.5e9), rel=0.02)

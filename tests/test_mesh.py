@@ -57,7 +57,7 @@ def test_the_apparent_width_is_the_drawn_one_wherever_the_lines_fall(w, phase, a
     x, y = np.arange(-3, 4) * cell, (np.arange(-8, 9) + phase) * cell
     raster = rasterise(shapely.box(-1e3, -w / 2, 1e3, w / 2), x, y, aspect * cell)
     boosts = raster.boost[1][3][raster.rim(1)[3]]
-    assume(boosts.min() > 0.551 and boosts.max() < 3.99)
+    assume(boosts.min() > 0.251 and boosts.max() < 3.99)
     shifts = (boosts - 1) / (edge.stiffness(cell, aspect * cell) + boosts - 1) * cell
     assert np.ptp(y[raster.nodes[3]]) + 2 * edge.overhang(cell, aspect * cell) + shifts.sum() == pytest.approx(
         w, rel=1e-5

@@ -49,7 +49,9 @@ def test_coupled_microstrip_agrees_with_kirschning_and_jansen(simulate):
         "frequency": {"at": 2},
         "dimensions": {"w": 1, "s": 1},
     }
-    assert list(values(simulate(design, "standard")).values()) == pytest.approx(
+    result = simulate(design, "standard")
+    assert np.abs(result.network.s - result.circuit.s)[result.network.f < 3e9].max() < 0.01
+    assert list(values(result).values()) == pytest.approx(
         [v.item() for v in coupled.kirschning_jansen(1, 1, 10.2, 2)], rel=0.02
     )
 

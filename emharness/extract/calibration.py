@@ -35,6 +35,11 @@ def _cell(series: Array, shunt: Array, length: float) -> Array:
     return np.block([[one + z @ y, -z], [-(2 * y + y @ z @ y), one + y @ z]])
 
 
+def line_transfer(series: Array, shunt: Array, length: float) -> Array:
+    """Moves (V, I) along a continuous line."""
+    return np.linalg.matrix_power(_cell(series, shunt, length / 2**14), 2**14)
+
+
 def _ladder(series: Array, shunt: Array, nodes: Array) -> list[Array]:
     """The transfer from the first node to each node."""
     steps = [np.broadcast_to(np.eye(2 * series.shape[-1], dtype=complex), (len(series), *[2 * series.shape[-1]] * 2))]

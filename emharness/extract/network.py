@@ -8,7 +8,7 @@ import numpy as np
 from emharness.circuit import lines
 from emharness.circuit.board import Board
 from emharness.constants import Array
-from emharness.extract.calibration import Calibration, calibrate
+from emharness.extract.calibration import calibrate, line_transfer
 from emharness.solver import ringdown
 from emharness.solver.experiment import Experiment
 from emharness.solver.scene import Scene, Signals
@@ -108,15 +108,25 @@ def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = Fals
             spectra[scene.text] = ringdown.transfer(signals, s, signals.earlier if early else None)
         return spectra[scene.text]
 
-    raw = _connect_inductors(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
-    volts, amps = np.empty_like(raw), np.empty_like(raw)
-    drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
-    calibrations: list[Calibration] = []
-    for standard in experiment.standards:
-        calibrations.append(calibrate(standard, [read(scene) for scene in standard.scenes]))
-        ports = list(standard.order)
-        state = calibrations[-1].box @ np.concatenate([raw[:, ports], drive[:, ports]], axis=1)
-        volts[:, ports], amps[:, ports] = np.split(state, 2, axis=1)
+    calibrations = [
+        calibrate(standard, [read(scene) for scene in standard.scenes]) for standard in experiment.standards
+    ]
+    order = [port for standard in experiment.standards for port in standard.order]
+    if experiment.excitations:
+        raw = _connect_inductors(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
+        drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
+        states = [
+            c.box @ np.concatenate([raw[:, standard.order], drive[:, standard.order]], axis=1)
+            for c, standard in zip(calibrations, experiment.standards, strict=True)
+        ]
+    else:  # a piece of the standard's own line; at its far end the current into the device is reversed
+        x0, _, x1, _ = experiment.mesh.layout.copper.bounds
+        far = line_transfer(calibrations[0].series, calibrations[0].shunt, x1 - x0)
+        states = [np.broadcast_to(np.eye(len(order)), far.shape), far * np.repeat([1, -1], len(order) // 2)[:, None]]
+    volts, amps = (
+        np.concatenate([np.split(state, 2, axis=1)[half] for state in states], axis=1)[:, np.argsort(order)]
+        for half in (0, 1)
+    )
     z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
     volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
     feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)

@@ -128,7 +128,9 @@ def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse:
         if abs(feed.end - feed.port.at[feed.port.axis]) > 10 * feed.cell:
             points.append((feed.port.axis, feed.end - feed.port.outward * 5 * feed.cell, feed.cell, 1e-3))
     for axis in (0, 1):
-        points += [(axis, via.at[axis], min(coarse, 2 * via.d) / resolution, 1e4) for via in layout.vias]
+        for via in layout.vias:  # a thin via is one wire; a thick one is a square post of about the same inductance
+            offsets, size = ((0.0,), 2 * via.d) if via.d < 0.7 * coarse else ((-0.36, 0.36), 0.72 * via.d)
+            points += [(axis, via.at[axis] + offset * via.d, min(coarse, size) / resolution, 1e4) for offset in offsets]
         for part in layout.parts:
             low, high = part.box[axis], part.box[axis + 2]
             wants.zones[axis].append((low, high, (high - low) / 2 / resolution))

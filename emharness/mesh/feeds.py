@@ -38,7 +38,7 @@ def clearance(layout: Layout, board: Board, f_high: float, resolution: float) ->
 
     It grows with the resolution, so that a sequence of meshes shows what is left of them.
     """
-    thickness = 0.0 if board.lid else 2 * np.pi * f_high * board.h / C0
+    thickness = 0.0 if board.lid or layout.uniform else 2 * np.pi * f_high * board.h / C0
     heights = np.clip(_CLEARANCE * (thickness / _RADIATES) ** 2, _DELICATE if layout.delicate else _CLEARANCE, _LONGEST)
     return float(heights * board.height * resolution**0.5)
 

@@ -17,7 +17,7 @@ from emharness.layout.model import Point, mm, outline, pieces
 from emharness.mesh import edge
 from emharness.mesh.features import Edges
 
-_LEAST, _MOST = 0.55, 4.0  # bounds on a boost; beyond them the time step would suffer
+_LEAST, _MOST = 0.25, 4.0  # bounds on a boost; beyond them the time step would suffer
 _SMALLEST_AREA = 0.06
 _CONFORMAL_LAG = 0.13  # cells by which the conformal rule, averaged over a cell, falls short on a thin sheet
 

@@ -5,6 +5,7 @@ found by a small static solution in place of a formula, so that it holds on grad
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -23,10 +24,12 @@ class Post:
     mu: float
 
 
-def _span(lines: Array, centre: float, reach: float) -> tuple[int, int]:
-    distance = np.round(np.abs(lines - centre), 10)
-    chosen = np.flatnonzero(distance <= max(reach, distance.min()))
-    return int(chosen[0]), int(chosen[-1])
+def _spans(lines: Array, centre: float, radius: float) -> list[tuple[int, int]]:
+    """Runs of nodes about the centre: the longest that fits inside the via, and one node less and more on each side."""
+    distance = np.abs(lines - centre)
+    first, *_, last = 2 * np.flatnonzero(distance < distance.min() + 0.3 * radius).tolist()
+    inside = int(np.sum(distance <= radius) - 1) // 2
+    return [(first - n, last + n) for n in range(max(inside - 1, 0), inside + 2) if n < first and last + n < len(lines) - 1]
 
 
 def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int, int]) -> float:
@@ -55,12 +58,14 @@ def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int
     return float(1 + ring * (flux - 2 * np.pi) / per_volt / (2 * np.pi))
 
 
-def post(via: Via, x: Array, y: Array) -> Post:
-    """The block whose correction is the smallest."""
-    spans = {
-        (_span(x, via.at[0], share * via.d / 2), _span(y, via.at[1], share * via.d / 2))
-        for share in (0.4, 0.7, 0.9, 1.1)
-    }
-    posts = [Post(i, j, _permeability(via, x, y, i, j)) for i, j in sorted(spans)]
-    best = min(posts, key=lambda p: abs(p.mu - 1))
-    return Post(best.i, best.j, round(float(np.clip(best.mu, 0.25, 4)), 4))
+def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
+    """The block that is most like the via, square and with little to correct. It keeps to the `copper` nodes."""
+    blocks = list(product(_spans(x, via.at[0], via.d / 2), _spans(y, via.at[1], via.d / 2)))
+    fitting = [(i, j) for i, j in blocks if copper is None or copper[i[0] : i[1] + 1, j[0] : j[1] + 1].all()]
+
+    def unlike(p: Post) -> float:
+        oblong = abs(x[p.i[1]] - x[p.i[0]] - y[p.j[1]] + y[p.j[0]]) / via.d
+        return abs(float(np.log(max(p.mu, 1e-3)))) + oblong / 2
+
+    best = min((Post(i, j, _permeability(via, x, y, i, j)) for i, j in fitting or blocks[:1]), key=unlike)
+    return Post(best.i, best.j, round(float(np.clip(best.mu, 0.15, 8)), 4))

@@ -11,7 +11,7 @@ import numpy as np
 from emharness.constants import Array
 
 METHOD_REVISION = 1  # raise it when the same scene would give other signals
-_UPDATES_PER_SECOND = 3.2e8  # of one core; only estimates use it
+_UPDATES_PER_SECOND = 3.6e8  # of one core; only estimates use it
 _START_UP_SECONDS = 0.2
 
 
@@ -40,8 +40,9 @@ class Scene:
 
     @property
     def seconds(self) -> float:
-        """Expected time on one core. Setting up costs about as much as 500 steps."""
-        return _START_UP_SECONDS + self.cells * (self.duration / self.time_step + 500) / _UPDATES_PER_SECOND
+        """Expected time on one core."""
+        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / 4e5, 1))  # a large model outgrows the processor's cache
+        return _START_UP_SECONDS + self.cells * (8e-6 + self.duration / self.time_step / rate)
 
     @property
     def memory(self) -> int:
