@@ -1,6 +1,7 @@
 """Simulate a design, read its quantities with their error bars, and set them beside the prediction."""
 
 import time
+import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -179,6 +180,16 @@ def store(result: Result, out: Path) -> Result:
     return result
 
 
+def _contained(error: Exception) -> HarnessError:
+    """Even a fault of the harness stops only the design that met it."""
+    if isinstance(error, HarnessError):
+        return error
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    failure = HarnessError(f"internal error at {Path(place.filename).name}:{place.lineno}: {error!r}")
+    failure.__cause__ = error
+    return failure
+
+
 def simulate(
     designs: Iterable[Design], accuracy: str, session: Session, fields: float | None = None
 ) -> Iterator[Result | HarnessError]:
@@ -189,8 +200,8 @@ def simulate(
             structure = understand(design)
             measured(structure)
             return planning.make(structure, accuracy)
-        except HarnessError as error:
-            return error
+        except Exception as error:
+            return _contained(error)
 
     for plan, batch in session.stream(
         map(prepare, designs), lambda plan: plan.scenes if isinstance(plan, Plan) else []
@@ -205,6 +216,7 @@ def simulate(
                     result.solver_runs + extra.solver_runs,
                     result.cache_hits + extra.cache_hits,
                 )
+        except Exception as error:
+            yield _contained(error)
+        else:
             yield result
-        except HarnessError as error:
-            yield error

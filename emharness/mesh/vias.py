@@ -29,7 +29,9 @@ def _spans(lines: Array, centre: float, radius: float) -> list[tuple[int, int]]:
     distance = np.abs(lines - centre)
     first, *_, last = 2 * np.flatnonzero(distance < distance.min() + 0.3 * radius).tolist()
     inside = int(np.sum(distance <= radius) - 1) // 2
-    return [(first - n, last + n) for n in range(max(inside - 1, 0), inside + 2) if n < first and last + n < len(lines) - 1]
+    return [
+        (first - n, last + n) for n in range(max(inside - 1, 0), inside + 2) if n < first and last + n < len(lines) - 1
+    ]
 
 
 def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int, int]) -> float:

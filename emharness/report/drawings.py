@@ -1,6 +1,7 @@
 """Layouts, with their mesh, their dimensions or their fields."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import shapely
@@ -102,15 +103,18 @@ def mesh_figure(layout: Layout, mesh: Mesh, title: str) -> Figure:
 
 
 def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> None:
+    """A dimension line, labelled at the first place along and beside it that is clear of the other labels."""
     start, stop = np.multiply(a, MM), np.multiply(b, MM)
-    panel.annotate(
-        "",
-        stop,
-        start,
-        arrowprops={"arrowstyle": "|-|,widthA=0.2,widthB=0.2", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0},
-    )
+    arrow = {"arrowstyle": "|-|,widthA=0.2,widthB=0.2", "color": INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+    panel.annotate("", stop, start, arrowprops=arrow)
+    panel.apply_aspect()
+    taken = [label.get_window_extent() for label in panel.texts if label.get_text()]
     box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.8}
-    panel.annotate(text, (start + stop) / 2, (4, 4), textcoords="offset points", fontsize=size, color=INK, bbox=box)
+    label = panel.annotate(text, start, (4, 4), textcoords="offset points", fontsize=size, color=INK, bbox=box)
+    for offset, share in product(((4, 4), (4, -11), (-16, 4), (-16, -11), (4, 16), (4, -23)), (0.5, 0.75, 0.25)):
+        label.xy, label.xyann = start + share * (stop - start), offset
+        if not any(label.get_window_extent().padded(2).overlaps(other) for other in taken):
+            return
 
 
 def dimensioned(

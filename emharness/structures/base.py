@@ -139,10 +139,14 @@ class Structure(ABC):
                 f"dimensions: {', '.join(missing)} missing; add {'it' if len(missing) == 1 else 'them'}{mend}"
             )
         made = {name: float(f"{found[name]:.6g}") for name in self.names() if name not in self.given}
-        for name, size in made.items():
-            if size < self.least(name):
-                raise self.too_fine(name, size)
+        self.refuse_too_fine(made)
         return {name: (made | self.given)[name] for name in self.names()}
+
+    def refuse_too_fine(self, dimensions: Dimensions) -> None:
+        """Raise InputError if a synthesised strip or gap cannot be made."""
+        for name in self.names():
+            if name[0] in "ws" and name not in self.given and dimensions[name] < self.least(name):
+                raise self.too_fine(name, dimensions[name])
 
     def least(self, name: str) -> float:
         """The smallest value of a dimension that can be made."""

@@ -191,6 +191,23 @@ class Equivalent:
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), -series / 2)  # the feed takes over some of the strip's own fringe
         for a, b, part in network.parts:
-            net.admittance(self._node(a), self._node(b), 1 / (part.r or np.inf) + net.s * (part.c or 0))
+            # The part is as inductive as a strip of its width across the bare board that it spans.
+            way = complex(*b) - complex(*a)
+            covered = sum(
+                max(
+                    (
+                        arm.w / 2
+                        for arm in network.junctions[network.node(p)]
+                        if abs((arm.heading / way).real * abs(way)) < 0.1
+                    ),
+                    default=0.0,
+                )
+                for p in (a, b)
+            )
+            z, eps = lines.static(board, part.box[3 - part.axis] - part.box[1 - part.axis])
+            own = 1 / (1 / (part.r or np.inf) + net.s * (part.c or 0))
+            net.admittance(
+                self._node(a), self._node(b), 1 / (own + net.s * z * np.sqrt(eps) / C0 * (abs(way) - covered))
+            )
         for at, _, capacitance in network.patches + network.notches:
             self._capacitor(self._node(at), capacitance)

@@ -13,6 +13,7 @@ from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values, series
 from emharness.structures.base import Dimensions, Structure, spaced
 from emharness.structures.goal import FilterGoal, Goal
+from emharness.structures.tuning import polish
 from emharness.synthesis import ladder, transforms
 from emharness.synthesis.prototypes import Characteristic
 from emharness.synthesis.transforms import Passband
@@ -97,6 +98,15 @@ class Filter(Structure):
                 break
             d = d | {length: d[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free}
         return d
+
+    def polished(self, dimensions: Dimensions) -> Dimensions:
+        """The synthesised dimensions, tuned until the physical circuit meets the specification.
+
+        If some that would have to move are given, the design is someone else's, and is only recentred.
+        """
+        self.refuse_too_fine(dimensions)  # before tuning could bend the design to fit
+        d = self.recentred(dimensions)
+        return d if self.given.keys() & set(self.tunable()) else polish(self, d, self.tunable())
 
     def natural_frequency(self) -> float:
         """The centre or cut-off that the dimensions suggest, for a design without a specification."""

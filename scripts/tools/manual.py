@@ -41,13 +41,21 @@ def sections(model: type[BaseModel], title: str, path: str = "") -> list[str]:
             inner += sections(nested, f"`{'[' * many}[{path}{name}]{']' * many}`", f"{path}{name}.")
         if field.description:
             default = model.model_construct().model_dump(include={name}, warnings=False).get(name)
-            rows.append([f"`{name}`", "required" if field.is_required() else f"`{default}`" if default else "", field.description])
+            rows.append(
+                [
+                    f"`{name}`",
+                    "required" if field.is_required() else f"`{default}`" if default else "",
+                    field.description,
+                ]
+            )
     return [f"## {title}\n\n{model.__doc__}\n\n{table(['Key', 'Default', 'Meaning'], rows)}", *inner]
 
 
 def reference() -> str:
     """The design-file reference."""
-    boards = [[f"`{name}`", f"{m.er:g}", f"{m.tand:g}", f"{m.at:g}", m.origin] for name, m in laminates.LAMINATES.items()]
+    boards = [
+        [f"`{name}`", f"{m.er:g}", f"{m.tand:g}", f"{m.at:g}", m.origin] for name, m in laminates.LAMINATES.items()
+    ]
     bounds = [[name.lower().replace("_", " "), f"{value:,}"] for name, value in vars(limits).items() if name.isupper()]
     return "\n".join(
         [
@@ -63,7 +71,10 @@ def reference() -> str:
 def gallery(draw: bool) -> str:
     """Every kind, by one of its models."""
     models = sorted(emharness.models().values(), key=lambda design: (design.name not in SHOWN, len(design.name)))
-    parts = [f"{GENERATED}\n# Gallery\n\nEvery `kind`, drawn from one of its models, in mm. Blue bars are reference planes and crosses are probes."]
+    parts = [
+        f"{GENERATED}\n# Gallery\n\nEvery `kind`, drawn from one of its models, in mm. Blue bars are "
+        "reference planes and crosses are probes."
+    ]
     parts[0] += "\nA symmetric filter is numbered from one end to its middle, so the names depend on the order.\n"
     for kind, family in kinds().items():
         own = [design for design in models if design.kind == kind]
@@ -72,12 +83,25 @@ def gallery(draw: bool) -> str:
             figure = drawings.layout_figure(structure.layout)
             drawings.mark(figure.axes[0], marks.locate(structure))
             (DOCS / "pictures" / f"{kind}.png").write_bytes(canvas.render(figure))
-        parts.append(f"## {kind}\n\n{' '.join((family.__doc__ or '').split())}\n\n![{own[0].name}](pictures/{kind}.png)\n")
-        if rows := [[f"`{name}`", meaning + {"F": ", pF", "ohm": ", ohm"}.get(units.dimension_kind(name).symbol, "")] for name, meaning in structure.names().items()]:
+        parts.append(
+            f"## {kind}\n\n{' '.join((family.__doc__ or '').split())}\n\n![{own[0].name}](pictures/{kind}.png)\n"
+        )
+        if rows := [
+            [f"`{name}`", meaning + {"F": ", pF", "ohm": ", ohm"}.get(units.dimension_kind(name).symbol, "")]
+            for name, meaning in structure.names().items()
+        ]:
             parts.append(table(["Dimension", "Meaning"], rows))
-        if rows := [[f"`{name}`", ", ".join(f"`{w}`" for w in c.words or [str(c.default).lower()]), c.meaning] for name, c in family.choices.items()]:
+        if rows := [
+            [f"`{name}`", ", ".join(f"`{w}`" for w in c.words or [str(c.default).lower()]), c.meaning]
+            for name, c in family.choices.items()
+        ]:
             defaults = [f"`{str(choice.default).lower()}`" for choice in family.choices.values()]
-            parts.append(table(["Option", "Default", "Meaning"], [[n, d, m + (f": {w}" if "," in w else "")] for (n, w, m), d in zip(rows, defaults, strict=True)]))
+            parts.append(
+                table(
+                    ["Option", "Default", "Meaning"],
+                    [[n, d, m + (f": {w}" if "," in w else "")] for (n, w, m), d in zip(rows, defaults, strict=True)],
+                )
+            )
         parts.append("Models: " + ", ".join(f"`{name}`" for name in sorted(design.name for design in own)) + ".\n")
     return "\n".join(parts)
 

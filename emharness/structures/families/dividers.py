@@ -60,7 +60,7 @@ class Wilkinson(ReactiveDivider):
         }
 
     def more(self, d: dict[str, float]) -> dict[str, float]:
-        return {"s": min(2 * self.board.h, self.quarter(d["w"]) / 6), "wr": min(d["w"], d["w0"]) / 2, "r": 2 * self.z0}
+        return {"s": min(1.5 * self.board.h, self.quarter(d["w"]) / 12), "wr": min(d["w"], d["w0"]), "r": 2 * self.z0}
 
     def network(self) -> Strips:
         net, d = Strips(), self.d

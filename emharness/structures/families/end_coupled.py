@@ -40,6 +40,9 @@ class EndCoupled(Filter):
     def fraction(self) -> float:
         return self.spec.fraction if self.design.spec else 0.06
 
+    def too_fine(self, name: str, size: float | None = None) -> InputError:
+        return InputError(f"{super().too_fine(name, size)}, and so would options.capacitor = true")
+
     def _gap_for(self, name: str, w: float, cg: float) -> float:
         def excess(log_s: float) -> float:
             return float(

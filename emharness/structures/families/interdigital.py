@@ -10,7 +10,7 @@ from emharness.structures import shapes
 from emharness.structures.base import Choice, Dimensions, Synthesis, folded, numbered
 from emharness.structures.filter import Filter
 from emharness.structures.strips import Strips
-from emharness.structures.tuning import minimise, polish
+from emharness.structures.tuning import minimise
 from emharness.synthesis import inverters
 
 
@@ -91,10 +91,7 @@ class Interdigital(Filter):
         values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series(
             "c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m"
         )
-        # The equations are for TEM lines and perfect vias, so the physical circuit has the last word.
-        return Synthesis(
-            polish(self, self.recentred(d), [name for name in self.tunable() if name not in self.given]), values
-        )
+        return Synthesis(self.polished(d), values)
 
     def network(self) -> Strips:
         net, d, n, (widths, gaps) = Strips(), self.d, self.order, self._cross_section(self.d)

@@ -54,7 +54,7 @@ class ParallelCoupled(Filter):
                 f"z_odd_{n}": Value(odd, "ohm"),
                 f"quarter_wave_{n}": Value(quarter, "m"),
             }
-        return Synthesis(self.recentred(d), values)
+        return Synthesis(self.polished(d), values)
 
     def network(self) -> Strips:
         net, d, count = Strips(), self.d, self.order + 1

@@ -120,7 +120,7 @@ class Tapped(Filter):
         ]
         d |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
         return Synthesis(
-            self.recentred(d), self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe)
+            self.polished(d), self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(d, qe)
         )
 
     def textbook(self, d: Dimensions, qe: float) -> Values:
