@@ -49,7 +49,7 @@ def test_bad_input_exits_2_and_the_other_designs_go_on(cli):
     [
         (["curve", "gap-table", "--vary", "s=0.1:1:99999999"], "limit"),
         (["curve", "gap-table", "--vary", "x=1,2"], "no dimension 'x'"),
-        (["curve", "gap-table", "--vary", "s=0.5,1", "--solve", "cq=1"], "did you mean 'c"),
+        (["curve", "gap-table", "--vary", "s=0.5,1", "--solve", "cq=1"], "cg, cp"),
         (["design", "notch"], "no specification"),
         (["export", "notch", "notch.step"], ".dxf"),
         (["run", "notch", "--jobs", "0"], "--jobs"),

@@ -21,7 +21,7 @@ HAIRPIN = {
 
 
 def test_a_curve_is_smooth_inverts_and_extends(out, simulate):
-    curve = emharness.curve("hairpin-k", {"s": "0.5:1.1:4"}, {"k": [0.1]}, out=out, accuracy="draft")
+    curve = emharness.curve("hairpin-k", {"s": "0.55:1.15:4"}, {"k": [0.1]}, out=out, accuracy="draft")
     (solution,) = curve.solutions
     assert solution.point.quantities["k"].value == pytest.approx(0.1, rel=0.01)
     assert curve(**curve.invert(k=0.12))["k"] == pytest.approx(0.12, rel=1e-4)
@@ -32,10 +32,10 @@ def test_a_curve_is_smooth_inverts_and_extends(out, simulate):
     assert emharness.open_result(curve.files["store"]).as_json()["solutions"] == curve.as_json()["solutions"]
     rows = list(csv.DictReader(curve.files["csv"].read_text().splitlines()))
     assert [float(row["k"]) for row in rows] == [point.quantities["k"].value for point in curve.points]
-    longer = emharness.curve("hairpin-k", {"s": "0.5:1.3:5"}, out=out, accuracy="draft")
+    longer = emharness.curve("hairpin-k", {"s": "0.55:1.35:5"}, out=out, accuracy="draft")
     assert (longer.solver_runs, longer.cache_hits) == (1, 4)
-    assert curve(s=0.6e-3)["k"] == pytest.approx(
-        values(simulate("hairpin-k", set={"dimensions.s": 0.6}))["k"], rel=0.01
+    assert curve(s=0.65e-3)["k"] == pytest.approx(
+        values(simulate("hairpin-k", set={"dimensions.s": 0.65}))["k"], rel=0.01
     )
 
 

@@ -68,7 +68,7 @@ def test_any_rectangles_survive_export_and_import(tmp_path_factory, boxes):
     ],
 )
 def test_gerber_features(tmp_path, body, area):
-    (tmp_path / "a.gbr").write_text(HEAD + body.replace("*%", "*%\n") + "\nM02*\n")
+    (tmp_path / "a.gbr").write_text(HEAD + body + "\nM02*\n")
     assert imported(tmp_path / "a.gbr").copper.area * 1e6 == pytest.approx(area, rel=2e-3)
 
 
@@ -147,7 +147,7 @@ def test_other_programs_open_the_footprint_drawing_and_xml(tmp_path):
 
 def test_show_lists_edges_for_ports(tmp_path):
     found = emharness.show(layout(rects=[[0, 0, 5, 1]]), out=tmp_path)
-    assert [(edge["x"], edge["y"]) for edge in found["edges"][:2]] == pytest.approx([(0, 0.5e-3), (5e-3, 0.5e-3)])
+    assert [edge[key] for edge in found["edges"][:2] for key in "xy"] == pytest.approx([0, 0.5e-3, 5e-3, 0.5e-3])
 
 
 def test_files_from_other_tools_load(data):

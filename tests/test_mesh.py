@@ -113,7 +113,7 @@ def test_a_mesh_can_keep_its_cell_counts():
     first = planned("hairpin-k").experiments[0].mesh
     moved = understand(
         emharness.load(
-            "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 20.5, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
+            "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 21.8, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
         )
     )
     assert plan.mesh_of(moved, 1.0).counts != first.counts == plan.mesh_of(moved, 1.0, first).counts

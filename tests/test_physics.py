@@ -262,7 +262,7 @@ def test_a_substrate_fitted_to_two_lines_predicts_a_third(simulate, data):
         "substrate.tand": fit["tand"].value,
         "measurement": str(next(folder.glob("*Stepped*"))),
     }
-    result = simulate("fr4-stepped-line", set=settings)
+    result = simulate("fr4-stepped-line", "standard", set=settings)
     ours, theirs = result.responses["full_wave"], result.responses["measurement"]
     gap = 20 * np.log10(np.abs(ours.s[:, 1, 0]) / np.interp(ours.f, theirs.f, np.abs(theirs.s[:, 1, 0])))
     assert np.abs(gap[ours.f <= 4e9]).max() < 0.7

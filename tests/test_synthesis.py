@@ -161,7 +161,7 @@ def test_stub_bandpass():
 def test_open_stubs_put_their_zeros_where_asked():
     ideal = emharness.predict(
         "half-wave-stub-bandpass-5",
-        set={"options.zero": 1.2, "spec.min_feature": 0.005, "frequency.start": 1.2, "frequency.stop": 2.8},
+        set={"options.zero": 0.9, "frequency.start": 0.9, "frequency.stop": 3.1},
     ).ideal
     assert ideal.s_db[[0, -1], 1, 0].max() < -100 and ideal.s_db[200, 1, 0] > -0.2
 

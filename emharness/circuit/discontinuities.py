@@ -85,7 +85,7 @@ def step(board: Board, w1: float, w2: float, length: float = np.inf) -> tuple[fl
     """Series L and shunt C of a step in width. The wide strip may end in another such step after `length`.
 
     L is Oliner's for a change in width of a parallel-plate guide, here as wide as the ground current, which spreads
-    pi h beyond the strip. C is the wide strip's open end in proportion to the edge left exposed (Edwards).
+    pi h beyond the strip. C is the wide strip's open end in proportion to the part of its field left exposed.
     """
     wide, narrow = max(w1, w2), min(w1, w2)
     guide, aperture = wide + np.pi * board.height, narrow + np.pi * board.height
@@ -93,7 +93,8 @@ def step(board: Board, w1: float, w2: float, length: float = np.inf) -> tuple[fl
     stored = np.sinc(n * aperture / guide) ** 2 / n + 1e-12  # by each evanescent mode, which a short strip cuts off
     inductance = MU0 * board.h / np.pi * np.log(1 / np.sin(np.pi / 2 * aperture / guide))
     inductance *= np.average(np.tanh(n * np.pi * length / guide), weights=stored)
-    return float(inductance), (1 - narrow / wide) * open_end(board, wide) * capacitance_per_metre(board, wide)
+    exposed = 1 - plate_width(board, narrow) / plate_width(board, wide)
+    return float(inductance), exposed * open_end(board, wide) * capacitance_per_metre(board, wide)
 
 
 def plate_width(board: Board, w: float) -> float:

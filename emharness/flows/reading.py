@@ -14,6 +14,8 @@ from emharness.solver.experiment import Experiment
 from emharness.store.results import Quantities, Quantity
 from emharness.structures.base import Structure
 
+_LOSSES = ("loss_db", "insertion_loss_db", "q_unloaded")
+_METAL_LOSS = 0.05  # the copper model lies this far under Wheeler's rule on every mesh, so no sequence shows it
 _CHUNK = 4000  # frequencies calibrated at a time, which bounds the memory
 
 
@@ -72,7 +74,8 @@ def with_error_bars(plan: Plan, levels: list[Values], doubts: list[list[Values]]
             found = convergence.Estimate(value, max(2 * float(np.ptp(sequence)), 0.05 * abs(value)), True)
         else:  # a level in decibels bends too sharply near a null to be extrapolated
             found = convergence.estimate(resolutions, sequence, unit != "dB")
-        floor = float(np.linalg.norm([*others, resolution]))
+        metal = _METAL_LOSS * value if plan.structure.board.sigma and name in _LOSSES else 0.0
+        floor = float(np.linalg.norm([*others, resolution, metal]))
         if not found.regular and found.error > max(floor, 0.002 * abs(value), 0.05 * (unit == "dB")):
             irregular.append(name)
         quantities[name] = Quantity(float(found.value), unit, float(np.hypot(found.error, floor)))

@@ -193,6 +193,8 @@ def read(path: Path) -> tuple[BaseGeometry, list[Via], list[str]]:
     text = read_text(path, limits.LAYOUT_BYTES)
     if not re.search(r"MO(MM|IN)|G7[01]\*", text):
         raise InputError(f"{path} does not state its units, or is not a Gerber file: it has no %MOMM*% or %MOIN*%")
+    if re.search(r"%\s*IF", text):
+        raise InputError(f"{path}: copper could be lost, because it includes another file, which is not followed")
     if re.search(r"FilePolarity,Negative|%IPNEG", text):
         raise InputError(f"{path} is a negative image; export the copper as a positive one")
     try:
@@ -202,9 +204,7 @@ def read(path: Path) -> tuple[BaseGeometry, list[Via], list[str]]:
     except Exception as error:  # gerbonara raises many kinds for a damaged file
         raise InputError(f"{path}: not a readable Gerber file: {error}") from None
     for warning in caught:
-        if issubclass(warning.category, UnknownStatementWarning | ResourceWarning) or "truncated" in str(
-            warning.message
-        ):
+        if issubclass(warning.category, UnknownStatementWarning) or "truncated" in str(warning.message):
             raise InputError(f"{path}: copper could be lost, because of {warning.message}")
     if not re.search(r"M0?[02]\*", text):
         raise InputError(f"{path}: the closing M02 is missing, so the file may be cut short")

@@ -129,8 +129,13 @@ def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse:
             points.append((feed.port.axis, feed.end - feed.port.outward * 5 * feed.cell, feed.cell, 1e-3))
     for axis in (0, 1):
         for via in layout.vias:  # a thin via is one wire; a thick one is a square post of about the same inductance
-            offsets, size = ((0.0,), 2 * via.d) if via.d < 0.7 * coarse else ((-0.36, 0.36), 0.72 * via.d)
-            points += [(axis, via.at[axis] + offset * via.d, min(coarse, size) / resolution, 1e4) for offset in offsets]
+            # A wire's place must be exact. A post's side may give way to a long edge, though not to its own pad's.
+            offsets, size, weight = (
+                ((0.0,), 2 * via.d, 1e4) if via.d < 0.7 * coarse else ((-0.36, 0.36), 0.72 * via.d, 12)
+            )
+            points += [
+                (axis, via.at[axis] + offset * via.d, min(coarse, size) / resolution, weight) for offset in offsets
+            ]
         for part in layout.parts:
             low, high = part.box[axis], part.box[axis + 2]
             wants.zones[axis].append((low, high, (high - low) / 2 / resolution))

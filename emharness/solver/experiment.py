@@ -134,12 +134,12 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
 def prepare(mesh: Mesh, board: Board, tolerance: float, ring: float, origin: Point = (0.0, 0.0)) -> Experiment:
     """The scenes for a mesh. `ring` is the likely ring-down time, for estimates; `origin` places messages."""
     band = mesh.band
-    model, found = _model(mesh, board, band.centre, origin)
+    # Carried down in frequency, an error in the loss would grow, so a plain line is simulated low in its band.
+    f_loss = min(band.centre, float(np.sqrt(band.low * band.high))) if mesh.layout.uniform else band.centre
+    model, found = _model(mesh, board, f_loss, origin)
     x0, y0, x1, y1 = shapely.union_all([mesh.layout.copper, *(feed.shape for feed in mesh.feeds)]).bounds
     timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)
     stage = Stage(model, timing)
-    standards = [
-        standard.build(mesh, group, board, band.centre, timing) for group in feeds.groups(mesh.layout.ports, board)
-    ]
+    standards = [standard.build(mesh, group, board, f_loss, timing) for group in feeds.groups(mesh.layout.ports, board)]
     inductors = tuple(part for part in mesh.layout.parts if part.inductance)
     return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), inductors)

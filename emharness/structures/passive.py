@@ -50,6 +50,13 @@ class Passive(Structure):
         tee = discontinuities.tee(self.board, w_main, w_branch, self.spec.centre)
         return float(tee.d_main), float(tee.d_branch)
 
+    def recentred(self, d: Dimensions) -> Dimensions:
+        """The dimensions with `l` stretched until the physical circuit is centred."""
+        d = d | self.given
+        for _ in range(0 if "l" in self.given else 3):
+            d = d | {"l": d["l"] * self.trial(d).predicted().get("f0", Value(self.f0)).value / self.f0}
+        return d
+
     def sized(self, **impedances: float) -> Dimensions:
         """The feed width w0, and the widths of other impedances."""
         return {name: self.width(name, z, self.spec.centre) for name, z in ({"w0": self.z0} | impedances).items()}

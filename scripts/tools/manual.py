@@ -20,7 +20,8 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 GENERATED = "<!-- Written by scripts/tools/manual.py; edit that, or the descriptions in the source. -->"
 SHOWN = ("kuroda-cheb-0p5db", "parallel-coupled-3", "dual-mode-square", "gap-table", "hairpin-qe", "hairpin-k", "notch")
 SHOWN += ("stepped-cheb-5", "half-wave-stub-bandpass-3", "coupler-er4p4", "line-75", "interdigital-5", "end-coupled-3")
-UNITS = """A design file is TOML, in UTF-8, UTF-16 or Windows-1252. A bare length is in mm, a bare frequency in GHz, a bare
+UNITS = """A design file is TOML, in UTF-8, UTF-16 or Windows-1252.
+A bare length is in mm, a bare frequency in GHz, a bare
 capacitance in pF, an inductance in nH and an angle in degrees. A string carries its unit, in any letter case and
 spacing: `"20 mil"`, `"35 µm"`, `"915 MHz"`, `"100 Ω"`, `"1,27 mm"`. A comma that could be a thousands mark is refused.
 An unknown key is an error. `--set substrate.h=0.8` overrides any key, and a number picks a list's entry, as in

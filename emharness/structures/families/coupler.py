@@ -45,7 +45,10 @@ class Coupler(Passive):
         slow, fast = np.sqrt(pair.eps_even.item()), np.sqrt(pair.eps_odd.item())
         d["l"] = C0 / self.f0 / 4 / (slow if self.options["compensated"] else (slow + fast) / 2) + d["w0"] / 2
         d["c"] = max(1 / (4 * np.pi * self.f0 * odd * np.tan(np.pi / 2 * fast / slow)), 1e-16)  # Dydyk, 1990
-        return Synthesis(d, {"factor": Value(self.factor), "z_even": Value(even, "ohm"), "z_odd": Value(odd, "ohm")})
+        return Synthesis(
+            self.recentred({name: d[name] for name in self.names()}),
+            {"factor": Value(self.factor), "z_even": Value(even, "ohm"), "z_odd": Value(odd, "ohm")},
+        )
 
     def network(self) -> Strips:
         net, d = Strips(), self.d

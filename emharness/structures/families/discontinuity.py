@@ -203,7 +203,7 @@ class Step(Discontinuity):
 
     def caveats(self) -> list[str]:
         ratio = max(self.d["w"] / self.d["w2"], self.d["w2"] / self.d["w"])
-        return model.outside("the step model of Oliner and Edwards", self.board, wide_narrow=(ratio, 1.5, 20))
+        return model.outside("Oliner's step model", self.board, wide_narrow=(ratio, 1.5, 20))
 
 
 class Tee(Discontinuity):

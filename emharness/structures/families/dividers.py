@@ -20,7 +20,7 @@ class ReactiveDivider(Passive):
     outputs = (1, 2)
 
     def names(self) -> dict[str, str]:
-        return {"w0": "feed width", "w": "arm width", "l": "arm length along its centre line, from the input's"}
+        return {"w0": "feed width", "w": "arm width", "l": "arm length, from the input's centre line or end"}
 
     def synthesise(self) -> Synthesis:
         d = self.sized(w=np.sqrt(2) * self.z0)
@@ -64,16 +64,14 @@ class Wilkinson(ReactiveDivider):
 
     def network(self) -> Strips:
         net, d = Strips(), self.d
-        y = (d["s"] + d["w"]) / 2
-        x = d["l"] - y
-        if x < (d["w"] + d["w0"]) / 2 + d["w"] / 4:
-            raise InputError(
-                "dimension l is too short for arms this wide and this far apart; a thinner substrate would help"
-            )
+        y, x, fork = (d["s"] + d["w"]) / 2, d["l"], d["w"] / 2
+        if x < fork + d["w0"]:
+            raise InputError("dimension l is too short for lines this wide; a thinner substrate would help")
         net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
+        net.path([(0, 0), (fork, 0)], 2 * y + d["w"])
         for way in (1, -1):
-            net.path([(0, 0), (0, way * y)], d["w"])
-            net.feed(net.path([(0, way * y), (x, way * y)], d["w"], True), way * 1j, d["w0"], self.lead, self.z0)
+            net.joins.append(((fork, 0), (fork, way * y)))
+            net.feed(net.path([(fork, way * y), (x, way * y)], d["w"], True), way * 1j, d["w0"], self.lead, self.z0)
         net.bridge((x, -y), (x, y), d["wr"], r=d["r"])
         return net
 

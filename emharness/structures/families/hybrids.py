@@ -72,7 +72,7 @@ class RatRace(Hybrid):
         # Eight arms of junctions shorten the ring, and so does each corner of a square one, by about half its width.
         lost = 8 * self.tee(d["w"], d["w0"])[0] + (2 * d["w"] if self.options["shape"] == "square" else 0)
         values = {"z_ring": Value(np.sqrt(2) * self.z0, "ohm"), "perimeter": Value(6 * self.quarter(d["w"]), "m")}
-        return Synthesis(d | {"l": self.quarter(d["w"]) + lost / 6}, values)
+        return Synthesis(self.recentred(d | {"l": self.quarter(d["w"]) + lost / 6}), values)
 
     def network(self) -> Strips:
         net, d = Strips(), self.d
