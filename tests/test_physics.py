@@ -254,6 +254,18 @@ def test_a_box_resonance_is_named():
     assert any("TM110 at 3.1" in warning for warning in warnings)
 
 
+def test_a_box_that_rings_in_the_band_still_conserves_power(simulate):
+    result = simulate(layout(stop=8, **THROUGH), set={"enclosure": {"lid": 5, "width": 40, "length": 30}})
+    assert np.sum(np.abs(result.network.s) ** 2, axis=1) == pytest.approx(1, abs=0.01)
+    assert "TM110" in result.warnings[0]
+
+
+def test_ports_may_stand_on_the_walls(simulate):
+    network = simulate(layout(**THROUGH), set={"enclosure": {"lid": 4, "width": 12, "length": 8}}).network
+    plain = np.exp(-lines.line(Board(3.5, 0.5e-3, lid=4e-3), 1.12e-3, network.f).gamma * 8e-3)
+    assert network.s[:, 1, 0] == pytest.approx(plain, abs=0.01)
+
+
 def test_a_substrate_fitted_to_two_lines_predicts_a_third(simulate, data):
     folder = data / "fr4-lines"
     fit = emharness.fit_substrate(*sorted(folder.glob("Thru_*")), extra=100, w=3, h=1.5, thickness="50 um", stop=5)

@@ -14,6 +14,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if sys.argv[1:2] in (["run"], ["curve"], ["design"], ["validate"]):  # ask the solver its version during the imports
+        from emharness.solver import interpreter
+
+        interpreter.look_ahead()
     from emharness.cli.commands import app
 
     app(prog_name="emharness")

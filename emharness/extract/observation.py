@@ -8,6 +8,7 @@ from emharness.constants import C0, Array
 from emharness.errors import SolverError
 from emharness.extract.network import Response
 from emharness.extract.resonance import Pole
+from emharness.solver.experiment import Experiment
 
 _IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration misfit at which a result is refused
 
@@ -44,20 +45,24 @@ def check_trust(response: Response, misfit: Array) -> None:
             )
 
 
-def port_error(response: Response, misfit: Array, h: float, feed: float | None) -> Array:
+def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
     """How far S may be off for what the calibration cannot remove, at each frequency.
 
-    That is the standard's misfit, any gain, and on an open board (`feed` is then the feeds' length) what the device
-    radiates into the launches. The last is a launch's own radiated amplitude, k h, times the device's, times a
-    spreading factor; its constant is the largest found by lengthening feeds on boards of er 2.2 to 10.8.
+    That is the standard's misfit, any gain, and the waves that pass beside the strips. On an open board those are a
+    launch's radiated amplitude, k h, times the device's, times a spreading factor; the constant is what lengthening
+    the feeds showed on boards of er 2.2 to 10.8. Under a lid they are the power that a launch loses to the wave
+    between ground and lid. Between walls they belong to the answer.
     """
+    mesh, board = experiment.mesh, experiment.stage.model.board
     singular = np.linalg.svd(response.s, compute_uv=False)
-    error = np.maximum(misfit, singular[:, 0] - 1)
-    if feed is None:
+    error, k = np.maximum(misfit, singular[:, 0] - 1), 2 * np.pi * response.f / C0
+    if mesh.layout.uniform or all(mesh.walls):
         return error
-    k = 2 * np.pi * response.f / C0
-    radiated = np.minimum(np.sqrt(np.maximum(1 - singular[:, -1] ** 2, 0)), 1.5 * k * h)
-    return np.hypot(error, 0.3 * k * h * radiated * np.minimum(k * feed, np.sqrt(2 * np.pi / (k * feed))))
+    if board.lid:
+        return np.hypot(error, k * board.h**2 / (board.h + board.lid) * (1 - board.er_top / board.er) ** 2)
+    reach = k * (min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in mesh.feeds) + board.h)
+    radiated = np.minimum(np.sqrt(np.maximum(1 - singular[:, -1] ** 2, 0)), 1.5 * k * board.h)
+    return np.hypot(error, 0.3 * k * board.h * radiated * np.minimum(reach, np.sqrt(2 * np.pi / reach)))
 
 
 def miscalibrated(seen: Observation, error: Array) -> Observation:

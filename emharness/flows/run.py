@@ -90,10 +90,7 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
         seen, misfit = looks[-1]
         if seen.network:
             observation.check_trust(seen.network, misfit)
-            feeds = plan.experiments[-1].mesh.feeds
-            exposed = not (structure.board.lid or structure.layout.uniform)
-            reach = min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in feeds) + structure.board.h
-            misfit = observation.port_error(seen.network, misfit, structure.board.h, reach if exposed else None)
+            misfit = observation.port_error(plan.experiments[-1], seen.network, misfit)
         finest = structure.quantities(seen)
     except (SolverError, np.linalg.LinAlgError) as error:
         log = files.write(

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 from emharness.errors import SolverError
 
 WORKER = str(Path(__file__).with_name("worker.py"))
+_LOOKING = threading.Lock()
 VARIABLE = "EMHARNESS_OPENEMS_PYTHON"
 MEND = (
     "on Debian or Ubuntu run `sudo apt-get install --no-install-recommends python3-openems`; "
@@ -59,10 +61,19 @@ def examine(python: str) -> Interpreter | str:
     return Interpreter(python, found[1])
 
 
+def _first() -> Interpreter | None:
+    with _LOOKING:
+        return next((found for found in map(examine, candidates()) if isinstance(found, Interpreter)), None)
+
+
+def look_ahead() -> None:
+    """Begin the search in the background."""
+    threading.Thread(target=_first, daemon=True).start()
+
+
 def find() -> Interpreter:
     """The first candidate that works."""
-    for python in candidates():
-        if isinstance(found := examine(python), Interpreter):
-            return found
+    if found := _first():
+        return found
     tried = "; ".join(f"{python}: {examine(python)}" for python in candidates())
     raise SolverError(f"no Python with the openEMS bindings was found ({tried}). To mend it, {MEND}")

@@ -50,21 +50,25 @@ def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
     return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing)[0])
 
 
-def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, board: Board, overmoded: float) -> tuple[Array, str]:
-    """Lines up to the face beyond one side of the strips, and what that face is."""
-    wall = lines[-1]
+def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, board: Board, cutoff: float) -> tuple[Array, str]:
+    """Lines up to the face beyond one side of the strips, and what that face is. No wall may lie beyond `cutoff`."""
     last = min(int(np.searchsorted(lines, edge + _KEEP * board.height)), len(lines) - 1)
-    if walled and wall - edge < overmoded:
-        return (lines if last > len(lines) - 4 else _extend(lines[: last + 1], wall, mesh)), "wall"
-    return _extend(lines[: last + 1], max(edge + mesh.scale.margin, 2 * lines[last] - lines[last - 1]), mesh), "open"
+    if walled and lines[-1] < cutoff:
+        return (lines if last > len(lines) - 4 else _extend(lines[: last + 1], lines[-1], mesh)), "wall"
+    beyond = 2 * lines[last] - lines[last - 1]
+    if walled and board.lid and cutoff > max(beyond, edge + min(board.h + board.lid, 8 * board.h)):
+        return _extend(lines[: last + 1], cutoff, mesh), "wall"
+    return _extend(lines[: last + 1], max(edge + mesh.scale.margin, beyond), mesh), "open"
 
 
 def _across(lines: Array, half: float, mesh: Mesh, axis: int, board: Board, f_high: float) -> tuple[Array, list[str]]:
-    # A box wide enough to carry a mode of its own would make the standard ring; its far walls hardly touch the line.
+    # A box wide enough to carry a mode of its own would spoil the standard. Its far walls hardly touch the line,
+    # so they are brought in below that mode's cut-off, or opened if they would then come too near.
     wavelength = C0 / f_high / np.sqrt(board.er_top)
-    overmoded = wavelength / 5 if lines[-1] - lines[0] > 0.42 * wavelength else np.inf
-    lines, high = _side(lines, half, mesh.walls[axis], mesh, board, overmoded)
-    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, board, overmoded)
+    cutoff = 0.19 * wavelength if lines[-1] - lines[0] > 0.42 * wavelength else np.inf
+    cutoff = max(cutoff, half + 3 * board.height)
+    lines, high = _side(lines, half, mesh.walls[axis], mesh, board, cutoff)
+    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, board, cutoff)
     return np.round(-lines[::-1], 11) + 0.0, [low, high]
 
 
