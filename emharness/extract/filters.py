@@ -64,6 +64,8 @@ def group_delay(f: Array, values: Array, where: float) -> float:
 
 def _ripple_edge(f: Array, k: Array, start: float, direction: int, level: float) -> float | None:
     """From a 3 dB edge into the pass band, the first place where the mismatch is down to `level`."""
+    if np.interp(start, f, k) <= level:  # a lossy skirt is matched beyond its 3 dB edge
+        direction = -direction
     inside = [x for x in crossings(f, k - level) if (x - start) * direction > 0]
     return (min if direction > 0 else max)(inside, default=None)
 

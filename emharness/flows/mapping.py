@@ -10,6 +10,7 @@ from emharness.structures.goal import Goal
 from emharness.structures.tuning import Space, circuit_response, minimise
 
 _REACH = 12.0  # steps by which the circuit's dimensions may differ from the layout's
+_DAMPING = 0.004  # a trial loss tangent
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Surrogate:
 
     def fitted(self, x: Array, simulated: Array) -> "Surrogate":
         """The surrogate that reproduces a simulation at x. Phase that only the ports add is left aside."""
-        bare, f = replace(self, offset=np.zeros(len(x)), remainder=0.0), self.goal.f
+        structure = self._damped(x + self.offset, simulated)
+        bare, f = replace(self, structure=structure, offset=np.zeros(len(x)), remainder=0.0), self.goal.f
 
         def miss(offset: Array) -> Array:
             model = bare(x + offset)
@@ -52,7 +54,23 @@ class Surrogate:
             0.004,
             20,
         )
-        return replace(self, offset=offset, remainder=miss(offset))
+        return replace(self, structure=structure, offset=offset, remainder=miss(offset))
+
+    def _damped(self, x: Array, simulated: Array) -> Structure:
+        """The circuit with a loss tangent that stands in for radiation, where the layout loses much more power."""
+
+        def lost(s: Array) -> float:
+            return float(1 - np.mean(np.sum(np.abs(s[:, :, 0]) ** 2, axis=1)))
+
+        def damped(extra: float) -> Structure:
+            structure = self.structure.trial(self.structure.d)
+            structure.board = replace(structure.board, tand=structure.board.tand + extra)
+            return structure
+
+        dimensions = self.space.dimensions(x)
+        now, more = (lost(circuit_response(damped(extra), dimensions, self.goal.f)) for extra in (0.0, _DAMPING))
+        missing = lost(simulated) - now
+        return damped(_DAMPING * missing / (more - now)) if missing > 0.1 and more > now else self.structure
 
     def _room(self, x: Array) -> Array:
         return self.space.bounds(x, 2 * _REACH)[1] - x + 0.3

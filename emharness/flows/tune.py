@@ -26,9 +26,13 @@ from emharness.structures.registry import understand
 from emharness.structures.tuning import Space, meet, polish
 
 LAYOUTS = 8  # whole-filter layouts simulated at most
+_ACCURATE = 3  # of those, the last that skip the cheap mesh once a confirmation has failed
 _TRUST = 4.0  # steps
 _RUNG = 1.5  # curves are simulated at powers of this, so that the next design finds them in the cache
 _ETCH, _PERMITTIVITY = 10e-6, 0.01  # the tolerances whose effect is reported: of each edge, and of er
+
+
+Confirmation = tuple[float, Result, Surrogate, Array]  # strain, result, the surrogate fitted to it, and its position
 
 
 @dataclass(frozen=True)
@@ -231,6 +235,19 @@ class Tuner:
                 continue
         return self._on_grid(surrogate.space.dimensions(x))
 
+    def _close_in(self, surrogate: Surrogate, dimensions: Dimensions) -> list[Confirmation]:
+        """Spend the last layouts on the accurate mesh, where no offset between meshes can mislead."""
+        found: list[Confirmation] = []
+        while len(self._layouts) < LAYOUTS and dimensions not in self._layouts:
+            result, s, step = self.simulate(dimensions, self.accuracy)
+            x = surrogate.space.position(dimensions)
+            surrogate = surrogate.fitted(x, s)
+            found.append((step.strain, result, surrogate, x))
+            if step.strain <= 1:
+                break
+            dimensions = self._propose(surrogate, x, _TRUST / 2)
+        return found
+
     def run(self) -> Tuning:
         """Iterate on the draft mesh, confirm at the accuracy asked for, and go on from there if that fails."""
         structure, dimensions = self.structure, polish(self.structure, self.structure.d, self.free)
@@ -242,10 +259,13 @@ class Tuner:
         x = np.clip(space.position(dimensions), *space.bounds(np.zeros(len(self.free)), _TRUST))
         cheap, dimensions = Surrogate(structure, space, self.goal, -x), self._on_grid(space.dimensions(x))
         bridge: tuple[Surrogate, Surrogate] | None = None
-        confirmed: list[tuple[float, Result, Surrogate, Array]] = []
+        confirmed: list[Confirmation] = []
         tried: list[tuple[float, Dimensions, Surrogate]] = []
         first, trust = None, _TRUST
         while True:
+            if bridge and len(self._layouts) >= LAYOUTS - _ACCURATE:
+                confirmed += self._close_in(bridge[0], dimensions)
+                break
             result, s, step = self.simulate(dimensions, "draft")
             first, x = first or result, space.position(dimensions)
             cheap = cheap.fitted(x, s) if self.free else cheap
@@ -276,7 +296,11 @@ class Tuner:
                     space.position(best),
                     best_surrogate,
                 )
-            dimensions = self._propose(surrogate, x, trust)
+            proposal = self._propose(surrogate, x, trust)
+            hope = float(np.sum(self.goal.errors(surrogate(space.position(proposal))) ** 2))
+            # Where even the surrogate finds nothing better, the best layout is taken again, which ends the search.
+            dimensions = best if step.strain > 2.5 and hope > 0.8 * best_cost else proposal
+        assert first is not None
         _, result, surrogate, x = min(confirmed, key=lambda entry: entry[0])
         moves = sensitivities(
             structure.trial(surrogate.dimensions(x)), [demand.quantity for demand in self.goal.demands]

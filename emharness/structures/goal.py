@@ -107,9 +107,7 @@ class FilterGoal(Goal):
         k = filters.mismatch(s)
         edges = 3 * (np.arcsinh(k[self._edges] / self._epsilon) - np.arcsinh(1))
         ripple = 3 * np.arcsinh(np.maximum(k[self._inside] - self._ceiling, 0) / self._epsilon)
-        leak = np.maximum(self._wanted + 0.5 + filters.db(s[self._stops, 1, 0]), 0) / (
-            2 * np.sqrt(max(len(self._wanted), 1))
-        )
+        leak = np.maximum(self._wanted + 0.5 + filters.db(s[self._stops, 1, 0]), 0) / 4
         return np.concatenate([edges, ripple, leak])
 
     def rough_errors(self, s: Array) -> Array:
