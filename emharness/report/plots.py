@@ -92,6 +92,10 @@ def responses(title: str, named: Mapping[str, Response]) -> Figure:
         if ports > 2:
             axes[2].plot(r.f / 1e9, db(ratio), color=INK, **style)
             axes[2].set(xlabel="frequency (GHz)", ylabel="S21 / S31 (dB)")
+    for panel in axes[2:]:  # an exact balance must not be blown up to its rounding errors
+        low, high = panel.get_ylim()
+        if high - low < 1:
+            panel.set_ylim((low + high) / 2 - 0.5, (low + high) / 2 + 0.5)
     _legend(
         made,
         [
