@@ -45,24 +45,37 @@ def check_trust(response: Response, misfit: Array) -> None:
             )
 
 
-def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
-    """How far S may be off for what the calibration cannot remove, at each frequency.
+def stray(experiment: Experiment, response: Response) -> Array:
+    """The size of the waves that pass beside the strips from port to port, at each frequency.
 
-    That is the standard's misfit, any gain, and the waves that pass beside the strips. On an open board those are a
-    launch's radiated amplitude, k h, times the device's, times a spreading factor; the constant is what lengthening
-    the feeds showed on boards of er 2.2 to 10.8. Under a lid they are the power that a launch loses to the wave
-    between ground and lid. Between walls they belong to the answer.
+    On an open board that is a launch's radiated amplitude, k h, times the device's, times a spreading factor; the
+    constant is what lengthening the feeds showed on boards of er 2.2 to 10.8. Under a lid it is the power that a launch
+    loses to the wave between ground and lid. Between walls such waves belong to the answer.
     """
-    mesh, board = experiment.mesh, experiment.stage.model.board
-    singular = np.linalg.svd(response.s, compute_uv=False)
-    error, k = np.maximum(misfit, singular[:, 0] - 1), 2 * np.pi * response.f / C0
+    mesh, board, k = experiment.mesh, experiment.stage.model.board, 2 * np.pi * response.f / C0
     if mesh.layout.uniform or all(mesh.walls):
-        return error
+        return np.zeros(len(k))
     if board.lid:
-        return np.hypot(error, k * board.h**2 / (board.h + board.lid) * (1 - board.er_top / board.er) ** 2)
+        return k * board.h**2 / (board.h + board.lid) * (1 - board.er_top / board.er) ** 2
     reach = k * (min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in mesh.feeds) + board.h)
-    radiated = np.minimum(np.sqrt(np.maximum(1 - singular[:, -1] ** 2, 0)), 1.5 * k * board.h)
-    return np.hypot(error, 0.3 * k * board.h * radiated * np.minimum(reach, np.sqrt(2 * np.pi / reach)))
+    least = np.linalg.svd(response.s, compute_uv=False)[:, -1]
+    radiated = np.minimum(np.sqrt(np.maximum(1 - least**2, 0)), 1.5 * k * board.h)
+    return 0.3 * k * board.h * radiated * np.minimum(reach, np.sqrt(2 * np.pi / reach))
+
+
+def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
+    """How far S may be off for what the calibration cannot remove: the standard's misfit, any gain, and stray waves."""
+    gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
+    return np.hypot(np.maximum(misfit, gain), stray(experiment, response))
+
+
+def leaking(seen: Observation, leak: Array) -> Observation:
+    """The observation as it would be if `leak` (one complex number per frequency) more passed between the ports."""
+
+    def shifted(r: Response | None) -> Response | None:
+        return r and replace(r, s=r.s + leak[:, None, None] * (1 - np.eye(r.s.shape[1])))
+
+    return replace(seen, network=shifted(seen.network), lossless=shifted(seen.lossless))
 
 
 def miscalibrated(seen: Observation, error: Array) -> Observation:

@@ -46,9 +46,13 @@ def observe(
 
 
 def variants(plan: Plan, batch: Batch, seen: Observation, misfit: Array, f: Array) -> list[list[Observation]]:
-    """The finest observation as the earlier extrapolation had it, and as a calibration error could have left it."""
+    """The finest observation as the earlier extrapolation had it, and as errors at the ports could have left it."""
     early = observe(plan.experiments[-1], plan.twins[-1], batch, f, early=True)[0]
-    return [[early], [observation.miscalibrated(seen, phase * misfit) for phase in (1, 1j)]]
+    groups = [[early], [observation.miscalibrated(seen, phase * misfit) for phase in (1, 1j)]]
+    if seen.network:
+        leak = observation.stray(plan.experiments[-1], seen.network)
+        groups.append([observation.leaking(seen, phase * leak) for phase in (1, 1j)])
+    return groups
 
 
 def read(structure: Structure, seen: Observation, reference: Values) -> Values:
