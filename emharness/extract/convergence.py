@@ -25,7 +25,7 @@ def estimate(resolutions: Sequence[float], values: Sequence[float], extrapolate:
     steps, expected = np.diff(v), np.diff(size**2)
     slope, limit = np.polyfit(size**2, v, 1, w=1 / size)
     scatter = float(np.abs(v - limit - slope * size**2).max())
-    regular = bool(steps[0] * steps[1] > 0 and 1 / 3 < (steps[1] / expected[1]) / (steps[0] / expected[0]) < 3)
+    regular = bool(steps[0] * steps[1] > 0 and 1 / 2 < (steps[1] / expected[1]) / (steps[0] / expected[0]) < 2)
     if regular and extrapolate:
         return Estimate(float(limit), float(abs(limit - v[-1]) / 2 + scatter), True)
     return Estimate(float(v[-1]), float(max(np.ptp(v), abs(limit - v[-1]))), regular)

@@ -50,13 +50,17 @@ def stray(experiment: Experiment, response: Response) -> Array:
 
     On an open board that is a launch's radiated amplitude, k h, times the device's, times a spreading factor; the
     constant is what lengthening the feeds showed on boards of er 2.2 to 10.8. Under a lid it is the power that a launch
-    loses to the wave between ground and lid. Between walls such waves belong to the answer.
+    loses to the wave between ground and lid, unless side walls keep that well under its cut-off. In a closed box such
+    waves belong to the answer.
     """
     mesh, board, k = experiment.mesh, experiment.stage.model.board, 2 * np.pi * response.f / C0
     if mesh.layout.uniform or all(mesh.walls):
         return np.zeros(len(k))
     if board.lid:
-        return k * board.h**2 / (board.h + board.lid) * (1 - board.er_top / board.er) ** 2
+        total = board.h + board.lid
+        spans = [lines[-1] - lines[0] for lines, closed in zip((mesh.x, mesh.y), mesh.walls, strict=False) if closed]
+        travels = k * np.sqrt(total / (board.h / board.er + board.lid / board.er_top)) * min(spans, default=1e9) > 2.5
+        return travels * k * board.h**2 / total * (1 - board.er_top / board.er) ** 2
     reach = k * (min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in mesh.feeds) + board.h)
     least = np.linalg.svd(response.s, compute_uv=False)[:, -1]
     radiated = np.minimum(np.sqrt(np.maximum(1 - least**2, 0)), 1.5 * k * board.h)

@@ -184,7 +184,7 @@ def compare(name: str, case: Case) -> list[float]:
     def error(values: list[float]) -> float:
         return float(np.nan_to_num(np.abs(np.array(values) / reference - 1), nan=np.inf).max())
 
-    limit, tries, ratios = max(16 * ours["draft"][0].wall, 4.5 * ours["standard"][0].wall), {}, []
+    limit, tries, ratios = max(12 * ours["draft"][0].wall, 3.5 * ours["standard"][0].wall), {}, []
     for accuracy, (timing, values, solver) in ours.items():
         outside = 1 - solver["stepping_seconds"] / timing.core
         row(
