@@ -85,6 +85,8 @@ class FilterGoal(Goal):
         self._epsilon, self._ideal = spec.epsilon, ideal(inside)
         flat = spec.response == "butterworth"
         self._ceiling = np.abs(self._ideal) + 0.1 * spec.epsilon if flat else np.full(len(inside), 0.95 * spec.epsilon)
+        if order == 2 and not flat:  # one shallow dip would also stay under the ripple, but with far wider skirts
+            self._ceiling = np.minimum(self._ceiling, np.abs(self._ideal) + 0.3 * spec.epsilon)
         self.demands = [Demand(name, "Hz", f, f - room, f + room) for name, f in edges.items()]
         self.demands.append(
             Demand("return_loss_db", "dB", spec.return_loss, spec.return_loss - RETURN_LOSS_ALLOWANCE, np.inf)
