@@ -2,8 +2,9 @@
 
 It follows the recipe of openEMS's notch tutorial: microstrip ports on feeds that run into PML, Mur on the other faces,
 cells of a fixed share of the shortest wavelength, a quarter of that at edges with the one-third rule, four cells in
-the substrate, all threads, and a run until the energy has fallen by 60 dB. Two allowances keep it fair on layouts
-that the tutorial never met: a narrow gap gets cells that fit it, and lines that crowd each other are merged.
+the substrate, all threads, and a run until the energy has fallen by 60 dB. Three allowances keep it fair on layouts
+that the tutorial never met: a narrow gap gets cells that fit it, lines that crowd each other are merged, and the
+simulated time is capped, because charge left by the pulse or a box resonance can keep the energy from ever falling.
 
 usage: baseline.py CASE.json CELLS_PER_WAVELENGTH FOLDER; lengths in the case are in mm. It writes FOLDER/s21.txt.
 """
@@ -47,7 +48,7 @@ def main(case: dict, per_wavelength: float, folder: str) -> None:
     cell = 299792458 / f_max / np.sqrt(case["er"]) * 1e6 / per_wavelength
     feed, margin, air = (case[key] * UM for key in ("feed", "margin", "air"))
     (x0, y0), (x1, y1) = rects[:, :2].min(axis=0), rects[:, 2:].max(axis=0)
-    solver, structure = openEMS(EndCriteria=1e-6), ContinuousStructure()
+    solver, structure = openEMS(EndCriteria=1e-6, MaxTime=case["duration"]), ContinuousStructure()
     solver.SetGaussExcite(f_max / 2, f_max / 2)
     solver.SetBoundaryCond(["PML_8", "PML_8", *(["PEC"] * 4 if case["boxed"] else ["MUR", "MUR", "PEC", "MUR"])])
     solver.SetCSX(structure)

@@ -91,6 +91,7 @@ class Case:
     names: list[str]
     read: Callable[[np.ndarray, np.ndarray], list[float]]
     reference: list[float] | None
+    duration: float  # seconds of signal after which the script stops: about what the structure needs to ring down
     floor: float = 0.003
 
     def ours(self, accuracy: str) -> tuple[Timing, list[float], dict]:
@@ -122,6 +123,7 @@ class Case:
         er, h, lid = design.substrate.er, design.substrate.h * 1e3, design.enclosure.lid
         wavelength = 299.8 / stop / np.sqrt(er)
         room = {"feed": 2.2 * wavelength, "margin": 7 if lid else 0.4 * wavelength, "air": lid * 1e3 if lid else 12 * h}
+        room["duration"] = self.duration
         return [
             {"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room
             for rects in drawings
@@ -136,11 +138,11 @@ def _pair(w: float, a: float, height: float, s: float) -> list[list[float]]:
 
 
 CASES = {
-    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9]),
-    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.03e9]),
-    "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.590e9, 2.083e9]),
-    "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, None),
-    "k-curve": Case("hairpin-k", ["k"], split, None, 0.03),
+    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9], 10e-9),
+    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.03e9], 3e-9),
+    "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.590e9, 2.083e9], 30e-9),
+    "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, None, 20e-9),
+    "k-curve": Case("hairpin-k", ["k"], split, None, 20e-9, 0.03),
 }
 
 
