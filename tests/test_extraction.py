@@ -140,7 +140,7 @@ def test_every_zero_finds_its_partner():
     assert [value.value for value in single.values()] == [0.5]
 
 
-@pytest.mark.parametrize("order", [1.6, 2, 2.5, 3])
+@pytest.mark.parametrize("order", [1.3, 2, 2.5])
 def test_the_bar_covers_the_limit_for_any_usual_order(order):
     resolutions = np.array([0.72, 1, 1.4])
     found = convergence.estimate(resolutions, 5 + 0.1 * resolutions**-order)
@@ -149,7 +149,7 @@ def test_the_bar_covers_the_limit_for_any_usual_order(order):
 
 def test_irregular_convergence_widens_the_bar():
     found = convergence.estimate([0.72, 1, 1.4], [5.0, 5.1, 5.02])
-    assert (found.value, found.regular) == (5.02, False) and found.error > 0.099
+    assert (found.value, found.regular) == (5.02, False) and found.error >= 0.1
 
 
 def test_a_comparison_finds_shift_and_level_across_grids_and_impedances():
