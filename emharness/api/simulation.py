@@ -9,7 +9,6 @@ import csv
 import hashlib
 import importlib
 import io
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,6 +39,11 @@ def picture(path: Path, figure: Any) -> Path:
     from emharness.report import canvas
 
     return files.write(path, canvas.render(figure, path.suffix[1:].lower()))
+
+
+def _load_plotting() -> None:
+    """Matplotlib takes as long to load as a small run."""
+    importlib.import_module("emharness.report.plots")
 
 
 def _keep(result: Result, out: Path) -> Result:
@@ -110,11 +114,8 @@ def run_each(
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     loaded, at = _load_all(sources, set, Path(out)), number(fields, units.FREQUENCY, "fields") if fields else None
-    if not all((Path(out) / name / f"{name}.png").exists() for name, _ in loaded):
-        threading.Thread(
-            target=importlib.import_module, args=["emharness.report.plots"]
-        ).start()  # while the solver runs
     with Session(out, **how) as session:
+        session.meanwhile(_load_plotting)
         stream = running.simulate([design for _, design in loaded if isinstance(design, Design)], accuracy, session, at)
         for name, design in loaded:
             outcome = next(stream) if isinstance(design, Design) else design
@@ -156,6 +157,7 @@ def curve(
     """
     loaded, axes = load(design, set), {name: curving.values_of(name, given) for name, given in vary.items()}
     with Session(out, **how) as session:
+        session.meanwhile(_load_plotting)
         found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
         try:
             if solve and found.names:

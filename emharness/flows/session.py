@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from emharness.errors import HarnessError, InputError, SolverError
 from emharness.flows import cluster, machine
-from emharness.solver import launch
+from emharness.solver import launch, workers
 from emharness.solver.launch import RunFailed
 from emharness.solver.scene import Scene, Signals
 from emharness.store import files
@@ -64,6 +64,7 @@ class Session:
         self._running: dict[str, Future[Signals]] = {}
         self._made: set[str] = set()
         self._client: Any = None
+        self._chores: list[Callable[[], object]] = []
         self._done, self._known, self._work_left, self._work_done, self._time_spent = 0, 0, 0.0, 1.0, 1.0
 
     def __enter__(self) -> Self:
@@ -76,6 +77,7 @@ class Session:
             self._pool.shutdown(cancel_futures=True)
         if self._client:
             self._client.close()
+        workers.dismiss()
         self._blas.restore_original_limits()
 
     @cached_property
@@ -105,6 +107,10 @@ class Session:
         self._budget, self._scratch = machine.Budget(machine.memory()), str(self.cache.scratch())
         return ThreadPoolExecutor(self.jobs, "emharness")
 
+    def meanwhile(self, chore: Callable[[], object]) -> None:
+        """Have something done on the first core that the next batch leaves free."""
+        self._chores.append(chore)
+
     def submit(self, scenes: Iterable[Scene]) -> Batch:
         """Start the scenes that are not cached, the longest first."""
         batch = Batch()
@@ -122,6 +128,8 @@ class Session:
             else:
                 batch.cache_hits += 1
             batch.futures[scene.text] = future
+        while self._chores and self._running:
+            self._pool.submit(self._chores.pop())
         self._report()
         return batch
 

@@ -21,6 +21,8 @@ from emharness.solver.scene import Scene
 Terminal = tuple[Column, ...]
 Parity = tuple[int, int]  # for x and y: +1 a magnetic mirror at 0, -1 an electric one, 0 none
 _CARRIER = np.pi / 18  # a zero of the value that openEMS goes on injecting after its pulse
+_SMALL = 1.5  # periods of the highest frequency in which a wave crosses a small model
+_SHORT_PULSE = 1.5  # the reach of a small model's pulse, in highest frequencies
 _LONGEST = 1500  # periods of the highest frequency
 LOOP_SCALE = 50.0  # ohms; currents are recorded as voltages, so that all channels weigh alike
 
@@ -163,10 +165,12 @@ class Stage:
     ) -> Scene:
         """The run that drives one terminal. Mirror images of the source and the listeners are implied."""
         band, dt = self.timing.band, _time_step(self.model)
-        width = band.high / (1 + _CARRIER)
+        # Where the pulse would be most of the run, a shorter one pays. On a larger model it would only wake more modes.
+        reach = _SHORT_PULSE if self.timing.transit * band.high < _SMALL else 1.0
+        width = reach * band.high / (1 + _CARRIER)
         pulse = 9 / (np.pi * width)
         settle = 1.5 * self.timing.transit
-        duration = 1.25 * (pulse + max(settle, 3 / band.high)) + self.timing.ring
+        duration = 1.25 * (pulse + max(settle, 3 / band.high / reach)) + self.timing.ring
         if duration / dt > limits.TIME_STEPS:
             raise InputError(
                 f"the run needs {duration / dt:.3g} time steps, over the limit of {limits.TIME_STEPS:.3g}: "

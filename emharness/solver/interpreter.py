@@ -1,18 +1,16 @@
 """Finding a Python that has the openEMS bindings."""
 
+import importlib.util
 import os
-import re
 import shutil
-import subprocess
 import sys
 import threading
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from emharness.errors import SolverError
+from emharness.solver import workers
 
-WORKER = str(Path(__file__).with_name("worker.py"))
 _LOOKING = threading.Lock()
 VARIABLE = "EMHARNESS_OPENEMS_PYTHON"
 MEND = (
@@ -29,36 +27,22 @@ class Interpreter:
     version: str
 
 
-def command(python: str, *arguments: str) -> list[str]:
-    """The command line of a worker."""
-    return [python, WORKER, *arguments]
-
-
-def environment() -> dict[str, str]:
-    """A worker's environment: no BLAS threads beside the solver, and none of our modules on its path."""
-    return os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
-
-
 def candidates() -> list[str]:
     """The interpreters to try, in order. One that the user names is the only one."""
     if os.environ.get(VARIABLE):
         return [os.environ[VARIABLE]]
-    return list(dict.fromkeys(filter(None, [sys.executable, "/usr/bin/python3", shutil.which("python3")])))
+    own = importlib.util.find_spec("openEMS") and sys.executable
+    return list(dict.fromkeys(filter(None, [own, "/usr/bin/python3", shutil.which("python3")])))
 
 
 @cache
 def examine(python: str) -> Interpreter | str:
     """The interpreter, or why it will not do."""
     try:
-        done = subprocess.run(
-            command(python, "version"), capture_output=True, text=True, timeout=120, env=environment()
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
+        with workers.borrow(python) as worker:
+            return Interpreter(python, worker.version)
+    except SolverError as error:
         return str(error)
-    found = re.search(r"openEMS.*version\s+(\S+)", done.stdout)
-    if done.returncode or not found:
-        return (done.stderr.strip().splitlines() or ["it printed no openEMS version"])[-1]
-    return Interpreter(python, found[1])
 
 
 def _first() -> Interpreter | None:
@@ -67,8 +51,8 @@ def _first() -> Interpreter | None:
 
 
 def look_ahead() -> None:
-    """Begin the search in the background."""
-    threading.Thread(target=_first, daemon=True).start()
+    """Have the likeliest candidate's workers ready for the first two runs."""
+    workers.warm_up(candidates()[0], 2)
 
 
 def find() -> Interpreter:

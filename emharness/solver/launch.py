@@ -9,9 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from emharness.errors import SolverError
-from emharness.solver import interpreter, output
+from emharness.solver import interpreter, output, workers
 from emharness.solver.scene import Scene, Signals
 from emharness.solver.stopping import Judge
+from emharness.solver.workers import Worker
 
 TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
 _POLL = 0.01
@@ -37,30 +38,20 @@ def simulate(
     scene: Scene, version: str, threads: int = 1, scratch: str | None = None, stop: threading.Event | None = None
 ) -> Signals:
     """Run a scene until its stopping rule is met. `version` is the solver that the caller expects."""
-    found = interpreter.find()
-    if found.version != version:
-        raise RunFailed(f"worker {os.uname().nodename} has openEMS {found.version}, but the run uses {version}")
     began = time.perf_counter()
     with tempfile.TemporaryDirectory(prefix=f"emharness-{os.getpid()}-", dir=scratch) as name:
         folder = Path(name)
         (folder / "scene.json").write_text(scene.text, encoding="utf-8")
-        with open(folder / "log", "wb") as log:
-            process = subprocess.Popen(
-                interpreter.command(found.python, "run", str(threads), str(os.getpid())),
-                cwd=folder,
-                env=interpreter.environment(),
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,  # Ctrl-C goes to the harness, which then ends the solver
-            )
+        (folder / "log").touch()
         try:
-            signals = _watch(process, folder, scene, stop or threading.Event())
+            with workers.borrow(interpreter.find().python) as solver:
+                if solver.version != version:
+                    host = os.uname().nodename
+                    raise SolverError(f"worker {host} has openEMS {solver.version}, but the run uses {version}")
+                solver.start(folder, threads)
+                signals = _watch(solver, folder, scene, stop or threading.Event())
         except SolverError as error:
             raise RunFailed(str(error), _log(folder), isinstance(error, RunFailed) and error.died) from None
-        finally:
-            process.kill()
-            process.wait()
         steps = signals.samples.shape[1] * signals.stats["stride"]
         stats = {"steps": steps, "cells": scene.cells, "seconds": time.perf_counter() - began, "log": _log(folder)}
         return replace(signals, stats=signals.stats | stats)
@@ -70,9 +61,9 @@ def as_xml(scene: Scene) -> bytes:
     """The scene as CSXCAD XML, for viewing. It keeps only seven digits, so it is not fit to be simulated."""
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "scene.json").write_text(scene.text, encoding="utf-8")
-        command = interpreter.command(interpreter.find().python, "xml", "scene.xml")
+        command = workers.command(interpreter.find().python, "xml", "scene.xml")
         done = subprocess.run(
-            command, cwd=name, env=interpreter.environment(), capture_output=True, text=True, timeout=600
+            command, cwd=name, env=workers.environment(), capture_output=True, text=True, timeout=600
         )
         if done.returncode:
             raise SolverError(f"CSXCAD could not write the XML: {done.stderr[-300:]}")
@@ -88,12 +79,12 @@ def _check_room(folder: Path) -> None:
     (folder / "room").write_bytes(bytes(8192))
 
 
-def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene, stop: threading.Event) -> Signals:
+def _watch(solver: Worker, folder: Path, scene: Scene, stop: threading.Event) -> Signals:
     probes, judge = output.Probes(folder, scene.content), Judge(scene.content["stop"])
     patience = float(os.environ.get(TIMEOUT_VARIABLE) or 120 + scene.cells * 2e-4)
     seen, needed, first_sample, last_sample = 0, 4, 0.0, time.perf_counter()
     while not stop.wait(_POLL):
-        ended, count, now = process.poll() is not None, probes.count(), time.perf_counter()
+        ended, count, now = solver.status() is not None, probes.count(), time.perf_counter()
         if count > seen:
             if not seen:
                 first_sample = now
@@ -102,14 +93,14 @@ def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene, stop: t
         if (count >= needed or ended) and (signals := probes.signals()):
             if result := judge.verdict(signals):
                 result.stats["stepping_seconds"] = time.perf_counter() - first_sample
-                return _with_fields(result, process, folder, scene, patience)
+                return _with_fields(result, solver, folder, scene, patience)
             needed = judge.next_count(signals)
-            if ended and not process.returncode:
+            if ended and not solver.status():
                 raise SolverError(judge.complaint(count * signals.interval))
         if ended:
             _check_room(folder)
             output.check_log(_log(folder))
-            raise RunFailed(f"the solver died with status {process.returncode}", died=True)
+            raise RunFailed(f"the solver died with status {solver.status()}", died=True)
         if 2 < now - last_sample < 2 + 3 * _POLL:
             _check_room(folder)
         if now - last_sample > patience:
@@ -119,14 +110,15 @@ def _watch(process: subprocess.Popen[bytes], folder: Path, scene: Scene, stop: t
 
 
 def _with_fields(
-    signals: Signals, process: subprocess.Popen[bytes], folder: Path, scene: Scene, patience: float
+    signals: Signals, solver: Worker, folder: Path, scene: Scene, patience: float
 ) -> Signals:
     """Dumps are written only when openEMS ends by itself, which its ABORT file asks it to do."""
     if not scene.content["dumps"]:
         return signals
     (folder / "ABORT").touch()
+    if solver.status(patience) is None:
+        raise RunFailed(f"the solver wrote no field dump within {patience:.0f} s", died=True)
     try:
-        process.wait(patience)
         return replace(signals, field_map=output.read_fields(folder, len(scene.content["dumps"])))
-    except (subprocess.TimeoutExpired, OSError, KeyError) as error:
+    except (OSError, KeyError) as error:
         raise RunFailed(f"the solver wrote no field dump: {error}", died=True) from None

@@ -1,35 +1,34 @@
-"""Runs one scene in openEMS. A script for whichever Python has the bindings; it imports nothing of the harness.
+"""Runs scenes in openEMS. A script for whichever Python has the bindings; it imports nothing of the harness.
 
-    worker.py version             print the solver's version
-    worker.py run THREADS PARENT  simulate ./scene.json
-    worker.py xml FILE            write ./scene.json as CSXCAD XML
+    worker.py serve     print the solver's version and "ready", then take orders on stdin
+    worker.py xml FILE  write ./scene.json as CSXCAD XML
 
-openEMS changes directory, calls exit() and can crash, so it never runs inside the harness.
+openEMS changes directory, calls exit() and can crash, so it never runs inside the harness, and each scene gets a process
+of its own. That process is forked from this one, because loading the bindings takes as long as a small run.
+
+An order is one line of JSON, [folder, threads]; the folder holds scene.json, and gets the solver's files and its log.
+Any further line ends the run. The answer is "ended STATUS". When stdin closes, the run and the worker end.
 """
 
 import ctypes
 import json
 import os
+import select
 import signal
 import sys
+import traceback
 import types
-from typing import Any
+from typing import Any, NoReturn
 
 
 def _bindings() -> tuple[Any, Any]:
-    # CSXCAD imports pylab only for a demonstration, and that would be most of a small run's time.
-    sys.modules.setdefault("pylab", types.ModuleType("pylab"))
+    # The bindings import these for a demonstration and for far fields, and they would take most of the start-up.
+    for unused in ("pylab", "h5py"):
+        sys.modules.setdefault(unused, types.ModuleType(unused))
     import CSXCAD
     import openEMS
 
     return CSXCAD, openEMS
-
-
-def _die_with(parent: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
-    if os.getppid() != parent:
-        sys.exit("the harness has gone")
 
 
 def _structure(csxcad: Any, scene: dict[str, Any]) -> Any:
@@ -60,28 +59,69 @@ def _structure(csxcad: Any, scene: dict[str, Any]) -> Any:
     return structure
 
 
-def main(command: str, *arguments: str) -> None:
-    """Carry out one command."""
-    if command == "run":
-        _die_with(int(arguments[1]))
-    csxcad, openems = _bindings()
-    if command == "version":
-        openems.openEMS.WelcomeScreen()
-        return
+def _scene() -> dict[str, Any]:
     with open("scene.json", encoding="utf-8") as file:
-        scene = json.load(file)
-    structure = _structure(csxcad, scene)
-    if command == "xml":
-        structure.Write2XML(arguments[0])
-        return
+        return dict(json.load(file))
+
+
+def _simulate(threads: int) -> NoReturn:
+    (csxcad, openems), scene = _bindings(), _scene()
     # The harness decides when to stop; the solver's own criterion depends on the wall clock.
     solver = openems.openEMS(NrTS=scene["stop"]["steps"], EndCriteria=1e-300, OverSampling=2)
+    structure = _structure(csxcad, scene)
     solver.SetCSX(structure)
     solver.SetBoundaryCond(scene["boundaries"])
     solver.SetGaussExcite(*scene["pulse"])
-    failed = solver.Run(os.getcwd(), verbose=0, numThreads=int(arguments[0]))
-    sys.stdout.flush()
-    os._exit(int(failed or 0))  # freeing the solver and its structure can crash
+    _leave(int(solver.Run(os.getcwd(), verbose=0, numThreads=threads) or 0))
+
+
+def _leave(status: int) -> NoReturn:
+    """End at once, for freeing the solver and its structure can crash."""
+    sys.stderr.flush()
+    ctypes.CDLL(None).fflush(None)
+    os._exit(status)
+
+
+def _become_solver(parent: int, folder: str, threads: int) -> NoReturn:
+    try:
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+        if os.getppid() == parent:
+            os.chdir(folder)
+            log = os.open("log", os.O_WRONLY | os.O_APPEND)
+            os.dup2(log, 1)
+            os.dup2(log, 2)
+            _simulate(threads)
+    except BaseException:
+        traceback.print_exc()
+    _leave(1)
+
+
+def _serve() -> None:
+    _bindings()[1].openEMS.WelcomeScreen()
+    ctypes.CDLL(None).fflush(None)
+    os.write(1, b"\nready\n")
+    with open(0, "rb", buffering=0) as orders:  # unbuffered, so that select sees every line
+        for order in orders:
+            if not order.strip():  # meant for a run that had ended by itself
+                continue
+            (gone, held), parent = os.pipe(), os.getpid()
+            if not (child := os.fork()):
+                _become_solver(parent, *json.loads(order))
+            os.close(held)
+            if gone not in select.select([gone, orders], [], [])[0]:
+                os.kill(child, signal.SIGKILL)
+            os.close(gone)
+            os.write(1, b"ended %d\n" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+
+
+def main(command: str, *arguments: str) -> None:
+    """Carry out one command."""
+    if command == "xml":
+        _structure(_bindings()[0], _scene()).Write2XML(arguments[0])
+    else:
+        _serve()
+        _leave(0)
 
 
 if __name__ == "__main__":
