@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy import sparse
+from scipy.linalg import circulant
+from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
-from scipy.special import ive
+from scipy.special import ellipk, ive
 
 from emharness.layout.model import Via
 from emharness.mesh import edge, vias
+from emharness.mesh.raster import rasterise
 
 
 def half_plane(dz, boost=1.0, reach=30):
@@ -58,6 +62,55 @@ def test_the_corner_factor_gives_a_square_plate_its_capacitance(dz, n=8):
         return abs(charge / (0.3667874 * 4 * np.pi * (n + 2 * edge.overhang(1.0, dz))) - 1)  # Read, 1997
 
     assert error(float(edge.corner(np.ones(()), np.ones(()), dz))) < error(0.9999) / 5
+
+
+def grating(p, q, dx, dy, dz, phase):
+    """How far outside the drawn rim the electric and the magnetic one lie, in cells, on slanted strips of alternate sign.
+
+    All depends on the distance along the normal, and a step in x or y is p or q units of that, so one period will do.
+    """
+    unit = 1 / np.hypot(p / dx, q / dy)
+    across, count = max(p, q) * unit, 24 * max(p, q)
+    pitch, normal = count * unit / 2, np.array([p / dx, q / dy]) * unit
+    width, along = pitch / 2 + 2 * phase * across, 999 * np.array([-normal[1], normal[0]])
+    lines = [shapely.LineString([n * pitch * normal - along, n * pitch * normal + along]) for n in range(-2, 9)]
+    i, j = np.meshgrid(np.arange(32), np.arange(40), indexing="ij")
+    raster = rasterise(shapely.union_all([line.buffer(width / 2) for line in lines]), i[:, 0] * dx, j[0] * dy, dz)
+    inner = (slice(3, 29), slice(3, 37))
+
+    def period(values, cut=None, boost=None):
+        values, found = values.copy(), np.zeros(count)
+        if cut:
+            values[cut.where] = boost
+        found[(p * i + q * j)[inner] % count] = values[inner]
+        return found
+
+    k = np.arange(count)
+    square = (2 / dx * np.sin(np.pi * k * p / count)) ** 2 + (2 / dy * np.sin(np.pi * k * q / count)) ** 2
+    symbol = 2 * np.sqrt(square * (1 + square * dz**2 / 4))
+    metal, matrix = period(raster.nodes) > 0, circulant(np.fft.ifft(symbol).real)
+    for step, length, plain, cut in zip((p, q), (dx, dy), raster.boost, raster.cut_edges, strict=True):
+        difference = np.eye(count) - np.roll(np.eye(count), step, axis=1)
+        matrix += difference.T * (period(plain, cut, cut.boost(dz)) - 1) @ difference * dz / length**2
+    volts = np.sign(np.cos(np.pi * k * unit / pitch)) * metal
+    volts[~metal] = np.linalg.solve(matrix[~metal][:, ~metal], -matrix[~metal] @ volts)
+    free, cut = period(raster.cells) == 0, raster.cut_cells
+    reluctance = circulant(np.fft.ifft(np.append(1, symbol[1:] / square[1:])).real)
+    reluctance += np.diag(period(np.ones(raster.cells.shape), cut, cut.boost(dz)[0]) - 1) * dz
+    amps = np.sign(np.sin(np.pi * (k + (p + q) / 2) * unit / pitch))[free]
+    inductance = amps @ np.linalg.solve(reluctance[free][:, free], amps) * unit / 2
+
+    def apparent(capacitance):  # the conformal map of an interdigital capacitor
+        m = brentq(lambda m: ellipk(m) / ellipk(1 - m) - capacitance, 1e-6, 1 - 1e-6)
+        return (np.arcsin(np.sqrt(m)) * 2 / np.pi * pitch - width) / 2 / across
+
+    return apparent(volts @ matrix @ volts * unit / 8), apparent(1 / inductance)
+
+
+@pytest.mark.parametrize("cell", [(1, 1, 1), (1, 1, 0.5), (1, 1, 1.6), (2, 1, 1), (1, 2, 1)])
+@pytest.mark.parametrize("slope", [(1, 5), (1, 2), (2, 3), (1, 1)])
+def test_a_slanted_rim_seems_to_lie_where_it_is_drawn(slope, cell):
+    assert np.abs([grating(*slope, *cell, phase) for phase in np.arange(0.013, 1, 0.2)]).max() < 0.06
 
 
 def test_a_lone_wire_needs_no_correction_at_the_lattice_radius():

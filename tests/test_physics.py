@@ -8,6 +8,7 @@ from conftest import layout, ports, values
 import emharness
 from emharness.circuit import coupled, lines
 from emharness.circuit.board import Board
+from emharness.structures.registry import understand
 
 THROUGH = {"rects": [[-4, -0.56, 4, 0.56]], "ports": ports((-4, 0), (4, 0))}
 
@@ -100,9 +101,10 @@ def test_ports_face_any_way_and_symmetry_changes_nothing(simulate):
     assert np.abs(even.s - bare.s).max() < 0.01
 
 
-def test_a_slanted_line_has_the_speed_of_a_straight_one(simulate):
+@pytest.mark.parametrize("copper", [{}, {"conductor": {"thickness": 0.035, "conductivity": 5.8e7}}])
+def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate, copper):
     """Two lines whose slanted middles differ by 12 mm; their bends cancel."""
-    delays = []
+    delays, losses = [], []
     for run in (6, 18):
         dx, dy, k = run * np.cos(0.5), run * np.sin(0.5), 0.56 * np.tan(0.25)
         outline = [
@@ -115,11 +117,14 @@ def test_a_slanted_line_has_the_speed_of_a_straight_one(simulate):
             [-k, 0.56],
             [-2, 0.56],
         ]
-        network = simulate(layout(stop=4, polygons=[outline], ports=ports((-2, 0), (dx + 2, dy)))).network
+        result = simulate(layout(stop=4, polygons=[outline], ports=ports((-2, 0), (dx + 2, dy))) | copper)
+        network = result.network
         delays.append(-np.unwrap(np.angle(network.s[:, 1, 0]))[200])
-    assert delays[1] - delays[0] == pytest.approx(
-        lines.line(Board(3.5, 0.5e-3), 1.12e-3, network.f[200]).gamma.imag * 12e-3, rel=0.01
-    )
+        losses.append(-np.log(np.linalg.norm(network.s[200, :, 0])))
+    gamma = lines.line(understand(result.design).board, 1.12e-3, network.f[200]).gamma * 12e-3
+    assert delays[1] - delays[0] == pytest.approx(gamma.imag, rel=0.005)
+    if copper:
+        assert losses[1] - losses[0] == pytest.approx(gamma.real, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """The copper on the grid: which edges are metal, and how far the true rim lies from the last metal line.
 
 A grid edge that leaves the copper gets a `boost`: its capacitance is scaled so that the sheet's apparent rim falls
-on the drawn one. The cell beside it gets the matching free `area` for the magnetic flux. On slanted copper this is
-the conformal rule of Dey and Mittra (1997). A line that had to be merged or moved therefore costs no accuracy.
+on the drawn one. The cell beside it gets the matching free `area` for the magnetic flux. A line that had to be
+merged or moved therefore costs no accuracy. Slanted copper is left to `slant`.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from shapely.geometry.base import BaseGeometry
 from emharness.constants import Array
 from emharness.errors import SolverError
 from emharness.layout.model import Point, mm, outline, pieces
-from emharness.mesh import edge
+from emharness.mesh import edge, slant
 from emharness.mesh.features import Edges
+from emharness.mesh.slant import CutCells, CutEdges
 
 _LEAST, _MOST = 0.25, 4.0  # bounds on a boost; beyond them the time step would suffer
 _SMALLEST_AREA = 0.06
-_CONFORMAL_LAG = 0.13  # cells by which the conformal rule, averaged over a cell, falls short on a thin sheet
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Raster:
     metal: tuple[Array, Array]
     boost: tuple[Array, Array]
     slanted: Array
+    cut_edges: tuple[CutEdges, CutEdges]
+    cut_cells: CutCells
 
     def rim(self, axis: int) -> Array:
         """Grid edges along an axis that have one end on the copper."""
@@ -59,17 +61,16 @@ class Raster:
         return np.where(self.rim(axis), np.minimum(*_pairs(at_nodes, axis)), 1.0)
 
     def area(self, boost: tuple[Array, Array]) -> Array:
-        """The free share of each cell, given the boosts of its sides."""
+        """The free share of each cell at a straight rim, given the boosts of its sides."""
         free = [np.where(self.rim(axis), 1 / boost[axis], 0) for axis in (0, 1)]
         along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
-        cut = np.where(np.logical_or.reduce(_corners(self.slanted)), 0.5, 1.0)
         count = self.corners
         area = np.select(
             [count == 1, (count == 2) & (along_x * along_y == 0), count == 3],
             [
-                1 - cut * np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1),
+                1 - np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1),
                 (along_x + along_y) / 2,
-                cut * along_x * along_y,
+                along_x * along_y,
             ],
             1.0,
         )
@@ -101,31 +102,42 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     shapely.prepare(copper)
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     inside = shapely.intersects_xy(copper, grid[..., 0], grid[..., 1])
-    edges = Edges(*outline(copper))
-    tree, near = edges.tree(), _near_rim(inside)
-    (_, nearest), distance = tree.query_nearest(shapely.points(grid[near]), return_distance=True, all_matches=False)
-    slanted = np.zeros_like(inside)
-    slanted[near] = ~edges.straight[nearest]
-    spacing = np.stack(np.meshgrid(np.gradient(x), np.gradient(y), indexing="ij"), axis=-1)
-    across = (spacing[near] * np.abs(edges.normals[nearest])).max(axis=1)
-    depth = np.where(inside, 1.0, -1.0)  # how far each node lies inside the rim that the conformal rule should follow
-    depth[near] = depth[near] * distance - edge.overhang(across, dz) + _CONFORMAL_LAG * across
-    nodes = inside.copy()
-    nodes[near] = np.where(slanted[near], depth[near] > -across / _MOST / 2, inside[near])
-    metal, boosts = [], []
+    edges, near = Edges(*outline(copper)), _near_rim(inside)
+    slanted, deep = np.zeros_like(inside), np.zeros_like(inside)
+    slanted[near], deep[near] = slant.metal_nodes(edges, grid[near], _sizes(np.gradient(x), np.gradient(y))[near], dz)
+    nodes = inside & (deep | ~slanted)
+    own = _conductance(nodes, x, y)
+    metal, boosts, cuts = [], [], []
     for axis in (0, 1):
         first, second = _pairs(nodes, axis)
-        curved = np.logical_or(*_pairs(slanted, axis))
+        curved, rim = np.logical_or(*_pairs(slanted, axis)), first != second
         metal.append(first & second & (curved | shapely.intersects_xy(copper, *_midpoints(x, y, axis))))
-        rim, boost = first != second, np.ones(first.shape)
-        (a, b), (depth_a, depth_b) = _pairs(grid, axis), _pairs(depth, axis)
-        flip = second[rim]
-        start, end = np.where(flip[:, None], b[rim], a[rim]), np.where(flip[:, None], a[rim], b[rim])
-        deep, shallow = np.where(flip, depth_b[rim], depth_a[rim]), np.where(flip, depth_a[rim], depth_b[rim])
-        conformal = (deep - shallow) / np.maximum(-shallow, 1e-12)
-        boost[rim] = np.where(curved[rim], conformal, _straight_boost(copper, start, end, dz))
-        boosts.append(np.clip(boost, _LEAST, _MOST))
-    return Raster(x, y, nodes, (metal[0], metal[1]), (boosts[0], boosts[1]), slanted)
+        ends = np.array(_pairs(grid, axis))
+        ends = np.where(second[..., None], ends[::-1], ends)  # from the metal end to the free one
+        boost, cut = np.ones(first.shape), rim & curved
+        boost[rim & ~cut] = np.clip(_straight_boost(copper, *ends[:, rim & ~cut], dz), _LEAST, _MOST)
+        sizes = _sizes(*(np.diff(lines) if a == axis else np.gradient(lines) for a, lines in enumerate((x, y))))
+        boosts.append(boost)
+        cuts.append(CutEdges.of(edges, cut, ends[:, cut], sizes[cut], np.where(second, *_pairs(own, axis))[cut], dz))
+    sides = np.stack([*_pairs(metal[1], 0), *_pairs(metal[0], 1)], axis=-1)
+    cut = np.logical_or.reduce(_corners(slanted)) & np.logical_or.reduce(_corners(nodes)) & ~sides.all(axis=-1)
+    centres = (grid[:-1, :-1] + grid[1:, 1:]) / 2
+    cells = CutCells.of(edges, cut, centres[cut], _sizes(np.diff(x), np.diff(y))[cut], sides[cut], dz)
+    return Raster(x, y, nodes, (metal[0], metal[1]), (boosts[0], boosts[1]), slanted, (cuts[0], cuts[1]), cells)
+
+
+def _sizes(dx: Array, dy: Array) -> Array:
+    return np.stack(np.meshgrid(dx, dy, indexing="ij"), axis=-1)
+
+
+def _conductance(nodes: Array, x: Array, y: Array) -> Array:
+    """At each node, the sum over both axes of 1 / length^2 of a grid edge that crosses the rim."""
+    each = np.zeros((2, *nodes.shape))
+    for axis, lines in enumerate((x, y)):
+        crossing = np.not_equal(*_pairs(nodes, axis)) / np.expand_dims(np.diff(lines), 1 - axis) ** 2
+        for end in _pairs(each[axis], axis):
+            np.maximum(end, crossing, out=end)
+    return each.sum(axis=0)
 
 
 def _straight_boost(copper: BaseGeometry, start: Array, end: Array, dz: float) -> Array:

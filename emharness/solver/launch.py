@@ -62,9 +62,7 @@ def as_xml(scene: Scene) -> bytes:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "scene.json").write_text(scene.text, encoding="utf-8")
         command = workers.command(interpreter.find().python, "xml", "scene.xml")
-        done = subprocess.run(
-            command, cwd=name, env=workers.environment(), capture_output=True, text=True, timeout=600
-        )
+        done = subprocess.run(command, cwd=name, env=workers.environment(), capture_output=True, text=True, timeout=600)
         if done.returncode:
             raise SolverError(f"CSXCAD could not write the XML: {done.stderr[-300:]}")
         return (Path(name) / "scene.xml").read_bytes()
@@ -109,9 +107,7 @@ def _watch(solver: Worker, folder: Path, scene: Scene, stop: threading.Event) ->
     raise SolverError("interrupted")
 
 
-def _with_fields(
-    signals: Signals, solver: Worker, folder: Path, scene: Scene, patience: float
-) -> Signals:
+def _with_fields(signals: Signals, solver: Worker, folder: Path, scene: Scene, patience: float) -> Signals:
     """Dumps are written only when openEMS ends by itself, which its ABORT file asks it to do."""
     if not scene.content["dumps"]:
         return signals

@@ -201,41 +201,56 @@ class Painter:
         box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
         self.add("load", 5, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
 
-    def _thickened(self, axis: int) -> tuple[Array, Array, Array]:
-        """Electric and magnetic boosts of the grid edges along an axis, and the loss that the grid misses at the rim.
+    def _thickness(self, across: Array) -> tuple[Array, Array, Array]:
+        """The electric and magnetic shift of a thick rim, in cells, and the loss that the grid misses there.
 
         The film accounts for the flat faces of thick, lossy copper. What lies nearer to the rim than the grid can
         see is added here, down to Wheeler's t / (4 pi e) for thickness and Lewin's t / (4 pi exp(pi)) for loss.
         """
-        model, raster, t = self.model, self.model.raster, self.model.board.t
-        boost = raster.boost[axis]
+        model, t = self.model, self.model.board.t
         if not t:
-            return boost, boost, np.zeros_like(boost)
+            return 0 * across, 0 * across, 0 * across
+        seen = edge.cutoff(across, model.dz)
+        shift = t / (2 * np.pi) * np.log(seen * 4 * np.pi * np.e / t) / across
+        loss = edge.stiffness(across, model.dz) * np.log(seen * 4 * np.pi * np.exp(np.pi) / t) / (np.pi * across)
+        in_air = 2 * model.epsilon(True) / (model.epsilon(True) + model.epsilon(False))
+        return shift * in_air, shift, np.maximum(loss, 0) * model.board.surface_resistance(model.f_loss)
+
+    def _edge_boosts(self, axis: int) -> tuple[Array, Array, Array]:
+        """Electric boosts of the grid edges along an axis; and at straight rims, magnetic boosts and loss."""
+        model, raster = self.model, self.model.raster
+        boost, cut = raster.boost[axis], raster.cut_edges[axis]
         cell = np.expand_dims(np.diff(model.lines[axis]), 1 - axis)
-        stiffness, seen = edge.stiffness(cell, model.dz), edge.cutoff(cell, model.dz)
-        shift = t / (2 * np.pi) * np.log(seen * 4 * np.pi * np.e / t) / cell
-        extra = raster.rim(axis) * (stiffness + boost - 1) * shift
-        magnetic = boost + extra
-        electric = boost + extra * 2 * model.epsilon(True) / (model.epsilon(True) + model.epsilon(False))
+        stiffness, (*shifts, loss) = edge.stiffness(cell, model.dz), self._thickness(cell)
+        electric, magnetic = (boost + raster.rim(axis) * (stiffness + boost - 1) * shift for shift in shifts)
+        electric[cut.where] = cut.boost(model.dz, self._thickness(cut.across)[0])
         field_ratio = magnetic * stiffness / (stiffness + magnetic - 1)
-        loss = stiffness * np.log(seen * 4 * np.pi * np.exp(np.pi) / t) / (np.pi * cell * field_ratio**2)
-        return electric, magnetic, raster.rim(axis) * np.maximum(loss, 0) * model.board.surface_resistance(model.f_loss)
+        return electric, magnetic, raster.rim(axis) * loss / field_ratio**2
+
+    def _flux_paths(self, boosts: tuple[Array, Array], loss_x: Array, loss_y: Array) -> tuple[Array, Array]:
+        """Permeability and magnetic loss of the cells in the sheet's plane."""
+        raster, cut = self.model.raster, self.model.raster.cut_cells
+        mu = raster.area(boosts)
+        sigma = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
+        _, shift, loss = self._thickness(cut.across)
+        boost, field_ratio = cut.boost(self.model.dz, shift)
+        mu[cut.where], sigma[cut.where] = 1 / boost, cut.first * loss / np.where(cut.first, field_ratio, 1) ** 2
+        return _rounded(mu), sigma
 
     def _rims(self) -> None:
         """The sheet's own plane: the corrections along the copper's rim, and the lumped parts."""
         model, raster = self.model, self.model.raster
-        (ex, mx, loss_x), (ey, my, loss_y) = self._thickened(0), self._thickened(1)
+        (ex, mx, loss_x), (ey, my, loss_y) = self._edge_boosts(0), self._edge_boosts(1)
         eps0, kappa0 = model.medium(Column(0, (0, 0, model.sheet), 1, 1))
         ex, ey = ex * raster.rounding(0, model.dz), ey * raster.rounding(1, model.dz)
-        boosts = [np.exp(np.round(np.log(value) / _STEP) * _STEP) for value in (ex, ey)]
+        boosts = [_rounded(ex), _rounded(ey)]
         eps, kappa = [eps0 * b for b in boosts], [kappa0 * b for b in boosts]
         for parts, target, unit in ((model.resistors, kappa, 1.0), (model.capacitors, eps, EPS0)):
             for column, value in parts:
                 if column.axis < 2:
                     eps[column.axis][_edges(column)] = eps0 if target is kappa else eps[column.axis][_edges(column)]
                     target[column.axis][_edges(column)] += value * model.length(column) / model.section(column) / unit
-        mu = np.exp(np.round(np.log(raster.area((mx, my))) / _STEP) * _STEP)
-        sigma = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
+        mu, sigma = self._flux_paths((mx, my), loss_x, loss_y)
         plain = np.array([eps0, kappa0])
         along_x, along_y = (np.stack([eps[a], kappa[a]], axis=-1) for a in (0, 1))
         # A cell takes the values of its lower and left sides, or of the other two where those are metal.
@@ -271,6 +286,10 @@ class Painter:
         board = self.model.board
         index = np.sqrt((board.h + board.lid) / (board.h / board.er + board.lid / board.er_top)) if board.lid else 1.0
         return float((board.er_top if above else board.er) / (ETA0 * index))
+
+
+def _rounded(boost: Array) -> Array:
+    return np.exp(np.round(np.log(boost) / _STEP) * _STEP)
 
 
 def _edges(column: Column) -> tuple[slice | int, slice | int]:
