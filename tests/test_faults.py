@@ -4,7 +4,6 @@ import os
 import resource
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -14,31 +13,38 @@ from conftest import COMMAND
 
 import emharness
 from emharness.flows import machine
-from emharness.solver import interpreter
+from emharness.solver import interpreter, workers
 
 DRAFT = ["--accuracy", "draft", "--json"]
 SHIM = """#!{python}
-# Stands in for the solver's Python: misbehaves as told, or alters the scene, and then runs the real one.
-import json, os, signal, sys, time
-if sys.argv[2] == "run":
-    scene = json.load(open("scene.json"))
-    first = not os.path.exists({mark!r})
+# Stands in for the solver's Python: runs the worker, whose solvers misbehave as told or alter their scene.
+import importlib.util, os, signal, sys, time
+spec = importlib.util.spec_from_file_location("worker", sys.argv[1])
+spec.loader.exec_module(worker := importlib.util.module_from_spec(spec))
+def altered(read=worker._scene):
+    scene, first = read(), not os.path.exists({mark!r})
     open({mark!r}, "a").close()
     {mischief}
-    json.dump(scene, open("scene.json", "w"))
-os.execv({real!r}, [{real!r}, *sys.argv[1:]])
+    return scene
+worker._scene = altered
+worker.main(*sys.argv[2:])
 """
 
 
+def stand_in(tmp_path, text):
+    (tmp_path / "python").write_text(text)
+    (tmp_path / "python").chmod(0o755)
+    return {"EMHARNESS_OPENEMS_PYTHON": str(tmp_path / "python")}
+
+
 def sabotaged(tmp_path, mischief):
-    shim = tmp_path / "python"
-    shim.write_text(
-        SHIM.format(
-            python=sys.executable, mark=str(tmp_path / "mark"), mischief=mischief, real=interpreter.find().python
-        )
+    return stand_in(
+        tmp_path, SHIM.format(python=interpreter.find().python, mark=str(tmp_path / "mark"), mischief=mischief)
     )
-    shim.chmod(0o755)
-    return {"EMHARNESS_OPENEMS_PYTHON": str(shim)}
+
+
+def children():
+    return {pid for path in Path("/proc/self/task").glob("*/children") for pid in path.read_text().split()}
 
 
 def solvers_in(folder):
@@ -72,8 +78,22 @@ def test_a_stopped_command_leaves_no_solver_and_resumes(cli, tmp_path, number):
     assert not list(tmp_path.glob(".cache/scratch/*/*"))
 
 
-def test_a_solver_that_dies_is_tried_once_more(cli, tmp_path):
-    env = sabotaged(tmp_path, "first and os.kill(os.getpid(), signal.SIGKILL)")
+def test_no_worker_outlives_a_call(tmp_path):
+    workers.dismiss()
+    before = children()
+    seen = set()
+    emharness.run("open-end", out=tmp_path, accuracy="draft", progress=lambda *_: seen.update(children()))
+    assert seen - before and not children() - before
+
+
+def test_the_solver_s_python_may_be_a_wrapper_script(cli, tmp_path):
+    env = stand_in(tmp_path, f'#!/bin/sh\necho hello\n"{interpreter.find().python}" "$@"\necho goodbye\n')
+    assert cli("run", "open-end", "--out", tmp_path, *DRAFT, env=env).lines[0]["solver_runs"] == 2
+
+
+@pytest.mark.parametrize("victim", ["os.getpid()", "os.getppid()"], ids=["solver", "worker"])
+def test_a_solver_that_dies_is_tried_once_more(cli, tmp_path, victim):
+    env = sabotaged(tmp_path, f"first and os.kill({victim}, signal.SIGKILL)")
     assert cli("run", "open-end", "--jobs", "1", "--out", tmp_path, *DRAFT, env=env).lines[0]["solver_runs"] == 3
 
 

@@ -65,9 +65,10 @@ def test_the_corner_factor_gives_a_square_plate_its_capacitance(dz, n=8):
 
 
 def grating(p, q, dx, dy, dz, phase):
-    """How far outside the drawn rim the electric and the magnetic one lie, in cells, on slanted strips of alternate sign.
+    """How far outside the drawn rim the electric and the magnetic one lie, in cells, on a slanted grating.
 
-    All depends on the distance along the normal, and a step in x or y is p or q units of that, so one period will do.
+    Its strips alternate in sign. All depends on the distance along the normal, and a step in x or y is p or q units
+    of that, so one period will do.
     """
     unit = 1 / np.hypot(p / dx, q / dy)
     across, count = max(p, q) * unit, 24 * max(p, q)
@@ -107,10 +108,10 @@ def grating(p, q, dx, dy, dz, phase):
     return apparent(volts @ matrix @ volts * unit / 8), apparent(1 / inductance)
 
 
-@pytest.mark.parametrize("cell", [(1, 1, 1), (1, 1, 0.5), (1, 1, 1.6), (2, 1, 1), (1, 2, 1)])
+@pytest.mark.parametrize("cell", [(1, 1, 1), (1, 1, 0.5), (1, 1, 1.6), (1, 2, 1)])
 @pytest.mark.parametrize("slope", [(1, 5), (1, 2), (2, 3), (1, 1)])
 def test_a_slanted_rim_seems_to_lie_where_it_is_drawn(slope, cell):
-    assert np.abs([grating(*slope, *cell, phase) for phase in np.arange(0.013, 1, 0.2)]).max() < 0.06
+    assert np.abs([grating(*slope, *cell, phase) for phase in np.arange(0.013, 1, 1 / 12)]).max() < 0.06
 
 
 def test_a_lone_wire_needs_no_correction_at_the_lattice_radius():

@@ -115,7 +115,8 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
         ends = np.array(_pairs(grid, axis))
         ends = np.where(second[..., None], ends[::-1], ends)  # from the metal end to the free one
         boost, cut = np.ones(first.shape), rim & curved
-        boost[rim & ~cut] = np.clip(_straight_boost(copper, *ends[:, rim & ~cut], dz), _LEAST, _MOST)
+        start, end = ends[:, rim & ~cut]
+        boost[rim & ~cut] = np.clip(_straight_boost(copper, start, end, dz), _LEAST, _MOST)
         sizes = _sizes(*(np.diff(lines) if a == axis else np.gradient(lines) for a, lines in enumerate((x, y))))
         boosts.append(boost)
         cuts.append(CutEdges.of(edges, cut, ends[:, cut], sizes[cut], np.where(second, *_pairs(own, axis))[cut], dz))

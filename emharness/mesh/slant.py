@@ -86,11 +86,12 @@ class CutCells:
         """The scale on each cell's reluctance, and its magnetic field over that at a rim with no shift.
 
         The lattice's solution is a blend of those for metal up to this cell, the next, and the next but one. A cell
-        that was nearly closed would ruin the time step, so the third takes over there. `fall` is the ratio of the flux
-        in the second open cell to that in the first.
+        that was nearly closed would ruin the time step, so the third takes over there, and only when the two cells
+        are equally closed do both close further. `fall` is the flux in the second open cell over that in the first.
         """
-        stiffness, shift = edge.stiffness(self.across, dz), self.shift + further
-        most, fall = 0.6 * stiffness + 0.5, (1 + stiffness**-2) / 2
+        stiffness, shift = edge.stiffness(self.across, dz), np.minimum(self.shift + further, 1.6)
+        fall = (1 + stiffness**-2) / 2
+        most = np.maximum(0.6 * stiffness, 1.06 * (2 - fall) * shift / (2 - shift))
         third = np.maximum(shift - most * (1 - shift), 0) / (most + fall)
         own = 1 - shift + third
         flux = np.where(self.first, own, own * fall + shift - 2 * third)

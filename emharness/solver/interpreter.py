@@ -31,7 +31,7 @@ def candidates() -> list[str]:
     """The interpreters to try, in order. One that the user names is the only one."""
     if os.environ.get(VARIABLE):
         return [os.environ[VARIABLE]]
-    own = importlib.util.find_spec("openEMS") and sys.executable
+    own = sys.executable if importlib.util.find_spec("openEMS") else None
     return list(dict.fromkeys(filter(None, [own, "/usr/bin/python3", shutil.which("python3")])))
 
 

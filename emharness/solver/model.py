@@ -201,16 +201,18 @@ class Painter:
         box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
         self.add("load", 5, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
 
-    def _thickness(self, across: Array) -> tuple[Array, Array, Array]:
+    def _thickness(self, across: Array, bare: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """The electric and magnetic shift of a thick rim, in cells, and the loss that the grid misses there.
 
         The film accounts for the flat faces of thick, lossy copper. What lies nearer to the rim than the grid can
         see is added here, down to Wheeler's t / (4 pi e) for thickness and Lewin's t / (4 pi exp(pi)) for loss.
+        At a slanted rim the film stops `bare` cells short.
         """
         model, t = self.model, self.model.board.t
         if not t:
             return 0 * across, 0 * across, 0 * across
         seen = edge.cutoff(across, model.dz)
+        seen = seen * (1 + across / seen) ** bare
         shift = t / (2 * np.pi) * np.log(seen * 4 * np.pi * np.e / t) / across
         loss = edge.stiffness(across, model.dz) * np.log(seen * 4 * np.pi * np.exp(np.pi) / t) / (np.pi * across)
         in_air = 2 * model.epsilon(True) / (model.epsilon(True) + model.epsilon(False))
@@ -223,7 +225,7 @@ class Painter:
         cell = np.expand_dims(np.diff(model.lines[axis]), 1 - axis)
         stiffness, (*shifts, loss) = edge.stiffness(cell, model.dz), self._thickness(cell)
         electric, magnetic = (boost + raster.rim(axis) * (stiffness + boost - 1) * shift for shift in shifts)
-        electric[cut.where] = cut.boost(model.dz, self._thickness(cut.across)[0])
+        electric[cut.where] = cut.boost(model.dz, self._thickness(cut.across, cut.shift)[0])
         field_ratio = magnetic * stiffness / (stiffness + magnetic - 1)
         return electric, magnetic, raster.rim(axis) * loss / field_ratio**2
 
@@ -232,7 +234,7 @@ class Painter:
         raster, cut = self.model.raster, self.model.raster.cut_cells
         mu = raster.area(boosts)
         sigma = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
-        _, shift, loss = self._thickness(cut.across)
+        _, shift, loss = self._thickness(cut.across, cut.shift)
         boost, field_ratio = cut.boost(self.model.dz, shift)
         mu[cut.where], sigma[cut.where] = 1 / boost, cut.first * loss / np.where(cut.first, field_ratio, 1) ** 2
         return _rounded(mu), sigma

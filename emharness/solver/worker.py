@@ -3,8 +3,8 @@
     worker.py serve     print the solver's version and "ready", then take orders on stdin
     worker.py xml FILE  write ./scene.json as CSXCAD XML
 
-openEMS changes directory, calls exit() and can crash, so it never runs inside the harness, and each scene gets a process
-of its own. That process is forked from this one, because loading the bindings takes as long as a small run.
+openEMS changes directory, calls exit() and can crash, so it never runs inside the harness, and each scene gets a
+process of its own. That is forked from this one, because loading the bindings takes as long as a small run.
 
 An order is one line of JSON, [folder, threads]; the folder holds scene.json, and gets the solver's files and its log.
 Any further line ends the run. The answer is "ended STATUS". When stdin closes, the run and the worker end.
@@ -109,7 +109,7 @@ def _serve() -> None:
             if not (child := os.fork()):
                 _become_solver(parent, *json.loads(order))
             os.close(held)
-            if gone not in select.select([gone, orders], [], [])[0]:
+            if gone not in select.select([gone, orders.fileno()], [], [])[0]:
                 os.kill(child, signal.SIGKILL)
             os.close(gone)
             os.write(1, b"ended %d\n" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
