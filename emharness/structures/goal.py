@@ -85,7 +85,11 @@ class FilterGoal(Goal):
         self._epsilon, self._ideal = spec.epsilon, ideal(inside)
         flat = spec.response == "butterworth"
         self._ceiling = np.abs(self._ideal) + 0.1 * spec.epsilon if flat else np.full(len(inside), 0.95 * spec.epsilon)
-        if order == 2 and not flat:  # one shallow dip would also stay under the ripple, but with far wider skirts
+        self._floor = np.zeros(len(inside))
+        if order == 2 and not flat:  # a shallower ripple would also stay under the ceiling, but with far wider skirts
+            self._floor = (np.abs(self._ideal) - 0.15 * spec.epsilon) * (
+                np.abs(inside / spec.centre - 1) < spec.fraction / 6
+            )
             self._ceiling = np.minimum(self._ceiling, np.abs(self._ideal) + 0.3 * spec.epsilon)
         self.demands = [Demand(name, "Hz", f, f - room, f + room) for name, f in edges.items()]
         self.demands.append(
@@ -108,7 +112,10 @@ class FilterGoal(Goal):
     def errors(self, s: Array) -> Array:
         k = filters.mismatch(s)
         edges = 3 * (np.arcsinh(k[self._edges] / self._epsilon) - np.arcsinh(1))
-        ripple = 3 * np.arcsinh(np.maximum(k[self._inside] - self._ceiling, 0) / self._epsilon)
+        inside = k[self._inside]
+        ripple = 3 * np.arcsinh(
+            (np.maximum(inside - self._ceiling, 0) + np.minimum(inside - self._floor, 0)) / self._epsilon
+        )
         leak = np.maximum(self._wanted + 0.5 + filters.db(s[self._stops, 1, 0]), 0) / 4
         return np.concatenate([edges, ripple, leak])
 
