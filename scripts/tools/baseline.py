@@ -6,7 +6,8 @@ the substrate, all threads, and a run until the energy has fallen by 60 dB. Thre
 that the tutorial never met: a narrow gap gets cells that fit it, lines that crowd each other are merged, and the
 simulated time is capped, because charge left by the pulse or a box resonance can keep the energy from ever falling.
 
-usage: baseline.py CASE.json CELLS_PER_WAVELENGTH FOLDER; lengths in the case are in mm. It writes FOLDER/s21.txt.
+usage: baseline.py CASE.json CELLS_PER_WAVELENGTH FOLDER THREADS; lengths in the case are in mm, and 0 threads is all.
+It writes FOLDER/s21.txt.
 """
 
 import json
@@ -24,9 +25,17 @@ from openEMS import openEMS  # noqa: E402
 UM = 1000  # drawn in micrometres, like the tutorial; in millimetres Debian's build smooths the mesh differently
 
 
+def buried(rects: np.ndarray, rect: np.ndarray, axis: int, side: int) -> bool:
+    """Whether the side of a rectangle lies wholly against other copper, and so is no edge."""
+    beyond, other = rect[axis + 1 - side] - side * 1e-3, 1 - axis
+    return any(
+        r[axis] < beyond < r[axis + 2] and r[other] <= rect[other] and rect[other + 2] <= r[other + 2] for r in rects
+    )
+
+
 def edge_lines(rects: np.ndarray, axis: int, cell: float, skip: list[float]) -> list[float]:
     """A line a third of a cell inside each edge, and one two thirds outside."""
-    edges = sorted({(r[axis], 1) for r in rects} | {(r[axis + 2], -1) for r in rects})
+    edges = sorted({(r[axis + 1 - side], side) for r in rects for side in (1, -1) if not buried(rects, r, axis, side)})
     lines = []
     for at, side in edges:
         gaps = [abs(at - other) for other, facing in edges if facing == -side and (other - at) * side < 0]
@@ -42,7 +51,7 @@ def edge_lines(rects: np.ndarray, axis: int, cell: float, skip: list[float]) -> 
     return kept
 
 
-def main(case: dict, per_wavelength: float, folder: str) -> None:
+def main(case: dict, per_wavelength: float, folder: str, threads: int) -> None:
     """Simulate one two-port."""
     rects, h, f_max = np.array(case["rects"]) * UM, case["h"] * UM, case["stop"] * 1e9
     cell = 299792458 / f_max / np.sqrt(case["er"]) * 1e6 / per_wavelength
@@ -83,7 +92,7 @@ def main(case: dict, per_wavelength: float, folder: str) -> None:
                 **drive,
             )
         )
-    solver.Run(folder, verbose=0)
+    solver.Run(folder, verbose=0, numThreads=threads)
     f = np.linspace(case["start"] * 1e9, f_max, 4001)
     for port in ports:
         port.CalcPort(folder, f, ref_impedance=50)
@@ -92,4 +101,4 @@ def main(case: dict, per_wavelength: float, folder: str) -> None:
 
 if __name__ == "__main__":
     with open(sys.argv[1]) as file:
-        main(json.load(file), float(sys.argv[2]), os.path.realpath(sys.argv[3]))
+        main(json.load(file), float(sys.argv[2]), os.path.realpath(sys.argv[3]), int(sys.argv[4]))

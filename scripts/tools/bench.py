@@ -2,9 +2,9 @@
 
 usage: scripts/bench [PART]...      The parts are the cases below, "start-up" and "scaling"; the default is all.
 
-The script is tried at ever finer meshes, and timed at the first that is as accurate as emharness was (but never asked
-for better than 0.3 % in frequency or 3 % in k). A try is cut off once it has shown the ratio to be well past the
-target; the ratio is then a lower bound, marked >.
+The script is timed on the coarsest mesh that is as accurate as emharness was, but it is never asked for better than
+0.3 % in frequency or 3 % in k. No finer mesh is tried after one that took over a minute; the ratio is then a lower
+bound, marked >. Our own time is the median of three runs.
 """
 
 import json
@@ -13,10 +13,10 @@ import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +27,8 @@ from emharness.solver import interpreter
 from emharness.structures.registry import understand
 
 HARNESS = [sys.executable, "-m", "emharness"]
-LADDER = (14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
+PATIENCE = 60  # seconds
+LADDER = (7, 10, 14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
 GAPS = np.linspace(0.3, 1.0, 8).round(3).tolist()
 
 
@@ -39,21 +40,18 @@ class Timing:
     core: float
     memory: float
     output: str
-    finished: bool
 
 
-def timed(command: list[str], limit: float = 3600) -> Timing:
-    """Run a command, for at most `limit` seconds."""
+def timed(command: list[str]) -> Timing:
+    """Run a command."""
     with tempfile.TemporaryFile("w+") as log:
         began, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=subprocess.DEVNULL)
-        (timer := threading.Timer(limit, process.kill)).start()
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - began
-        timer.cancel()
         log.seek(0)
-        if status and wall < limit:
+        if status:
             raise SystemExit(f"{' '.join(command)} failed:\n{log.read()[-2000:]}")
-        return Timing(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, log.read(), not status)
+        return Timing(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, log.read())
 
 
 def harness(*arguments: str, out: str | None = None) -> tuple[Timing, dict]:
@@ -65,7 +63,7 @@ def harness(*arguments: str, out: str | None = None) -> tuple[Timing, dict]:
 
 def zero(f: np.ndarray, s21: np.ndarray) -> list[float]:
     """The first transmission zero."""
-    return filters.dips(f, s21, -25, 10)[:1] or [np.inf]
+    return filters.dips(f, s21, -25, 3)[:1] or [np.inf]
 
 
 def band(f: np.ndarray, s21: np.ndarray) -> list[float]:
@@ -84,6 +82,16 @@ def split(f: np.ndarray, s21: np.ndarray) -> list[float]:
 
 
 @dataclass
+class Attempt:
+    """What one way of solving a case cost and found, and the share of its time that was time stepping."""
+
+    timing: Timing
+    values: list[float]
+    updates: float
+    stepping: float
+
+
+@dataclass
 class Case:
     """A model, the quantities compared, how the script reads them, and their reference (None: fine accuracy)."""
 
@@ -92,20 +100,21 @@ class Case:
     read: Callable[[np.ndarray, np.ndarray], list[float]]
     reference: list[float] | None
     duration: float  # seconds of signal after which the script stops: about what the structure needs to ring down
+    first: int = 14  # the script's mesh from which the search goes up or down
     floor: float = 0.003
 
-    def ours(self, accuracy: str) -> tuple[Timing, list[float], dict]:
-        """Timing, values, and the solver's own figures."""
+    def ours(self, accuracy: str, repeats: int = 3) -> Attempt:
+        """The run of median time."""
         vary = (
             ["curve", self.model, "--vary", "s=" + ",".join(map(str, GAPS))]
             if self.read is split
             else ["run", self.model]
         )
-        timing, line = harness(*vary, "--accuracy", accuracy)
-        return (
-            timing,
-            [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names],
-            line["timings"],
+        runs = [harness(*vary, "--accuracy", accuracy) for _ in range(repeats)]
+        timing, line = sorted(runs, key=lambda run: run[0].wall)[repeats // 2]
+        values = [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names]
+        return Attempt(
+            timing, values, line["timings"]["cell_updates"], line["timings"]["stepping_seconds"] / timing.core
         )
 
     def layouts(self) -> list[dict]:
@@ -138,39 +147,29 @@ def _pair(w: float, a: float, height: float, s: float) -> list[list[float]]:
 
 
 CASES = {
-    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9], 10e-9),
-    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.03e9], 3e-9),
+    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9], 10e-9, 28),
+    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.03e9], 3e-9, 10),
     "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.590e9, 2.083e9], 30e-9),
     "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, None, 20e-9),
-    "k-curve": Case("hairpin-k", ["k"], split, None, 20e-9, 0.03),
+    "k-curve": Case("hairpin-k", ["k"], split, None, 20e-9, floor=0.03),
 }
 
 
-def script(case: Case, per_wavelength: int, limit: float) -> tuple[Timing, list[float], float, float]:
-    """Timing and values of the conventional script, its cell updates, and its seconds of time stepping."""
-    total, values, updates, stepping = Timing(0, 0, 0, "", True), [], 0.0, 0.0
+def script(case: Case, per_wavelength: int, threads: int = 0) -> Attempt:
+    """The conventional script on every layout of a case."""
+    total, values, updates, stepping = Timing(0, 0, 0, ""), [], 0.0, 0.0
     for layout in case.layouts():
         with tempfile.TemporaryDirectory() as folder:
             (Path(folder) / "case.json").write_text(json.dumps(layout))
-            command = [
-                interpreter.find().python,
-                str(Path(__file__).with_name("baseline.py")),
-                f"{folder}/case.json",
-                str(per_wavelength),
-                folder,
-            ]
-            one = timed(command, limit - total.wall)
-            total = Timing(
-                total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "", one.finished
-            )
-            if not one.finished:
-                break
+            baseline = [interpreter.find().python, str(Path(__file__).with_name("baseline.py"))]
+            one = timed([*baseline, f"{folder}/case.json", str(per_wavelength), folder, str(threads)])
+            total = Timing(total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "")
             values += case.read(*np.loadtxt(f"{folder}/s21.txt").T)
         steps, cells, seconds = map(
             float, re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", one.output)[-1]
         )
         updates, stepping = updates + steps * cells, stepping + seconds
-    return total, values, updates, stepping
+    return Attempt(total, values, updates, stepping / total.wall)
 
 
 def row(*cells: object) -> None:
@@ -181,46 +180,33 @@ def row(*cells: object) -> None:
 def compare(name: str, case: Case) -> list[float]:
     """Print one case, and return its ratios at draft and at standard accuracy."""
     ours = {accuracy: case.ours(accuracy) for accuracy in ("draft", "standard")}
-    reference = np.array(case.reference or case.ours("fine")[1])
+    reference = np.array(case.reference or case.ours("fine", 1).values)
 
-    def error(values: list[float]) -> float:
-        return float(np.nan_to_num(np.abs(np.array(values) / reference - 1), nan=np.inf).max())
+    def error(attempt: Attempt) -> float:
+        return float(np.nan_to_num(np.abs(np.array(attempt.values) / reference - 1), nan=np.inf).max())
 
-    limit, tries, ratios = max(12 * ours["draft"][0].wall, 3.5 * ours["standard"][0].wall), {}, []
-    for accuracy, (timing, values, solver) in ours.items():
-        outside = 1 - solver["stepping_seconds"] / timing.core
-        row(
-            name,
-            accuracy,
-            f"{error(values):.2%}",
-            f"{timing.wall:.1f}",
-            f"{solver['cell_updates']:.1e}",
-            f"{outside:.0%}",
-            f"{timing.memory:.0f}",
-            "",
-        )
-        for setting in LADDER:
-            theirs, found, updates, stepping = tries[setting] = tries.get(setting) or script(case, setting, limit)
-            if not theirs.finished or error(found) <= max(error(values), case.floor):
-                break
-        ratios.append(theirs.wall / timing.wall)
-        figures = (
-            [f"{error(found):.2%}", f"{theirs.wall:.1f}", f"{updates:.1e}", f"{1 - stepping / theirs.wall:.0%}"]
-            if theirs.finished
-            else ["-", f"> {theirs.wall:.0f}", "-", "-"]
-        )
-        row(
-            name,
-            f"script, 1/{setting}",
-            *figures,
-            f"{theirs.memory:.0f}",
-            f"{'' if theirs.finished else '> '}{ratios[-1]:.1f}",
-        )
-    print(
-        f"the script on {name}: "
-        + "; ".join(f"1/{k} {error(v[1]):.2%} in {v[0].wall:.0f} s" for k, v in tries.items() if v[0].finished),
-        file=sys.stderr,
-    )
+    def show(who: str, attempt: Attempt, ratio: str = "") -> None:
+        figures = f"{error(attempt):.2%}", f"{attempt.timing.wall:.1f}", f"{attempt.updates:.1e}"
+        row(name, who, *figures, f"{1 - attempt.stepping:.0%}", f"{attempt.timing.memory:.0f}", ratio)
+
+    @cache
+    def theirs(rung: int) -> Attempt:
+        show(f"script, 1/{LADDER[rung]}", attempt := script(case, LADDER[rung]))
+        return attempt
+
+    ratios, matched = [], set()
+    for accuracy, attempt in ours.items():
+        allowed, rung = max(error(attempt), case.floor), LADDER.index(case.first)
+        while error(theirs(rung)) > allowed and theirs(rung).timing.wall < PATIENCE and rung < len(LADDER) - 1:
+            rung += 1
+        while rung and error(theirs(rung)) <= allowed and error(theirs(rung - 1)) <= allowed:
+            rung -= 1
+        met = error(theirs(rung)) <= allowed
+        matched |= {rung} if met else set()
+        ratios.append(theirs(rung).timing.wall / attempt.timing.wall)
+        show(accuracy, attempt, f"{'' if met else '> '}{ratios[-1]:.1f}, against 1/{LADDER[rung]}")
+    for rung in matched:
+        show(f"script, 1/{LADDER[rung]}, one thread", script(case, LADDER[rung], 1))
     return ratios
 
 
@@ -274,7 +260,7 @@ def main(parts: list[str]) -> None:
             "cell updates",
             "outside stepping",
             "peak memory (MiB)",
-            "times slower",
+            "times as fast",
         )
         row(*["---"] * 8)
         draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
