@@ -31,7 +31,7 @@ from emharness.structures.registry import understand
 
 __all__ = ["cache", "compare", "doctor", "export", "fit_substrate", "models", "predict", "show", "write_report"]
 
-_HARNESS_SECONDS = 1.2  # imports, extraction and the plot
+_HARNESS_SECONDS = 0.9  # imports, extraction and the plot
 
 
 def predict(design: Source, *, out: str | Path | None = None, set: Settings = None) -> Result:

@@ -3,10 +3,11 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from concurrent.futures import TimeoutError as StillRunning
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -140,15 +141,15 @@ class Session:
         ahead: deque[tuple[Task, Batch]] = deque()
         for task in tasks:
             ahead.append((task, self.submit(scenes_of(task))))
-            while ahead and (
-                all(f.done() for f in ahead[0][1].futures.values()) or self._queued_behind(ahead) > 2 * self.jobs
-            ):
-                yield ahead.popleft()
+            while ahead:
+                first, *behind = ([f for f in batch.futures.values() if not f.done()] for _, batch in ahead)
+                if not first:
+                    yield ahead.popleft()
+                elif sum(map(len, behind)) > 2 * self.jobs:  # a long first run must not leave the other cores idle
+                    wait(chain(first, *behind), return_when=FIRST_COMPLETED)
+                else:
+                    break
         yield from ahead
-
-    @staticmethod
-    def _queued_behind(ahead: Iterable[tuple[Any, Batch]]) -> int:
-        return sum(not future.done() for _, batch in list(ahead)[1:] for future in batch.futures.values())
 
     def _report(self) -> None:
         if self._progress and self._known:

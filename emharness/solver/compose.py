@@ -54,7 +54,7 @@ def _triple(axis: int, normal: float, tangential: float) -> Triple:
 def _time_step(model: Model) -> float:
     smallest = np.array([np.diff(lines).min() for lines in model.lines])
     index = np.sqrt(min(model.board.er, model.board.er_top))
-    return float(1.1 * index / C0 / np.sqrt(np.sum(smallest**-2.0)))
+    return float(index / C0 / np.sqrt(np.sum(smallest**-2.0)))
 
 
 class Stage:

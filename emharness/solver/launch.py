@@ -45,9 +45,7 @@ def simulate(
         (folder / "log").touch()
         try:
             with workers.borrow(interpreter.find().python) as solver:
-                if solver.version != version:
-                    host = os.uname().nodename
-                    raise SolverError(f"worker {host} has openEMS {solver.version}, but the run uses {version}")
+                _check_version(solver, version)
                 solver.start(folder, threads)
                 signals = _watch(solver, folder, scene, stop or threading.Event())
         except SolverError as error:
@@ -55,6 +53,15 @@ def simulate(
         steps = signals.samples.shape[1] * signals.stats["stride"]
         stats = {"steps": steps, "cells": scene.cells, "seconds": time.perf_counter() - began, "log": _log(folder)}
         return replace(signals, stats=signals.stats | stats)
+
+
+def _check_version(solver: Worker, version: str) -> None:
+    try:
+        found = solver.version
+    except SolverError as error:  # this Python has worked before
+        raise RunFailed(f"the solver died as it started: {error}", died=True) from None
+    if found != version:
+        raise RunFailed(f"worker {os.uname().nodename} has openEMS {found}, but the run uses {version}")
 
 
 def as_xml(scene: Scene) -> bytes:

@@ -11,8 +11,8 @@ import numpy as np
 from emharness.constants import Array
 
 METHOD_REVISION = 1  # raise it when the same scene would give other signals
-_UPDATES_PER_SECOND = 3.6e8  # of one core; only estimates use it
-_START_UP_SECONDS = 0.2
+_UPDATES_PER_SECOND = 3e8  # of one core, between that on a quiet and on a busy host; only estimates use it
+_START_UP_SECONDS = 0.03
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class Scene:
     @property
     def seconds(self) -> float:
         """Expected time on one core."""
-        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / 4e5, 1))  # a large model outgrows the processor's cache
-        return _START_UP_SECONDS + self.cells * (8e-6 + self.duration / self.time_step / rate)
+        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / 2.5e5, 2))  # a large model outgrows the processor's cache
+        return _START_UP_SECONDS + self.cells * (1e-5 + self.duration / self.time_step / rate)
 
     @property
     def memory(self) -> int:

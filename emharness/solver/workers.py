@@ -94,7 +94,7 @@ class Worker:
 
     def stop(self) -> None:
         """End the run, if there is one."""
-        if self.status() is None:
+        if self.alive and self.status() is None:
             self._say("")
             if self.status(_STOP_SECONDS) is None:
                 self.close()
@@ -102,6 +102,8 @@ class Worker:
     def close(self) -> None:
         """End the worker, by force if it does not answer."""
         assert self._process.stdin and self._process.stdout
+        if self._process.stdin.closed:
+            return
         self._process.stdin.close()
         if "version" in vars(self) and self._status is not None:
             self._hear(rb"(?!)", _STOP_SECONDS)  # until it hangs up
@@ -131,6 +133,8 @@ def borrow(python: str) -> Iterator[Worker]:
         worker.stop()
         if worker.alive:
             _idle.append(worker)
+        else:
+            worker.close()
 
 
 def _take() -> Iterator[Worker]:

@@ -1,6 +1,7 @@
 """emharness beside a conventional openEMS script: whole processes, a cold cache, ratios within one run.
 
-usage: scripts/bench [PART]...      The parts are the cases below, "start-up" and "scaling"; the default is all.
+usage: scripts/bench [PART]...      The parts are the cases below, "start-up", "scaling" and "estimates".
+The default is all.
 
 The script is timed on the coarsest mesh that is as accurate as emharness was, but it is never asked for better than
 0.3 % in frequency or 3 % in k. No finer mesh is tried after one that took over a minute; the ratio is then a lower
@@ -27,7 +28,7 @@ from emharness.solver import interpreter
 from emharness.structures.registry import understand
 
 HARNESS = [sys.executable, "-m", "emharness"]
-PATIENCE = 60  # seconds
+PATIENCE, QUICK = 60, 10  # seconds
 LADDER = (7, 10, 14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
 GAPS = np.linspace(0.3, 1.0, 8).round(3).tolist()
 
@@ -249,6 +250,21 @@ def scaling() -> None:
     report("results in a report", *pages)
 
 
+def estimates() -> None:
+    """The time that `show` expects, over that of a cold `run`, on the shipped models that it expects to be quick."""
+    ratios = {}
+    for model in emharness.models():
+        expected = harness("show", model)[1]["expected_seconds"]
+        if expected < QUICK:
+            ratios[model] = expected / harness("run", model)[0].wall
+    off = {name: ratio for name, ratio in ratios.items() if not 0.5 <= ratio <= 2}
+    print(
+        f"show's estimate is within a factor of two on {len(ratios) - len(off)} of {len(ratios)} models; "
+        f"median ratio {np.median(list(ratios.values())):.2f}"
+        + "".join(f"; {name} {ratio:.2f}" for name, ratio in off.items())
+    )
+
+
 def main(parts: list[str]) -> None:
     """Run the parts asked for."""
     if cases := {name: case for name, case in CASES.items() if name in parts or not parts}:
@@ -265,7 +281,7 @@ def main(parts: list[str]) -> None:
         row(*["---"] * 8)
         draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
         print(f"\ngeometric mean of the ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")
-    for name, part in (("start-up", start_up), ("scaling", scaling)):
+    for name, part in (("start-up", start_up), ("scaling", scaling), ("estimates", estimates)):
         if name in parts or not parts:
             part()
 

@@ -17,9 +17,11 @@ from emharness.structures.registry import understand
 SEED = 20261220
 FINER = (1.5, 2.1, 2.9)  # the reference's meshes; the finest has half the cell of standard accuracy's finest
 
+Case = tuple[dict | str, list[str], bool]  # a design, the quantities judged, and whether its prediction is exact
 
-def cases() -> list[tuple[dict, list[str], bool]]:
-    """Each design, the quantities judged, and whether its prediction is exact."""
+
+def cases() -> list[Case]:
+    """Seeded geometries, and the shipped ring."""
     rng, found = np.random.default_rng(SEED), []
 
     def draw(low: float, high: float) -> float:
@@ -65,7 +67,14 @@ def cases() -> list[tuple[dict, list[str], bool]]:
                 False,
             )
         )
-    return found
+    for _ in range(2):
+        ring = microstrip(
+            "ring-resonator", {}, 1, w=(w := draw(1, 1.8)), w0=w, radius=(r := draw(5, 7)), s=draw(0.5, 0.9)
+        )
+        second = 2 * 299.8 / (2 * np.pi * r) / (0.75 * ring["substrate"]["er"]) ** 0.5
+        ring["frequency"] = {"start": round(0.3 * second, 1), "stop": round(1.2 * second, 1)}
+        found.append((ring, ["resonance_1", "resonance_2"], False))
+    return [*found, ("ring-resonator", ["resonance_1", "resonance_2", "resonance_3"], False)]
 
 
 def main(out: Path) -> None:
@@ -73,21 +82,24 @@ def main(out: Path) -> None:
     rows, every = [], cases()
     with Session(out) as session:
 
-        def plans(case: tuple[dict, list[str], bool]) -> list[plan.Plan]:
+        def plans(case: Case) -> list[plan.Plan]:
             structure = understand(emharness.load(case[0]))
             return [plan.make(structure, "standard")] + (
                 [] if case[2] else [plan.make(structure, "fine", resolutions=FINER)]
             )
 
         tasks = ((case, plans(case)) for case in every)
-        for ((design, names, exact), made), batch in session.stream(
+        for ((_, names, exact), made), batch in session.stream(
             tasks, lambda task: [s for p in task[1] for s in p.scenes]
         ):
             found = [run.finish(p, batch, session).quantities for p in made]
             for name in names:
                 ours, truth = found[0][name], found[0][name].circuit if exact else found[1][name].value
                 rows.append((abs(ours.value / truth - 1), ours.uncertainty / abs(truth), exact))
-                print(f"{design['kind']:15} {name:7} error {rows[-1][0]:8.3%}  bar {rows[-1][1]:8.3%}", flush=True)
+                print(
+                    f"{made[0].structure.kind:15} {name:11} error {rows[-1][0]:8.3%}  bar {rows[-1][1]:8.3%}",
+                    flush=True,
+                )
     errors, bars, exact = np.array(rows).T
     print(f"{len(every)} geometries, {len(rows)} values: {np.mean(errors <= bars):.0%} inside their bar")
     print(
