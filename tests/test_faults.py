@@ -97,6 +97,14 @@ def test_a_solver_that_dies_is_tried_once_more(cli, tmp_path, victim):
     assert cli("run", "open-end", "--jobs", "1", "--out", tmp_path, *DRAFT, env=env).lines[0]["solver_runs"] == 3
 
 
+def test_an_unstable_run_is_tried_once_more_with_a_shorter_step(cli, tmp_path, simulate):
+    env = sabotaged(tmp_path, "'step_factor' in scene or scene['materials'][0].update(kappa=[-20] * 3)")
+    (line,) = cli("run", "open-end", "--out", tmp_path, *DRAFT, env=env).lines
+    assert line["solver_runs"] == 4
+    plain = simulate("open-end").quantities["c_open"].value
+    assert line["quantities"]["c_open"]["value"] / plain == pytest.approx(1, abs=0.005)
+
+
 def test_a_solver_that_dies_twice_is_reported_and_the_others_go_on(cli, tmp_path):
     env = sabotaged(tmp_path, "len(scene['metal']) == 2 and sys.exit('out of luck')")
     lines = cli("run", "notch", "open-end", "--out", tmp_path, *DRAFT, env=env, status=3).lines

@@ -1,5 +1,7 @@
 """The real solver against exact solutions, other methods and measurements."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import skrf
@@ -101,11 +103,10 @@ def test_ports_face_any_way_and_symmetry_changes_nothing(simulate):
     assert np.abs(even.s - bare.s).max() < 0.01
 
 
-@pytest.mark.parametrize("copper", [{}, {"conductor": {"thickness": 0.035, "conductivity": 5.8e7}}])
-def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate, copper):
-    """Two lines whose slanted middles differ by 12 mm; their bends cancel."""
-    delays, losses = [], []
-    for run in (6, 18):
+def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate):
+    """Two lines whose slanted middles differ by 12 mm; their bends cancel. The lossless pair shows what is radiated."""
+    found = []
+    for copper, run in product([{}, {"conductor": {"thickness": 0.035, "conductivity": 5.8e7}}], (6, 18)):
         dx, dy, k = run * np.cos(0.5), run * np.sin(0.5), 0.56 * np.tan(0.25)
         outline = [
             [-2, -0.56],
@@ -118,13 +119,12 @@ def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate, coppe
             [-2, 0.56],
         ]
         result = simulate(layout(stop=4, polygons=[outline], ports=ports((-2, 0), (dx + 2, dy))) | copper)
-        network = result.network
-        delays.append(-np.unwrap(np.angle(network.s[:, 1, 0]))[200])
-        losses.append(-np.log(np.linalg.norm(network.s[200, :, 0])))
-    gamma = lines.line(understand(result.design).board, 1.12e-3, network.f[200]).gamma * 12e-3
-    assert delays[1] - delays[0] == pytest.approx(gamma.imag, rel=0.005)
-    if copper:
-        assert losses[1] - losses[0] == pytest.approx(gamma.real, rel=0.1)
+        f, s = result.network.f[200], result.network.s
+        gamma = lines.line(understand(result.design).board, 1.12e-3, f).gamma * 12e-3
+        found.append((-np.log(np.linalg.norm(s[200, :, 0])) - 1j * np.unwrap(np.angle(s[:, 1, 0]))[200], gamma))
+    thin, thick = (longer[0] - shorter[0] for shorter, longer in (found[:2], found[2:]))
+    assert [thin.imag, thick.imag] == pytest.approx([found[0][1].imag, gamma.imag], rel=0.005)
+    assert thick.real - thin.real == pytest.approx(gamma.real, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -164,9 +164,9 @@ class Session:
             try:
                 signals = self._attempt(scene, batch)
             except RunFailed as failure:
-                if not failure.died or self._closing.is_set():
+                if not (failure.died or failure.unstable) or self._closing.is_set():
                     raise
-                signals = self._attempt(scene, batch)
+                signals = self._attempt(scene.cautious() if failure.unstable else scene, batch)
             self.cache.put(key, signals)
             self._made.add(key)
             seconds = signals.stats["seconds"]

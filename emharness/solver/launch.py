@@ -11,7 +11,7 @@ from pathlib import Path
 from emharness.errors import SolverError
 from emharness.solver import interpreter, output, workers
 from emharness.solver.scene import Scene, Signals
-from emharness.solver.stopping import Judge
+from emharness.solver.stopping import Judge, Unstable
 from emharness.solver.workers import Worker
 
 TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
@@ -19,14 +19,14 @@ _POLL = 0.01
 
 
 class RunFailed(SolverError):
-    """A run gave nothing usable. `died` marks a process that crashed or hung, which is worth another try."""
+    """A run gave nothing usable. It is worth another try if its process `died` or hung, or if it was `unstable`."""
 
-    def __init__(self, message: str, log: str = "", died: bool = False) -> None:
+    def __init__(self, message: str, log: str = "", died: bool = False, unstable: bool = False) -> None:
         super().__init__(message)
-        self.log, self.died = log, died
+        self.log, self.died, self.unstable = log, died, unstable
 
-    def __reduce__(self) -> tuple[type, tuple[str, str, bool]]:
-        return RunFailed, (str(self), self.log, self.died)
+    def __reduce__(self) -> tuple[type, tuple[str, str, bool, bool]]:
+        return RunFailed, (str(self), self.log, self.died, self.unstable)
 
 
 def solver_version() -> str:
@@ -49,7 +49,8 @@ def simulate(
                 solver.start(folder, threads)
                 signals = _watch(solver, folder, scene, stop or threading.Event())
         except SolverError as error:
-            raise RunFailed(str(error), _log(folder), isinstance(error, RunFailed) and error.died) from None
+            died = isinstance(error, RunFailed) and error.died
+            raise RunFailed(str(error), _log(folder), died, isinstance(error, Unstable)) from None
         steps = signals.samples.shape[1] * signals.stats["stride"]
         stats = {"steps": steps, "cells": scene.cells, "seconds": time.perf_counter() - began, "log": _log(folder)}
         return replace(signals, stats=signals.stats | stats)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,13 @@ class Scene:
     def key(self, solver_version: str) -> str:
         """The name under which the result is cached."""
         return hashlib.sha256(f"{METHOD_REVISION}|{solver_version}|{self.text}".encode()).hexdigest()[:40]
+
+    def cautious(self) -> "Scene":
+        """The same run with a shorter time step.
+
+        openEMS's own step has no margin, and can be a few per cent too long beside the strongest rim corrections.
+        """
+        return replace(self, content=self.content | {"step_factor": 0.7})
 
     @property
     def cells(self) -> int:

@@ -14,6 +14,10 @@ _SPACING = 1.07  # each checkpoint is this much later than the one before
 _SHARPEST = 3000  # a resonance of higher Q is compared as if it had this one
 
 
+class Unstable(SolverError):
+    """The fields grew without bound."""
+
+
 class Judge:
     """Extrapolates at fixed checkpoints, and is satisfied when three in a row agree across the band."""
 
@@ -68,10 +72,10 @@ class Judge:
 
 def _check_health(samples: Array, quiet: int) -> None:
     if not np.isfinite(samples).all():
-        raise SolverError("the fields became NaN or infinite: the simulation is unstable")
+        raise Unstable("the fields became NaN or infinite: the simulation is unstable")
     size = np.abs(samples).max(axis=0)
     if not size.any():
         raise SolverError("dead source: every probe read zero, so the excitation missed the mesh or was shorted")
     half = max(quiet, len(size) // 2)
     if size[half:].max() > 30 * size[:half].max():
-        raise SolverError("the fields are growing after the pulse has ended: the simulation is unstable")
+        raise Unstable("the fields are growing after the pulse has ended: the simulation is unstable")

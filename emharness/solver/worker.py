@@ -72,6 +72,8 @@ def _simulate(threads: int) -> NoReturn:
     solver.SetCSX(structure)
     solver.SetBoundaryCond(scene["boundaries"])
     solver.SetGaussExcite(*scene["pulse"])
+    if "step_factor" in scene:
+        solver.SetTimeStepFactor(scene["step_factor"])
     _leave(int(solver.Run(os.getcwd(), verbose=0, numThreads=threads) or 0))
 
 
