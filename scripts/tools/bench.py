@@ -224,8 +224,10 @@ def start_up() -> None:
             f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
             "of the imports"
         )
-    one, two = (harness("curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs", jobs)[0].wall for jobs in "12")
-    print(f"a curve on two workers: {one / two:.2f} times as fast as on one")
+    for accuracy in ("standard", "fine"):
+        curve = ["curve", "hairpin-k", "--vary", "s=0.3:1:8", "--accuracy", accuracy]
+        one, two = (harness(*curve, "--jobs", jobs)[0].wall for jobs in "12")
+        print(f"a curve at {accuracy} accuracy on two workers: {one / two:.2f} times as fast as on one")
 
 
 def scaling() -> None:

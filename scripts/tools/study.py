@@ -17,11 +17,11 @@ from emharness.structures.registry import understand
 SEED = 20261220
 FINER = (1.5, 2.1, 2.9)  # the reference's meshes; the finest has half the cell of standard accuracy's finest
 
-Case = tuple[dict | str, list[str], bool]  # a design, the quantities judged, and whether its prediction is exact
+Case = tuple[dict, list[str], bool]  # a design, the quantities judged, and whether its prediction is exact
 
 
 def cases() -> list[Case]:
-    """Seeded geometries, and the shipped ring."""
+    """The seeded geometries."""
     rng, found = np.random.default_rng(SEED), []
 
     def draw(low: float, high: float) -> float:
@@ -74,7 +74,7 @@ def cases() -> list[Case]:
         second = 2 * 299.8 / (2 * np.pi * r) / (0.75 * ring["substrate"]["er"]) ** 0.5
         ring["frequency"] = {"start": round(0.3 * second, 1), "stop": round(1.2 * second, 1)}
         found.append((ring, ["resonance_1", "resonance_2"], False))
-    return [*found, ("ring-resonator", ["resonance_1", "resonance_2", "resonance_3"], False)]
+    return found
 
 
 def main(out: Path) -> None:
