@@ -5,6 +5,8 @@ import pytest
 from conftest import ROOT
 
 import emharness
+from emharness.design.spec import Spec
+from emharness.structures.goal import FilterGoal
 from emharness.structures.registry import kinds, understand
 
 BAND, CUT = {"order": 3, "f0": 4.5, "fbw": 0.12}, {"order": 3, "fc": 4.5}
@@ -107,3 +109,9 @@ def test_the_family_in_the_manual_works(simulate, monkeypatch):
     monkeypatch.setitem(kinds(), "stub-notch", names["StubNotch"])
     zero = simulate(own("stub-notch", {"f0": 4.5}, {})).quantities["transmission_zero_1"]
     assert (zero.value, zero.circuit) == pytest.approx((4.5e9, 4.5e9), rel=0.02)
+
+
+def test_a_second_order_low_pass_has_a_goal():
+    spec = Spec(order=2, fc=2)
+    goal = FilterGoal(spec, "lowpass", lambda f: spec.epsilon * (2 * (f / 2e9) ** 2 - 1), 2, (1e8, 4e9))
+    assert (goal.demands[0].quantity, goal.demands[0].wanted) == ("fc", 2e9)

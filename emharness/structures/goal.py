@@ -87,10 +87,10 @@ class FilterGoal(Goal):
         self._ceiling = np.abs(self._ideal) + 0.1 * spec.epsilon if flat else np.full(len(inside), 0.95 * spec.epsilon)
         self._floor = np.zeros(len(inside))
         if order == 2 and not flat:  # a shallower ripple would also stay under the ceiling, but with far wider skirts
-            self._floor = (np.abs(self._ideal) - 0.15 * spec.epsilon) * (
-                np.abs(inside / spec.centre - 1) < spec.fraction / 6
-            )
             self._ceiling = np.minimum(self._ceiling, np.abs(self._ideal) + 0.3 * spec.epsilon)
+            if passband == "bandpass":
+                middle = np.abs(inside / spec.centre - 1) < spec.fraction / 6
+                self._floor = (np.abs(self._ideal) - 0.15 * spec.epsilon) * middle
         self.demands = [Demand(name, "Hz", f, f - room, f + room) for name, f in edges.items()]
         self.demands.append(
             Demand("return_loss_db", "dB", spec.return_loss, spec.return_loss - RETURN_LOSS_ALLOWANCE, np.inf)
