@@ -1,6 +1,7 @@
 """What the copper asks of the mesh: a line at each straight edge, and small cells where it is narrow or slanted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -37,6 +38,7 @@ class Edges:
         """True for edges that a mesh line can follow."""
         return np.abs(self.normals).min(axis=1) < 2e-3
 
+    @cached_property
     def tree(self) -> shapely.STRtree:
         """A spatial index of the edges."""
         return shapely.STRtree(shapely.linestrings(np.stack([self.starts, self.ends], axis=1)))
@@ -60,7 +62,7 @@ def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
     fractions = np.array([0.5, 0.05, 0.95])[:, None, None]
     origins = (edges.starts + fractions * (edges.ends - edges.starts)).reshape(-1, 2)
     owner = np.tile(np.arange(len(normals)), 3)
-    ray, hit = edges.tree().query(
+    ray, hit = edges.tree.query(
         shapely.linestrings(np.stack([origins, origins + side * reach * normals[owner]], axis=1)), "intersects"
     )
     facing = np.sum(normals[owner[ray]] * normals[hit], axis=1)

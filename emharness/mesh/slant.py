@@ -27,7 +27,7 @@ def _inmost(across: Array, dz: float) -> Array:
 
 def _nearest(rim: Edges, points: Array, cells: Array) -> tuple[Array, Array, Array]:
     """For points in cells of these sizes: the nearest edge, the cell across it, and the distance outside it."""
-    index = rim.tree().query_nearest(shapely.points(points.reshape(-1, 2)), all_matches=False)[1]
+    index = rim.tree.query_nearest(shapely.points(points.reshape(-1, 2)), all_matches=False)[1]
     normals = rim.normals[index]
     return index, np.abs(normals * cells).max(axis=1), np.sum((points - rim.starts[index]) * normals, axis=1)
 
@@ -35,7 +35,7 @@ def _nearest(rim: Edges, points: Array, cells: Array) -> tuple[Array, Array, Arr
 def metal_nodes(rim: Edges, points: Array, cells: Array, dz: float) -> tuple[Array, Array]:
     """Which of these nodes have slanted copper for their nearest, and which lie deep enough in it to be metal."""
     index, across, _ = _nearest(rim, points, cells)
-    depth = shapely.distance(shapely.points(points), rim.tree().geometries[index])
+    depth = shapely.distance(shapely.points(points), rim.tree.geometries[index])
     return ~rim.straight[index], depth > edge.overhang(across, dz) + _inmost(across, dz) * across
 
 
