@@ -5,26 +5,26 @@ The names in `__all__` are the public API. They load on first use, so that the c
 
 from typing import TYPE_CHECKING, Any
 
-from emharness.errors import HarnessError, InputError, SolverError, StorageError
+from emharness.errors import HarnessError, HarnessWarning, InputError, SolverError, StorageError
 from emharness.version import __version__
 
 if TYPE_CHECKING:
     from emharness.api.inspection import (
         cache,
-        compare,
         doctor,
         export,
-        fit_substrate,
         models,
         predict,
         show,
         write_report,
     )
+    from emharness.api.measurements import compare, fit_substrate
     from emharness.api.simulation import curve, run, tune, validate
     from emharness.api.sources import load, open_result, read_touchstone
 
 __all__ = [
     "HarnessError",
+    "HarnessWarning",
     "InputError",
     "SolverError",
     "StorageError",
@@ -50,7 +50,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        from emharness.api import inspection, simulation, sources
+        from emharness.api import inspection, measurements, simulation, sources
 
-        return next(getattr(module, name) for module in (sources, simulation, inspection) if name in module.__all__)
+        modules = (sources, simulation, inspection, measurements)
+        return next(getattr(module, name) for module in modules if name in module.__all__)
     raise AttributeError(f"module 'emharness' has no attribute {name!r}")

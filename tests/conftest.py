@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parents[1]
+FILES = ROOT / "tests" / "files"
 COMMAND = [sys.executable, "-m", "emharness"]
 
 
@@ -69,6 +71,18 @@ def cli(out):
         return Outcome(done)
 
     return cli
+
+
+def near(expected, rel):
+    """Equal within a share of the value. Without abs=0, pytest would take any two capacitances for equal."""
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def values(result):

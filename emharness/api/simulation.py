@@ -5,40 +5,33 @@ further keywords on to the session: `jobs`, `fresh`, `progress`, and `executor`,
 a Dask client or any concurrent.futures executor.
 """
 
-import csv
-import hashlib
 import importlib
-import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from emharness.api.sources import Settings, Source, load, number
+from emharness.api import storing
+from emharness.api.sources import Settings, Source, file_of, inputs_of, load, number
 from emharness.design import files as design_files
 from emharness.design import units
 from emharness.design.schema import Design
-from emharness.errors import HarnessError, InputError
+from emharness.design.text import user_path
+from emharness.errors import HarnessError, InputError, SolverError, contained
 from emharness.flows import curve as curving
 from emharness.flows import run as running
 from emharness.flows import validate as validating
 from emharness.flows.curve import Range
 from emharness.flows.session import Session
 from emharness.flows.tune import Step, Tuner, Tuning
-from emharness.report import tables
-from emharness.store import files
+from emharness.store import folders, nights
 from emharness.store.curves import Curve
 from emharness.store.nights import Entry, Night
+from emharness.store.output import Output
 from emharness.store.results import Result
-from emharness.version import __version__
 
 __all__ = ["curve", "run", "tune", "validate"]
-
-
-def picture(path: Path, figure: Any) -> Path:
-    """Write a figure in the form that the file's extension names."""
-    from emharness.report import canvas
-
-    return files.write(path, canvas.render(figure, path.suffix[1:].lower()))
 
 
 def _load_plotting() -> None:
@@ -46,61 +39,52 @@ def _load_plotting() -> None:
     importlib.import_module("emharness.report.plots")
 
 
-def _keep(result: Result, out: Path) -> Result:
-    """Store a result with its plot. A plot that already shows these very numbers is not drawn again."""
-    running.store(result, out)
-    path = out / result.name / f"{result.name}.png"
-    arrays = [a for r in result.responses.values() for a in (r.f, r.s)] + [
-        trace.values for trace in result.traces.values()
-    ]
-    stamp = (
-        hashlib.sha256(b"".join([__version__.encode(), result.layout.copper.wkb, *(a.tobytes() for a in arrays)]))
-        .hexdigest()
-        .encode()
-    )
-    if not (path.is_file() and stamp in path.read_bytes()[:400]):
-        from emharness.report import canvas, drawings, plots
-
-        files.write(
-            path,
-            canvas.render(
-                plots.result(result) or drawings.layout_figure(result.layout, result.name), stamp=stamp.decode()
-            ),
-        )
-    result.files["plot"] = path
-    if result.fields:
-        from emharness.report import drawings
-
-        result.files["fields"] = picture(
-            path.with_name("fields.png"), drawings.field_figure(result.layout, result.fields)
-        )
-    return result
-
-
 def _name_of(source: Source) -> str:
-    return (
-        Path(source).stem
-        if isinstance(source, str | Path)
-        else source.name
-        if isinstance(source, Design)
-        else str(source.get("name", "design"))
-    )
+    if isinstance(source, Design):
+        return source.name
+    return str(source.get("name", "design")) if isinstance(source, Mapping) else Path(str(source)).stem
 
 
-def _load_all(sources: Sequence[Source], set: Settings, out: Path) -> list[tuple[str, Design | HarnessError]]:
-    loaded: list[tuple[str, Design | HarnessError]] = []
-    for source in sources:
-        try:
-            design = load(source, set)
-            if any(name == design.name and other != design for name, other in loaded):
-                raise InputError(
-                    f"{source}: another design is also named {design.name!r}; give one of them its own `name`"
-                )
-            files.make_room(out / design.name / "result.h5", "result")
-            loaded.append((design.name, design))
-        except HarnessError as error:
-            loaded.append((_name_of(source), error))
-    return loaded
+@dataclass
+class Job:
+    """The designs of one command, each by name or as the error that kept it from loading, and where they are stored."""
+
+    out: Path
+    accuracy: str
+    designs: list[tuple[str, Design | HarnessError]]
+    files: dict[str, Path | None]
+    output: Output
+
+    @classmethod
+    def of(
+        cls, sources: Sequence[Source], set: Settings, out: Path, accuracy: str, other_inputs: Sequence[Path] = ()
+    ) -> "Job":
+        """Load the designs. `other_inputs` are further files that the command reads, and so must not replace."""
+        designs: list[tuple[str, Design | HarnessError]] = []
+        files, inputs = {}, list(other_inputs)
+        for source in sources:
+            try:
+                design = load(source, set)
+                inputs += inputs_of(source, design)
+                if any(
+                    name == design.name and isinstance(other, Design) and other != design for name, other in designs
+                ):
+                    raise InputError(
+                        f"{source}: another design is also named {design.name!r}; give one of them its own `name`"
+                    )
+                files[design.name] = file_of(source)
+                folders.choose(out, design, files[design.name], accuracy)  # refuses a store of a newer format
+                designs.append((design.name, design))
+            except Exception as error:
+                designs.append((_name_of(source), contained(error)))
+        return cls(out, accuracy, designs, files, Output(inputs))
+
+    def keep(self, design: Design, outcome: Result | HarnessError) -> Result:
+        """Store a design's result; or store the log of its failure, and raise that."""
+        folder = folders.choose(self.out, design, self.files[design.name], self.accuracy)
+        if isinstance(outcome, HarnessError):
+            raise storing.store_failure(self.output, folder, outcome)
+        return storing.store_result(self.output, folder, outcome)
 
 
 def run_each(
@@ -110,19 +94,21 @@ def run_each(
     accuracy: str = "standard",
     set: Settings = None,
     fields: float | str | None = None,
+    other_inputs: Sequence[Path] = (),
     **how: Any,
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
-    loaded, at = _load_all(sources, set, Path(out)), number(fields, units.FREQUENCY, "fields") if fields else None
-    with Session(out, **how) as session:
+    job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
+    at = number(fields, units.FREQUENCY, "fields") if fields else None
+    with Session(job.out, **how) as session:
         session.meanwhile(_load_plotting)
-        stream = running.simulate([design for _, design in loaded if isinstance(design, Design)], accuracy, session, at)
-        for name, design in loaded:
-            outcome = next(stream) if isinstance(design, Design) else design
+        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, session, at)
+        for name, design in job.designs:
+            outcome: Result | HarnessError
             try:
-                outcome = _keep(outcome, session.out) if isinstance(outcome, Result) else outcome
-            except HarnessError as error:
-                outcome = error
+                outcome = job.keep(design, next(stream)) if isinstance(design, Design) else design
+            except Exception as error:
+                outcome = contained(error)
             yield name, outcome
 
 
@@ -132,14 +118,6 @@ def run(design: Source, **options: Any) -> Result:
     if isinstance(outcome, HarnessError):
         raise outcome
     return outcome
-
-
-def _keep_curve(found: Curve, out: Path) -> Curve:
-    from emharness.report import plots
-
-    curving.store(found, out)
-    found.files["plot"] = picture(found.files["store"].with_suffix(".png"), plots.curve(found))
-    return found
 
 
 def curve(
@@ -156,14 +134,15 @@ def curve(
     0.122}.
     """
     loaded, axes = load(design, set), {name: curving.values_of(name, given) for name, given in vary.items()}
-    with Session(out, **how) as session:
+    with Session(user_path(out), **how) as session:
         session.meanwhile(_load_plotting)
+        folder = folders.choose(session.out, loaded, file_of(design), accuracy, storing.curve_file(axes))
         found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
         try:
             if solve and found.names:
                 curving.solve(found, curving.parse_targets(found, solve), session)
         finally:
-            _keep_curve(found, session.out)
+            storing.store_curve(Output(inputs_of(design, loaded)), folder, found)
     return found
 
 
@@ -174,29 +153,44 @@ def tune(
     accuracy: str = "standard",
     set: Settings = None,
     on_step: Callable[[Step], None] = lambda step: None,
+    strict: bool = False,
     **how: Any,
 ) -> Tuning:
-    """The `design` command: find dimensions that meet the specification. See `Tuning.unmet` for what they do not."""
-    from emharness.report import plots
+    """The `design` command: find dimensions that meet the specification. `Tuning.verdict` says whether they do.
 
+    With `strict`, an inconclusive verdict counts as a failure.
+    """
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
-    with Session(out, **how) as session:
-        files.make_room(session.out / tuned.name / "result.h5", "result")
-        tuning = Tuner(tuned, accuracy, session, on_step).run()
-    folder, table = Path(out) / tuned.name, io.StringIO()
+    output, source = Output(inputs_of(design, loaded)), file_of(design)
+    with Session(user_path(out), **how) as session:
+        folder = folders.choose(session.out, tuned, source, accuracy)
+        try:
+            tuning = Tuner(tuned, accuracy, session, on_step).run()
+        except SolverError as error:
+            raise storing.store_failure(output, folder, error) from None
+    tuning.strict = strict
     tuning.result.warnings += [f"the specification is not met: {demand.quantity}" for demand in tuning.unmet]
-    _keep(tuning.result, Path(out))
+    storing.store_tuning(output, replace(folder, design=tuning.design), tuning)
     for found in tuning.curves:
-        _keep_curve(found, Path(out))
-    csv.writer(table).writerows(tables.specification(tuning.table()))
-    shown = {"final": tuning.result.responses["full_wave"], "first": tuning.first.responses["full_wave"]}
-    tuning.files = {
-        "design_file": files.write(folder / f"{tuned.name}.toml", design_files.dumps(tuning.design)),
-        "table": files.write(folder / "specification.csv", table.getvalue()),
-        "plot": picture(folder / "first-and-final.png", plots.responses(tuned.name, shown)),
-    }
+        place = folders.choose(session.out, found.design, source, found.accuracy, storing.curve_file(found.axes))
+        storing.store_curve(output, place, found)
     return tuning
+
+
+def _expanded(source: Source) -> list[Source]:
+    """A folder stands for the design files in it, whatever the case of their extension."""
+    if not isinstance(source, str | PathLike) or str(source) in design_files.shipped_models():
+        return [source]
+    folder = user_path(source)
+    if not folder.is_dir():
+        return [source]
+    found = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
+    if inner := sorted({path.parent.name for path in folder.glob("*/*") if path.suffix.lower() == ".toml"}):
+        storing.warn([f"{folder}: the designs in its subfolders {', '.join(inner)} are not run; name those too"])
+    elif not found:
+        storing.warn([f"{folder} holds no design file"])
+    return list(found)
 
 
 def validate(
@@ -206,23 +200,24 @@ def validate(
     accuracy: str = "standard",
     set: Settings = None,
     on_entry: Callable[[Entry], None] = lambda entry: None,
+    strict: bool = False,
     **how: Any,
 ) -> Night:
-    """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one."""
-    sources = [
-        path
-        for d in designs
-        for path in (
-            sorted(Path(d).glob("*.toml"))
-            if isinstance(d, str | Path) and Path(d).is_dir() and str(d) not in design_files.shipped_models()
-            else [d]
-        )
-    ]
-    loaded = _load_all(sources if designs else list(design_files.shipped_models().values()), set, Path(out))
+    """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one.
+
+    With `strict`, an inconclusive check counts as a failure, and so does a `known` one without `found`.
+    """
+    sources = [source for design in designs for source in _expanded(design)]
+    job = Job.of(sources if designs else list(design_files.shipped_models().values()), set, user_path(out), accuracy)
+    tags = [tags] if isinstance(tags, str) else tags
     chosen = [
-        (name, d) for name, d in loaded if not tags or isinstance(d, HarnessError) or any(tag in d.tags for tag in tags)
+        (name, design)
+        for name, design in job.designs
+        if not tags or isinstance(design, HarnessError) or any(tag in design.tags for tag in tags)
     ]
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
-    with Session(out, **how) as session:
-        return validating.validate(chosen, accuracy, session, lambda result: _keep(result, session.out), on_entry)
+    with Session(job.out, **how) as session:
+        night = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
+    nights.save(night, job.out, job.output)
+    return night

@@ -1,13 +1,16 @@
 """Getting designs, stored results and Touchstone files in."""
 
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emharness.api.storing import warn
 from emharness.design import files, units
 from emharness.design.schema import Design
+from emharness.design.text import user_path
 from emharness.errors import InputError
-from emharness.store import curves, results, touchstone
+from emharness.store import curves, hdf5, results, touchstone
 from emharness.store.curves import Curve
 from emharness.store.results import Result
 
@@ -25,19 +28,36 @@ def load(design: Source, set: Settings = None) -> Design:
 
     `set` overrides dotted keys with values as a file would give them, such as {"dimensions.s": 0.2}.
     """
-    if isinstance(design, str | Path):
+    if isinstance(design, str | PathLike):
         return files.load(design, set)
+    if not isinstance(design, Design | Mapping):
+        raise InputError(f"a design is a file, a shipped model's name or a dict of tables, not {type(design).__name__}")
     return files.parse(files.as_tables(design) if isinstance(design, Design) else design, set)
 
 
+def file_of(source: Source) -> Path | None:
+    """The file that a design is read from, if it is read from one."""
+    return files.locate(source) if isinstance(source, str | PathLike) else None
+
+
+def inputs_of(source: Source, design: Design) -> list[Path]:
+    """Every file that a design reads, its own among them."""
+    return [*filter(None, [file_of(source)]), *design.input_files]
+
+
 def open_result(path: str | Path) -> Result | Curve:
-    """A stored result.h5 or curve-*.h5."""
-    return (curves if Path(path).name.startswith("curve-") else results).load(Path(path))
+    """A stored result or curve. Raises StorageError, naming the file, if it is damaged."""
+    path = user_path(path)
+    with hdf5.reading(path, "result", "curve") as file:
+        holds = file.attrs["holds"]
+    return curves.load(path) if holds == "curve" else results.load(path)
 
 
 def read_touchstone(path: str | Path) -> "skrf.Network":
-    """A Touchstone file as a network. Unlike `skrf.Network(path)`, this never unpickles it."""
-    return results.as_network(touchstone.read(Path(path))[0], Path(path).stem)
+    """A Touchstone file as a network, with NaN for what was not measured. Unlike `skrf.Network`, it never unpickles."""
+    response, notes = touchstone.read(user_path(path))
+    warn(notes)
+    return results.as_network(response, Path(path).stem)
 
 
 def number(value: float | str, kind: units.Kind, name: str) -> float:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from emharness.constants import MU0, Array
+from emharness.constants import C0, MU0, Array
 from emharness.design.schema import Design
 
 
@@ -37,6 +37,19 @@ class Board:
     def er_max(self) -> float:
         """The larger of the two permittivities."""
         return max(self.er, self.er_top)
+
+    @property
+    def highest_frequency(self) -> float:
+        """Where the substrate is a quarter wave thick, beyond which a strip carries more than one wave."""
+        return float(C0 / 4 / self.h / np.sqrt(self.er_max))
+
+    def too_thick(self, f: float) -> str:
+        """Why a frequency above `highest_frequency` is refused, with what was likely meant."""
+        doubt = f'was "{f / 1e9:g} MHz" meant?' if f >= 3e10 else "a bare length is in mm"
+        return (
+            f"at {f / 1e9:g} GHz the {self.h * 1e3:g} mm substrate is over a quarter wave thick, the limit for a strip "
+            f"to carry one wave; a bare frequency is in GHz, {'so' if f >= 3e10 else 'and'} {doubt}"
+        )
 
     @property
     def tand_top(self) -> float:

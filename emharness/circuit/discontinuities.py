@@ -53,23 +53,17 @@ def open_end_radiation(board: Board, w: float, f: float) -> float:
     return float(ETA0 / (2 * np.pi) * (2 * np.pi * f * board.h / C0) ** 2 * form / strip.z0)
 
 
-def gap(board: Board, w: float, s: float) -> tuple[float, float]:
-    """Series and shunt capacitance of a gap (Garg and Bahl, 1978), for u 0.5 to 2, s/w 0.1 to 1, er 2.5 to 15."""
-    u, x, er = w / board.h, s / w, board.er
-    odd = w * (er / 9.6) ** 0.8 * x ** (u * (0.619 * np.log10(u) - 0.3853)) * np.exp(4.26 - 1.453 * np.log10(u))
-    power, level = (0.8675, 2.043 * u**0.12) if x <= 0.3 else (1.565 / u**0.16 - 1, 1.97 - 0.03 / u)
-    even = 12 * w * (er / 9.6) ** 0.9 * x**power * np.exp(level)
-    return float(odd / 2 - even / 4) * 1e-12, float(even / 2) * 1e-12
-
-
 def bend(board: Board, w: float) -> tuple[float, float]:
-    """L of each series arm and shunt C of a square corner (Garg and Bahl), for u 0.1 to 5 and er 2.5 to 15."""
+    """L of each series arm, and shunt C, of a square corner (Garg and Bahl, 1978), for u 0.1 to 5 and er 2.5 to 15.
+
+    Their formula gives the inductance of the whole corner, so each arm has half.
+    """
     u, er = w / board.h, board.er
     if u >= 1:
         per_width = (9.5 * er + 1.25) * u + 5.2 * er + 7
     else:
         per_width = ((14 * er + 12.5) * u - (1.83 * er - 2.25)) / np.sqrt(u) + 0.02 * er / u
-    return float(100e-9 * board.h * (4 * np.sqrt(u) - 4.21)), float(w * per_width * 1e-12)
+    return float(100e-9 * board.h * (4 * np.sqrt(u) - 4.21) / 2), float(w * per_width * 1e-12)
 
 
 def mitre(board: Board, w: float) -> tuple[float, float]:
@@ -84,8 +78,10 @@ def mitre(board: Board, w: float) -> tuple[float, float]:
 def step(board: Board, w1: float, w2: float, length: float = np.inf) -> tuple[float, float]:
     """Series L and shunt C of a step in width. The wide strip may end in another such step after `length`.
 
-    L is Oliner's for a change in width of a parallel-plate guide, here as wide as the ground current, which spreads
-    pi h beyond the strip. C is the wide strip's open end in proportion to the part of its field left exposed.
+    Only the form of L is Oliner's (1955), for a change in width of a parallel-plate guide. The rest is our own
+    approximation: the guide is taken as wide as the ground current, which spreads pi h beyond the strip; a short
+    strip cuts off the evanescent modes; and C is the wide strip's open end, in proportion to the part of its field
+    that is left exposed.
     """
     wide, narrow = max(w1, w2), min(w1, w2)
     guide, aperture = wide + np.pi * board.height, narrow + np.pi * board.height

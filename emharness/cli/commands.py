@@ -18,6 +18,7 @@ from emharness.cli.options import (
     Out,
     Scheduler,
     Set,
+    Strict,
     assignments,
     settings,
 )
@@ -165,6 +166,7 @@ def design_(
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
+    strict: Strict = False,
     json: Json = False,
 ) -> None:
     """From a specification to dimensions that meet it."""
@@ -172,13 +174,13 @@ def design_(
 
     with command(json, Path(design).stem) as terminal:
         how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), **how)
+        found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), strict=strict, **how)
         views.tuning(terminal, found)
         if found.unmet:
             terminal.note(
                 f"the best design found does not meet: {', '.join(demand.quantity for demand in found.unmet)}"
             )
-            terminal.status = 1
+        terminal.status = found.exit_status
 
 
 @app.command()
@@ -193,6 +195,7 @@ def validate(
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
+    strict: Strict = False,
     json: Json = False,
 ) -> None:
     """Run the checks of designs (default: all shipped models)."""
@@ -201,10 +204,9 @@ def validate(
     with command(json, "validate") as terminal:
         how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
         night = emharness.validate(
-            *designs or (), tags=tag or (), on_entry=lambda entry: views.entry(terminal, entry), **how
+            *designs or (), tags=tag or (), on_entry=lambda entry: views.entry(terminal, entry), strict=strict, **how
         )
-        terminal.say("\n" + ", ".join(f"{count} {outcome}" for outcome, count in night.score.items()))
-        terminal.closing([], night.files)
+        views.night(terminal, night)
         terminal.status = night.exit_status
 
 
@@ -214,6 +216,9 @@ def compare(
     b: Annotated[str, typer.Argument(help="Another.")],
     holds: Annotated[
         str | None, typer.Option(metavar="s11|s21", help="What a one-port file of a two-port holds.")
+    ] = None,
+    ports: Annotated[
+        str | None, typer.Option(metavar="1,3", help="The ports of A to which those of B were connected.")
     ] = None,
     out: Out = RUNS,
     jobs: Jobs = None,
@@ -229,7 +234,11 @@ def compare(
 
     with command(json, "compare") as terminal:
         found = emharness.compare(
-            a, b, holds=holds and holds.lower(), **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+            a,
+            b,
+            holds=holds and holds.lower(),
+            ports=ports,
+            **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh),
         )
         terminal.line(found.as_json())
         terminal.say(f"{found.name}\n")

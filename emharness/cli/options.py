@@ -32,6 +32,9 @@ Set = Annotated[
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Simulate again even what is cached.")]
 Fields = Annotated[str | None, typer.Option("--fields", metavar="FREQUENCY", help="Also map current and field there.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Also exit 1 on what is inconclusive, or is `known` without `found`.")
+]
 RUNS = Path("runs")
 
 

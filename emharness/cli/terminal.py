@@ -1,27 +1,28 @@
 """Printing: results on stdout, and progress, warnings and errors on stderr."""
 
-import json
-import math
+import os
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
-from emharness.errors import HarnessError
+from emharness.errors import HarnessError, HarnessWarning, contained
+from emharness.json_text import json_text
 
 _QUIET_SECONDS = 10  # between progress lines in a log
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _print(text: str, stream: TextIO) -> None:
+    """If the reader has gone, as `head` does, the command still finishes and stores its results."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Terminal:
@@ -29,6 +30,7 @@ class Terminal:
 
     def __init__(self, as_json: bool) -> None:
         self.as_json, self.status = as_json, 0
+        self.warnings: list[str] = []  # raised as HarnessWarning, and not yet shown
         self._bar: Any = None
         self._spoke, self._lock = 0.0, threading.Lock()
 
@@ -36,13 +38,16 @@ class Terminal:
         """One design's JSON."""
         if self.as_json:
             self.pause()
-            print(json.dumps(_finite(content), default=lambda number: number.item()), flush=True)
+            if self.warnings:
+                content = {**content, "warnings": [*content.get("warnings", []), *self.warnings]}
+                self.warnings = []
+            _print(json_text(content), sys.stdout)
 
     def say(self, text: str = "") -> None:
         """A line for people."""
         if not self.as_json:
             self.pause()
-            print(text, flush=True)
+            _print(text, sys.stdout)
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """Aligned columns, if there is more than a header."""
@@ -59,12 +64,13 @@ class Terminal:
     def note(self, text: str) -> None:
         """A line on stderr."""
         self.pause()
-        print(text, file=sys.stderr, flush=True)
+        _print(text, sys.stderr)
 
-    def closing(self, warnings: Sequence[str], files: Mapping[str, Any]) -> None:
+    def closing(self, notes: Sequence[str], files: Mapping[str, Any]) -> None:
         """A command's warnings, and the files that it wrote."""
-        for warning in () if self.as_json else warnings:
+        for warning in () if self.as_json else [*notes, *self.warnings]:
             self.note(f"warning: {warning}")
+        self.warnings = []
         for path in files.values():
             self.say(f"wrote {path}")
 
@@ -91,7 +97,7 @@ class Terminal:
                 self._live().update(self._bar.task_ids[0], completed=done, total=known, description=left)
             elif done < known and time.monotonic() - self._spoke > _QUIET_SECONDS:
                 self._spoke = time.monotonic()
-                print(f"openEMS: {done} of {known} runs done, {left}", file=sys.stderr, flush=True)
+                _print(f"openEMS: {done} of {known} runs done, {left}", sys.stderr)
 
     def _live(self) -> Any:
         if self._bar is None:
@@ -125,10 +131,20 @@ class Terminal:
 def command(as_json: bool, name: str = "") -> Iterator[Terminal]:
     """The terminal for one command. Its errors become messages and an exit status."""
     terminal = Terminal(as_json)
+    usual = warnings.showwarning
+
+    def collect(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is HarnessWarning:
+            terminal.warnings.append(str(message))
+        else:
+            usual(message, category, *place, **more)
+
     try:
-        yield terminal
-    except HarnessError as error:
-        terminal.failure(name, error)
+        with warnings.catch_warnings(action="always", category=HarnessWarning):
+            warnings.showwarning = collect
+            yield terminal
+    except Exception as error:
+        terminal.failure(name, contained(error))
     except KeyboardInterrupt:
         terminal.note("interrupted; finished runs are cached, so the same command resumes")
         terminal.status = 130

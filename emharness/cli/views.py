@@ -8,7 +8,7 @@ from emharness.flows.tune import Step, Tuning
 from emharness.layout.model import mm
 from emharness.report import tables
 from emharness.store.curves import Curve
-from emharness.store.nights import Entry
+from emharness.store.nights import Entry, Night
 from emharness.store.results import Quantity, Result
 
 
@@ -118,6 +118,7 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     terminal.say(f"\n{found.result.name}: {found.iterations} layouts, {_cost(found.solver_runs, found.cache_hits)}\n")
     terminal.table(tables.dimensions(found.design.dimensions))
     terminal.table(tables.specification(found.table()))
+    terminal.say(f"verdict: {found.verdict}\n")
     for cause, moves in found.sensitivities.items():
         terminal.say(
             f"{cause}: "
@@ -140,7 +141,17 @@ def entry(terminal: Terminal, found: Entry) -> None:
         )
         if check.cause:
             terminal.say(f"{'':15}{check.cause}")
-    for line in found.drift + ["it states no checks"] * (not found.checks and not found.error):
-        terminal.say(f"  {'note':12} {line}")
+    for warning in found.warnings:
+        terminal.say(f"  {'note':12} {warning}")
     if found.error:
         terminal.note(f"error: {found.name}: {found.error}")
+
+
+def night(terminal: Terminal, found: Night) -> None:
+    """After `validate`. What concerns the whole night goes to stderr even with --json, which has no line for it."""
+    terminal.say()
+    terminal.table(tables.score(found))
+    terminal.say(", ".join(f"{count} {outcome}" for outcome, count in found.score.items()))
+    terminal.closing([], found.files)
+    for warning in found.warnings:
+        terminal.note(f"warning: {warning}")

@@ -2,10 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from emharness import limits
-from emharness.design.fields import ANY_CASE, Capacitance, Coordinate, Frozen, Inductance, Length, Resistance
+from emharness.design.fields import (
+    ANY_CASE,
+    Capacitance,
+    Coordinate,
+    Frozen,
+    Inductance,
+    Length,
+    Ohms,
+    Resistance,
+    is_stored,
+)
 
 Point = tuple[Coordinate, Coordinate]
 Rect = tuple[Coordinate, Coordinate, Coordinate, Coordinate]
@@ -29,18 +39,21 @@ class PortEntry(Frozen):
 
 
 class LumpedEntry(Frozen):
-    """A part that bridges two pieces of copper. Several values are in parallel."""
+    """A part that bridges two pieces of copper. Parts that lie end to end in one gap are in series."""
 
     rect: Rect = Field(description="x0, y0, x1, y1")
     along: Annotated[Literal["x", "y"], ANY_CASE] = Field(description="Direction of the current, x or y")
-    r: Resistance | None = Field(default=None, description="Resistance, ohm")
+    r: Ohms | None = Field(default=None, ge=0, description="Resistance, ohm; 0 is a link of copper")
     c: Capacitance | None = Field(default=None, description="Capacitance; a bare number is in pF")
     l: Inductance | None = Field(default=None, description="Inductance; a bare number is in nH")  # noqa: E741
+    series: bool = Field(default=False, description="Whether `r`, `c` and `l` are in series. Omitted: in parallel")
 
     @model_validator(mode="after")
     def _has_value(self) -> Self:
-        if not (self.r or self.c or self.l):
+        if self.r is None and not (self.c or self.l):
             raise ValueError("give r, c or l")
+        if self.r == 0 and (self.c or self.l) and not self.series:
+            raise ValueError("r = 0 in parallel would short c and l; leave r out, or add series = true")
         return self
 
 
@@ -51,7 +64,9 @@ class Drawing(Frozen):
     polygons: tuple[Outline, ...] = Field(default=(), description="List of outlines, each a list of x, y")
     holes: tuple[Outline, ...] = Field(default=(), description="Outlines cut out of the copper")
     vias: tuple[ViaEntry, ...] = Field(default=(), max_length=limits.VIAS, description="List of `{ x, y, d }`")
-    lumped: tuple[LumpedEntry, ...] = Field(default=(), description="List of `{ rect, along, r, c, l }`")
+    lumped: tuple[LumpedEntry, ...] = Field(
+        default=(), max_length=limits.PARTS, description="List of `{ rect, along, r, c, l }`"
+    )
     ports: tuple[PortEntry, ...] = Field(
         default=(), max_length=limits.PORTS, description="List of `{ x, y, z0 }`, in order"
     )
@@ -60,18 +75,41 @@ class Drawing(Frozen):
     units: Annotated[Literal["mm", "um", "mil", "inch"], ANY_CASE] | None = Field(
         default=None, description="Units of a DXF file that does not state them"
     )
-    drill: str | None = Field(default=None, description="Excellon file; each hole in the copper is a via to ground")
+    drill: str | None = Field(default=None, description="Drill file, in Excellon's or Gerber's format")
+    drill_format: Annotated[str, ANY_CASE] | None = Field(
+        default=None,
+        pattern=r"^((mm|inch|\d\.\d|lz|tz)[ ,]*)+$",
+        description='What an Excellon file does not state, as "inch 2.4 lz"; lz or tz names the zeros written',
+    )
     drill_origin: Point = Field(
         default=(0.0, 0.0), description="Where the drill file's origin lies in the copper's frame"
     )
+    pins: tuple[Point, ...] = Field(
+        default=(), max_length=limits.VIAS, description="List of x, y: holes that are not grounded"
+    )
+    ground_nets: tuple[str, ...] = Field(default=(), description="Nets that are ground, beside those named like GND")
     crop: Rect | None = Field(default=None, description="Keep only what lies in this window")
     etch_tolerance: Length = Field(default=2.5e-5, description="Features under a fifth of this are healed on import")
 
     @model_validator(mode="after")
-    def _within_limits(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         count = 4 * len(self.rects) + sum(map(len, self.polygons + self.holes))
         if count > limits.VERTICES:
             raise ValueError(f"{count} vertices are over the limit of {limits.VERTICES}")
         if not self.file and (self.layer or self.units):
             raise ValueError("layer and units describe a `file`, and there is none")
+        if not (self.drill or is_stored(info)) and (any(self.drill_origin) or self.drill_format):
+            raise ValueError("drill_origin and drill_format describe a `drill` file, and there is none")
+        if not self.file and self.ground_nets:
+            raise ValueError("ground_nets describes a `file`, and there is none")
+        if self.crop and (self.crop[0] == self.crop[2] or self.crop[1] == self.crop[3]):
+            raise ValueError("crop has no area; it is x0, y0, x1, y1")
         return self
+
+    @property
+    def window(self) -> Rect | None:
+        """The crop, with its lower left corner first."""
+        if self.crop is None:
+            return None
+        (x0, x1), (y0, y1) = sorted(self.crop[::2]), sorted(self.crop[1::2])
+        return x0, y0, x1, y1

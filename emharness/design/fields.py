@@ -1,10 +1,13 @@
-"""Field types that read bare numbers and strings with units, and write bare numbers back."""
+"""Field types that read bare numbers and strings with units, and write them back."""
 
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
 
 from emharness.design import units
+
+STORED = {"stored": True}  # the context for a design that has been accepted before, perhaps by an earlier release
 
 
 class Frozen(BaseModel):
@@ -13,12 +16,52 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-def _reads(kind: units.Kind) -> BeforeValidator:
-    return BeforeValidator(lambda value: units.parse(value, kind))
+def is_stored(info: ValidationInfo) -> bool:
+    """Whether the design comes from a stored result, which must open even if its values would now be questioned."""
+    return info.context == STORED
 
 
-def _writes(kind: units.Kind) -> PlainSerializer:
-    return PlainSerializer(lambda value: units.bare(value, kind), return_type=float)
+@dataclass(frozen=True)
+class Sensible:
+    """The bare numbers that make sense for a key. Beyond them, the units `smaller` or `larger` were likely meant.
+
+    A value that states its unit is taken at its word.
+    """
+
+    kind: units.Kind
+    low: float = 0.0
+    high: float = float("inf")
+    larger: tuple[str, ...] = ()
+    smaller: tuple[str, ...] = ()
+
+    def _doubtful(self, number: float) -> bool:
+        return 0 < number < self.low or number > self.high
+
+    def read(self, value: object, info: ValidationInfo) -> float:
+        """The SI value. Raises ValueError, with the likely meaning, for a bare number that makes no sense."""
+        result = units.parse(value, self.kind)
+        number = units.bare(result, self.kind)
+        if units.is_bare(value) and self._doubtful(number) and not is_stored(info):
+            meant = " or ".join(f'"{number:g} {unit}"' for unit in (self.larger if number < self.low else self.smaller))
+            words = {"F": " (farads)", "H": " (henries)"}.get(meant[-2:-1], "") if number < self.low else ""
+            raise ValueError(
+                f"a bare {self.kind.name} is in {self.kind.bare}, which makes no sense here; was {meant}{words} "
+                f'meant? If not, write "{number:g} {self.kind.bare}"'
+            )
+        return result
+
+    def write(self, value: float) -> float | str:
+        """The value as a design file gives it: bare, unless that would be questioned."""
+        number = units.bare(value, self.kind)
+        return f"{number!r} {self.kind.bare}" if self._doubtful(number) else number
+
+
+def _reads(sensible: Sensible) -> BeforeValidator:
+    return BeforeValidator(sensible.read)
+
+
+def _writes(sensible: Sensible) -> PlainSerializer:
+    return PlainSerializer(sensible.write, return_type=Any)
 
 
 def _positive(value: float) -> float:
@@ -29,7 +72,9 @@ def _positive(value: float) -> float:
 
 def _radio(value: float) -> float:
     if value > 1e12:
-        raise ValueError(f'a bare frequency is in GHz; for hertz write "{value / 1e9:g} Hz"')
+        number = value / 1e9
+        unit = "MHz" if number < 3e5 else "kHz" if number < 1e7 else "Hz"
+        raise ValueError(f'a bare frequency is in GHz; was "{number:g} {unit}" meant?')
     if value < 1e3:
         raise ValueError("must be at least 1 kHz; a bare frequency is in GHz")
     return value
@@ -48,13 +93,25 @@ def _not_bool(value: object) -> object:
 _POSITIVE = AfterValidator(_positive)
 ANY_CASE = BeforeValidator(_lower)
 
+CAPACITOR = Sensible(units.CAPACITANCE, 1e-4, larger=("F",))
+_INDUCTOR = Sensible(units.INDUCTANCE, 1e-4, larger=("H",))
+_LENGTH, _FREQUENCY = Sensible(units.LENGTH), Sensible(units.FREQUENCY)
+_SUBSTRATE = Sensible(units.LENGTH, 0.004, 15, larger=("m", "inch"), smaller=("mil", "um"))
+_COPPER = Sensible(units.THICKNESS, 1e-4, larger=("m",))
+_RULE = Sensible(units.LENGTH, 0, 2.9, smaller=("mil", "um"))
+_METAL = Sensible(units.CONDUCTIVITY, 100, larger=("MS/m",))
+
 Count = Annotated[int, BeforeValidator(_not_bool)]
-Number = Annotated[float, _reads(units.NUMBER)]
-Coordinate = Annotated[float, _reads(units.LENGTH), _writes(units.LENGTH)]
+Number = Annotated[float, _reads(Sensible(units.NUMBER))]
+Coordinate = Annotated[float, _reads(_LENGTH), _writes(_LENGTH)]
 Length = Annotated[Coordinate, _POSITIVE]
-Frequency = Annotated[float, _reads(units.FREQUENCY), _writes(units.FREQUENCY), AfterValidator(_radio)]
-Resistance = Annotated[float, _reads(units.RESISTANCE), _POSITIVE]
-Capacitance = Annotated[float, _reads(units.CAPACITANCE), _writes(units.CAPACITANCE), _POSITIVE]
-Inductance = Annotated[float, _reads(units.INDUCTANCE), _writes(units.INDUCTANCE), _POSITIVE]
-Conductivity = Annotated[float, _reads(units.CONDUCTIVITY), _POSITIVE]
-Level = Annotated[float, _reads(units.DECIBEL), _POSITIVE]
+SubstrateHeight = Annotated[float, _reads(_SUBSTRATE), _writes(_SUBSTRATE), _POSITIVE]
+CopperThickness = Annotated[float, _reads(_COPPER), _writes(_COPPER)]
+DesignRule = Annotated[float, _reads(_RULE), _writes(_RULE), _POSITIVE]
+Frequency = Annotated[float, _reads(_FREQUENCY), _writes(_FREQUENCY), AfterValidator(_radio)]
+Ohms = Annotated[float, _reads(Sensible(units.RESISTANCE))]
+Resistance = Annotated[Ohms, _POSITIVE]
+Capacitance = Annotated[float, _reads(CAPACITOR), _writes(CAPACITOR), _POSITIVE]
+Inductance = Annotated[float, _reads(_INDUCTOR), _writes(_INDUCTOR), _POSITIVE]
+Conductivity = Annotated[float, _reads(_METAL), _POSITIVE]
+Decibels = Annotated[float, _reads(Sensible(units.DECIBEL)), _POSITIVE]

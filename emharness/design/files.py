@@ -1,6 +1,8 @@
 """Reading and writing design files, and finding the shipped models."""
 
-import copy
+import hashlib
+import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterable, Mapping
@@ -12,11 +14,13 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from emharness import limits
+from emharness.design.fields import STORED
 from emharness.design.schema import Design
-from emharness.design.text import read_text
+from emharness.design.text import read_bytes, read_text, user_path
 from emharness.errors import InputError
 
 _FILE_KEYS = (("layout", "file"), ("layout", "drill"), ("measurement", "file"))
+_DEEPEST = 12  # levels of tables and lists; a design needs five
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -35,11 +39,11 @@ def shipped_models() -> dict[str, Path]:
 
 def locate(source: str | Path) -> Path:
     """The file that a path or a shipped model's name stands for."""
-    path = Path(source)
+    path = user_path(source)
     models = shipped_models()
-    if str(source) in models and not path.is_file():
+    if str(source) in models and not os.path.isfile(path):
         return models[str(source)]
-    if not path.exists():
+    if not os.path.exists(path):
         near = get_close_matches(str(source), models, 1)
         hint = f"did you mean {near[0]!r}?" if near else "`emharness list` shows the models"
         raise InputError(f"{source}: no such file or shipped model; {hint}")
@@ -49,34 +53,68 @@ def locate(source: str | Path) -> Path:
 def load(source: str | Path, overrides: Mapping[str, object] | None = None) -> Design:
     """Read a design file or a shipped model. `overrides` maps dotted keys to values as a file would give them."""
     path = locate(source)
+    text = read_text(path, limits.DESIGN_BYTES)
+    if re.search(rf"(?m)^[\s\[]*(?:[\w\"' -]+\.){{{_DEEPEST}}}", text):  # tomllib takes minutes on a long dotted key
+        raise InputError(f"{path}: nested over the limit of {_DEEPEST} levels")
     try:
-        raw = tomllib.loads(read_text(path, limits.DESIGN_BYTES))
-    except tomllib.TOMLDecodeError as error:
-        hint = 'a value with a unit or a decimal comma needs straight quotes, as in h = "1,27 mm"'
-        raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
+        raw = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_toml_advice(text, str(error))}") from None
     except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
+        raise InputError(f"{path}: nested over the limit of {_DEEPEST} levels") from None
     raw.setdefault("name", path.stem.lstrip("."))
-    if isinstance(raw.get("measurement"), str):
-        raw["measurement"] = {"file": raw["measurement"]}
     _anchor_files(raw, path.parent)
     return parse(raw, overrides, str(path))
 
 
+def _toml_advice(text: str, error: str) -> str:
+    """What is likely wrong with the line that the TOML parser stopped at."""
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+    if re.search(r'"[^"]*\\', line):
+        return "; in double quotes a backslash is an escape, so write the path with forward slashes or in single quotes"
+    if re.search(r"[“”„‘’]|=\s*[-+]?\d[\d.]*(?:,\d|\s*[^\d\s.,}\]#])", line):
+        return '; a value with a unit or a decimal comma needs straight quotes, as in h = "1,27 mm"'
+    if re.search(r"=\s*(?!true|false)[A-Za-z]", line):
+        return '; a word needs straight quotes, as in kind = "line"'
+    return ""
+
+
 def _anchor_files(raw: dict[str, Any], folder: Path) -> None:
+    if isinstance(raw.get("measurement"), str):
+        raw["measurement"] = {"file": raw["measurement"]}
     for table, key in _FILE_KEYS:
         if isinstance(raw.get(table), dict) and isinstance(raw[table].get(key), str):
-            raw[table][key] = str((folder / raw[table][key]).absolute())
+            raw[table][key] = str(user_path(raw[table][key], folder).absolute())
 
 
-def parse(raw: Mapping[str, Any], overrides: Mapping[str, object] | None = None, origin: str = "design") -> Design:
-    """Validate the tables of a design file."""
-    tables = copy.deepcopy(dict(raw))
+def _plain(value: Any, origin: str, depth: int = 0) -> Any:
+    """A copy in the types that TOML has: NumPy's numbers and arrays become Python's, and paths become strings."""
+    if depth > _DEEPEST:
+        raise InputError(f"{origin}: nested over the limit of {_DEEPEST} levels")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item, origin, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, origin, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def parse(
+    raw: Mapping[str, Any], overrides: Mapping[str, object] | None = None, origin: str = "design", stored: bool = False
+) -> Design:
+    """Validate the tables of a design file. `origin` names it in messages.
+
+    A `stored` design comes from a result, and opens even if one of its values would now be questioned.
+    """
+    tables = _plain(raw, origin)
+    _anchor_files(tables, Path())
     for dotted, value in (overrides or {}).items():
-        _assign(tables, dotted, value)
+        _assign(tables, dotted, _plain(value, origin))
     _anchor_files(tables, Path())
     try:
-        return Design.model_validate(tables)
+        return Design.model_validate(tables, context=STORED if stored else None)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
         problems = [e for e in problems if e["type"] != "too_short" or len(problems) == 1]
@@ -100,7 +138,7 @@ def parse_setting(text: str) -> tuple[str, object]:
         raise InputError(f"--set {text}: expected key=value, such as dimensions.s=0.2")
     try:
         return key.strip(), tomllib.loads(f"v = {value}")["v"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key.strip(), value.strip()
 
 
@@ -124,6 +162,8 @@ def _explain(error: Mapping[str, Any]) -> str:
     message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "too_long":
         return f"{place}: {len(error['input'])} entries are over the limit of {error['ctx']['max_length']}"
+    if error["type"] in ("less_than", "less_than_equal") and place.endswith(("fbw", "tand")):
+        message += f'; was "{error["input"]:g} %" meant?'
     if isinstance(error["input"], dict):
         return f"{place}: {message}" if place else message
     return f"{place} = {repr(error['input'])[:80]}: {message}"
@@ -140,3 +180,11 @@ def as_tables(design: Design, resolved: bool = False) -> dict[str, Any]:
 def dumps(design: Design, resolved: bool = False) -> str:
     """A design as TOML text."""
     return tomli_w.dumps(as_tables(design, resolved))
+
+
+def fingerprint(design: Design) -> str:
+    """A hash of what a design simulates, its layout files included; its checks and labels are not."""
+    text = dumps(design.model_copy(update={"check": (), "description": "", "tags": ()}))
+    names = (design.layout.file, design.layout.drill) if design.layout else ()
+    data = [read_bytes(Path(name), limits.LAYOUT_BYTES) for name in names if name and os.path.isfile(name)]
+    return hashlib.sha256(b"".join([text.encode(errors="replace"), *data])).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """Named laminates. A board's own measured figures are better than any of these."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -32,11 +33,13 @@ LAMINATES = {
 
 
 def _key(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower())).replace("duroid", "").replace("rtd", "rt")
+    """A name without its maker, its brand's letters, its punctuation and its case."""
+    plain = "".join(filter(str.isalnum, name.lower()))
+    return re.sub(r"^(?:rogers|arlon)?(?:ro|rtduroid|rtd|rt|duroid)?|lm$", "", plain)
 
 
 def find(name: str) -> Laminate:
-    """The laminate of that name, whatever its case and punctuation."""
+    """The laminate of that name, whatever its case and punctuation, and with or without its maker."""
     for known, laminate in LAMINATES.items():
         if _key(known) == _key(name):
             return laminate

@@ -1,14 +1,27 @@
 """A design: everything that a design file can say, in SI units."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from emharness import limits
 from emharness.design import laminates, units
 from emharness.design.drawing import Drawing
-from emharness.design.fields import ANY_CASE, Conductivity, Coordinate, Count, Frequency, Frozen, Length, Number
+from emharness.design.fields import (
+    ANY_CASE,
+    CAPACITOR,
+    Conductivity,
+    CopperThickness,
+    Count,
+    Frequency,
+    Frozen,
+    Length,
+    Number,
+    Sensible,
+    SubstrateHeight,
+)
 from emharness.design.spec import Spec
 
 FORMAT_VERSION = 1
@@ -20,7 +33,7 @@ class Substrate(Frozen):
 
     material: str | None = Field(default=None, description="A named laminate, which supplies `er`, `tand` and `at`")
     er: Number = Field(ge=1, le=200, description="Relative permittivity")
-    h: Length = Field(description="Thickness")
+    h: SubstrateHeight = Field(description="Thickness")
     tand: Number = Field(default=0.0, ge=0, le=0.1, description="Loss tangent, held across the band")
     at: Frequency | None = Field(
         default=None,
@@ -39,7 +52,7 @@ class Substrate(Frozen):
 class Conductor(Frozen):
     """The metal of strips, ground and lid. Omitted: thin and perfect."""
 
-    thickness: Coordinate = Field(default=0.0, ge=0, description="Copper thickness")
+    thickness: CopperThickness = Field(default=0.0, ge=0, description='Copper thickness; "1 oz" is 35 um')
     conductivity: Conductivity | None = Field(default=None, ge=1e5, description="S/m. Omitted: perfect")
 
     @model_validator(mode="after")
@@ -86,7 +99,7 @@ class Sweep(Frozen):
         return self
 
 
-Reference = Literal["exact", "solver", "published", "measurement", "circuit", "specification", "stated"]
+Reference = Literal["exact", "solver", "published", "measurement", "circuit", "specification", "drift", "stated"]
 
 
 class Check(Frozen):
@@ -99,16 +112,24 @@ class Check(Frozen):
     at_most: float | str | None = Field(default=None, description="An upper bound, in place of `expect`")
     source: str = Field(default="", description="Where the expected value comes from")
     reference: Annotated[Reference, ANY_CASE] = Field(
-        default="stated", description="exact, solver, published, measurement, circuit or specification"
+        default="stated",
+        description="exact, solver, published, measurement, circuit, specification, or drift (our own result)",
     )
     known: str | None = Field(default=None, description="The cause of a known disagreement with this source")
+    found: float | str | None = Field(
+        default=None,
+        description="With `known`: the value that we get. The check fails if it moves by more than `within`",
+    )
     dimensions: dict[str, float | str] = Field(default={}, description="Dimensions changed for this check alone")
     at: Frequency | None = Field(default=None, description="`frequency.at` for this check alone")
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
         bounded = self.at_least is not None or self.at_most is not None
-        if bounded == (self.expect is not None) or (self.expect is None) != (self.within is None):
+        if self.found is not None and not (self.known and self.within is not None):
+            raise ValueError("found needs `known`, which gives the cause, and `within`, which says how far it may move")
+        needs_within = self.expect is not None or self.found is not None
+        if bounded == (self.expect is not None) or needs_within != (self.within is not None):
             raise ValueError("give expect with within, or else at_least or at_most")
         return self
 
@@ -126,6 +147,14 @@ class Measurement(Frozen):
     holds: Annotated[Literal["s11", "s21"], ANY_CASE] | None = Field(
         default=None, description="s11 or s21: what a one-port file of a two-port holds"
     )
+    ports: tuple[Count, ...] | None = Field(
+        default=None, description="The design's ports that the file's were connected to, such as `[1, 3]`"
+    )
+
+
+def _sensible(dimension: str) -> Sensible:
+    kind = units.dimension_kind(dimension)
+    return CAPACITOR if kind is units.CAPACITANCE else Sensible(kind)
 
 
 class Design(Frozen):
@@ -171,20 +200,20 @@ class Design(Frozen):
 
     @field_validator("dimensions", mode="before")
     @classmethod
-    def _read_dimensions(cls, raw: Any) -> Any:
+    def _read_dimensions(cls, raw: Any, info: ValidationInfo) -> Any:
         if not isinstance(raw, dict):
             return raw
         values = {}
         for name, value in raw.items():
             try:
-                values[name] = units.parse(value, units.dimension_kind(name))
+                values[name] = _sensible(name).read(value, info)
             except ValueError as error:
                 raise ValueError(f"{name} = {value!r}: {error}") from None
         return values
 
     @field_serializer("dimensions")
-    def _write_dimensions(self, values: dict[str, float]) -> dict[str, float]:
-        return {name: units.bare(value, units.dimension_kind(name)) for name, value in values.items()}
+    def _write_dimensions(self, values: dict[str, float]) -> dict[str, float | str]:
+        return {name: _sensible(name).write(value) for name, value in values.items()}
 
     @model_validator(mode="after")
     def _copper_fits(self) -> Self:
@@ -192,9 +221,16 @@ class Design(Frozen):
         if self.conductor.thickness > room / 4:
             raise ValueError(
                 f"conductor.thickness = {self.conductor.thickness * 1e3:g} mm is over a quarter of the substrate or "
-                'lid height, which is not modelled; a bare length is in mm, so write "35 um" for micrometres'
+                'lid height, which is not modelled; a bare length is in mm, so write "35 um" or "1 oz"'
             )
         return self
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The layout, drill and measurement files that the design reads."""
+        names = [self.layout.file, self.layout.drill] if self.layout else []
+        names.append(self.measurement.file if self.measurement else None)
+        return [Path(name) for name in names if name]
 
     def with_dimensions(self, values: dict[str, float]) -> Self:
         """A copy in which some dimensions (SI) are replaced."""

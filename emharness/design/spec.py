@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from emharness import limits
-from emharness.design.fields import ANY_CASE, Count, Frequency, Frozen, Length, Level, Number, Resistance
+from emharness.design.fields import ANY_CASE, Count, Decibels, DesignRule, Frequency, Frozen, Number, Resistance
 from emharness.errors import InputError
 
 
@@ -14,7 +14,7 @@ class StopPoint(Frozen):
     """A least attenuation at one frequency."""
 
     f: Frequency = Field(description="Frequency")
-    db: Level = Field(description="Least attenuation there, dB")
+    db: Decibels = Field(description="Least attenuation there, dB")
 
 
 class Spec(Frozen):
@@ -26,10 +26,10 @@ class Spec(Frozen):
     order: Count | None = Field(
         default=None, ge=1, le=limits.ORDER, description="Omitted: the least that meets `stopband`"
     )
-    ripple_db: Level | None = Field(
+    ripple_db: Decibels | None = Field(
         default=None, le=10, description="Pass-band ripple; 0.1 dB if omitted (Butterworth: 3.01)"
     )
-    return_loss_db: Level | None = Field(default=None, le=80, description="In place of `ripple_db`")
+    return_loss_db: Decibels | None = Field(default=None, le=80, description="In place of `ripple_db`")
     f0: Frequency | None = Field(default=None, description="Centre, the geometric mean of the band edges")
     fbw: Number | None = Field(default=None, gt=0, lt=2, description="Equiripple bandwidth as a fraction of `f0`")
     f_low: Frequency | None = Field(default=None, description="Lower band edge, in place of `f0` and `fbw`")
@@ -40,9 +40,9 @@ class Spec(Frozen):
     stopband: tuple[StopPoint, ...] = Field(default=(), description="List of `{ f, db }`")
     z0: Resistance = Field(default=50.0, description="Port impedance, ohm")
     z_load: Resistance | None = Field(default=None, description="Load of a matching network, ohm")
-    coupling_db: Level | None = Field(default=None, description="Coupling of a coupler, as a positive number")
-    min_feature: Length = Field(default=1e-4, description="Narrowest strip and gap that can be made")
-    grid: Length = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")
+    coupling_db: Decibels | None = Field(default=None, description="Coupling of a coupler, as a positive number")
+    min_feature: DesignRule = Field(default=1e-4, description="Narrowest strip and gap that can be made")
+    grid: DesignRule = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,6 +1,7 @@
 """The one place where a user's text file is opened and decoded."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -13,12 +14,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BACKSLASHES = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\f": "/f", "\b": "/b"})
+
+
+def user_path(name: str | Path, folder: Path = Path()) -> Path:
+    """A path as a user gives it: perhaps from ~, perhaps with Windows's backslashes, and relative to `folder`.
+
+    In TOML's double quotes a backslash before t, n, r, f or b has become a control character, which is undone.
+    """
+    text = os.path.expanduser(name)
+    if os.sep == "/" and not os.path.lexists(folder / text):
+        text = os.path.expanduser(text.translate(_BACKSLASHES))
+    return folder / text
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """A regular file's content, refused unread when it is longer than `limit` bytes."""
     try:
         if not path.is_file():
+            if drive := re.search(r"(?:^|/)([A-Za-z]:/.*)", path.as_posix()):
+                raise InputError(
+                    f"{drive[1]}: no such file; it is a Windows path, so give the file's place on this machine"
+                )
             raise InputError(f"{path}: " + ("not a regular file" if path.exists() else "no such file"))
         if path.stat().st_size > limit:
             raise InputError(f"{path}: the file size is over the limit of {limit >> 20} MiB")

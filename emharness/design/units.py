@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,19 @@ LENGTH = Kind(
     "m",
     "mm",
     {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "micron": 1e-6, "microns": 1e-6}
-    | {"mil": _INCH / 1e3, "mils": _INCH / 1e3, "thou": _INCH / 1e3, "in": _INCH, "inch": _INCH},
+    | {"mil": _INCH / 1e3, "mils": _INCH / 1e3, "thou": _INCH / 1e3, "in": _INCH, "inch": _INCH, "inches": _INCH},
 )
+_OUNCE = 35e-6  # the nominal thickness of copper that weighs an ounce per square foot
+THICKNESS = replace(LENGTH, factors=LENGTH.factors | {"oz": _OUNCE, "ounce": _OUNCE, "ounces": _OUNCE})
 FREQUENCY = Kind("frequency", "Hz", "GHz", {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9})
 CAPACITANCE = Kind("capacitance", "F", "pF", {"f": 1, "uf": 1e-6, "nf": 1e-9, "pf": 1e-12, "ff": 1e-15})
 INDUCTANCE = Kind("inductance", "H", "nH", {"h": 1, "mh": 1e-3, "uh": 1e-6, "nh": 1e-9, "ph": 1e-12})
-RESISTANCE = Kind("resistance", "ohm", "ohm", {"ohm": 1, "ohms": 1, "kohm": 1e3, "kohms": 1e3})
+RESISTANCE = Kind("resistance", "ohm", "ohm", {"ohm": 1, "ohms": 1, "kohm": 1e3, "kohms": 1e3, "r": 1, "k": 1e3})
 CONDUCTIVITY = Kind("conductivity", "S/m", "S/m", {"s/m": 1, "ms/m": 1e6})
 TIME = Kind("time", "s", "ns", {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12})
 DECIBEL = Kind("level", "dB", "dB", {"db": 1})
 ATTENUATION = Kind("attenuation", "dB/m", "dB/m", {"db/m": 1, "db": 1, "db/cm": 100, "db/mm": 1000})
-ANGLE = Kind("angle", "rad", "deg", {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180})
+ANGLE = Kind("angle", "rad", "deg", {"rad": 1, "deg": math.pi / 180, "degrees": math.pi / 180, "°": math.pi / 180})
 NUMBER = Kind("plain number", "", "", {"": 1, "%": 0.01})
 
 _KINDS = (LENGTH, FREQUENCY, CAPACITANCE, INDUCTANCE, RESISTANCE, CONDUCTIVITY, TIME, DECIBEL, ATTENUATION, ANGLE)
@@ -47,6 +49,8 @@ _TEXT = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+))(e[+-]?\d+)?(\D*)")
 
 def _fold(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).lower()
+    if weight := re.fullmatch(r"\s*(?:(\d)[/⁄]([234])|([\d.,]+))\s*oz\.?(?:\s*/\s*(?:ft\^?2|sq ?ft))?\s*", text):
+        return f"{weight[3] or int(weight[1]) / int(weight[2])}oz"
     return "".join(text.split()).replace("μ", "u").replace("ω", "ohm").replace("−", "-")
 
 
@@ -60,6 +64,8 @@ def _digits(text: str) -> str:
 
 def parse(value: object, kind: Kind) -> float:
     """The SI value of a bare number or of a string such as "20 mil"."""
+    if hasattr(value, "dtype") and hasattr(value, "tolist"):  # one of NumPy's numbers
+        value = value.tolist()
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"expected a {kind.name}, as a number or a string with its unit")
     if isinstance(value, str):
@@ -73,10 +79,15 @@ def parse(value: object, kind: Kind) -> float:
             raise ValueError(f"{problem}, but a {kind.name} is needed ({', '.join(filter(None, kind.factors))})")
         result = number * kind.factors[unit]
     else:
-        result = value * kind.scale
+        result = float(value) * kind.scale if -1e300 < value < 1e300 else math.inf
     if not math.isfinite(result):
-        raise ValueError("must be finite")
+        raise ValueError("must be a finite number of a sensible size")
     return float(f"{result:.12g}")  # "1270 um" and 1.27 must give the same cache key
+
+
+def is_bare(value: object) -> bool:
+    """Whether a value is a number without a unit, which may be written in quotes."""
+    return not isinstance(value, str) or not re.search(r"[^\d\s.,+\-−eE]", value)
 
 
 def bare(value: float, kind: Kind) -> float:

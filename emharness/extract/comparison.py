@@ -54,7 +54,11 @@ def _shift(f: Array, first: Array, second: Array) -> float:
 
 
 def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float | None, float | None]]]:
-    """How b departs from a, on the same reference impedances; and each zero's name and frequency in both."""
+    """How b departs from a; and each zero's name and frequency in both.
+
+    Both have the same reference impedances and the same unmeasured entries. Levels are those of S21 where that is
+    known, and else of S11.
+    """
     low, high = overlap(a, b)
     a, b = (
         r.rows(np.flatnonzero((r.f >= low * (1 - 1e-9)) & (r.f <= high * (1 + 1e-9))))
@@ -64,7 +68,9 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
     )
     f = np.clip(max(a.f, b.f, key=len), low, high)
     first, second = resampled(a, f), resampled(b, f)
-    main = (min(1, first.shape[1] - 1), 0)
+    main = next(
+        entry for entry in ((1, 0), (0, 1), (0, 0), *np.argwhere(a.known)) if max(entry) < len(a.z0) and a.known[*entry]
+    )
     levels = [filters.db(s[:, main[0], main[1]]) for s in (first, second)]
     levels = [np.maximum(level, levels[0].max() - _DEPTH) for level in levels]
     values = {

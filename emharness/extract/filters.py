@@ -9,6 +9,7 @@ from emharness.synthesis.transforms import Passband
 
 HALF_POWER_DB = 10 * np.log10(2)
 _FLOOR = 10 ** (-90 / 20)  # dips from below this level are rounding and stray coupling
+_MOST_DIPS = 200  # the deepest are kept; a noisy measurement has thousands
 
 
 def db(values: Array) -> Array:
@@ -30,18 +31,34 @@ def crossings(f: Array, level: Array) -> list[float]:
 def dips(f: Array, values: Array, below_db: float, prominence_db: float) -> list[float]:
     """Minima of |values| that are this deep and stand out this much, placed between samples in the complex plane."""
     level = db(values)
+    minima = np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]) & (level[1:-1] < below_db)) + 1
+    if not len(minima):
+        return []
+    shoulders = np.minimum(_highest_since_lower(level), _highest_since_lower(level[::-1])[::-1])[minima]
+    minima = minima[(shoulders - level[minima] >= prominence_db) & (shoulders > db(np.array(_FLOOR)))]
     found = []
-    for i in np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]) & (level[1:-1] < below_db)) + 1:
-        rims = []
-        for side in (level[i - 1 :: -1], level[i + 1 :]):
-            lower = np.flatnonzero(side < level[i])
-            rims.append(side[: lower[0] if len(lower) else None].max(initial=-np.inf))
-        if min(rims) - level[i] >= prominence_db and min(rims) > db(np.array(_FLOOR)):
-            x = f[i - 1 : i + 2] - f[i]
+    for i in np.sort(minima[np.argsort(level[minima])[:_MOST_DIPS]]):
+        x = f[i - 1 : i + 2] - f[i]
+        if x[0] and x[2]:
             fine = np.linspace(x[0], x[2], 201)
             curve = np.polyval(np.polyfit(x / x[2], values[i - 1 : i + 2], 2), fine / x[2])
             found.append(float(f[i] + fine[np.argmin(np.abs(curve))]))
+        else:  # a frequency that occurs twice
+            found.append(float(f[i]))
     return found
+
+
+def _highest_since_lower(level: Array) -> Array:
+    """For each sample, the highest level since the last one that was lower than it."""
+    highest = np.empty(len(level))
+    valleys: list[tuple[float, float]] = []
+    for index, value in enumerate(level.tolist()):
+        top = value
+        while valleys and valleys[-1][0] >= value:
+            top = max(top, valleys.pop()[1])
+        valleys.append((value, top))
+        highest[index] = top
+    return highest
 
 
 def zeros(f: Array, s: Array, window: tuple[float, float] | None = None) -> Values:

@@ -1,7 +1,7 @@
 """From the runs of an experiment to the device's S-matrix at its reference planes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,12 +22,25 @@ class Response:
     """S-parameters (frequency, port, port) for the reference impedances z0.
 
     `feeds` holds the series and shunt matrices per metre of each feed, or group of coupled feeds, in port order.
+    `unmeasured` lists the entries (row, column) that an instrument did not measure; they are zero in `s`.
     """
 
     f: Array
     s: Array
     z0: Array
     feeds: tuple[tuple[Array, Array], ...] = ()
+    unmeasured: frozenset[tuple[int, int]] = frozenset()
+
+    @property
+    def known(self) -> Array:
+        """For each entry of S, whether it holds data."""
+        ports = range(len(self.z0))
+        return np.array([[(i, j) not in self.unmeasured for j in ports] for i in ports])
+
+    def keeping(self, known: Array) -> "Response":
+        """The response with every entry that is False in `known` taken as unmeasured."""
+        missing = frozenset((i, j) for i, j in np.argwhere(~(known & self.known)).tolist())
+        return replace(self, s=self.s * known, unmeasured=missing)
 
     def line(self, feed: int = 0) -> tuple[Array, Array]:
         """Impedance and propagation constant of a lone feed."""
@@ -36,7 +49,7 @@ class Response:
 
     def rows(self, index: Array) -> "Response":
         """The response at some of its frequencies."""
-        return Response(self.f[index], self.s[index], self.z0, tuple((z[index], y[index]) for z, y in self.feeds))
+        return replace(self, f=self.f[index], s=self.s[index], feeds=tuple((z[index], y[index]) for z, y in self.feeds))
 
     def at(self, f: float) -> "Response":
         """The response at the nearest frequency."""
@@ -85,12 +98,12 @@ def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array])
     return voltages @ np.linalg.inv(np.array([run.currents for run in experiment.excitations]).T)
 
 
-def _connect_inductors(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
+def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
     """Swap each internal port's load for the part that belongs there."""
     ports = len(experiment.mesh.feeds)
-    if not experiment.inductors:
+    if not experiment.port_parts:
         return z
-    parts = [1 / (s * p.inductance) + s * (p.c or 0) + 1 / (p.r or np.inf) for p in experiment.inductors]
+    parts = [part.admittance(s) for part in experiment.port_parts]
     load = (np.stack(parts, axis=1) * scale[:, None] - 1 / PART_LOAD)[:, :, None] * np.eye(len(parts))
     inner = np.linalg.solve(np.eye(len(parts)) + load @ z[:, ports:, ports:], load @ z[:, ports:, :ports])
     return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner
@@ -113,7 +126,7 @@ def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = Fals
     ]
     order = [port for standard in experiment.standards for port in standard.order]
     if experiment.excitations:
-        raw = _connect_inductors(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
+        raw = _connect_parts(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
         drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
         states = [
             c.box @ np.concatenate([raw[:, standard.order], drive[:, standard.order]], axis=1)

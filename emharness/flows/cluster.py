@@ -1,14 +1,17 @@
 """Running jobs elsewhere: on a Dask cluster, or on any concurrent.futures executor."""
 
+import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from emharness.errors import InputError, SolverError
 from emharness.solver import launch
 
-_PATIENCE = 30  # seconds to wait for a scheduler, and for its first worker
+_PATIENCE = 30  # seconds to wait for a scheduler, and for a worker
 
 
 @dataclass
@@ -19,6 +22,20 @@ class Remote:
     version: str
     slots: int | None = None
     warnings: list[str] = field(default_factory=list)
+    count_workers: Callable[[], int] | None = None
+    _last_seen: float = field(default_factory=time.monotonic)
+
+    def check_workers(self) -> None:
+        """Raise SolverError once a cluster has been without a usable worker for too long. Dask would wait for ever."""
+        if self.count_workers is None or time.monotonic() - self._last_seen < 1:
+            return
+        if self.count_workers():
+            self._last_seen = time.monotonic()
+        elif time.monotonic() - self._last_seen > _PATIENCE:
+            raise SolverError(
+                f"the last Dask worker was lost, and no other came within {_PATIENCE} s; finished runs are cached, so "
+                "the same command resumes"
+            )
 
 
 def connect(address: str) -> Any:
@@ -55,5 +72,13 @@ def survey(target: Any) -> Remote:
     ]
     if not version:
         raise SolverError("no Dask worker can run openEMS. " + " ".join(warnings))
-    good = {"workers": [worker for worker, answer in answers.items() if answer == version]} if warnings else {}
-    return Remote(target.get_executor(pure=False, **good), version, sum(target.nthreads().values()), warnings)
+    good = [worker for worker, answer in answers.items() if answer == version]
+    executor = target.get_executor(pure=False, **({"workers": good} if warnings else {}))
+
+    def count_workers() -> int:
+        with suppress(OSError, RuntimeError, AttributeError):  # the scheduler is gone too
+            if target.status == "running":
+                return sum(worker in good or not warnings for worker in target.nthreads())
+        return 0
+
+    return Remote(executor, version, sum(target.nthreads().values()), warnings, count_workers)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
@@ -10,10 +9,9 @@ from emharness import limits
 from emharness.design import units
 from emharness.design.files import suggest
 from emharness.design.schema import Design
-from emharness.errors import HarnessError, InputError, StorageError
+from emharness.errors import HarnessError, InputError, SolverError, StorageError
 from emharness.flows import run
 from emharness.flows.session import Session
-from emharness.store import curves, files
 from emharness.store.curves import Curve, Point, Solution
 from emharness.store.results import Result
 from emharness.structures.registry import understand
@@ -35,8 +33,8 @@ def values_of(name: str, given: Range) -> list[float]:
             values = np.linspace(units.parse(parts[0], kind), units.parse(parts[1], kind), int(parts[2])).tolist()
         else:
             values = [
-                units.parse(value if isinstance(value, str) else float(value), kind)
-                for value in (given.split(",") if isinstance(given, str) else given)
+                units.parse(value, kind)
+                for value in (given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object)))
             ]
     except ValueError as error:
         raise InputError(f"--vary {name}={given}: {error}") from None
@@ -68,6 +66,8 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
         else:
             curve.warnings.append(f"{where} failed: {outcome}")
             points.append(Point(place, {}, str(outcome)))
+            if isinstance(outcome, SolverError) and outcome.log:
+                curve.logs.append(f"{where}\n{outcome.log}")
     return points
 
 
@@ -149,11 +149,3 @@ def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> Non
             (again,) = _points(curve, [rounded(denser.invert(**targets))], session)
             point = point if again.error else again
         curve.solutions.append(_solution(curve, targets, point))
-
-
-def store(curve: Curve, out: Path) -> Curve:
-    """Write the HDF5 and CSV files."""
-    stem = out / curve.design.name / f"curve-{'-'.join(curve.axes)}"
-    curve.files["store"] = curves.save(curve, stem.with_suffix(".h5"))
-    curve.files["csv"] = files.write(stem.with_suffix(".csv"), curve.as_csv())
-    return curve

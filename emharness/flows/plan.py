@@ -44,12 +44,8 @@ def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -
     """One mesh of a structure."""
     low, high, at = structure.band
     board = structure.board
-    if high * board.h * np.sqrt(board.er_max) > C0 / 4:
-        raise InputError(
-            f"at {high / 1e9:g} GHz the {board.h * 1e3:g} mm substrate is over a quarter wave thick, the "
-            "limit for a strip to "
-            "carry one wave; lower frequency.stop (a bare frequency is in GHz, a bare length in mm)"
-        )
+    if high > board.highest_frequency:
+        raise InputError(f"frequency.stop is too high: {board.too_thick(high)}")
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.
     x0, y0, x1, y1 = structure.layout.copper.bounds
     least = C0 / np.sqrt(board.er_max) / max(6 * np.hypot(x1 - x0, y1 - y0), 30 * board.h)
@@ -78,6 +74,12 @@ def warnings_for(structure: Structure) -> list[str]:
     """What a user should know about a design before trusting its numbers."""
     board, walls, (low, high, at) = structure.board, structure.design.enclosure, structure.band
     notes = [*structure.layout.notes, *structure.caveats()]
+    wanted = structure.specified_frequencies().items()
+    if outside := [f"{name} at {f / 1e9:.4g} GHz" for name, f in wanted if not low < f < high]:
+        notes.append(
+            f"the sweep, {low / 1e9:.4g} to {high / 1e9:.4g} GHz, does not reach past {', '.join(outside)}; "
+            "quantities describe only what lies in it, so widen [frequency] or leave it out"
+        )
     closed = walls.length and walls.width
     found = [mode for mode in box.modes(board, walls.length, walls.width, high) if mode[1] >= low or not closed]
     listed = ", ".join(f"{name} at {f / 1e9:.4g} GHz" for name, f in found[:4]) + (

@@ -1,19 +1,19 @@
 """Simulate a design, read its quantities with their error bars, and set them beside the prediction."""
 
 import time
-import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from emharness import limits
 from emharness.constants import Array
 from emharness.design.schema import Design
-from emharness.errors import HarnessError, InputError, SolverError
+from emharness.errors import HarnessError, InputError, SolverError, contained
 from emharness.extract import observation
 from emharness.extract.network import Response
+from emharness.extract.sampling import sampled
 from emharness.extract.values import Value, Values, align
 from emharness.flows import plan as planning
 from emharness.flows import reading
@@ -22,7 +22,6 @@ from emharness.flows.plan import Plan
 from emharness.flows.session import Batch, Session
 from emharness.solver.experiment import Experiment
 from emharness.solver.launch import RunFailed
-from emharness.store import files, results, touchstone
 from emharness.store.results import FieldMap, Level, Quantities, Quantity, Result, Trace
 from emharness.structures.base import Structure
 from emharness.structures.registry import understand
@@ -35,14 +34,24 @@ def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantiti
     return {name: replace(quantity, **extra.get(name, {})) for name, quantity in quantities.items()}, single
 
 
+def _check_size(structure: Structure) -> None:
+    points, ports = structure.design.frequency.points, len(structure.layout.ports)
+    if points * ports**2 > limits.NETWORK_ENTRIES:
+        raise InputError(
+            f"frequency.points = {points} with {ports} ports is over the limit of {limits.NETWORK_ENTRIES} entries of S"
+        )
+
+
 def _predictions(structure: Structure) -> Result:
     """A result that holds everything but the simulation."""
     design, f = structure.design.with_dimensions(structure.d), structure.frequencies()
     result = Result(design, structure.layout, {}, warnings=planning.warnings_for(structure))
-    if circuit := structure.circuit(f):
-        result.responses["circuit"] = circuit
-    if (ideal := structure.ideal(f)) is not None:
-        result.responses["ideal"] = Response(f, ideal, np.array([port.z0 for port in structure.layout.ports]))
+    z0 = np.array([port.z0 for port in structure.layout.ports])
+    _check_size(structure)
+    if structure.circuit(f[:1]):
+        result.responses["circuit"] = sampled(lambda some: cast(Response, structure.circuit(some)), f)
+    if structure.ideal(f[:1]) is not None:
+        result.responses["ideal"] = sampled(lambda some: Response(some, np.asarray(structure.ideal(some)), z0), f)
     measurement, notes = measured(structure)
     result.responses |= {"measurement": measurement} if measurement else {}
     result.warnings += notes
@@ -75,6 +84,12 @@ def _level(experiment: Experiment, batch: Batch, values: Values, centre: tuple[f
     return Level(mesh.resolution, lines, runs, {name: float(value.value) for name, value in values.items()})
 
 
+def _with_log(cause: Exception, log: str) -> SolverError:
+    error = SolverError(str(cause))
+    error.log = log
+    return error
+
+
 def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     """The result of a plan whose scenes have been submitted."""
     structure, dense = plan.structure, plan.structure.dense_grid()
@@ -82,8 +97,7 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     try:
         batch.wait()
     except RunFailed as failure:
-        log = files.write(session.out / structure.design.name / "solver.log", failure.log or f"{failure}\n")
-        raise SolverError(f"{failure}. The solver's log is in {log}") from None
+        raise _with_log(failure, failure.log or f"{failure}\n") from None
     began = time.perf_counter()
     try:
         looks = [reading.observe(e, twin, batch, dense) for e, twin in zip(plan.experiments, plan.twins, strict=True)]
@@ -93,10 +107,7 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
             misfit = observation.port_error(plan.experiments[-1], seen.network, misfit)
         finest = structure.quantities(seen)
     except (SolverError, np.linalg.LinAlgError) as error:
-        log = files.write(
-            session.out / structure.design.name / "solver.log", "\n".join(batch(s).stats["log"] for s in plan.scenes)
-        )
-        raise SolverError(f"{error}. The solver's log is in {log}") from None
+        raise _with_log(error, "\n".join(batch(scene).stats["log"] for scene in plan.scenes)) from None
     levels = [reading.read(structure, look, finest) for look, _ in looks[:-1]] + [finest]
     result.quantities = {name: Quantity(float(value.value), value.unit) for name, value in finest.items()}
     if len(levels) > 1:
@@ -136,7 +147,10 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
 
 def _add_network(result: Result, plan: Plan, batch: Batch, misfit: Array) -> None:
     structure, f = plan.structure, plan.structure.frequencies()
-    seen = reading.observe(plan.experiments[-1], plan.twins[-1], batch, f)[0]
+    finest, twin = plan.experiments[-1], plan.twins[-1]
+    response = sampled(lambda some: reading.observe(finest, None, batch, some)[0].response, f)
+    lossless = sampled(lambda some: reading.observe(twin, None, batch, some)[0].response, f) if twin else None
+    seen = observation.Observation(response, lossless=lossless)
     result.responses = {"full_wave": seen.response} | result.responses
     predicted = structure.predicted_traces(f)
     result.traces = {name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(seen).items()}
@@ -145,14 +159,8 @@ def _add_network(result: Result, plan: Plan, batch: Batch, misfit: Array) -> Non
         result.warnings.append(f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz")
 
 
-def field_map(plan: Plan, f: float, session: Session) -> tuple[FieldMap, Batch]:
+def _field_map(structure: Structure, f: float, session: Session) -> tuple[FieldMap, Batch]:
     """Surface current and field strength with the first port driven, on the draft mesh."""
-    structure = plan.structure
-    if not structure.band[0] <= f <= structure.band[1]:
-        raise InputError(
-            f"--fields {f / 1e9:g} GHz lies outside the sweep, {structure.band[0] / 1e9:g} to "
-            f"{structure.band[1] / 1e9:g} GHz"
-        )
     scene = planning.make(structure, "draft").experiments[0].field_scene(f)
     batch = session.submit([scene])
     dumps = batch(scene).field_map
@@ -163,28 +171,15 @@ def field_map(plan: Plan, f: float, session: Session) -> tuple[FieldMap, Batch]:
     return FieldMap(f, x, y, current / current.max(), strength / strength.max()), batch
 
 
-def store(result: Result, out: Path) -> Result:
-    """Write the HDF5 and Touchstone files."""
-    folder = out / result.name
-    files.sweep(folder)
-    result.files["store"] = results.save(result, folder / "result.h5")
-    if response := result.responses.get("full_wave"):
-        result.files["touchstone"] = files.write(
-            folder / f"{result.name}.s{len(response.z0)}p", touchstone.version_1(response)
-        )
-        if (response.z0 != 50).any():
-            result.files["touchstone_2"] = files.write(folder / f"{result.name}.ts", touchstone.version_2(response))
-    return result
-
-
-def _contained(error: Exception) -> HarnessError:
-    """Even a fault of the harness stops only the design that met it."""
-    if isinstance(error, HarnessError):
-        return error
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    failure = HarnessError(f"internal error at {Path(place.filename).name}:{place.lineno}: {error!r}")
-    failure.__cause__ = error
-    return failure
+def _add_fields(result: Result, structure: Structure, f: float, session: Session) -> None:
+    """A field map is an extra, so its failure does not cost the finished result."""
+    try:
+        result.fields, batch = _field_map(structure, f, session)
+    except Exception as error:
+        result.warnings.append(f"there is no field map: {contained(error)}")
+        return
+    result.solver_runs += batch.solver_runs
+    result.cache_hits += batch.cache_hits
 
 
 def simulate(
@@ -196,9 +191,15 @@ def simulate(
         try:
             structure = understand(design)
             measured(structure)
+            _check_size(structure)
+            start, stop, _ = structure.band
+            if fields and not start <= fields <= stop:
+                raise InputError(
+                    f"--fields {fields / 1e9:g} GHz lies outside the sweep, {start / 1e9:g} to {stop / 1e9:g} GHz"
+                )
             return planning.make(structure, accuracy)
         except Exception as error:
-            return _contained(error)
+            return contained(error)
 
     for plan, batch in session.stream(
         map(prepare, designs), lambda plan: plan.scenes if isinstance(plan, Plan) else []
@@ -208,12 +209,8 @@ def simulate(
                 raise plan
             result = finish(plan, batch, session)
             if fields:
-                result.fields, extra = field_map(plan, fields, session)
-                result.solver_runs, result.cache_hits = (
-                    result.solver_runs + extra.solver_runs,
-                    result.cache_hits + extra.cache_hits,
-                )
+                _add_fields(result, plan.structure, fields, session)
         except Exception as error:
-            yield _contained(error)
+            yield contained(error)
         else:
             yield result

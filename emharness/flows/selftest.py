@@ -1,6 +1,7 @@
 """A second's simulation with a known answer."""
 
 import tempfile
+from pathlib import Path
 
 from emharness.design import files
 from emharness.errors import HarnessError
@@ -10,7 +11,7 @@ from emharness.flows.session import Session
 
 def stripline() -> tuple[bool, str]:
     """Whether a draft run of Rautio's 50 ohm stripline comes within 2 %, and what it gave."""
-    with tempfile.TemporaryDirectory() as out, Session(out) as session:
+    with tempfile.TemporaryDirectory() as out, Session(Path(out)) as session:
         (outcome,) = run.simulate([files.load(files.shipped_models()["rautio-stripline"])], "draft", session)
     if isinstance(outcome, HarnessError):
         return False, str(outcome)

@@ -51,7 +51,7 @@ class Session:
 
     def __init__(
         self,
-        out: str | Path = "runs",
+        out: Path,
         jobs: int | None = None,
         executor: Any = None,
         fresh: bool = False,
@@ -59,8 +59,8 @@ class Session:
     ) -> None:
         if jobs is not None and not 1 <= jobs <= 4096:
             raise InputError(f"--jobs {jobs}: must be 1 to 4096")
-        self.out, self.cache = Path(out), Cache(Path(out))
-        self._jobs, self._target, self._fresh, self._progress = jobs, executor, fresh, progress
+        self.out, self.cache = out, Cache(out)
+        self._jobs, self._target, self._fresh, self._progress = jobs and int(jobs), executor, fresh, progress
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._running: dict[str, Future[Signals]] = {}
         self._made: set[str] = set()
@@ -189,13 +189,16 @@ class Session:
 
     def _elsewhere(self, remote: cluster.Remote, scene: Scene) -> Signals:
         try:
+            remote.check_workers()
             future = remote.executor.submit(launch.simulate, scene, self.version)
-            while not self._closing.is_set():
-                try:
-                    return future.result(0.2)
-                except StillRunning:
-                    continue
-            future.cancel()
+            try:
+                while not self._closing.is_set():
+                    try:
+                        return future.result(0.2)
+                    except StillRunning:
+                        remote.check_workers()
+            finally:
+                future.cancel()
             raise SolverError("interrupted")
         except HarnessError:
             raise

@@ -60,6 +60,7 @@ class Tuning:
     solver_runs: int
     cache_hits: int
     files: dict[str, Path] = field(default_factory=dict)
+    strict: bool = False
 
     @property
     def design(self) -> Design:
@@ -76,6 +77,29 @@ class Tuning:
         """The demands that the final result fails."""
         return [demand for demand in self.demands if demand.strain(_values(self.result.quantities)) > 1]
 
+    def verdict_of(self, demand: Demand) -> str:
+        """Either "met" or "missed", if the result is inside or outside by more than its bar; else "inconclusive".
+
+        A draft has no error bar, so it can miss a demand but not show that it is met.
+        """
+        found = self.result.quantities.get(demand.quantity)
+        if found is None:
+            return "missed"
+        margin = min(found.value - demand.low, demand.high - found.value)
+        if not margin >= -(found.uncertainty or 0):
+            return "missed"
+        return "met" if found.uncertainty is not None and margin > found.uncertainty else "inconclusive"
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the demands' verdicts."""
+        return min(map(self.verdict_of, self.demands), key=("missed", "inconclusive", "met").index)
+
+    @property
+    def exit_status(self) -> int:
+        """1 if a value lies outside its demand or, under `strict`, if the verdict is inconclusive; else 0."""
+        return int(bool(self.unmet) or (self.strict and self.verdict != "met"))
+
     def table(self) -> list[dict[str, Any]]:
         """Specification against result, in SI units."""
         rows = []
@@ -90,13 +114,17 @@ class Tuning:
                 "value": found and found.value,
                 "uncertainty": found and found.uncertainty,
                 "met": demand not in self.unmet,
+                "verdict": self.verdict_of(demand),
             }
         return rows
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         line = self.result.as_json() | {"solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {key: str(path) for key, path in self.files.items()} | {"status": "failed" if self.unmet else "ok"}
+        line |= {key: str(path) for key, path in self.files.items()} | {
+            "status": "failed" if self.exit_status else "ok"
+        }
+        line["verdict"] = self.verdict
         moves = {cause: {name: q.value for name, q in changes.items()} for cause, changes in self.sensitivities.items()}
         return line | {"iterations": self.iterations, "specification": self.table(), "sensitivities": moves}
 
@@ -142,12 +170,13 @@ class Tuner:
     """The state of one design flow."""
 
     def __init__(self, design: Design, accuracy: str, session: Session, on_step: Callable[[Step], None]) -> None:
-        self.structure = structure = understand(design)
+        self._asked = understand(design)
+        self.structure = structure = self._asked.without_sweep()  # so that the sweep cannot change the design
         self.goal, self.free = structure.goal(), free_dimensions(structure)
         self.accuracy, self.session, self.on_step = accuracy, session, on_step
         pinned = tuple(name for name in structure.tunable() if name not in self.free)
         start, stop, at = structure.band
-        sweep = design.frequency.model_copy(update={"start": start, "stop": stop, "at": float(f"{at:.12g}")})
+        sweep = structure.design.frequency.model_copy(update={"start": start, "stop": stop, "at": float(f"{at:.12g}")})
         self.template = design.model_copy(
             update={"pin": pinned, "check": _checks(self.goal.demands), "frequency": sweep, "measurement": None}
         )
@@ -248,6 +277,22 @@ class Tuner:
             dimensions = self._propose(surrogate, x, _TRUST / 2)
         return found
 
+    def _on_asked_sweep(self, result: Result) -> Result:
+        """The final layout on the user's own sweep, widened if that leaves out part of the specification."""
+        asked, (start, stop, at) = self._asked.design.frequency, self._asked.band
+        notes = []
+        if not all(start < f < stop for f in self.structure.specified_frequencies().values()):
+            start, stop = min(start, self.structure.band[0]), max(stop, self.structure.band[1])
+            notes.append(f"the sweep is widened to {start / 1e9:g} to {stop / 1e9:g} GHz, to cover the specification")
+        sweep = asked.model_copy(update={"start": start, "stop": stop, "at": float(f"{at:.12g}")})
+        if sweep != result.design.frequency:
+            plan = planning.make(understand(result.design.model_copy(update={"frequency": sweep})), self.accuracy)
+            result = run.finish(plan, self.session.submit(plan.scenes), self.session)
+            self.solver_runs += result.solver_runs
+            self.cache_hits += result.cache_hits
+        result.warnings += notes
+        return result
+
     def run(self) -> Tuning:
         """Iterate on the draft mesh, confirm at the accuracy asked for, and go on from there if that fails."""
         structure, dimensions = self.structure, polish(self.structure, self.structure.d, self.free)
@@ -302,6 +347,7 @@ class Tuner:
             dimensions = best if step.strain > 2.5 and hope > 0.8 * best_cost else proposal
         assert first is not None
         _, result, surrogate, x = min(confirmed, key=lambda entry: entry[0])
+        result = self._on_asked_sweep(result)
         moves = sensitivities(
             structure.trial(surrogate.dimensions(x)), [demand.quantity for demand in self.goal.demands]
         )

@@ -1,110 +1,30 @@
 """Hold designs to their checks, and compare the night with the last good one."""
 
-import hashlib
-import math
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from itertools import islice
-from pathlib import Path
 
 from emharness.design import files as design_files
 from emharness.design import units
-from emharness.design.schema import Check, Design
+from emharness.design.schema import Design
 from emharness.errors import HarnessError, InputError
 from emharness.flows import run
+from emharness.flows.checks import judge
 from emharness.flows.session import Session
 from emharness.store import nights
-from emharness.store.nights import Entry, Night, Verdict
-from emharness.store.results import Quantities, Result
+from emharness.store.nights import Entry, Night
+from emharness.store.results import Result
 from emharness.version import __version__
 
 _LOOK_BACK = 60  # nights searched for a design's last good one
+Changes = tuple[tuple[str, float | str], ...]
+Keep = Callable[[Design, Result | HarnessError], Result]  # stores a design's result, or else its log and raises
 
 
-def _limits(check: Check, quantities: Quantities) -> tuple[float | None, float, float, str]:
-    """The expected value if there is one, the accepted range, and both in words."""
-    quantity = quantities[check.quantity]
-    kind = units.BY_SYMBOL[quantity.unit]
-    if check.expect is None:
-        low, high = (
-            units.parse(v, kind) if v is not None else sign * math.inf
-            for v, sign in ((check.at_least, -1), (check.at_most, 1))
-        )
-        bounds = [
-            f"at {word} {units.show(v, quantity.unit)}"
-            for word, v in (("least", low), ("most", high))
-            if math.isfinite(v)
-        ]
-        return None, low, high, " and ".join(bounds)
-    named = {"circuit": quantity.circuit, "measurement": quantity.measured}
-    expected = named[word] if (word := str(check.expect).strip().lower()) in named else units.parse(check.expect, kind)
-    if expected is None:
-        raise ValueError(f"there is no {word} value to expect")
-    share = str(check.within).strip().endswith("%")
-    room = abs(units.parse(check.within, units.NUMBER) * expected if share else units.parse(check.within, kind))
-    return (
-        expected,
-        expected - room,
-        expected + room,
-        f"{units.show(expected, quantity.unit)} within {check.within if share else units.show(room, quantity.unit)}",
-    )
-
-
-def judge(check: Check, quantities: Quantities) -> Verdict:
-    """A check fails only if its whole error bar is outside, and passes only if the bar is narrow enough to tell."""
-    label = check.quantity + "".join(f", {key.partition('.')[2]} = {value}" for key, value in check.changes)
-    reference = (
-        str(check.expect).lower() if str(check.expect).lower() in ("circuit", "measurement") else check.reference
-    )
-    if check.quantity not in quantities:
-        message = f"the result has no such quantity; {design_files.suggest(check.quantity, quantities)}"
-        return Verdict(label, "known" if check.known else "fail", message, reference, check.source, cause=check.known)
-    try:
-        expected, low, high, wanted = _limits(check, quantities)
-    except ValueError as error:
-        raise InputError(f"check of {check.quantity}: {error}") from None
-    value, unit, bar = (
-        quantities[check.quantity].value,
-        quantities[check.quantity].unit,
-        quantities[check.quantity].uncertainty,
-    )
-    outside = max(low - value, value - high)
-    if outside <= 0:
-        outcome = "pass" if (bar or 0) <= (-outside if expected is None else (high - low) / 2) else "inconclusive"
-    else:
-        outcome = "known" if check.known else "fail" if outside > (bar or 0) else "inconclusive"
-    message = (
-        units.show(value, unit) + (f" ± {units.show(bar, unit, 2)}" if bar is not None else "") + f", expected {wanted}"
-    )
-    return Verdict(
-        label,
-        outcome,
-        message,
-        reference,
-        check.source,
-        value,
-        bar,
-        expected,
-        check.known if outcome == "known" else None,
-    )
-
-
-def _variants(design: Design) -> dict[tuple[tuple[str, float | str], ...], Design]:
+def _variants(design: Design) -> dict[Changes, Design]:
     """The design itself, and each set of changes that a check asks for."""
     tables = design_files.as_tables(design)
     changes = dict.fromkeys([(), *(check.changes for check in design.check)])
     return {c: design_files.parse(tables, dict(c), design.name) if c else design for c in changes}
-
-
-def _fingerprint(design: Design) -> str:
-    text = design_files.dumps(design.model_copy(update={"check": (), "description": "", "tags": ()}))
-    drawing = design.layout
-    data = (
-        [Path(name).read_bytes() for name in (drawing.file, drawing.drill) if name and Path(name).is_file()]
-        if drawing
-        else []
-    )
-    return hashlib.sha256(b"".join([text.encode(), *data])).hexdigest()[:16]
 
 
 def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
@@ -114,7 +34,7 @@ def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
         for old in past
         if old.accuracy == night.accuracy
         for e in old.entries
-        if e.name == entry.name and e.status == "ok"
+        if e.name == entry.name and not (e.error or any(check.outcome == "fail" for check in e.checks))
     )
     old, before = next(found, (None, None))
     if old is None or before is None:
@@ -132,40 +52,37 @@ def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
     ]
 
 
-def _enter(
-    entry: Entry,
-    design: Design,
-    outcomes: dict[tuple[tuple[str, float | str], ...], Result | HarnessError],
-    keep: Callable[[Result], Result],
-) -> None:
-    for outcome in outcomes.values():
-        if isinstance(outcome, HarnessError):
-            raise outcome
-        entry.solver_runs, entry.cache_hits = (
-            entry.solver_runs + outcome.solver_runs,
-            entry.cache_hits + outcome.cache_hits,
-        )
-        entry.seconds += outcome.timings["seconds"]
-    good = {changes: outcome for changes, outcome in outcomes.items() if isinstance(outcome, Result)}
-    result = keep(good[()])
+def _enter(entry: Entry, design: Design, outcomes: dict[Changes, Result | HarnessError], keep: Keep) -> None:
+    """Store a design's result, and judge its checks. A check that cannot be judged does not stop the others."""
+    failure = next((outcome for outcome in outcomes.values() if isinstance(outcome, HarnessError)), None)
+    result = keep(design, failure or outcomes[()])
+    results = {changes: outcome for changes, outcome in outcomes.items() if isinstance(outcome, Result)}
+    entry.solver_runs = sum(each.solver_runs for each in results.values())
+    entry.cache_hits = sum(each.cache_hits for each in results.values())
+    entry.seconds = sum(each.timings["seconds"] for each in results.values())
     entry.quantities, entry.files = result.quantities, {key: str(path) for key, path in result.files.items()}
-    entry.warnings = result.warnings + ["this design states no checks"] * (not design.check)
-    entry.checks = [judge(check, good[check.changes].quantities) for check in design.check]
+    entry.warnings = list(result.warnings) if design.check else [*result.warnings, "this design states no checks"]
+    mistakes = []
+    for check in design.check:
+        try:
+            entry.checks.append(judge(check, results[check.changes].quantities))
+        except InputError as error:
+            mistakes.append(str(error))
+    if mistakes:
+        raise InputError("; ".join(mistakes))
 
 
 def validate(
     designs: Sequence[tuple[str, Design | HarnessError]],
     accuracy: str,
     session: Session,
-    keep: Callable[[Result], Result],
+    keep: Keep,
     on_entry: Callable[[Entry], None],
+    strict: bool = False,
 ) -> Night:
-    """Run every design's checks.
-
-    Each comes by name, or as the error that kept it from loading; `keep` stores a result.
-    """
+    """Run every design's checks. Each design comes with its name, or as the error that kept it from loading."""
     night = Night(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
-    past = list(islice(nights.history(session.out), _LOOK_BACK))
+    past, night.notes = nights.history(session.out, _LOOK_BACK)
     work = []
     for name, design in designs:
         try:
@@ -174,11 +91,11 @@ def validate(
             work.append((name, error, {}))
     stream = run.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, session)
     for name, design, variants in work:
-        entry, outcomes = Entry(name), {changes: next(stream) for changes in variants}
+        entry, outcomes = Entry(name, strict=strict), {changes: next(stream) for changes in variants}
         try:
             if isinstance(design, HarnessError):
                 raise design
-            entry.fingerprint = _fingerprint(design)
+            entry.fingerprint = design_files.fingerprint(design)
             _enter(entry, design, outcomes, keep)
             entry.drift = _drift(entry, night, past)
             entry.warnings += entry.drift
@@ -186,5 +103,4 @@ def validate(
             entry.error, entry.exit_status = str(error), error.exit_status
         night.entries.append(entry)
         on_entry(entry)
-    nights.save(night, session.out)
     return night

@@ -5,17 +5,15 @@ from pathlib import Path
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness import limits
 from emharness.design.drawing import Drawing
 from emharness.errors import InputError
-from emharness.layout import healing, readers
-from emharness.layout.model import Box, Layout, Part, Point, Via, merge, mm, pieces, port_on_edge
+from emharness.layout import checks, drilling, healing, lumped
+from emharness.layout.formats import readers
+from emharness.layout.formats.artwork import Artwork
+from emharness.layout.model import Layout, Point, Via, merge, mm, ordered_box, pieces, port_on_edge
 
-
-def _ordered(rect: Box, label: str) -> Box:
-    (x0, x1), (y0, y1) = sorted(rect[::2]), sorted(rect[1::2])
-    if x0 == x1 or y0 == y1:
-        raise InputError(f"{label} = {mm(rect)} has no area; it is x0, y0, x1, y1")
-    return x0, y0, x1, y1
+_TYPED_REACH = 2e-6  # how far a port may lie from its edge, where the copper is typed in
 
 
 def _polygon(points: tuple[Point, ...], label: str) -> BaseGeometry:
@@ -30,34 +28,48 @@ def _polygon(points: tuple[Point, ...], label: str) -> BaseGeometry:
     raise InputError(f"{label} crosses itself or has no area{place}; list its corners in order around it")
 
 
-def build(drawing: Drawing) -> Layout:
-    """The copper, with each port found on its edge."""
-    shapes = [shapely.box(*_ordered(rect, f"layout.rects[{n}]")) for n, rect in enumerate(drawing.rects)]
-    shapes += [_polygon(points, f"layout.polygons[{n}]") for n, points in enumerate(drawing.polygons)]
-    vias, notes = [Via((via.x, via.y), via.d) for via in drawing.vias], list[str]()
-    window = shapely.box(*_ordered(drawing.crop, "layout.crop")) if drawing.crop else None
-    holes = readers.holes(Path(drawing.drill), drawing.drill_origin) if drawing.drill else []
+def _imported(drawing: Drawing) -> Artwork:
+    """The copper of the drawing's file, cropped and healed, with the holes of that file and of the drill file."""
+    artwork = Artwork(shapely.Polygon())
     if drawing.file:
-        imported, marked, notes = readers.copper(Path(drawing.file), drawing.layer, drawing.units)
-        cleaned, mended = healing.heal(imported.intersection(window) if window else imported, drawing.etch_tolerance)
-        shapes, holes, notes = shapes + pieces(cleaned), holes + marked, notes + mended
-    copper = merge(shapes)
-    for n, points in enumerate(drawing.holes):
-        copper = copper.difference(_polygon(points, f"layout.holes[{n}]"))
-    if window:
-        copper = merge(pieces(copper.intersection(window)))
+        artwork = readers.copper(Path(drawing.file), drawing.layer, drawing.units, drawing.window)
+        copper = artwork.copper.intersection(shapely.box(*drawing.window)) if drawing.window else artwork.copper
+        checks.check_size(copper, 4 * limits.VERTICES)  # healing drops some vertices, but is slow on this many
+        artwork.copper, notes = healing.heal(copper, drawing.etch_tolerance)
+        artwork.notes += notes
+    if drawing.drill:
+        holes, notes = readers.holes(Path(drawing.drill), drawing.drill_origin, drawing.drill_format)
+        artwork.holes += holes
+        artwork.notes += notes
+    return artwork
+
+
+def build(drawing: Drawing) -> Layout:
+    """The layout that a `[layout]` table describes, with each port found on its edge."""
+    shapes = [shapely.box(*ordered_box(rect, f"layout.rects[{n}]")) for n, rect in enumerate(drawing.rects)]
+    shapes += [_polygon(points, f"layout.polygons[{n}]") for n, points in enumerate(drawing.polygons)]
+    artwork = _imported(drawing)
+    copper, notes = merge(shapes + pieces(artwork.copper)), artwork.notes
+    if drawing.holes:
+        holes = [_polygon(points, f"layout.holes[{n}]") for n, points in enumerate(drawing.holes)]
+        shapely.prepare(copper)
+        if missed := [n for n, hole in enumerate(holes) if not copper.intersects(hole)]:
+            notes.append(f"layout.holes[{missed[0]}] meets no copper, so it changes nothing")
+        copper = copper.difference(shapely.union_all(holes))
+    if drawing.window:
+        copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance)
+        notes += trimmed
     if not pieces(copper):
         raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")
-    inside = [hole for hole in holes if not window or window.contains(shapely.Point(hole.at))]
-    plated = [hole for hole in inside if copper.distance(shapely.Point(hole.at)) < hole.d / 2]
-    if drawing.drill and holes and not plated:
-        raise InputError(f"layout.drill: none of its {len(holes)} holes meets the copper; check drill_origin and crop")
-    notes += [f"left out {len(inside) - len(plated)} drilled holes that meet no copper"] * (len(inside) > len(plated))
-    vias += plated
-    reach = drawing.etch_tolerance if drawing.file else 2e-6
+    drilled = drilling.classify(artwork.holes, copper, artwork.labels, drawing)
+    if drilled.cut_outs:
+        copper = merge(pieces(copper.difference(shapely.union_all(drilled.cut_outs))))
+    parts, links = lumped.build(drawing.lumped, copper)
+    if links:
+        unlinked, copper = copper, merge([copper, *(shapely.box(*link.box) for link in links)])
+        for link in links:
+            checks.check_link(link, unlinked, parts + links)
+    reach = drawing.etch_tolerance if drawing.file else _TYPED_REACH
     ports = [port_on_edge(copper, (p.x, p.y), p.z0, f"layout.ports[{n}]", reach) for n, p in enumerate(drawing.ports)]
-    parts = [
-        Part(_ordered(p.rect, f"layout.lumped[{n}].rect"), "xy".index(p.along), p.r, p.c, p.l)
-        for n, p in enumerate(drawing.lumped)
-    ]
-    return Layout(copper, tuple(ports), tuple(vias), tuple(parts), notes=tuple(notes))
+    vias = [Via((via.x, via.y), via.d) for via in drawing.vias] + drilled.vias
+    return Layout(copper, tuple(ports), tuple(vias), tuple(parts), notes=tuple(notes + drilled.notes))

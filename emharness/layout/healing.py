@@ -3,7 +3,7 @@
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.layout.model import merge, mm, pieces
+from emharness.layout.model import TOUCH, Box, merge, mm, pieces
 
 _STRAY = 3e-7  # a vertex this close to the line through its neighbours adds nothing
 
@@ -33,3 +33,28 @@ def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, lis
     thinned = merge(pieces(shapely.simplify(merge(pieces(opened)), _STRAY)))
     dropped = shapely.get_num_coordinates(copper) - shapely.get_num_coordinates(thinned)
     return thinned, notes + [f"dropped {dropped} needless vertices"] * bool(dropped > 0)
+
+
+def crop(copper: BaseGeometry, window: Box, etch_tolerance: float) -> tuple[BaseGeometry, list[str]]:
+    """The copper inside a window, and notes.
+
+    A window that grazes a pad or a pour leaves a sliver that the board does not have, and that would set the time
+    step. So copper against the window's edge that is thinner than twice the etch tolerance is left out.
+    """
+    frame = shapely.box(*window)
+    inside = merge(pieces(copper.intersection(frame)))
+    rim = frame.difference(frame.buffer(-2 * etch_tolerance, join_style="mitre"))
+    body = inside.buffer(-etch_tolerance, join_style="mitre").buffer(etch_tolerance + TOUCH, join_style="mitre")
+    slivers = [
+        piece
+        for piece in pieces(inside.difference(body))
+        if rim.buffer(TOUCH).covers(piece)
+        and piece.intersection(frame.exterior.buffer(TOUCH)).length > 4 * etch_tolerance
+    ]
+    slivers += [piece for piece in pieces(inside) if rim.buffer(TOUCH).covers(piece)]
+    if not slivers:
+        return inside, []
+    removed = shapely.union_all(slivers).buffer(2 * TOUCH, join_style="mitre")
+    place = mm(slivers[0].representative_point().coords[0])
+    note = f"left out {len(pieces(removed))} slivers that the crop made; the first is at {place}"
+    return merge(pieces(inside.difference(removed))), [note]

@@ -1,6 +1,6 @@
 """What is on the board, in metres."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +14,7 @@ from emharness.errors import InputError
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
+Element = tuple[float | None, float | None, float | None]  # R, C and L in parallel; None is left out
 TOUCH = 5e-9  # things closer than this coincide
 
 
@@ -55,13 +56,29 @@ class Via:
 
 @dataclass(frozen=True)
 class Part:
-    """R, C and L in parallel, spread over a rectangle and carrying current along `axis`."""
+    """R, C and L in parallel, spread over a rectangle and carrying current along `axis`.
+
+    `in_series` holds any further elements through which the same current flows.
+    """
 
     box: Box
     axis: int
     r: float | None = None
     c: float | None = None
     inductance: float | None = None
+    in_series: tuple[Element, ...] = ()
+
+    @property
+    def needs_port(self) -> bool:
+        """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
+        return bool(self.inductance or self.in_series)
+
+    def admittance(self, s: Array) -> Array:
+        """Siemens at the complex frequencies s = j omega."""
+        impedance = np.zeros_like(s)
+        for r, c, inductance in ((self.r, self.c, self.inductance), *self.in_series):
+            impedance += 1 / ((1 / r if r else 0) + s * (c or 0) + (1 / (s * inductance) if inductance else 0))
+        return 1 / impedance
 
     @property
     def at(self) -> Point:
@@ -109,6 +126,14 @@ class Layout:
         )
 
 
+def ordered_box(corners: Sequence[float], label: str) -> Box:
+    """A rectangle from any two opposite corners. Raises InputError, naming `label`, if it has no area."""
+    (x0, x1), (y0, y1) = sorted(corners[::2]), sorted(corners[1::2])
+    if x0 == x1 or y0 == y1:
+        raise InputError(f"{label} = {mm(corners)} has no area; it is x0, y0, x1, y1")
+    return x0, y0, x1, y1
+
+
 def merge(shapes: Iterable[BaseGeometry]) -> BaseGeometry:
     """One geometry without seams or collinear vertices, from shapes that overlap or abut to within rounding."""
     grown = shapely.union_all([shapely.buffer(shape, 1e-9, join_style="mitre") for shape in shapes])
@@ -139,9 +164,14 @@ def port_on_edge(copper: BaseGeometry, point: Point, z0: float, label: str, reac
         raise InputError(
             f"{label} at {mm(point)} is on a corner; move it to the middle of an edge, such as {mm(middle)}"
         )
-    axis = int(abs(along[0]) > abs(along[1]))
-    if abs(along[axis]) > 1e-3 * abs(along[1 - axis]):
+    if np.abs(along).min() > 1e-3 * np.abs(along).max():
         raise InputError(f"{label} at {mm(point)} is on a slanted edge; a port's edge must run along x or y")
+    return _port_of(starts[index], ends[index], z0)
+
+
+def _port_of(start: Array, end: Array, z0: float) -> Port:
+    middle, along = (start + end) / 2, end - start
+    axis = int(abs(along[0]) > abs(along[1]))
     outward = int(np.sign(along[1]) if axis == 0 else -np.sign(along[0]))
     return Port((float(middle[0]), float(middle[1])), round(float(abs(along[1 - axis])), 12), axis, outward, z0)
 
@@ -149,11 +179,12 @@ def port_on_edge(copper: BaseGeometry, point: Point, z0: float, label: str, reac
 def outer_edges(copper: BaseGeometry, most: int = 24) -> list[Port]:
     """Edges with clear board straight ahead, the outermost and then the narrowest first."""
     starts, ends = outline(copper)
-    bounds, found = copper.bounds, []
-    for start, end in zip(starts, ends, strict=True):
-        if np.abs(end - start).min() < TOUCH and np.abs(end - start).max() > 1e-4:
-            port = port_on_edge(copper, tuple((start + end) / 2), 50.0, "edge")
-            plane, far = port.at[port.axis], bounds[port.axis + 1 + port.outward]
-            if not port.strip(plane + 4 * TOUCH * port.outward, far + port.outward * 1e-6, -TOUCH).intersects(copper):
-                found.append((round(abs(far - plane), 6), port.width, port.at, port))
+    along, bounds = np.abs(ends - starts), copper.bounds
+    shapely.prepare(copper)
+    found = []
+    for index in np.flatnonzero((along.min(axis=1) < TOUCH) & (along.max(axis=1) > 1e-4)):
+        port = _port_of(starts[index], ends[index], 50.0)
+        plane, far = port.at[port.axis], bounds[port.axis + 1 + port.outward]
+        if not copper.intersects(port.strip(plane + 4 * TOUCH * port.outward, far + port.outward * 1e-6, -TOUCH)):
+            found.append((round(abs(far - plane), 6), port.width, port.at, port))
     return [port for *_, port in sorted(found, key=lambda entry: entry[:3])[:most]]

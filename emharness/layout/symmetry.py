@@ -57,7 +57,7 @@ def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permuta
 
 def find(layout: Layout, enclosure: Enclosure) -> Symmetry:
     """Symmetries of a centred layout. Inductors are ports of their own, and probes must hear every mode."""
-    if any(part.inductance for part in layout.parts):
+    if any(part.needs_port for part in layout.parts):
         return Symmetry()
     found = {name: _permutation(layout, enclosure, np.array(matrix)) for name, matrix in _MAPS.items()}
     if layout.probes:  # only a mirror through all probes, whose odd modes they could not hear anyway

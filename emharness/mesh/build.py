@@ -150,7 +150,7 @@ def build(
     """Mesh a layout. `like` is a mesh of nearly the same layout, whose cell counts are kept where they still suit."""
     layout, walls = drawn.centred(), (enclosure.length, enclosure.width)
     scale = _scale(board, band, resolution)
-    feeds, warnings = feeding.plan(layout, board, walls, band.high, scale.cap, resolution)
+    feeds, warnings = feeding.plan(layout, board, walls, band.high, scale.cap, resolution, drawn.centre)
     copper = merge([layout.copper, *(feed.shape for feed in feeds)])
     coarse = min(board.height / _PER_HEIGHT, scale.cap * resolution / 2)
     cut_ends = shapely.union_all([feed.port.strip(feed.end - 1e-8, feed.end + 1e-8) for feed in feeds])

@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from emharness.circuit.board import Board
 from emharness.constants import C0
 from emharness.errors import InputError
-from emharness.layout.model import TOUCH, Layout, Port, mm
+from emharness.layout.model import TOUCH, Layout, Point, Port, mm
 
 _CLEARANCE = 5.0  # substrate heights from the source to the reference plane, where the source's near field has died
 _DELICATE, _LONGEST = 12.0, 20.0
@@ -71,8 +71,12 @@ def plan(
     f_high: float,
     largest: float,
     resolution: float,
+    origin: Point,
 ) -> tuple[tuple[Feed, ...], list[str]]:
-    """A feed for each port of a centred layout, and warnings. `walls` are the box's inner sizes along x and y."""
+    """A feed for each port of a centred layout, and warnings.
+
+    `walls` are the box's inner sizes along x and y, and `origin` is the layout's centre in the user's coordinates.
+    """
     feeds: dict[int, Feed] = {}
     for group in groups(layout.ports, board):
         length = max(clearance(layout, board, f_high, resolution), 1.5 * max(layout.ports[i].width for i in group))
@@ -81,12 +85,12 @@ def plan(
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length
             feeds[index] = Feed(port, round(end, 12), bool(room), min(largest, board.height / resolution))
     ordered = tuple(feeds[index] for index in range(len(feeds)))
-    return ordered, [note for index in feeds for note in _inspect(layout, board, ordered, index)]
+    return ordered, [note for index in feeds for note in _inspect(layout, board, ordered, index, origin)]
 
 
-def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int) -> list[str]:
+def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int, origin: Point) -> list[str]:
     feed, port = feeds[index], feeds[index].port
-    label, plane = f"port {index + 1} at {mm(port.at)}", port.at[port.axis]
+    label, plane = f"port {index + 1} at {mm(np.add(port.at, origin))}", port.at[port.axis]
     others = [other for other in feeds if other is not feed]
     beyond = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
     if abs(beyond - plane) > 4 * TOUCH:

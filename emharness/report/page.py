@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 
 from emharness.errors import InputError
 from emharness.report import canvas, drawings, plots, tables
-from emharness.store import curves, files, nights, results
+from emharness.store import curves, hdf5, nights, results
 from emharness.store.nights import Entry
 from emharness.version import __version__
 
@@ -46,7 +45,7 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
             section["images"] += _image(result.fields and drawings.field_figure(result.layout, result.fields), "fields")
         for path in sorted(folder.glob("curve-*.h5")):
             section["images"] += _image(plots.curve(curves.load(path)), "design curve")
-    except files.ForeignFile as error:
+    except hdf5.ForeignFile as error:
         section["problems"].append(str(error))
     if entry and len(past) > 1 and entry.quantities:
         checked = [name for name in dict.fromkeys(check.quantity for check in entry.checks) if name in entry.quantities]
@@ -58,20 +57,26 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
 
 
 def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
-    """The page, with failures first, and the names of the designs on it."""
+    """The page of all folders under `out`, or `only` of these, with failures first; and what could not be read."""
     past: dict[str, list[tuple[str, Entry]]] = {}
-    history = list(islice(nights.history(out), _NIGHTS))
+    history, problems = nights.history(out, _NIGHTS)
     for night in history:
         for entry in night.entries:
-            past.setdefault(entry.name, []).append((night.time, entry))
+            folder = Path(entry.files["store"]).parent.name if "store" in entry.files else entry.name
+            past.setdefault(folder, []).append((night.time, entry))
     stored = {path.parent.name for pattern in ("*/result.h5", "*/curve-*.h5") for path in out.glob(pattern)}
     names = sorted(only or stored | past.keys())
     if not names:
         raise InputError(f"{out} holds no results; use `run` or `validate` first, or choose another --out")
+    hdf5.try_out(path for name in names for path in (out / name).glob("*.h5"))
     sections = [_section(out / name, past.get(name, [])) | {"name": name} for name in names]
     sections.sort(key=lambda section: _GRAVITY[section["status"]])
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     page = environment.get_template("page.html").render(
-        sections=sections, night=history[0] if history else None, version=__version__
+        sections=sections,
+        night=history[0] if history else None,
+        score=tables.score(history[0]) if history else [],
+        problems=problems,
+        version=__version__,
     )
-    return page, [section["name"] for section in sections]
+    return page, problems + [problem for section in sections for problem in section["problems"]]

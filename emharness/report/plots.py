@@ -80,10 +80,12 @@ def responses(title: str, named: Mapping[str, Response]) -> Figure:
     every = list(named.values())
     ports = len(every[0].z0)
     made, axes = _panels({1: 2, 2: 1}.get(ports, 4), title)
-    _levels(axes[0], every, [(i, 0) for i in range(min(ports, 6))])
+    _levels(axes[0], every, [(i, 0) for i in range(min(ports, 6))] if every[0].known[:, 0].any() else [(0, 1), (1, 1)])
     if ports > 2:
         _levels(axes[1], every, [(1, 1), (2, 2), (2, 1)])
     for style, r in zip(_STYLES, every, strict=False):
+        if ports > 2 and not r.known[1:3, 0].all():
+            continue
         with np.errstate(all="ignore"):
             ratio = r.s[:, 0, 0] if ports == 1 else r.s[:, 1, 0] / r.s[:, min(2, ports - 1), 0]
         if ports != 2:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emharness.design import units
+from emharness.store.nights import OUTCOMES, Night
 from emharness.store.results import Quantities, Quantity
 
 Rows = list[list[str]]
@@ -47,12 +48,25 @@ def with_bar(quantity: Quantity) -> str:
 
 def specification(table: list[dict[str, Any]]) -> Rows:
     """Specification against result."""
-    rows = [["demand", "wanted", "accepted", "result", "met"]]
+    rows = [["demand", "wanted", "accepted", "result", "met", "verdict"]]
     for row in table:
         low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
         found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
         accepted = f"from {low}" if row["high"] is None else f"{low} to {high}"
         rows.append(
-            [row["quantity"], units.show(row["wanted"], row["unit"]), accepted, found, "yes" if row["met"] else "NO"]
+            [
+                row["quantity"],
+                units.show(row["wanted"], row["unit"]),
+                accepted,
+                found,
+                "yes" if row["met"] else "NO",
+                row["verdict"],
+            ]
         )
     return rows
+
+
+def score(night: Night) -> Rows:
+    """A night's checks by the kind of their reference."""
+    rows = [[kind, *map(str, counts.values())] for kind, counts in night.score_by_reference.items()]
+    return [["reference", *OUTCOMES], *rows]

@@ -31,14 +31,14 @@ class Excitation:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Terminals are the ports, then the inductors; or else the probes."""
+    """Terminals are the ports, then the parts that need an internal port; or else the probes."""
 
     mesh: Mesh
     stage: Stage
     terminals: tuple[Terminal, ...]
     excitations: tuple[Excitation, ...]
     standards: tuple[Standard, ...]
-    inductors: tuple[Part, ...]
+    port_parts: tuple[Part, ...]
 
     def field_scene(self, f: float) -> Scene:
         """A whole-model run that dumps H just under and over the copper, and E just under it."""
@@ -73,8 +73,8 @@ def _model(mesh: Mesh, board: Board, f_loss: float, origin: Point) -> tuple[Mode
     )
     found = [terminals.attach_feed(model, feed, launch) for feed, launch in zip(mesh.feeds, launches, strict=True)]
     for part in layout.parts:
-        terminal = terminals.attach_part(model, part)
-        found += [terminal] if part.inductance else []
+        terminal = terminals.attach_part(model, part, origin)
+        found += [terminal] if part.needs_port else []
     return model, found + [terminals.probe_terminal(model, at) for at in layout.probes]
 
 
@@ -141,5 +141,5 @@ def prepare(mesh: Mesh, board: Board, tolerance: float, ring: float, origin: Poi
     timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)
     stage = Stage(model, timing)
     standards = [standard.build(mesh, group, board, f_loss, timing) for group in feeds.groups(mesh.layout.ports, board)]
-    inductors = tuple(part for part in mesh.layout.parts if part.inductance)
-    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), inductors)
+    port_parts = tuple(part for part in mesh.layout.parts if part.needs_port)
+    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), port_parts)

@@ -25,7 +25,7 @@ class RunFailed(SolverError):
         super().__init__(message)
         self.log, self.died, self.unstable = log, died, unstable
 
-    def __reduce__(self) -> tuple[type, tuple[str, str, bool, bool]]:
+    def __reduce__(self) -> tuple[type, tuple[str, str | None, bool, bool]]:
         return RunFailed, (str(self), self.log, self.died, self.unstable)
 
 
@@ -124,5 +124,5 @@ def _with_fields(signals: Signals, solver: Worker, folder: Path, scene: Scene, p
         raise RunFailed(f"the solver wrote no field dump within {patience:.0f} s", died=True)
     try:
         return replace(signals, field_map=output.read_fields(folder, len(scene.content["dumps"])))
-    except (OSError, KeyError) as error:
-        raise RunFailed(f"the solver wrote no field dump: {error}", died=True) from None
+    except (OSError, KeyError, ValueError) as error:
+        raise RunFailed(f"the solver's field dump cannot be read: {error}") from None

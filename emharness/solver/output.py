@@ -75,6 +75,19 @@ class Probes:
         )
 
 
+def _dump(group: Any) -> Array:
+    """A dump as (component, x, y, z). Up to openEMS 0.0.36 it is two real datasets with z first; later it is one
+    complex dataset, whose attribute `d_order` names its axes.
+    """
+    dataset = group["f0"] if "f0" in group else group["f0_real"]
+    values = dataset[:] if "f0" in group else dataset[:] + 1j * group["f0_imag"][:]
+    if values.dtype.names:  # a compound type that h5py does not know as complex
+        values = values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
+    stated = np.ravel(dataset.attrs.get("d_order", group.attrs.get("d_order", "NZYX")))[0]
+    order = (stated.decode() if isinstance(stated, bytes) else str(stated)).upper()
+    return values.transpose([order.index(axis) for axis in "NXYZ"])
+
+
 def read_fields(folder: Path, count: int) -> Array:
     """The frequency-domain dumps of one plane each, as (dump, component, x, y); then the x and y of the cells."""
     import h5py
@@ -82,7 +95,6 @@ def read_fields(folder: Path, count: int) -> Array:
     planes = []
     for number in range(count):
         with h5py.File(folder / f"d{number}.h5", "r") as file:
-            data = file["FieldData/FD"]
-            planes.append((data["f0_real"][:] + 1j * data["f0_imag"][:])[:, 0].transpose(0, 2, 1))
+            planes.append(_dump(file["FieldData/FD"])[..., 0])
             x, y = np.meshgrid(file["Mesh/x"][:], file["Mesh/y"][:], indexing="ij")
     return np.array([*planes, [x, y, 0 * x]])

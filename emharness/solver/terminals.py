@@ -17,7 +17,7 @@ from emharness.solver.compose import Terminal
 from emharness.solver.model import Column, Model
 
 LAUNCH_CELLS = 3  # from the feed's end to the node at which the calibrated line begins
-PART_LOAD = 50.0  # ohms across an inductor's internal port, taken away again afterwards
+PART_LOAD = 50.0  # ohms across a part's internal port, taken away again afterwards
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,11 @@ def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
     return tuple(loads)
 
 
-def attach_part(model: Model, part: Part) -> Terminal:
-    """Spread a part over the bare grid edges in its rectangle. An inductor's place is taken by a loaded terminal."""
+def attach_part(model: Model, part: Part, origin: Point) -> Terminal:
+    """Spread a part over the bare grid edges in its rectangle, or put a loaded terminal in its place.
+
+    `origin` is where the model's centre lies in the user's coordinates.
+    """
     axis, along, across = part.axis, model.lines[part.axis], model.lines[1 - part.axis]
     metal = model.raster.metal[axis] if axis == 0 else model.raster.metal[axis].T
     nodes = model.raster.nodes if axis == 0 else model.raster.nodes.T
@@ -110,15 +113,15 @@ def attach_part(model: Model, part: Part) -> Terminal:
         if len(bare) and bare[-1] - bare[0] == len(bare) - 1 and nodes[bare[0], row] and nodes[bare[-1] + 1, row]:
             spans[row] = int(bare[0]), int(bare[-1]) + 1
     if not spans:
-        raise InputError(f"the lumped part at {mm(part.at)} from the layout's centre does not bridge exactly one gap")
+        raise InputError(f"the lumped part at {mm(np.add(part.at, origin))} does not bridge exactly one gap")
     shares = np.gradient(across)[list(spans)]
     columns = tuple(
         Column(axis, (*_node(axis, first, row), model.sheet), last, share)
         for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
     )
-    if part.inductance or part.r:
-        model.resistors += [(c, c.weight / (PART_LOAD if part.inductance else part.r or 0)) for c in columns]
-    if part.c and not part.inductance:
+    if part.needs_port or part.r:
+        model.resistors += [(c, c.weight / (PART_LOAD if part.needs_port else part.r or 0)) for c in columns]
+    if part.c and not part.needs_port:
         model.capacitors += [(c, c.weight * part.c) for c in columns]
     return columns
 

@@ -20,6 +20,12 @@ import traceback
 import types
 from typing import Any, NoReturn
 
+# This comes first, and the file keeps to older syntax, so that an old Python gets as far as saying what is wrong.
+if tuple(sys.version_info) < (3, 9):
+    sys.exit("this Python is " + sys.version.split()[0] + ", too old for the worker, which needs 3.9 or later")
+if sys.path[0] == os.path.dirname(os.path.realpath(__file__)):  # before 3.11 the script's folder is on the path
+    del sys.path[0]
+
 
 def _bindings() -> tuple[Any, Any]:
     # The bindings import these for a demonstration and for far fields, and they would take most of the start-up.
@@ -108,7 +114,8 @@ def _serve() -> None:
             if not order.strip():  # meant for a run that had ended by itself
                 continue
             (gone, held), parent = os.pipe(), os.getpid()
-            if not (child := os.fork()):
+            child = os.fork()
+            if not child:
                 _become_solver(parent, *json.loads(order))
             os.close(held)
             if gone not in select.select([gone, orders.fileno()], [], [])[0]:

@@ -1,6 +1,6 @@
 """Solver runs by content. An entry that does not check out is treated as missing."""
 
-import hashlib
+import io
 import json
 import os
 import re
@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from emharness.solver.scene import Signals
-from emharness.store import files
+from emharness.store import files, hdf5
 
 _ENTRY = re.compile(r"[0-9a-f]{40}\.h5")
 _SCRATCH = re.compile(r"emharness-(\d+)-\w{8}")
@@ -39,14 +39,18 @@ def put_signals(group: h5py.Group, signals: Signals) -> None:
     group["stats"] = np.bytes_(json.dumps(signals.stats))
 
 
-def _digest(signals: Signals) -> str:
-    numbers = [
-        signals.samples,
-        signals.starts,
-        signals.source,
-        [signals.interval, signals.source_start, signals.earlier],
-    ]
-    return hashlib.sha256(b"".join(np.asarray(n, float).tobytes() for n in numbers)).hexdigest()
+def get_signals(group: h5py.Group) -> Signals:
+    """The signals that a group holds."""
+    return Signals(
+        group["samples"][:],
+        group["starts"][:],
+        float(group.attrs["interval"]),
+        group["source"][:],
+        float(group.attrs["source_start"]),
+        int(group.attrs["earlier"]),
+        json.loads(group["stats"][()]),
+        group["field_map"][:] if "field_map" in group else None,
+    )
 
 
 class Cache:
@@ -58,32 +62,28 @@ class Cache:
     def get(self, key: str) -> Signals | None:
         """The signals of a run, if they are there and sound."""
         path = self.folder / f"{key}.h5"
-        if not path.exists():
-            return None
         try:
-            with files.reading(path, "run") as file:
-                signals = Signals(
-                    file["samples"][:],
-                    file["starts"][:],
-                    float(file.attrs["interval"]),
-                    file["source"][:],
-                    float(file.attrs["source_start"]),
-                    int(file.attrs["earlier"]),
-                    json.loads(file["stats"][()]),
-                    file["field_map"][:] if "field_map" in file else None,
-                )
-                sound = file.attrs["digest"] == key + _digest(signals)
-        except (files.ForeignFile, ValueError):
+            data = path.read_bytes()
+        except OSError:
             return None
+        if not hdf5.is_sealed(data):
+            return None
+        with h5py.File(io.BytesIO(data), "r") as file:
+            if file.attrs.get("key") != key:
+                return None
+            signals = get_signals(file)
         with suppress(OSError):
             os.utime(path)
-        return signals if sound else None
+        return signals
 
     def put(self, key: str, signals: Signals) -> None:
         """Keep the signals of a run."""
-        with files.writing(self.folder / f"{key}.h5", "run") as file:
+
+        def fill(file: h5py.File) -> None:
             put_signals(file, signals)
-            file.attrs["digest"] = key + _digest(signals)
+            file.attrs["key"] = key
+
+        files.write(self.folder / f"{key}.h5", hdf5.build("run", fill))
 
     def scratch(self) -> Path:
         """A folder for running solvers, cleared of what killed commands left there."""

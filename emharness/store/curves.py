@@ -15,7 +15,7 @@ from emharness.design import units
 from emharness.design.files import suggest
 from emharness.design.schema import Design
 from emharness.errors import InputError
-from emharness.store import files
+from emharness.store import hdf5
 from emharness.store.results import Quantities, get_design, get_quantities, put_design, put_quantities, quantities_json
 
 
@@ -59,6 +59,7 @@ class Curve:
     cache_hits: int = 0
     timings: dict[str, float] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
+    logs: list[str] = field(default_factory=list, repr=False)  # the solver's, for the points that failed
 
     @property
     def names(self) -> list[str]:
@@ -211,13 +212,13 @@ def _get_point(group: h5py.Group) -> Point:
     return Point(_floats(group["dimensions"]), get_quantities(group["quantities"]), group.attrs["error"])
 
 
-def save(curve: Curve, path: Path) -> Path:
-    """Write a curve."""
-    files.make_room(path, "curve")
-    with files.writing(path, "curve") as file:
+def as_hdf5(curve: Curve) -> bytes:
+    """The content of a curve's file."""
+
+    def fill(file: h5py.File) -> None:
         put_design(file, curve.design)
         file.attrs["accuracy"] = curve.accuracy
-        file["warnings"] = np.array(curve.warnings, h5py.string_dtype())
+        file["warnings"] = hdf5.strings(curve.warnings)
         axes, points, solutions = (
             file.create_group(name, track_order=True) for name in ("axes", "points", "solutions")
         )
@@ -231,12 +232,13 @@ def save(curve: Curve, path: Path) -> Path:
             group.create_group("uncertainty").attrs.update(
                 {k: np.nan if v is None else v for k, v in solution.uncertainty.items()}
             )
-    return path
+
+    return hdf5.build("curve", fill)
 
 
 def load(path: Path) -> Curve:
     """Read a curve."""
-    with files.reading(path, "curve") as file:
+    with hdf5.reading(path, "curve") as file:
         return Curve(
             get_design(file),
             {name: data[:].tolist() for name, data in file["axes"].items()},

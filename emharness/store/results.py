@@ -17,7 +17,7 @@ from emharness.design.schema import Design
 from emharness.extract.network import Response
 from emharness.layout.model import Layout, Part, Port, Via
 from emharness.solver.scene import Signals
-from emharness.store import files
+from emharness.store import hdf5
 from emharness.store.cache import put_signals
 
 if TYPE_CHECKING:
@@ -73,13 +73,14 @@ class FieldMap:
 
 
 def as_network(response: Response | None, name: str) -> "skrf.Network | None":
-    """A response as a scikit-rf network."""
+    """A response as a scikit-rf network, in which an entry that was not measured is NaN."""
     import skrf
 
     if response is None:
         return None
     z0 = np.tile(response.z0, (len(response.f), 1))
-    return skrf.Network(frequency=skrf.Frequency.from_f(response.f, unit="Hz"), s=response.s, z0=z0, name=name)
+    s = np.where(response.known, response.s, np.nan)
+    return skrf.Network(frequency=skrf.Frequency.from_f(response.f, unit="Hz"), s=s, z0=z0, name=name)
 
 
 def quantities_json(quantities: Quantities) -> dict[str, Any]:
@@ -164,7 +165,7 @@ def put_design(group: h5py.Group, design: Design) -> None:
 
 def get_design(group: h5py.Group) -> Design:
     """The reverse."""
-    return design_files.parse(tomllib.loads(group["design"].asstr()[()]))
+    return design_files.parse(tomllib.loads(group["design"].asstr()[()]), stored=True)
 
 
 def _put_layout(group: h5py.Group, layout: Layout) -> None:
@@ -176,27 +177,33 @@ def _put_layout(group: h5py.Group, layout: Layout) -> None:
 def _get_layout(group: h5py.Group) -> Layout:
     fixtures = json.loads(group["fixtures"].asstr()[()])
 
+    def frozen(value: Any) -> Any:
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
     def made(name: str, kind: Any) -> tuple[Any, ...]:
-        return tuple(
-            kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in item.items()}) for item in fixtures[name]
-        )
+        return tuple(kind(**{key: frozen(value) for key, value in item.items()}) for item in fixtures[name])
 
     copper, probes = shapely.from_wkt(group["copper"].asstr()[()]), tuple(map(tuple, fixtures["probes"]))
     return Layout(copper, made("ports", Port), made("vias", Via), made("parts", Part), probes)
 
 
+def _get_response(group: h5py.Group) -> Response:
+    unmeasured = frozenset((int(i), int(j)) for i, j in group.attrs.get("unmeasured", ()))
+    return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured)
+
+
 _PLAIN = ("accuracy", "solver_version", "solver_runs", "cache_hits")
 
 
-def save(result: Result, path: Path) -> Path:
-    """Write a result."""
-    files.make_room(path, "result")
-    with files.writing(path, "result") as file:
+def as_hdf5(result: Result) -> bytes:
+    """The content of result.h5."""
+
+    def fill(file: h5py.File) -> None:
         file.attrs.update({key: getattr(result, key) for key in _PLAIN} | {"created": datetime.now(UTC).isoformat()})
         file.attrs.update({} if result.s_change is None else {"s_change": result.s_change})
         put_design(file, result.design)
         _put_layout(file.create_group("layout"), result.layout)
-        file["warnings"] = np.array(result.warnings, h5py.string_dtype())
+        file["warnings"] = hdf5.strings(result.warnings)
         file.create_group("timings").attrs.update(result.timings)
         for name in ("quantities", "synthesis"):
             put_quantities(file.create_group(name, track_order=True), getattr(result, name))
@@ -206,6 +213,8 @@ def save(result: Result, path: Path) -> Path:
         for name, response in result.responses.items():
             for key, unit in (("f", "Hz"), ("s", ""), ("z0", "ohm")):
                 networks.create_dataset(f"{name}/{key}", data=getattr(response, key)).attrs["unit"] = unit
+            if response.unmeasured:
+                networks[name].attrs["unmeasured"] = sorted(response.unmeasured)
         for name, trace in result.traces.items():
             rows = [trace.values] + ([] if trace.circuit is None else [trace.circuit])
             traces.create_dataset(name, data=rows).attrs["unit"] = trace.unit
@@ -219,12 +228,13 @@ def save(result: Result, path: Path) -> Path:
                 put_signals(group.create_group(f"signals/{label}"), signals)
         for key, value in asdict(result.fields).items() if result.fields else ():
             file[f"fields/{key}"] = value
-    return path
+
+    return hdf5.build("result", fill)
 
 
 def load(path: Path) -> Result:
     """Read a result, without its port signals."""
-    with files.reading(path, "result") as file:
+    with hdf5.reading(path, "result") as file:
         result = Result(
             get_design(file), _get_layout(file["layout"]), get_quantities(file["quantities"]), files={"store": path}
         )
@@ -233,7 +243,7 @@ def load(path: Path) -> Result:
         result.s_change = float(file.attrs["s_change"]) if "s_change" in file.attrs else None
         result.synthesis, result.warnings = get_quantities(file["synthesis"]), list(file["warnings"].asstr()[:])
         result.timings = {key: float(value) for key, value in file["timings"].attrs.items()}
-        result.responses = {name: Response(g["f"][:], g["s"][:], g["z0"][:]) for name, g in file["networks"].items()}
+        result.responses = {name: _get_response(group) for name, group in file["networks"].items()}
         result.traces = {name: Trace(data[0], data.attrs["unit"], *data[1:]) for name, data in file["traces"].items()}
         result.levels = [
             Level(float(g.attrs["resolution"]), (g["x"][:], g["y"][:], g["z"][:]), {}, dict(g["values"].attrs))

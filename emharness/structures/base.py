@@ -15,7 +15,7 @@ from emharness.circuit.board import Board
 from emharness.constants import C0, Array
 from emharness.design import units
 from emharness.design.files import suggest
-from emharness.design.schema import Design, Option
+from emharness.design.schema import Design, Option, Sweep
 from emharness.design.spec import Spec
 from emharness.errors import InputError, SolverError
 from emharness.extract.network import Response
@@ -32,11 +32,15 @@ Dimensions = dict[str, float]
 
 @dataclass(frozen=True)
 class Choice:
-    """An entry of `[options]`: its default, its meaning, and the words allowed if it is a word."""
+    """An entry of `[options]`: its default, its meaning, and the words allowed if it is a word.
+
+    A number is kept in the bare unit of its `kind`, as a design file gives it.
+    """
 
     default: Option
     meaning: str
     words: tuple[str, ...] = ()
+    kind: units.Kind = units.NUMBER
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Structure(ABC):
     kind: ClassVar[str]
     choices: ClassVar[dict[str, Choice]] = {}
     uses_spec: ClassVar[bool] = False
+    spec_keys: ClassVar[tuple[str, ...]] = ("f0",)  # the keys of `[spec]` that it reads, beside those that all read
     uses_layout: ClassVar[bool] = False
     may_be_zero: ClassVar[tuple[str, ...]] = ()
     refinement: ClassVar[float] = 1.0  # on every mesh's resolution, for models so small that it costs nothing
@@ -76,6 +81,9 @@ class Structure(ABC):
         for table, used in (("spec", self.uses_spec), ("layout", self.uses_layout)):
             if getattr(design, table) is not None and not used:
                 raise InputError(f"the kind {self.kind!r} has no use for [{table}]; remove it")
+        if design.spec:
+            self._check_spec_keys(design.spec)
+        self._check_frequencies()
         self.options = {name: choice.default for name, choice in self.choices.items()}
         for name, value in design.options.items():
             self.options[name] = self._option(name, value)
@@ -95,6 +103,22 @@ class Structure(ABC):
                     "limit; a bare length is in mm"
                 )
 
+    def _check_spec_keys(self, spec: Spec) -> None:
+        used = (*self.spec_keys, "z0", "min_feature", "grid")
+        for key in spec.model_dump(exclude_defaults=True):
+            if key not in used:
+                raise InputError(f"the kind {self.kind!r} has no use for spec.{key}; it reads {', '.join(used)}")
+
+    def _check_frequencies(self) -> None:
+        """A frequency far beyond what the substrate can carry is nearly always one in MHz without its unit."""
+        spec, sweep = self.design.spec, self.design.frequency
+        stated = {f"spec.{key}": getattr(spec, key) for key in ("f0", "fc", "f_low", "f_high")} if spec else {}
+        stated |= {"frequency.at": sweep.at, "frequency.start": sweep.start}
+        upper = {f"spec.stopband[{n}].f": point.f for n, point in enumerate(spec.stopband if spec else ())}
+        for key, f in (stated | upper | {"frequency.stop": sweep.stop}).items():
+            if f and f > self.board.highest_frequency * (1 if key in stated else 3):  # a prediction may sweep further
+                raise InputError(f"{key}: {self.board.too_thick(f)}")
+
     def _option(self, name: str, value: Option) -> Option:
         if name not in self.choices:
             raise InputError(f"the kind {self.kind!r} has no option {name!r}; {suggest(name, self.choices)}")
@@ -103,16 +127,17 @@ class Structure(ABC):
             if str(value).lower() not in choice.words:
                 raise InputError(f"options.{name} = {value!r}: {suggest(str(value), choice.words)}")
             return str(value).lower()
-        if (
-            isinstance(value, str)
-            or isinstance(value, bool) != isinstance(choice.default, bool)
-            or not 0 <= value < 1e6
-        ):
-            raise InputError(
-                f"options.{name} = {value!r}: expected "
-                f"{'true or false' if isinstance(choice.default, bool) else 'a positive number'}"
-            )
-        return value
+        if isinstance(choice.default, bool):
+            if not isinstance(value, bool):
+                raise InputError(f"options.{name} = {value!r}: expected true or false")
+            return value
+        try:
+            number = units.bare(units.parse(value, choice.kind), choice.kind)
+        except ValueError as error:
+            raise InputError(f"options.{name} = {value!r}: {error}") from None
+        if not 0 <= number < 1e6:
+            raise InputError(f"options.{name} = {value!r}: expected a positive number")
+        return number
 
     @abstractmethod
     def names(self) -> dict[str, str]:
@@ -124,8 +149,13 @@ class Structure(ABC):
 
     @cached_property
     def synthesis(self) -> Synthesis:
-        """The synthesis, done once."""
-        return self.synthesise()
+        """The synthesis, done once. It never sees the sweep, which therefore cannot change a design."""
+        return self.without_sweep().synthesise()
+
+    def without_sweep(self) -> Self:
+        """The structure on its own usual band. Without a specification, `frequency.at` is what it is sized for."""
+        sweep = Sweep.model_construct(at=None if self.design.spec else self.design.frequency.at)
+        return type(self)(self.design.model_copy(update={"frequency": sweep}))
 
     @cached_property
     def d(self) -> Dimensions:
@@ -280,6 +310,10 @@ class Structure(ABC):
     def caveats(self) -> list[str]:
         """Where the prediction leaves the range of its formulas."""
         return []
+
+    def specified_frequencies(self) -> dict[str, float]:
+        """The frequencies at which the specification asks for something, each by its name in a message."""
+        return {}
 
     def goal(self) -> Goal:
         """What `design` works towards."""

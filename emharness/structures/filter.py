@@ -18,12 +18,15 @@ from emharness.synthesis import ladder, transforms
 from emharness.synthesis.prototypes import Characteristic
 from emharness.synthesis.transforms import Passband
 
+RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband")
+
 
 class Filter(Structure):
     """A two-port filter. Without a specification, its order follows from the names of its dimensions."""
 
     uses_spec = True
     passband: ClassVar[Passband] = "bandpass"
+    spec_keys: ClassVar[tuple[str, ...]] = (*RESPONSE_KEYS, "f0", "fbw", "f_low", "f_high")
     lowest_order: ClassVar[int] = 2
     equal_loads: ClassVar[bool] = False  # whether an even order needs the response that is matched at zero
 
@@ -46,9 +49,6 @@ class Filter(Structure):
                 raise InputError(f"the kind {self.kind!r} needs a [spec], or all its [dimensions]")
             orders = range(self.lowest_order, limits.ORDER + 1)
             return min(orders, key=lambda n: (len(self.names_for(n).keys() ^ self.given.keys()), n % 2 == 0))
-        for name in ("z_load", "coupling_db"):
-            if getattr(self.spec, name):
-                raise InputError(f"spec.{name} means nothing to a filter; remove it")
         order = self.least_order()
         if order < self.lowest_order:
             raise InputError(f"spec.order = {order}: the kind {self.kind!r} needs at least {self.lowest_order}")
@@ -87,11 +87,12 @@ class Filter(Structure):
         """
         d, free = dimensions | self.given, [name for name in self.names() if name[0] == "l"]
         name, f = "f0" if self.passband.startswith("band") else "fc_3db", self.dense_grid()
-        wanted = (
-            self.centre
-            if name == "f0"
-            else filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)[name].value
-        )
+        wanted = self.centre
+        if name == "fc_3db":
+            ideal = filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)
+            if name not in ideal:  # a low order with little ripple falls by 3 dB only far beyond its cut-off
+                return d
+            wanted = ideal[name].value
         for _ in range(0 if self.given.keys() & set(free) else 3):
             ratio = self.trial(d).predicted().get(name, Value(wanted)).value / wanted
             if abs(ratio - 1) < 0.001:
@@ -153,6 +154,14 @@ class Filter(Structure):
 
     def quantities(self, seen: Observation) -> Values:
         return filters.quantities(seen.response.f, seen.response.s, self.passband, self.centre, self.design.spec)
+
+    def specified_frequencies(self) -> dict[str, float]:
+        if self.design.spec is None:
+            return {}
+        stops = {f"stop-band point {n}": point.f for n, point in enumerate(self.spec.stopband, 1)}
+        if self.passband in ("lowpass", "highpass"):
+            return {"the cut-off": self.centre} | stops
+        return dict(zip(("the lower band edge", "the upper band edge"), self.spec.edges, strict=True)) | stops
 
     def goal(self) -> Goal:
         return FilterGoal(self.spec, self.passband, self.characteristic, self.order, self.band[:2])

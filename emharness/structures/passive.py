@@ -23,6 +23,7 @@ class Passive(Structure):
     """A network that works around `spec.f0`. Port 1 is the input; `outputs` and `isolated` count ports from 0."""
 
     uses_spec = True
+    spec_keys: ClassVar[tuple[str, ...]] = ("f0", "f_low", "f_high", "return_loss_db")
     outputs: ClassVar[tuple[int, ...]] = (1,)
     isolated: ClassVar[tuple[int, int] | None] = None
 
@@ -30,8 +31,6 @@ class Passive(Structure):
     def f0(self) -> float:
         """The centre frequency: specified, stated as `frequency.at`, or where the first length is a quarter wave."""
         if self.design.spec:
-            if self.spec.order or self.spec.stopband or self.spec.fc:
-                raise InputError(f"spec.order, stopband and fc mean nothing to the kind {self.kind!r}; remove them")
             if not (self.spec.f0 or self.spec.f_low):
                 raise InputError("spec.f0 is missing")
             return self.spec.centre
@@ -98,6 +97,14 @@ class Passive(Structure):
             "amplitude_balance_db": Value(level[a, 0] - level[b, 0], "dB"),
             "phase_difference": Value(float(np.angle(here[a, 0] / here[b, 0])), "rad"),
         }
+
+    def specified_frequencies(self) -> dict[str, float]:
+        return {"the centre": self.f0} if self.design.spec else {}
+
+    def caveats(self) -> list[str]:
+        if self.design.spec and self.spec.f_low:
+            return ["spec.f_low and f_high only set the centre of this kind; it is not held to the band between them"]
+        return []
 
     def tunable(self) -> list[str]:
         return [name for name in self.names() if name != "w0"]

@@ -19,6 +19,7 @@ class Coupler(Passive):
 
     kind = "coupler"
     choices = {"compensated": Choice(False, "add a capacitor `c` across each end, which slows the odd mode")}
+    spec_keys = (*Passive.spec_keys, "coupling_db")
     outputs = (1, 2)
     isolated = (3, 0)
 

@@ -7,7 +7,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit import discontinuities as model
-from emharness.circuit import lines
+from emharness.circuit import lines, static_gap
 from emharness.circuit.nodal import GROUND, Netlist
 from emharness.constants import Array
 from emharness.errors import InputError
@@ -62,7 +62,7 @@ class Gap(Discontinuity):
         return self.assemble([((way * self.d["s"] / 2, 0.0), 0, way, self.d["w"], 0.0) for way in (-1, 1)])
 
     def circuit(self, f: Array) -> Response:
-        net, (series, shunt) = Netlist(f), model.gap(self.board, self.d["w"], self.d["s"])
+        net, (series, shunt) = Netlist(f), static_gap.capacitances(self.board.lossless(), self.d["w"], self.d["s"])
         a, b = net.node(), net.node()
         for first, second, c in ((a, b, series), (a, GROUND, shunt), (b, GROUND, shunt)):
             net.admittance(first, second, net.s * c)
@@ -74,9 +74,7 @@ class Gap(Discontinuity):
         return {"cg": Value(-y[1, 0], "F"), "cp": Value(y[0, 0] + y[1, 0], "F")}
 
     def caveats(self) -> list[str]:
-        w, board = self.d["w"], self.board
-        ranges = {"w_h": (w / board.h, 0.5, 2), "s_w": (self.d["s"] / w, 0.1, 1), "er": (board.er, 2.5, 15)}
-        return model.outside("Garg and Bahl's gap model", board, **ranges)
+        return model.outside("the static solution of a thin gap", self.board, t_s=(self.board.t / self.d["s"], 0, 0.2))
 
 
 class OpenEnd(Discontinuity):
@@ -203,7 +201,7 @@ class Step(Discontinuity):
 
     def caveats(self) -> list[str]:
         ratio = max(self.d["w"] / self.d["w2"], self.d["w2"] / self.d["w"])
-        return model.outside("Oliner's step model", self.board, wide_narrow=(ratio, 1.5, 20))
+        return model.outside("our step model, after Oliner,", self.board, wide_narrow=(ratio, 1.5, 20))
 
 
 class Tee(Discontinuity):

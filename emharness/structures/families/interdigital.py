@@ -4,6 +4,7 @@ import numpy as np
 
 from emharness.circuit import discontinuities, lines, section
 from emharness.constants import C0, Array
+from emharness.design import units
 from emharness.extract.values import Value, series
 from emharness.layout.model import Via
 from emharness.structures import shapes
@@ -20,7 +21,9 @@ class Interdigital(Filter):
     kind = "interdigital"
     choices = {
         "z1": Choice(
-            0.0, "impedance of a resonator with its neighbours grounded; 0 matches the tapped line to the port"
+            0.0,
+            "impedance of a resonator with its neighbours grounded; 0 matches the tapped line to the port",
+            kind=units.RESISTANCE,
         )
     }
 

@@ -8,6 +8,8 @@ import shapely
 from emharness.circuit import discontinuities, lines
 from emharness.circuit.nodal import Netlist
 from emharness.constants import C0, Array
+from emharness.design import units
+from emharness.errors import InputError
 from emharness.extract.network import Response
 from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values
@@ -59,7 +61,7 @@ class Line(Uniform):
     """One strip: its power-current impedance, effective permittivity and loss per metre."""
 
     kind = "line"
-    choices = {"z0": Choice(0.0, "find `w` from this impedance")}
+    choices = {"z0": Choice(0.0, "find `w` from this impedance", kind=units.RESISTANCE)}
 
     def names(self) -> dict[str, str]:
         return {"w": "strip width", "length": "length of the stored two-port; it does not affect the quantities"}
@@ -69,6 +71,11 @@ class Line(Uniform):
         if self.options["z0"]:
             found["w"] = lines.width_for(self.board, float(self.options["z0"]), self.band[2])
         return Synthesis(found)
+
+    def caveats(self) -> list[str]:
+        if self.options["z0"] and "w" in self.given:
+            return ["options.z0 has no effect, because dimensions.w is given"]
+        return []
 
     def cross_section(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return (self.d["w"],), ()
@@ -93,8 +100,8 @@ class CoupledLines(Uniform):
 
     kind = "coupled-lines"
     choices = {
-        "z_even": Choice(0.0, "with `z_odd`: find `w` and `s` from these impedances"),
-        "z_odd": Choice(0.0, "see `z_even`"),
+        "z_even": Choice(0.0, "with `z_odd`: find `w` and `s` from these impedances", kind=units.RESISTANCE),
+        "z_odd": Choice(0.0, "see `z_even`", kind=units.RESISTANCE),
     }
 
     def names(self) -> dict[str, str]:
@@ -104,7 +111,9 @@ class CoupledLines(Uniform):
     def synthesise(self) -> Synthesis:
         found = {"length": self.design.enclosure.length or 4 * self.board.h}
         even, odd = float(self.options["z_even"]), float(self.options["z_odd"])
-        if even > odd > 0:
+        if even or odd:
+            if not even > odd > 0:
+                raise InputError("options.z_even and options.z_odd go together, and z_even is the higher")
             found["w"], found["s"] = lines.pair_for(self.board, even, odd, self.band[2])
         return Synthesis(found | {"w2": (found | self.given).get("w", 1.0)})
 
@@ -124,6 +133,8 @@ class CoupledLines(Uniform):
 
     def caveats(self) -> list[str]:
         board, d = self.board, self.d
+        if self.options["z_even"] and self.given.keys() & {"w", "s"}:
+            return ["options.z_even and z_odd are not met, because dimensions.w or s is given"]
         if board.lid or board.t or d["w"] != d["w2"]:
             return []
         ranges = {"w_h": (d["w"] / board.h, 0.1, 10), "s_h": (d["s"] / board.h, 0.1, 10), "er": (board.er, 1, 18)}

@@ -14,6 +14,8 @@ from emharness.structures.strips import Strips
 class Match(Passive):
     """A two-port between unequal impedances."""
 
+    spec_keys = (*Passive.spec_keys, "z_load")
+
     @property
     def z_load(self) -> float:
         """The impedance of port 2."""

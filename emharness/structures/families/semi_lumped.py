@@ -4,16 +4,20 @@ import numpy as np
 
 from emharness.circuit import lines
 from emharness.constants import C0
+from emharness.design import units
 from emharness.errors import InputError
 from emharness.extract.values import Value, Values
 from emharness.structures.base import Choice, Dimensions, folded
 from emharness.structures.cascade import Cascade, Element, Sections
+from emharness.structures.filter import RESPONSE_KEYS
 from emharness.structures.tuning import polish
 from emharness.synthesis import ladder
 
 _LEVELS = {
-    "z_high": Choice(0.0, "impedance of the inductors; 0 chooses it from the substrate and `min_feature`"),
-    "z_low": Choice(0.0, "impedance of the capacitors; 0 chooses it from the wavelength"),
+    "z_high": Choice(
+        0.0, "impedance of the inductors; 0 chooses it from the substrate and `min_feature`", kind=units.RESISTANCE
+    ),
+    "z_low": Choice(0.0, "impedance of the capacitors; 0 chooses it from the wavelength", kind=units.RESISTANCE),
 }
 _FIRST = {"first": Choice("inductor", "the element next to port 1", ("inductor", "capacitor"))}
 
@@ -22,6 +26,7 @@ class SemiLumped(Cascade):
     """Steps and tees weigh heavily on such short lines, so the textbook lengths are then tuned on the circuit."""
 
     passband = "lowpass"
+    spec_keys = (*RESPONSE_KEYS, "fc")
     equal_loads = True
 
     def impedance(self, label: str, inductor: bool) -> float:

@@ -6,10 +6,12 @@ import numpy as np
 
 from emharness import limits
 from emharness.constants import Array
+from emharness.design import units
 from emharness.errors import InputError
 from emharness.extract.values import Value, Values, series
 from emharness.structures.base import Choice
 from emharness.structures.cascade import Cascade, Element, Sections, alternating
+from emharness.structures.filter import RESPONSE_KEYS
 from emharness.synthesis import stubs
 
 
@@ -42,7 +44,9 @@ class StubBandpass(Commensurate):
             "wide", "Matthaei's for wide bands, or equal lines and stubs from their slope", ("wide", "narrow")
         ),
         "paired": Choice(False, "split each stub into two opposite ones"),
-        "zero": Choice(0.0, "lower transmission zero of open stubs, in GHz; 0 puts it at half of f0"),
+        "zero": Choice(
+            0.0, "lower transmission zero of open stubs, in GHz; 0 puts it at half of f0", kind=units.FREQUENCY
+        ),
         "level": Choice(2.0, "admittance level inside the filter, for the wide method"),
     }
 
@@ -54,6 +58,8 @@ class StubBandpass(Commensurate):
         shorted = self.options["stubs"] == "shorted"
         if self.options["zero"] and (shorted or self.equal_loads):
             raise InputError('options.zero needs stubs = "open" and method = "wide"')
+        if self.equal_loads and self.options["level"] != self.choices["level"].default:
+            raise InputError('options.level needs method = "wide"')
         sides = [2 if self.options["paired"] else 1 - 2 * (i % 2) for i in range(order)]
         return alternating(order, sides, shorted, bool(self.options["zero"]))
 
@@ -108,6 +114,7 @@ class StubHighpass(Commensurate):
 
     kind = "stub-highpass"
     passband = "highpass"
+    spec_keys = (*RESPONSE_KEYS, "fc", "f_high")
 
     @property
     def theta(self) -> float:
@@ -153,6 +160,7 @@ class KurodaLowpass(Commensurate):
 
     kind = "kuroda-lowpass"
     passband = "lowpass"
+    spec_keys = (*RESPONSE_KEYS, "fc")
     equal_loads = slim = True
     choices = {
         "doubled": Choice(

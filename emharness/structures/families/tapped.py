@@ -7,6 +7,7 @@ import numpy as np
 
 from emharness.circuit import lines
 from emharness.circuit.roots import find_root
+from emharness.design import units
 from emharness.errors import InputError
 from emharness.extract.values import Value, Values, series
 from emharness.structures import shapes
@@ -184,7 +185,11 @@ class Combline(Tapped):
     kind = "combline"
     resonator, orientation = "quarter-wave", "aligned"
     tap_meaning = "tap's centre line from the via"
-    choices = {"theta": Choice(90.0, "electrical length in degrees; under 90 adds a capacitor `c` to each resonator")}
+    choices = {
+        "theta": Choice(
+            90.0, "electrical length in degrees; under 90 adds a capacitor `c` to each resonator", kind=units.ANGLE
+        )
+    }
 
     @property
     def theta(self) -> float:

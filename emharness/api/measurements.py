@@ -1,0 +1,196 @@
+"""The calls that take measurements: comparing two responses, and fitting a substrate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emharness.api.simulation import run
+from emharness.api.sources import Source, inputs_of, load, number
+from emharness.api.storing import picture, warn
+from emharness.circuit.board import Board
+from emharness.design import files as design_files
+from emharness.design import units
+from emharness.design.text import user_path
+from emharness.errors import InputError
+from emharness.extract import comparison
+from emharness.extract.network import Response
+from emharness.flows import measurement
+from emharness.store import results, touchstone
+from emharness.store.output import Output
+from emharness.store.results import Quantities, Quantity
+from emharness.structures.registry import understand
+
+__all__ = ["compare", "fit_substrate"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How the second response departs from the first. `zeros` has a name and the frequency in each, or None."""
+
+    name: str
+    quantities: Quantities
+    zeros: list[tuple[str, float | None, float | None]]
+    responses: tuple[Response, Response]
+    warnings: list[str]
+    plot: Path
+    solver_runs: int = 0
+    cache_hits: int = 0
+
+    @property
+    def networks(self) -> list[Any]:
+        """Both as scikit-rf networks, on the first one's reference impedances."""
+        return [results.as_network(response, self.name) for response in self.responses]
+
+    def as_json(self) -> dict[str, Any]:
+        """The line that `--json` prints."""
+        line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
+        line |= {
+            "warnings": self.warnings,
+            "plot": str(self.plot),
+            "quantities": results.quantities_json(self.quantities),
+        }
+        return line | {"zeros": [{"name": name, "a": a, "b": b} for name, a, b in self.zeros]}
+
+
+def _is_design(source: Source) -> bool:
+    if not isinstance(source, str | PathLike):
+        return True
+    path = user_path(source)
+    return (
+        path.suffix.lower() == ".toml"
+        or not (path.suffix or path.is_file())
+        or str(source) in design_files.shipped_models()
+    )
+
+
+def _port_numbers(ports: str | Sequence[int]) -> list[int]:
+    try:
+        return [int(number) for number in (ports.split(",") if isinstance(ports, str) else ports)]
+    except ValueError:
+        raise InputError(f"--ports {ports}: expected port numbers, such as 1,3") from None
+
+
+def _on_common_ground(sides: list[Response], names: list[str], holds: str | None) -> tuple[Response, Response]:
+    """Two responses with the same ports and impedances, each reduced to the entries that both have measured."""
+    count = max(2 if holds == "s21" else 1, *(len(side.z0) for side in sides))
+    first, second = (measurement.holding(side, holds, count, name) for side, name in zip(sides, names, strict=True))
+    if second.unmeasured and not first.unmeasured:
+        first = measurement.on_impedances(first, second.z0, names[0])
+    second = measurement.on_impedances(second, first.z0, names[1])
+    shared = first.known & second.known
+    if holds == "s11":
+        shared[1:] = shared[:, 1:] = False
+    if not shared.any():
+        raise InputError(f"{names[0]} and {names[1]} have no measured S-parameter in common")
+    return first.keeping(shared), second.keeping(shared)
+
+
+def compare(
+    a: Source,
+    b: Source,
+    *,
+    holds: str | None = None,
+    ports: str | Sequence[int] | None = None,
+    out: str | Path = "runs",
+    **options: Any,
+) -> Comparison:
+    """Two designs or Touchstone files against each other.
+
+    `holds` is "s11" or "s21": what a one-port file of a larger device holds. `ports`, such as (1, 3), are the ports
+    of `a` to which those of `b` were connected; its others are taken as matched.
+    """
+    from emharness.report import plots
+
+    if holds not in (None, "s11", "s21"):
+        raise InputError(f"--holds {holds}: expected s11 or s21")
+    numbers = None if ports is None else _port_numbers(ports)
+    paths = {n: user_path(str(source)) for n, source in enumerate((a, b)) if not _is_design(source)}
+    read = {n: touchstone.read(path) for n, path in paths.items()}
+    inputs = list(paths.values())
+    inputs += [
+        path
+        for n, source in enumerate((a, b))
+        if n not in read
+        for path in inputs_of(source, load(source, options.get("set")))
+    ]
+    ran = {n: run(source, out=out, other_inputs=inputs, **options) for n, source in enumerate((a, b)) if n not in read}
+    names = [ran[n].name if n in ran else paths[n].stem for n in (0, 1)]
+    if portless := [result.name for result in ran.values() if "full_wave" not in result.responses]:
+        raise InputError(f"{portless[0]} has no ports, so no response to compare")
+    sides = [ran[n].responses["full_wave"] if n in ran else read[n][0] for n in (0, 1)]
+    if numbers:
+        sides[0] = measurement.at_ports(sides[0], measurement.port_indices(numbers, len(sides[0].z0), "--ports"))
+    first, second = _on_common_ground(sides, names, holds)
+    values, zeros = comparison.differences(first, second)
+    name, output = f"{names[0][:70]} against {names[1][:70]}", Output(inputs)
+    figure = plots.responses(name, {f"a: {names[0]}": first, f"b: {names[1]}": second})
+    plot = picture(output, user_path(out) / "comparisons" / f"{names[0][:70]}--{names[1][:70]}.png", figure)
+    warnings = [note for _, notes in read.values() for note in notes]
+    warnings += [note for result in ran.values() for note in result.warnings] + output.take_notes()
+    quantities = {key: Quantity(value.value, value.unit) for key, value in values.items()}
+    counts = sum(result.solver_runs for result in ran.values()), sum(result.cache_hits for result in ran.values())
+    return Comparison(name, quantities, zeros, (first, second), warnings, plot, *counts)
+
+
+def fit_substrate(
+    short: str | Path,
+    long: str | Path,
+    *,
+    extra: float | str,
+    w: float | str,
+    h: float | str,
+    thickness: float | str = "35 um",
+    conductivity: float | str = 5.8e7,
+    at: float | str = 1,
+    stop: float | str | None = None,
+    out: str | Path | None = None,
+) -> Quantities:
+    """er and tand at the frequency `at`, from two measured lines that differ only by the length `extra`.
+
+    The uncertainty is the scatter between four parts of the band. With `out`, the fit is also plotted.
+    """
+    metal = (
+        {"thickness": thickness, "conductivity": conductivity}
+        if number(thickness, units.THICKNESS, "thickness")
+        else {}
+    )
+    design = load(
+        {
+            "kind": "line",
+            "substrate": {"er": 2, "h": h, "at": at},
+            "conductor": metal,
+            "dimensions": {"w": w, "length": extra},
+        }
+    )
+    sizes, paths, lines = understand(design).d, [user_path(short), user_path(long)], []
+    for path in paths:
+        line, notes = touchstone.read(path)
+        if line.unmeasured:
+            raise InputError(
+                f"{path} is a one-path measurement, and `fit` needs S22 too, to take the connectors out; measure "
+                "each line in both directions"
+            )
+        warn(notes)
+        lines.append(line)
+    if any(len(line.z0) != 2 or len(line.f) < 16 for line in lines):
+        raise InputError("fit needs two two-port files of at least 16 frequencies")
+    f, gamma = comparison.propagation(
+        lines[0], replace(lines[1], s=lines[1].renormalised(lines[0].z0)), sizes["length"]
+    )
+    keep = f <= (number(stop, units.FREQUENCY, "stop") if stop else np.inf)
+    if keep.sum() < 16 or np.median(gamma.imag * 3e8 / (2 * np.pi * f)) < 0.99:
+        raise InputError(
+            "the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order"
+        )
+    values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Board.of(design), sizes["w"])
+    if out is not None:
+        from emharness.report import plots
+
+        output, figure = Output(paths), plots.propagation(f[keep], gamma[keep], fitted)
+        picture(output, user_path(out) / "comparisons" / "substrate-fit.png", figure)
+        warn(output.take_notes())
+    return {name: Quantity(float(v.value), v.unit, float(v.resolution)) for name, v in values.items()}

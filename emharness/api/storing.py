@@ -1,0 +1,119 @@
+"""Writing each kind of outcome, with its pictures, into the design's folder."""
+
+import csv
+import hashlib
+import io
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from emharness.design import files as design_files
+from emharness.errors import HarnessError, HarnessWarning, SolverError
+from emharness.flows.tune import Tuning
+from emharness.report import tables
+from emharness.store import curves, results, touchstone
+from emharness.store.curves import Curve
+from emharness.store.folders import RESULT, Folder
+from emharness.store.output import Output
+from emharness.store.results import Result
+from emharness.version import __version__
+
+_EARLIER = "earlier"  # the subfolder to which a result moves when a later run of its design fails
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Tell the user, from a call whose result has no list of warnings."""
+    for note in notes:
+        warnings.warn(note, HarnessWarning, stacklevel=3)
+
+
+def picture(output: Output, path: Path, figure: Any) -> Path:
+    """Write a figure in the form that the file's extension names."""
+    from emharness.report import canvas
+
+    return output.write(path, canvas.render(figure, path.suffix[1:].lower()))
+
+
+def _result_plot(output: Output, path: Path, result: Result) -> Path:
+    """A plot that already shows these very numbers is not drawn again."""
+    arrays = [array for response in result.responses.values() for array in (response.f, response.s)]
+    arrays += [trace.values for trace in result.traces.values()]
+    content = [__version__.encode(), result.layout.copper.wkb, *(array.tobytes() for array in arrays)]
+    stamp = hashlib.sha256(b"".join(content)).hexdigest()
+    if path.is_file() and stamp.encode() in path.read_bytes()[:400]:
+        return path
+    from emharness.report import canvas, drawings, plots
+
+    figure = plots.result(result) or drawings.layout_figure(result.layout, result.name)
+    return output.write(path, canvas.render(figure, stamp=stamp))
+
+
+def store_result(output: Output, folder: Folder, result: Result) -> Result:
+    """Write a result's HDF5 file, Touchstone files and pictures, and take away what is left of the one before."""
+    path, name = folder.claim(), result.name
+    result.files["store"] = output.write(path / RESULT, results.as_hdf5(result))
+    if response := result.responses.get("full_wave"):
+        result.files["touchstone"] = output.write(path / f"{name}.s{len(response.z0)}p", touchstone.version_1(response))
+        if (response.z0 != 50).any():
+            result.files["touchstone_2"] = output.write(path / f"{name}.ts", touchstone.version_2(response))
+    result.files["plot"] = _result_plot(output, path / f"{name}.png", result)
+    if result.fields:
+        from emharness.report import drawings
+
+        result.files["fields"] = picture(
+            output, path / "fields.png", drawings.field_figure(result.layout, result.fields)
+        )
+    output.retire(old for old in folder.result_files() if old not in result.files.values())
+    result.warnings += [*folder.notes, *output.take_notes()]
+    return result
+
+
+def store_failure(output: Output, folder: Folder, error: HarnessError) -> HarnessError:
+    """Write the log of a failed run, and move the result of an earlier one aside. Returns the error to raise."""
+    if not (isinstance(error, SolverError) and error.log is not None):
+        return error
+    path = folder.claim()
+    log = output.write(path / "solver.log", error.log)
+    message = f"{error}. The solver's log is in {log}"
+    if earlier := [old for old in folder.result_files() if old != log]:
+        output.retire(Folder(path / _EARLIER, folder.design, None).result_files())
+        if output.retire(earlier, path / _EARLIER):
+            message += f", and the earlier result is now in {path / _EARLIER}"
+    return SolverError("; ".join([message, *output.take_notes()]))
+
+
+def curve_file(axes: Iterable[str]) -> str:
+    """The name of the HDF5 file of a curve in these dimensions."""
+    return f"curve-{'-'.join(axes)}.h5"
+
+
+def store_curve(output: Output, folder: Folder, curve: Curve) -> None:
+    """Write a curve's HDF5 file, table and plot, and the solver's log of any point that failed."""
+    from emharness.report import plots
+
+    path = folder.claim() / curve_file(curve.axes)
+    curve.files["store"] = output.write(path, curves.as_hdf5(curve))
+    curve.files["csv"] = output.write(path.with_suffix(".csv"), curve.as_csv())
+    curve.files["plot"] = picture(output, path.with_suffix(".png"), plots.curve(curve))
+    if curve.logs:
+        curve.files["log"] = output.write(path.with_suffix(".log"), "\n".join(curve.logs))
+    else:
+        output.retire([path.with_suffix(".log")])
+    curve.warnings += [*folder.notes, *output.take_notes()]
+
+
+def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
+    """Write the final result, the tuned design, the table of demands, and the plot of the first and final response."""
+    from emharness.report import plots
+
+    store_result(output, folder, tuning.result)
+    name, table = tuning.design.name, io.StringIO()
+    csv.writer(table).writerows(tables.specification(tuning.table()))
+    shown = {"final": tuning.result.responses["full_wave"], "first": tuning.first.responses["full_wave"]}
+    tuning.files = {
+        "design_file": output.write(folder.path / f"{name}.toml", design_files.dumps(tuning.design)),
+        "table": output.write(folder.path / "specification.csv", table.getvalue()),
+        "plot": picture(output, folder.path / "first-and-final.png", plots.responses(name, shown)),
+    }
+    tuning.result.warnings += output.take_notes()

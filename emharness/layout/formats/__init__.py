@@ -1,0 +1,1 @@
+"""Layout files: Gerber, Excellon and DXF in; those and KiCad footprints out."""

@@ -1,0 +1,138 @@
+"""A layout as files for a board house or a PCB editor."""
+
+import io
+import json
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.errors import InputError
+from emharness.layout.formats import readers
+from emharness.layout.model import Layout, pieces
+from emharness.version import __version__
+
+GERBER_SUFFIXES = (".gbr", ".ger", ".gtl")
+_MASK_MARGIN = 5e-4  # solder mask near a strip would detune it
+
+
+def _without_holes(copper: BaseGeometry) -> list[shapely.Polygon]:
+    """The copper cut through each of its holes, for formats whose polygons can have none."""
+    found = []
+    for piece in pieces(copper):
+        if not piece.interiors:
+            found.append(piece)
+            continue
+        holes = sorted(piece.interiors, key=lambda ring: ring.bounds[0])
+        x = round(shapely.Polygon(holes[len(holes) // 2]).representative_point().x, 9)
+        x0, y0, x1, y1 = piece.bounds
+        for half in (shapely.box(x0 - 1, y0 - 1, x, y1 + 1), shapely.box(x, y0 - 1, x1 + 1, y1 + 1)):
+            found += _without_holes(piece.intersection(half))
+    return found
+
+
+def _gerber(layout: Layout) -> str:
+    lines = [f"%TF.GenerationSoftware,emharness,emharness,{__version__}*%", "%TF.FileFunction,Copper,L1,Top*%"]
+    lines += ["%TF.FilePolarity,Positive*%", "%FSLAX46Y46*%", "%MOMM*%", "%ADD10C,0.010000*%", "%LPD*%", "G01*", "D10*"]
+    for piece in _without_holes(layout.copper):
+        points = np.round(shapely.get_coordinates(piece.exterior) * 1e9).astype(int)
+        lines += ["G36*", *(f"X{x}Y{y}D0{1 if n else 2}*" for n, (x, y) in enumerate(points)), "G37*"]
+    return "\n".join([*lines, "M02*", ""])
+
+
+def _excellon(layout: Layout) -> str:
+    sizes = sorted({via.d for via in layout.vias})
+    lines = ["M48", "; #@! TF.FileFunction,Plated,1,2,PTH", "FMAT,2", "METRIC"]
+    lines.append("; #@! TA.AperFunction,Plated,PTH,ViaDrill")
+    lines += [*(f"T{n}C{d * 1e3:.4f}" for n, d in enumerate(sizes, 1)), "%", "G90", "G05"]
+    for n, d in enumerate(sizes, 1):
+        lines += [f"T{n}", *(f"X{via.at[0] * 1e3:.5f}Y{via.at[1] * 1e3:.5f}" for via in layout.vias if via.d == d)]
+    return "\n".join([*lines, "M30", ""])
+
+
+def _kicad(drawn: Layout, name: str) -> str:
+    """The copper is a graphic that ties the pads together; vias share the pad number after the last port."""
+    layout = drawn.centred()
+
+    def xy(x: float, y: float) -> str:
+        return f"{x * 1e3 + 0.0:.6f} {-y * 1e3 + 0.0:.6f}"  # KiCad's y points down
+
+    def polygon(shape: shapely.Polygon, layer: str, fill: str = "solid", width: float = 0) -> str:
+        points = " ".join(f"(xy {xy(x, y)})" for x, y in shape.exterior.coords[:-1])
+        return f'(fp_poly (pts {points}) (stroke (width {width}) (type solid)) (fill {fill}) (layer "{layer}"))'
+
+    _, low, _, high = layout.copper.bounds
+    ground, opening = len(layout.ports) + 1, layout.copper.envelope.buffer(_MASK_MARGIN, join_style="mitre")
+    numbers = ", ".join(str(n) for n in range(1, ground + bool(layout.vias)))
+    lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
+    lines += [f'(net_tie_pad_groups "{numbers}")'] * ("," in numbers)
+    for kind, text, y, layer in (
+        ("reference", "REF**", high + 1.5e-3, "F.SilkS"),
+        ("value", name, low - 1.5e-3, "F.Fab"),
+    ):
+        lines.append(
+            f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(0, y)}) (layer "{layer}") '
+            "(effects (font (size 1 1) (thickness 0.15))))"
+        )
+    lines += [polygon(piece, "F.Cu") for piece in _without_holes(layout.copper)]
+    lines += [polygon(opening, "F.Mask"), polygon(opening, "F.CrtYd", "none", 0.05)]
+    for number, port in enumerate(layout.ports, 1):
+        edge = port.at[port.axis]
+        x0, y0, x1, y1 = port.strip(edge, edge - port.outward * min(port.width, 2e-4)).bounds
+        size = f"{(x1 - x0) * 1e3:.6f} {(y1 - y0) * 1e3:.6f}"
+        lines.append(
+            f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu" "F.Mask"))'
+        )
+    for via in layout.vias:
+        pad = f"{1.4 * via.d * 1e3:.4f}"
+        lines.append(
+            f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill '
+            f'{via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))'
+        )
+    return (
+        f"(footprint {json.dumps(name, ensure_ascii=False)} (version 20221018) (generator emharness)\n  "
+        + "\n  ".join(lines)
+        + "\n)\n"
+    )
+
+
+def _dxf(layout: Layout) -> str:
+    """Closed outlines on the layer COPPER, vias as circles on VIAS, and port numbers on PORTS, in millimetres."""
+    import ezdxf
+
+    document = ezdxf.new("R2000", units=4)
+    space = document.modelspace()
+    for name, colour in (("COPPER", 30), ("VIAS", 7), ("PORTS", 5)):
+        document.layers.add(name, color=colour)
+    for ring in shapely.get_rings(pieces(layout.copper)):
+        space.add_lwpolyline(
+            np.round(shapely.get_coordinates(ring)[:-1] * 1e3, 7).tolist(), close=True, dxfattribs={"layer": "COPPER"}
+        )
+    for via in layout.vias:
+        space.add_circle(np.multiply(via.at, 1e3).tolist(), via.d * 500, dxfattribs={"layer": "VIAS"})
+    for number, port in enumerate(layout.ports, 1):
+        space.add_text(
+            str(number),
+            height=port.width * 500,
+            dxfattribs={"layer": "PORTS", "insert": np.multiply(port.at, 1e3).tolist()},
+        )
+    text = io.StringIO()
+    document.write(text)
+    return text.getvalue()
+
+
+def render(layout: Layout, suffix: str, name: str) -> dict[str, str]:
+    """The text of the file with this suffix (under ""), and of any that goes with it (under its own suffix)."""
+    if suffix in GERBER_SUFFIXES:
+        return {"": _gerber(layout)} | ({".drl": _excellon(layout)} if layout.vias else {})
+    if suffix == ".drl":
+        return {"": _excellon(layout)}
+    if suffix == ".kicad_mod":
+        return {"": _kicad(layout, name)}
+    if suffix != ".dxf":
+        raise InputError(
+            f"cannot export {suffix or 'a name without an extension'}; use .dxf, .gbr, .drl, .kicad_mod, "
+            ".svg, .pdf, .png or .xml"
+        )
+    readers.need_ezdxf()
+    return {"": _dxf(layout)}

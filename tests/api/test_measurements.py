@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from conftest import FILES, values
+
+import emharness
+from emharness.extract.network import Response
+from emharness.store import touchstone
+
+HERE = FILES / "measurements"
+pytestmark = pytest.mark.filterwarnings("ignore::emharness.HarnessWarning")
+
+
+def compared(out, a, b, **options):
+    return values(emharness.compare(HERE / a, HERE / b, out=out, **options))
+
+
+@pytest.mark.parametrize("other", ["bp-2.2.s2p", "bp-2.0-at-75.s2p"])
+def test_a_one_path_file_compares_as_the_full_one_does(out, other):
+    full, one_path = (compared(out, other, name) for name in ("bp-2.0.s2p", "bp-2.0-one-path.s2p"))
+    for name in ("frequency_shift", "level_difference_db"):
+        assert one_path[name] == pytest.approx(full[name], abs=2e-3)
+    assert compared(out, "bp-2.0.s2p", "bp-2.0-one-path.s2p")["largest_s_difference"] < 1e-12
+
+
+@pytest.mark.parametrize("form", ["RI", "MA", "DB"])
+def test_what_a_one_path_file_did_not_measure_is_nan(tmp_path, form):
+    (tmp_path / "a.s2p").write_text(f"# GHz S {form} R 50\n1 0.1 0.2 0.3 0.4 0 0 0 0")
+    with pytest.warns(emharness.HarnessWarning, match="S12, S22"):
+        assert np.isnan(emharness.read_touchstone(tmp_path / "a.s2p").s[0]).tolist() == [[False, True]] * 2
+
+
+def test_a_one_path_file_is_refused_where_s22_is_needed():
+    with pytest.raises(emharness.InputError, match="needs S22"):
+        emharness.fit_substrate(*(HERE / f"line-{n}-one-path.s2p" for n in ("short", "long")), extra=50, w=3, h=1.5)
+    with pytest.raises(emharness.InputError, match="S22 among them"):
+        emharness.predict("hairpin-5", set={"measurement": HERE / "bp-2.0-one-path.s2p", "spec.z0": 75})
+
+
+def test_a_design_gets_from_each_file_just_the_quantities_that_it_has_measured(simulate):
+    def measured(file, holds=None):
+        entry = {"file": HERE / file} | ({"holds": holds} if holds else {})
+        found = simulate(FILES / "designs" / "stale.toml", set={"measurement": entry, "frequency.at": 2.3}).quantities
+        return {name: quantity.measured for name, quantity in found.items() if quantity.measured is not None}
+
+    full = measured("bp-2.0.s2p")
+    assert measured("bp-2.0-one-path.s2p") == full
+    assert measured("bp-2.0-s11.s1p", "s11") == {"s11_db": full["s11_db"]}
+    assert measured("bp-2.0-s21.s1p", "s21") == {name: value for name, value in full.items() if name != "s11_db"}
+
+
+@pytest.mark.parametrize("first", ["bp-2.0-s11.s1p", "bp-2.0.s2p"])
+def test_holds_s11_compares_the_reflections(out, first):
+    found = compared(out, first, "bp-2.2-s11.s1p", holds="s11")
+    assert found["frequency_shift"] == pytest.approx(0.1, abs=0.003) and found["largest_difference_db"] > 10
+
+
+def test_a_three_port_measured_in_pairs(cli, tmp_path):
+    s = np.random.default_rng(1).uniform(0.1, 0.3, (9, 3, 3)) + 0j
+    for name, part in (("a.s3p", s), ("b.s2p", s[:, ::2, ::2])):
+        (tmp_path / name).write_text(
+            touchstone.version_1(Response(np.arange(1, 10) * 1e9, part, np.full(len(part[0]), 50.0)))
+        )
+    command = ["compare", tmp_path / "a.s3p", tmp_path / "b.s2p", "--json"]
+    right, wrong = (cli(*command, "--ports", pair).lines[0]["quantities"] for pair in ("1,3", "1,2"))
+    assert right["largest_s_difference"]["value"] < 1e-8 < 0.05 < wrong["largest_s_difference"]["value"]
+    assert "--ports 1,3" in cli(*command, status=2).stderr
+
+
+def test_hfss_s_matrix_of_impedances_gives_40_ohm_ports():
+    s = emharness.read_touchstone(HERE / "hfss-terminal-40ohm.s2p").s
+    assert s[0, 0, 0] == pytest.approx((32 - 50) / (32 + 50))  # a quarter wave of 40 ohm turns 50 ohm into 32
+
+
+def test_power_waves_are_matched_by_the_conjugate_load():
+    assert emharness.read_touchstone(HERE / "power_waves.s1p").z.item() == pytest.approx(30 + 10j)
+
+
+@pytest.mark.parametrize("name", ["comment.s1p", "one_noise_row.s2p"])
+def test_comments_and_a_lone_row_of_noise_data_leave_two_rows(name):
+    assert len(emharness.read_touchstone(HERE / name).f) == 2

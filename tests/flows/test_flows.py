@@ -1,0 +1,104 @@
+import csv
+import shutil
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from conftest import values
+
+import emharness
+
+HAIRPIN = {
+    "name": "three",
+    "kind": "hairpin",
+    "substrate": {"er": 10.2, "h": 1.27},
+    "spec": {"order": 3, "f0": 2.4, "fbw": 0.12, "grid": 0.005},
+    "dimensions": {"w": 1.0},
+}
+
+
+def test_a_curve_is_smooth_inverts_and_extends(out, simulate):
+    curve = emharness.curve("hairpin-k", {"s": "0.55:1.15:4"}, {"k": [0.1]}, out=out, accuracy="draft")
+    (solution,) = curve.solutions
+    assert solution.point.quantities["k"].value == pytest.approx(0.1, rel=0.01)
+    assert curve(**curve.invert(k=0.12))["k"] == pytest.approx(0.12, rel=1e-4)
+    with pytest.raises(emharness.InputError, match="not extrapolated"):
+        curve.invert(k=0.3)
+    with pytest.raises(emharness.InputError, match="not extrapolated"):
+        curve(s=2e-3)
+    assert emharness.open_result(curve.files["store"]).as_json()["solutions"] == curve.as_json()["solutions"]
+    rows = list(csv.DictReader(curve.files["csv"].read_text().splitlines()))
+    assert [float(row["k"]) for row in rows] == [point.quantities["k"].value for point in curve.points]
+    longer = emharness.curve("hairpin-k", {"s": "0.55:1.35:5"}, out=out, accuracy="draft")
+    assert (longer.solver_runs, longer.cache_hits) == (1, 4)
+    assert curve(s=0.65e-3)["k"] == pytest.approx(
+        values(simulate("hairpin-k", set={"dimensions.s": 0.65}))["k"], rel=0.01
+    )
+
+
+def test_a_curve_in_two_dimensions_is_solved_for_two_quantities(out, simulate):
+    truth = values(simulate("gap-table-boxed", set={"dimensions.w": 1.3, "dimensions.s": 0.7}))
+    wanted = {name: f"{truth[name]} F" for name in ("cg", "cp")}
+    curve = emharness.curve(
+        "gap-table-boxed", {"w": "1.1:1.7:3", "s": [0.6, 0.8, 1.0]}, wanted, out=out, accuracy="draft"
+    )
+    assert curve.solutions[0].point.dimensions == pytest.approx({"w": 1.3e-3, "s": 0.7e-3}, rel=0.03)
+
+
+def test_design_meets_the_specification_in_a_fresh_run(out, simulate):
+    tuning = emharness.tune(HAIRPIN, out=out)
+    assert not tuning.unmet and tuning.iterations <= 5 and tuning.curves
+    sizes = tuning.design.dimensions
+    assert sizes["w"] == 1e-3 and all(abs(size / 5e-6 - round(size / 5e-6)) < 1e-6 for size in sizes.values())
+    result = simulate(tuning.files["design_file"], "standard")
+    assert result.solver_runs == 0
+    low, high = result.design.spec.edges
+    network = result.network
+    assert network.s_db[(network.f >= low) & (network.f <= high), 0, 0].max() < -15
+    assert (values(result)["f_low"], values(result)["f_high"]) == pytest.approx((low, high), abs=0.01 * 2.4e9)
+    assert tuning.sensitivities["er higher by 1%"]["f0"].value == pytest.approx(-0.005 * 2.4e9 * 0.95, rel=0.1)
+    assert tuning.sensitivities["over-etched by 10 um"]["bandwidth_3db"].value < 0
+    assert emharness.tune(HAIRPIN, out=out).solver_runs == 0
+
+
+def test_design_exits_1_with_its_best_when_pins_forbid_the_goal(cli):
+    (line,) = cli(
+        "design", "branch-line", "--set", 'pin=["l1", "l2", "w2"]', "--accuracy", "draft", "--json", status=1
+    ).lines
+    assert (line["status"], line["verdict"]) == ("failed", "missed") and not all(
+        row["met"] for row in line["specification"]
+    )
+    assert emharness.load(line["design_file"]).dimensions["l1"] == 10.48e-3
+
+
+def test_the_sweep_does_not_change_a_tuned_design(out):
+    usual, narrow = (
+        emharness.tune("quarter-wave-transformer", out=out, accuracy="draft", set={"pin": [], "frequency": sweep})
+        for sweep in ({}, {"start": 4.8, "stop": 9})
+    )
+    assert usual.design.dimensions == narrow.design.dimensions and narrow.design.frequency.stop == 9e9
+    assert (usual.verdict, usual.exit_status, replace(usual, strict=True).exit_status) == ("inconclusive", 0, 1)
+
+
+def test_validate_goes_red_on_a_broken_dimension_and_names_the_drift(cli, out, tmp_path):
+    shutil.copytree(out / ".cache", tmp_path / ".cache") if (out / ".cache").exists() else None
+    common = ["--accuracy", "draft", "--json", "--out", tmp_path]
+    assert cli("validate", "notch", *common).lines[0]["status"] == "ok"
+    assert cli("validate", "notch", *common).lines[0]["cached"]
+    assert cli("validate", "notch", "--fresh", *common).lines[0]["solver_runs"] == 3
+    (line,) = cli("validate", "notch", "--set", "layout.rects.1.3=11.8", *common, status=1).lines
+    assert line["checks"][0]["outcome"] == "fail" and "the design changed" in line["drift"][0]
+    assert len(ElementTree.parse(tmp_path / "validation" / "junit.xml").findall(".//failure")) == 1
+    assert len(list((tmp_path / "validation" / "history").glob("*.h5"))) == 4
+
+
+def test_one_broken_design_does_not_stop_the_rest(cli, tmp_path):
+    (tmp_path / "broken.toml").write_text("kind = ")
+    lines = cli("validate", tmp_path / "broken.toml", "notch", "--accuracy", "draft", "--json", status=2).lines
+    assert [line["status"] for line in lines] == ["error", "ok"]
+
+
+def test_results_do_not_depend_on_the_number_of_jobs(simulate):
+    one, two = (simulate("notch", jobs=jobs, fresh=True).network.s for jobs in (1, 2))
+    assert np.array_equal(one, two)

@@ -1,0 +1,18 @@
+import h5py
+import numpy as np
+import pytest
+
+from emharness.solver import output
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_a_field_dump_is_read_in_the_layout_of_either_release(tmp_path, newer):
+    field = np.random.default_rng(1).normal(size=(3, 4, 5, 2)).view(complex)  # component, x, y, z
+    with h5py.File(tmp_path / "d0.h5", "w") as file:
+        file["Mesh/x"], file["Mesh/y"] = np.arange(4.0), np.arange(5.0)
+        if newer:
+            file.create_dataset("FieldData/FD/f0", data=field).attrs["d_order"] = np.bytes_("NXYZ")
+        else:
+            turned = field.transpose(0, 3, 2, 1)
+            file["FieldData/FD/f0_real"], file["FieldData/FD/f0_imag"] = turned.real, turned.imag
+    assert np.array_equal(output.read_fields(tmp_path, 1)[0], field[..., 0])
