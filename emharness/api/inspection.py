@@ -82,8 +82,12 @@ def show(
             "plot": drawn(figure),
             "edges": [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges],
         }
-    plan = planning.make(structure, accuracy)
+    plan = planning.preview(structure, accuracy)
     mesh, scenes = plan.experiments[-1].mesh, plan.scenes
+    seconds, runs = plan.seconds(jobs or machine.cores()), len(scenes)
+    if len(plan.experiments) < len(resolutions := planning.RESOLUTIONS[accuracy]):
+        seconds *= sum((resolution / resolutions[-1]) ** 4 for resolution in resolutions)
+        runs *= len(resolutions)
     found["warnings"] += mesh.warnings
     return found | {
         "plot": drawn(drawings.mesh_figure(layout, mesh, name)),
@@ -92,9 +96,9 @@ def show(
         "smallest_cell": min(float(np.diff(lines).min()) for lines in (mesh.x, mesh.y, mesh.z)),
         "time_step": min(scene.time_step for scene in scenes),
         "limited_by": mesh.limited_by,
-        "runs": len(scenes),
+        "runs": runs,
         "memory": max(scene.memory for scene in scenes),
-        "expected_seconds": _HARNESS_SECONDS + plan.seconds(jobs or machine.cores()),
+        "expected_seconds": _HARNESS_SECONDS + seconds,
     }
 
 

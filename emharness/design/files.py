@@ -53,7 +53,7 @@ def locate(source: str | Path) -> Path:
 def load(source: str | Path, overrides: Mapping[str, object] | None = None) -> Design:
     """Read a design file or a shipped model. `overrides` maps dotted keys to values as a file would give them."""
     path = locate(source)
-    text = read_text(path, limits.DESIGN_BYTES)
+    text = read_text(path, limits.DESIGN_BYTES, words_matter=True)
     if re.search(rf"(?m)^[\s\[]*(?:[\w\"' -]+\.){{{_DEEPEST}}}", text):  # tomllib takes minutes on a long dotted key
         raise InputError(f"{path}: nested over the limit of {_DEEPEST} levels")
     try:

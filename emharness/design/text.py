@@ -3,9 +3,10 @@
 import codecs
 import os
 import re
+import warnings
 from pathlib import Path
 
-from emharness.errors import InputError
+from emharness.errors import HarnessWarning, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,14 +55,20 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Text with plain newlines and spaces, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+def read_text(path: Path, limit: int, words_matter: bool = False) -> str:
+    """Text with plain newlines and spaces, from UTF-8, UTF-16, UTF-32 or else Windows-1252.
+
+    A file does not state its code page, so where its `words_matter`, and not only its numbers, that guess is said.
+    """
     data = read_bytes(path, limit)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0")
+        if words_matter and (word := re.search(r"(?m)^[^#\n]*?(\w*[^\0-\x7fµ°±\xa0]\w*)", text)):
+            note = f"{path} is not in UTF-8 and is read as Windows-1252, which gives {word[1]!r}; save it as UTF-8"
+            warnings.warn(note, HarnessWarning, stacklevel=2)
+    text = (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
 from emharness.circuit import box
 from emharness.constants import C0, MU0
@@ -15,6 +16,7 @@ from emharness.structures.base import Structure
 # Each level shares meshes with the one before, so that moving up wastes nothing.
 RESOLUTIONS = {"draft": (1.0,), "standard": (0.72, 1.0, 1.4), "fine": (1.0, 1.4, 2.0)}
 _TOLERANCE, _DELICATE_TOLERANCE = 1e-3, 1e-4
+_INTRICATE = 5000  # vertices
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,13 @@ def make(structure: Structure, accuracy: str, like: Mesh | None = None, resoluti
         prepare(mesh, replace(board.lossless(), f_ref=None), tolerance, 0.0) if twinned else None for mesh in meshes
     ]
     return Plan(structure, accuracy, tuple(experiments), tuple(twins))
+
+
+def preview(structure: Structure, accuracy: str) -> Plan:
+    """The plan for an accuracy level; or, for a layout that is slow to mesh, for its finest mesh alone."""
+    layout = structure.layout
+    intricate = shapely.get_num_coordinates(layout.copper) + 20 * len(layout.vias) > _INTRICATE
+    return make(structure, accuracy, resolutions=RESOLUTIONS.get(accuracy, ())[-1:] if intricate else ())
 
 
 def warnings_for(structure: Structure) -> list[str]:

@@ -32,9 +32,9 @@ class Symmetry:
 
 
 def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> Permutation | None:
-    found = []
+    found, places = [], np.array(points)
     for point, tag in zip(points, tags, strict=True):
-        near = np.flatnonzero(np.abs(np.array(points) - matrix @ point).max(axis=1) < TOUCH)
+        near = np.flatnonzero(np.abs(places - matrix @ point).max(axis=1) < TOUCH)
         match = [index for index in near.tolist() if tags[index] == tag]
         if not match:
             return None
@@ -52,6 +52,9 @@ def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permuta
     if ports is None or vias is None or _images([part.at for part in layout.parts], sizes, matrix) is None:
         return None
     image = shapely.transform(layout.copper, lambda xy: xy @ matrix.T)
+    shapely.prepare(layout.copper)
+    if not shapely.dwithin(layout.copper, shapely.points(shapely.get_coordinates(image)[::50]), 30 * TOUCH).all():
+        return None  # a quick answer for most layouts
     return ports if shapely.buffer(layout.copper, TOUCH, join_style="mitre").covers(image) else None
 
 

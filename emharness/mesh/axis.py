@@ -38,11 +38,20 @@ class Sizing:
     def __call__(self, x: Array) -> Array:
         inside = np.clip(x, *self.core)
         size = np.full(x.shape, self.cap)
-        for block in np.array_split(self.zones, len(self.zones) // 256 + 1):
+        zones = self._deciding(inside.min(), inside.max()) if len(self.zones) > 64 else self.zones
+        for block in np.array_split(zones, len(zones) // 256 + 1):
             low, high, cell = block.T[:, :, None]
             away = np.maximum(np.maximum(low - inside, inside - high), 0)
             size = np.minimum(size, (cell + self.growth * away).min(axis=0, initial=np.inf))
         return np.minimum(size + self.far_growth * np.abs(x - inside), self.far_cap)
+
+    def _deciding(self, start: float, stop: float) -> Array:
+        """The zones that could ask for the smallest cell somewhere between two places."""
+        low, high, cell = self.zones.T
+        least = cell + self.growth * np.maximum(np.maximum(low - stop, start - high), 0)
+        most = cell + self.growth * np.maximum(np.maximum(low - start, stop - high), 0)
+        # Of zones that hold the whole stretch, one with the smallest cell will do.
+        return self.zones[(least < most.min()) | (np.arange(len(most)) == most.argmin())]
 
 
 def _settle(lines: Array, sizes: Array, weights: Array) -> tuple[Array, Array]:
@@ -93,7 +102,8 @@ def place(
     """Lines from end to end, with one an overhang inside each copper edge."""
     marks = [mark for mark in marks if ends[0] - mark.size < mark.at < ends[1] + mark.size]
     at, metal = np.array([m.at for m in marks]), np.array([m.metal for m in marks], int)
-    sizes = sizing(np.append(at, ends))
+    places, index = np.unique(np.append(at, ends), return_inverse=True)
+    sizes = np.concatenate([sizing(part) for part in np.array_split(places, len(places) // 256 + 1)])[index]
     weights = np.append([m.weight for m in marks], [1e12, 1e12])
     wanted = np.clip(at + metal * overhang(sizes[:-2], dz), *ends)
     fixed, owner = _settle(np.append(wanted, ends), sizes, weights)

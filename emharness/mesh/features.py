@@ -22,18 +22,18 @@ class Edges:
     starts: Array
     ends: Array
 
-    @property
+    @cached_property
     def lengths(self) -> Array:
         """Length of each edge."""
         return np.hypot(*(self.ends - self.starts).T)
 
-    @property
+    @cached_property
     def normals(self) -> Array:
         """Unit vectors that point out of the copper."""
         along = (self.ends - self.starts) / self.lengths[:, None]
         return np.stack([along[:, 1], -along[:, 0]], axis=1)
 
-    @property
+    @cached_property
     def straight(self) -> Array:
         """True for edges that a mesh line can follow."""
         return np.abs(self.normals).min(axis=1) < 2e-3
@@ -111,8 +111,8 @@ def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolutio
         feature = f"the {gap[i] * 1e3:.3g} mm gap" if is_gap else f"the {strip[i] * 1e3:.3g} mm strip"
     for middle, width in _pinches(copper, coarse):
         size = width / _PER_GAP / resolution
-        near = shapely.distance(shapely.linestrings(np.stack([edges.starts, edges.ends], 1)), shapely.Point(middle))
-        if sizes[near < width].min(initial=np.inf) > 1.3 * size:
+        near = edges.tree.query(shapely.Point(middle), "dwithin", distance=width * (1 - 1e-12))
+        if sizes[near].min(initial=np.inf) > 1.3 * size:
             for axis in (0, 1):
                 zones[axis].append((middle[axis] - width / 2, middle[axis] + width / 2, size))
             if size < smallest:

@@ -105,8 +105,9 @@ def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int, or
     inner = feed.end - port.outward * 3 * board.height
     own = shapely.union_all([feeds[mate].port.strip(beyond, inner, TOUCH) for mate in mates])
     launch = port.strip(beyond, inner, 2 * board.height)
-    crowd = shapely.union_all([layout.copper, *strangers]).intersection(launch).difference(own)
-    if crowd.area > 1e-3 * board.height**2 or not layout.copper.union(feed.shape).buffer(TOUCH).covers(
+    nearby = shapely.clip_by_rect(layout.copper, *launch.buffer(board.height).bounds).buffer(0)
+    crowd = shapely.union_all([nearby, *strangers]).intersection(launch).difference(own)
+    if crowd.area > 1e-3 * board.height**2 or not nearby.union(feed.shape).buffer(TOUCH).covers(
         port.strip(feed.end, inner)
     ):
         return [

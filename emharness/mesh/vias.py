@@ -5,6 +5,7 @@ found by a small static solution in place of a formula, so that it holds on grad
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -36,23 +37,30 @@ def _spans(lines: Array, centre: float, radius: float) -> list[tuple[int, int]]:
 
 def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int, int]) -> float:
     i0, j0 = max(i[0] - _WINDOW, 0), max(j[0] - _WINDOW, 0)
-    xs, ys = x[i0 : i[1] + _WINDOW + 1], y[j0 : j[1] + _WINDOW + 1]
+    windows = x[i0 : i[1] + _WINDOW + 1] - via.at[0], y[j0 : j[1] + _WINDOW + 1] - via.at[1]
+    xs, ys = (tuple(np.round(2 * lines / via.d, 7).tolist()) for lines in windows)
+    return _static_solution(xs, ys, (i[0] - i0, i[1] - i0), (j[0] - j0, j[1] - j0))
+
+
+@lru_cache(maxsize=4096)
+def _static_solution(x: tuple[float, ...], y: tuple[float, ...], i: tuple[int, int], j: tuple[int, int]) -> float:
+    """The permeability for lines in radii from the via's centre. The vias of a row or an array share one solution."""
+    xs, ys = np.array(x), np.array(y)
     index = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
     a = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
     b = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
     g = np.concatenate(
         [np.outer(1 / np.diff(xs), np.gradient(ys)).ravel(), np.outer(np.gradient(xs), 1 / np.diff(ys)).ravel()]
     )
-    laplace = np.zeros((index.size, index.size))
-    for rows, columns, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
-        np.add.at(laplace, (rows, columns), sign * g)
+    laplace = np.diag(np.bincount(a, g, index.size) + np.bincount(b, g, index.size))
+    laplace[a, b] = laplace[b, a] = -g
     metal, inner = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
-    metal[i[0] - i0 : i[1] - i0 + 1, j[0] - j0 : j[1] - j0 + 1] = True
+    metal[i[0] : i[1] + 1, j[0] : j[1] + 1] = True
     inner[1:-1, 1:-1] = True
     block, free = metal.ravel(), (inner & ~metal).ravel()
-    radius = np.hypot(*np.meshgrid(xs - via.at[0], ys - via.at[1], indexing="ij")).ravel()
+    radius = np.hypot.outer(xs, ys).ravel()
     # Two solutions: the outer nodes at the true wire's potential, and at 1, with the block at 0 in both.
-    potential = np.stack([np.log(np.maximum(radius, 1e-12) / (via.d / 2)), np.ones(index.size)], axis=1)
+    potential = np.stack([np.log(np.maximum(radius, 1e-12)), np.ones(index.size)], axis=1)
     potential[block | free] = 0
     potential[free] = np.linalg.solve(laplace[np.ix_(free, free)], -laplace[free] @ potential)
     flux, per_volt = -(laplace[block] @ potential).sum(axis=0)
@@ -65,9 +73,15 @@ def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
     blocks = list(product(_spans(x, via.at[0], via.d / 2), _spans(y, via.at[1], via.d / 2)))
     fitting = [(i, j) for i, j in blocks if copper is None or copper[i[0] : i[1] + 1, j[0] : j[1] + 1].all()]
 
-    def unlike(p: Post) -> float:
-        oblong = abs(x[p.i[1]] - x[p.i[0]] - y[p.j[1]] + y[p.j[0]]) / via.d
-        return abs(float(np.log(max(p.mu, 1e-3)))) + oblong / 2
+    def oblong(block: tuple[tuple[int, int], tuple[int, int]]) -> float:
+        (i0, i1), (j0, j1) = block
+        return float(abs(x[i1] - x[i0] - y[j1] + y[j0]) / via.d / 2)
 
-    best = min((Post(i, j, _permeability(via, x, y, i, j)) for i, j in fitting or blocks[:1]), key=unlike)
-    return Post(best.i, best.j, round(float(np.clip(best.mu, 0.15, 8)), 4))
+    tried: list[tuple[float, int, Post]] = []
+    for rank, (i, j) in sorted(enumerate(fitting or blocks[:1]), key=lambda item: oblong(item[1])):
+        if tried and oblong((i, j)) > min(tried)[0]:
+            break
+        mu = _permeability(via, x, y, i, j)
+        unlike = round(abs(float(np.log(max(mu, 1e-3)))) + oblong((i, j)), 9)
+        tried.append((unlike, rank, Post(i, j, round(float(np.clip(mu, 0.15, 8)), 4))))
+    return min(tried)[2]

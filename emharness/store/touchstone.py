@@ -4,6 +4,7 @@ scikit-rf's reader would first try to unpickle the file, wants the option line i
 frequency for noise data, so the text is parsed here.
 """
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -129,7 +130,7 @@ def _table(rows: list[Row], width: int, path: Path) -> Array:
                 f"{path}, line {number}: a frequency should have {width} numbers; is a row cut short, or the "
                 "port count wrong?"
             )
-        if not np.isfinite(values[:1]).all() or np.isnan(values).any():
+        if any(map(math.isnan, values)) or math.inf in values:
             raise InputError(f"{path}, line {number}: a value is not a finite number")
         filled %= width
     return np.array([value for _, values in rows for value in values]).reshape(-1, width)

@@ -2,7 +2,7 @@
 
 It follows the recipe of openEMS's notch tutorial: microstrip ports on feeds that run into PML, Mur on the other faces,
 cells of a fixed share of the shortest wavelength, a quarter of that at edges with the one-third rule, four cells in
-the substrate, all threads, and a run until the energy has fallen by 60 dB. Three allowances keep it fair on layouts
+the substrate, and a run until the energy has fallen by 60 dB. Three allowances keep it fair on layouts
 that the tutorial never met: a narrow gap gets cells that fit it, lines that crowd each other are merged, and the
 simulated time is capped, because charge left by the pulse or a box resonance can keep the energy from ever falling.
 

@@ -3,9 +3,9 @@
 usage: scripts/bench [PART]...      The parts are the cases below, "start-up", "scaling" and "estimates".
 The default is all.
 
-The script is timed on the coarsest mesh that is as accurate as emharness was, but it is never asked for better than
-0.3 % in frequency or 3 % in k. No finer mesh is tried after one that took over a minute; the ratio is then a lower
-bound, marked >. Our own time is the median of three runs.
+The script runs on one thread, which suits meshes this small. It is timed on its coarsest mesh that comes within 0.3 %
+of an independent solver's value, or as near as emharness came if that is further. No finer mesh is tried after one
+that took over a minute; the ratio is then a lower bound, marked >. Our own time is the median of three runs.
 """
 
 import json
@@ -30,7 +30,6 @@ from emharness.structures.registry import understand
 HARNESS = [sys.executable, "-m", "emharness"]
 PATIENCE, QUICK = 60, 6  # seconds
 LADDER = (7, 10, 14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
-GAPS = np.linspace(0.3, 1.0, 8).round(3).tolist()
 
 
 @dataclass
@@ -72,16 +71,6 @@ def band(f: np.ndarray, s21: np.ndarray) -> list[float]:
     return f[s21 > s21.max() / np.sqrt(2)][[0, -1]].tolist()
 
 
-def split(f: np.ndarray, s21: np.ndarray) -> list[float]:
-    """k from the two highest peaks."""
-    low, high = [
-        *sorted(sorted(filters.dips(f, 1 / s21, np.inf, 3), key=lambda x: -np.interp(x, f, s21))[:2]),
-        np.nan,
-        np.nan,
-    ][:2]
-    return [(high**2 - low**2) / (high**2 + low**2)]
-
-
 @dataclass
 class Attempt:
     """What one way of solving a case cost and found, and the share of its time that was time stepping."""
@@ -94,84 +83,61 @@ class Attempt:
 
 @dataclass
 class Case:
-    """A model, the quantities compared, how the script reads them, and their reference (None: fine accuracy)."""
+    """A model, the quantities compared, how the script reads them, and their independent values."""
 
     model: str
     names: list[str]
     read: Callable[[np.ndarray, np.ndarray], list[float]]
-    reference: list[float] | None
+    reference: list[float]
     duration: float  # seconds of signal after which the script stops: about what the structure needs to ring down
     first: int = 14  # the script's mesh from which the search goes up or down
     floor: float = 0.003
 
     def ours(self, accuracy: str, repeats: int = 3) -> Attempt:
         """The run of median time."""
-        vary = (
-            ["curve", self.model, "--vary", "s=" + ",".join(map(str, GAPS))]
-            if self.read is split
-            else ["run", self.model]
-        )
-        runs = [harness(*vary, "--accuracy", accuracy) for _ in range(repeats)]
+        runs = [harness("run", self.model, "--accuracy", accuracy) for _ in range(repeats)]
         timing, line = sorted(runs, key=lambda run: run[0].wall)[repeats // 2]
-        values = [point["quantities"][name]["value"] for point in line.get("points", [line]) for name in self.names]
+        values = [line["quantities"][name]["value"] for name in self.names]
         return Attempt(
             timing, values, line["timings"]["cell_updates"], line["timings"]["stepping_seconds"] / timing.core
         )
 
-    def layouts(self) -> list[dict]:
-        """What the script simulates: one layout, or one for each point of the curve."""
+    def layout(self) -> dict:
+        """What the script simulates."""
         design = emharness.predict(self.model).design
         d = {name: size * 1e3 for name, size in design.dimensions.items()}
         if design.layout:
-            drawings = [(np.array(design.layout.rects) * 1e3).tolist()]
-        elif self.read is split:
-            drawings = [_pair(d["w"], d["a"], d["l"], s) for s in GAPS]
+            rects = (np.array(design.layout.rects) * 1e3).tolist()
         else:
             x = np.cumsum([0, 2, d["s1"], d["l1"], d["s2"], d["l2"], d["s2"], d["l1"], d["s1"], 2])
-            drawings = [[[a, 0, b, d["w"]] for a, b in zip(x[::2], x[1::2], strict=True)]]
+            rects = [[a, 0, b, d["w"]] for a, b in zip(x[::2], x[1::2], strict=True)]
         start, stop = np.array(understand(design).band[:2]) / 1e9
         er, h, lid = design.substrate.er, design.substrate.h * 1e3, design.enclosure.lid
         wavelength = 299.8 / stop / np.sqrt(er)
         room = {"feed": 2.2 * wavelength, "margin": 7 if lid else 0.4 * wavelength, "air": lid * 1e3 if lid else 12 * h}
         room["duration"] = self.duration
-        return [
-            {"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room
-            for rects in drawings
-        ]
+        return {"rects": rects, "er": er, "h": h, "start": start, "stop": stop, "boxed": bool(lid)} | room
 
 
-def _pair(w: float, a: float, height: float, s: float) -> list[list[float]]:
-    """Two hairpins, each with a feed that ends half a millimetre from its outer open end."""
-    b = 2 * w + a
-    first = [[0, 0, w, height], [b - w, 0, b, height], [0, 0, b, w], [-2.5, height - 1.85, -0.5, height]]
-    return first + [[2 * b + s - x1, height - y1, 2 * b + s - x0, height - y0] for x0, y0, x1, y1 in first]
-
-
+# The references are a moment method's in open space, and for the boxed hairpin a finite-element solver's (EMerge).
 CASES = {
-    "notch": Case("notch", ["transmission_zero_1"], zero, [3.671e9], 10e-9, 28),
-    # The published 7.03 GHz is not converged: the script itself gives 7.00 once its absorbers are 25 mm away.
-    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, None, 3e-9, 20),
-    "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.590e9, 2.083e9], 30e-9),
-    "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, None, 20e-9),
-    "k-curve": Case("hairpin-k", ["k"], split, None, 20e-9, floor=0.03),
+    "notch": Case("notch", ["transmission_zero_1"], zero, [3.6735e9], 10e-9, 28),
+    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.055e9], 3e-9, 14),
+    "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.594e9, 2.080e9], 30e-9),
+    "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, [5.834e9, 6.042e9], 20e-9),
 }
 
 
-def script(case: Case, per_wavelength: int, threads: int = 0) -> Attempt:
-    """The conventional script on every layout of a case."""
-    total, values, updates, stepping = Timing(0, 0, 0, ""), [], 0.0, 0.0
-    for layout in case.layouts():
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "case.json").write_text(json.dumps(layout))
-            baseline = [interpreter.find().python, str(Path(__file__).with_name("baseline.py"))]
-            one = timed([*baseline, f"{folder}/case.json", str(per_wavelength), folder, str(threads)])
-            total = Timing(total.wall + one.wall, total.core + one.core, max(total.memory, one.memory), "")
-            values += case.read(*np.loadtxt(f"{folder}/s21.txt").T)
-        steps, cells, seconds = map(
-            float, re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", one.output)[-1]
-        )
-        updates, stepping = updates + steps * cells, stepping + seconds
-    return Attempt(total, values, updates, stepping / total.wall)
+def script(case: Case, per_wavelength: int) -> Attempt:
+    """The conventional script on one thread."""
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "case.json").write_text(json.dumps(case.layout()))
+        baseline = [interpreter.find().python, str(Path(__file__).with_name("baseline.py"))]
+        timing = timed([*baseline, f"{folder}/case.json", str(per_wavelength), folder, "1"])
+        values = case.read(*np.loadtxt(f"{folder}/s21.txt").T)
+    report = re.findall(r"Time for (\d+) iterations with ([\d.e+]+) cells : ([\d.]+)", timing.output)[-1]
+    steps, cells, seconds = map(float, report)
+    return Attempt(timing, values, steps * cells, seconds / timing.wall)
 
 
 def row(*cells: object) -> None:
@@ -182,7 +148,7 @@ def row(*cells: object) -> None:
 def compare(name: str, case: Case) -> list[float]:
     """Print one case, and return its ratios at draft and at standard accuracy."""
     ours = {accuracy: case.ours(accuracy) for accuracy in ("draft", "standard")}
-    reference = np.array(case.reference or case.ours("fine", 1).values)
+    reference = np.array(case.reference)
 
     def error(attempt: Attempt) -> float:
         return float(np.nan_to_num(np.abs(np.array(attempt.values) / reference - 1), nan=np.inf).max())
@@ -196,7 +162,7 @@ def compare(name: str, case: Case) -> list[float]:
         show(f"script, 1/{LADDER[rung]}", attempt := script(case, LADDER[rung]))
         return attempt
 
-    ratios, matched = [], set()
+    ratios = []
     for accuracy, attempt in ours.items():
         allowed, rung = max(error(attempt), case.floor), LADDER.index(case.first)
         while error(theirs(rung)) > allowed and theirs(rung).timing.wall < PATIENCE and rung < len(LADDER) - 1:
@@ -204,11 +170,8 @@ def compare(name: str, case: Case) -> list[float]:
         while rung and error(theirs(rung)) <= allowed and error(theirs(rung - 1)) <= allowed:
             rung -= 1
         met = error(theirs(rung)) <= allowed
-        matched |= {rung} if met else set()
         ratios.append(theirs(rung).timing.wall / attempt.timing.wall)
         show(accuracy, attempt, f"{'' if met else '> '}{ratios[-1]:.1f}, against 1/{LADDER[rung]}")
-    for rung in matched:
-        show(f"script, 1/{LADDER[rung]}, one thread", script(case, LADDER[rung], 1))
     return ratios
 
 

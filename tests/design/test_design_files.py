@@ -213,3 +213,9 @@ def test_numpy_values_and_paths_are_taken_by_the_api(tmp_path):
     design = emharness.load(layout(**drawn), settings)
     assert (design.substrate.er, design.frequency.points, design.layout.rects) == (2.5, 7, ((0, 0, 5e-3, 1e-3),))
     assert design.input_files == [tmp_path / "a.gbr", tmp_path / "a.s2p"]
+
+
+def test_a_guessed_code_page_is_said(tmp_path):
+    (tmp_path / "a.toml").write_bytes('description = "фильтр"\n'.encode("cp1251") + GAP.encode("cp1252", "replace"))
+    with pytest.warns(emharness.HarnessWarning, match="Windows-1252"):
+        emharness.load(tmp_path / "a.toml")

@@ -174,7 +174,8 @@ class Bend(Discontinuity):
             )
         if shape == "square":
             return model.outside("Garg and Bahl's bend model", self.board, w_h=(u, 0.1, 5), er=(er, 2.5, 15))
-        ranges = {"w_h": (u, 0.2, 6), "er": (er, 2, 13), "m_w": (self.d["m"] / self.d["w"], 1, 1)}
+        # The authors state 0.2 for the least w/h, but under 1 the full wave has far less of both L and C.
+        ranges = {"w_h": (u, 1, 6), "er": (er, 2, 13), "m_w": (self.d["m"] / self.d["w"], 1, 1)}
         return model.outside("Kirschning, Jansen and Koster's mitre model", self.board, **ranges)
 
 
