@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import emharness
+from emharness.circuit.stackup import Layer, Stackup
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -83,6 +84,10 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def board(er, h, t=0.0, conductivity=None, lid=float("inf"), er_above=1.0):
+    return Stackup((Layer(er, h),), (Layer(er_above, lid),), t, conductivity)
 
 
 def values(result):

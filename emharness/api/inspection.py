@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from emharness.api.simulation import run_each
-from emharness.api.sources import Settings, Source, file_of, inputs_of, load
+from emharness.api.sources import Source, file_of, inputs_of, load
 from emharness.api.storing import picture, warn
 from emharness.design import files as design_files
+from emharness.design.files import Settings
 from emharness.design.schema import Design
 from emharness.design.text import user_path
 from emharness.errors import HarnessError, InputError, SolverError
@@ -22,14 +23,15 @@ from emharness.flows import plan as planning
 from emharness.flows import run as running
 from emharness.layout import model
 from emharness.layout.formats import writers
+from emharness.network import touchstone
 from emharness.solver import interpreter, launch
-from emharness.store import folders, touchstone
+from emharness.store import folders
 from emharness.store.cache import Cache, Entry
 from emharness.store.output import Output
 from emharness.store.results import Result
 from emharness.structures import marks
 from emharness.structures.base import Structure
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure, load_design
 
 __all__ = ["cache", "doctor", "export", "models", "predict", "show", "write_report"]
 
@@ -39,7 +41,7 @@ _HARNESS_SECONDS = 0.9  # imports, extraction and the plot
 def predict(design: Source, *, out: str | Path | None = None, set: Settings = None) -> Result:
     """Synthesis and circuit prediction. With `out`, also write the circuit's Touchstone file and plot."""
     loaded = load(design, set)
-    result = running.predict(understand(loaded))
+    result = running.predict(build_structure(loaded))
     if out is not None and (circuit := result.responses.get("circuit")):
         from emharness.report import plots
 
@@ -63,10 +65,15 @@ def show(
     """Draw the layout and its finest mesh, and estimate the cost. Without ports, list the edges that could take one."""
     from emharness.report import drawings
 
-    structure = understand(load(design, set))
+    structure = build_structure(load(design, set))
     layout, name = structure.layout, structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
-    found |= {"solver_runs": 0, "cache_hits": 0, "dimensions": structure.d, "bounds": list(layout.copper.bounds)}
+    found |= {
+        "solver_runs": 0,
+        "cache_hits": 0,
+        "dimensions": structure.dimensions,
+        "bounds": list(layout.copper.bounds),
+    }
 
     def drawn(figure: Any) -> str:
         output = Output(inputs_of(design, structure.design))
@@ -104,15 +111,20 @@ def show(
 
 def _exported(structure: Structure, suffix: str, accuracy: str) -> Mapping[str, str | bytes]:
     """The content of the file with this suffix (under ""), and of any that goes with it (under its own suffix)."""
-    layout, board, name = structure.layout, structure.board, structure.design.name
+    layout, stackup, name = structure.layout, structure.stackup, structure.design.name
     if suffix in (".svg", ".pdf", ".png"):
         from emharness.report import canvas, drawings
 
         notes = [
-            f"er {board.er:g}, h {board.h * 1e3:g} mm",
-            f"copper {board.t * 1e6:g} um" if board.t else "thin copper",
+            *(f"er {layer.er:g}, h {layer.thickness * 1e3:g} mm" for layer in stackup.below),
+            f"copper {stackup.copper_thickness * 1e6:g} um" if stackup.copper_thickness else "thin copper",
         ]
-        figure = drawings.dimensioned(layout, name, structure.d, marks.locate(structure), notes)
+        figure = drawings.dimensioned(
+            layout,
+            structure.design.model_copy(update={"dimensions": structure.dimensions}),
+            marks.locate(structure),
+            notes,
+        )
         return {"": canvas.render(figure, suffix[1:])}
     if suffix == ".xml":
         experiment = planning.make(structure, accuracy).experiments[-1]
@@ -122,7 +134,7 @@ def _exported(structure: Structure, suffix: str, accuracy: str) -> Mapping[str, 
 
 def export(design: Source, file: str | Path, *, accuracy: str = "draft", set: Settings = None) -> list[Path]:
     """Write a layout as .dxf, .gbr (with .drl for vias), .kicad_mod, a drawing (.svg, .pdf, .png) or CSXCAD .xml."""
-    structure, path = understand(load(design, set)), user_path(file)
+    structure, path = build_structure(load(design, set)), user_path(file)
     output, suffix = Output(inputs_of(design, structure.design)), path.suffix.lower()
     contents = {
         path.with_suffix(end) if end else path: text for end, text in _exported(structure, suffix, accuracy).items()
@@ -157,7 +169,7 @@ def write_report(*designs: Source, out: str | Path = "runs", file: str | Path | 
 
 def models() -> dict[str, Design]:
     """The shipped models, by name."""
-    return {name: design_files.load(path) for name, path in design_files.shipped_models().items()}
+    return {name: load_design(path) for name, path in design_files.shipped_models().items()}
 
 
 def cache(out: str | Path = "runs", prune: float | None = None) -> list[Entry]:

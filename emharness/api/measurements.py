@@ -11,18 +11,19 @@ import numpy as np
 from emharness.api.simulation import run
 from emharness.api.sources import Source, inputs_of, load, number
 from emharness.api.storing import picture, warn
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.design import files as design_files
 from emharness.design import units
 from emharness.design.text import user_path
 from emharness.errors import InputError
 from emharness.extract import comparison
-from emharness.extract.network import Response
 from emharness.flows import measurement
-from emharness.store import results, touchstone
+from emharness.network import touchstone
+from emharness.network.response import Response
+from emharness.store import results
 from emharness.store.output import Output
 from emharness.store.results import Quantities, Quantity
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 __all__ = ["compare", "fit_substrate"]
 
@@ -166,7 +167,7 @@ def fit_substrate(
             "dimensions": {"w": w, "length": extra},
         }
     )
-    sizes, paths, lines = understand(design).d, [user_path(short), user_path(long)], []
+    sizes, paths, lines = build_structure(design).dimensions, [user_path(short), user_path(long)], []
     for path in paths:
         line, notes = touchstone.read(path)
         if line.unmeasured:
@@ -186,7 +187,7 @@ def fit_substrate(
         raise InputError(
             "the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order"
         )
-    values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Board.of(design), sizes["w"])
+    values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Stackup.of(design), sizes["w"])
     if out is not None:
         from emharness.report import plots
 

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from emharness.api import storing
-from emharness.api.sources import Settings, Source, file_of, inputs_of, load, number
+from emharness.api.sources import Source, file_of, inputs_of, load, number
 from emharness.design import files as design_files
 from emharness.design import units
+from emharness.design.files import Settings
 from emharness.design.schema import Design
 from emharness.design.text import user_path
 from emharness.errors import HarnessError, InputError, SolverError, contained
@@ -24,12 +25,13 @@ from emharness.flows import run as running
 from emharness.flows import validate as validating
 from emharness.flows.curve import Range
 from emharness.flows.session import Session
-from emharness.flows.tune import Step, Tuner, Tuning
-from emharness.store import folders, nights
+from emharness.flows.tune import Tuner
+from emharness.flows.tuning_outcome import Step, Tuning
+from emharness.store import folders, validation
 from emharness.store.curves import Curve
-from emharness.store.nights import Entry, Night
 from emharness.store.output import Output
 from emharness.store.results import Result
+from emharness.store.validation import Entry, ValidationRun
 
 __all__ = ["curve", "run", "tune", "validate"]
 
@@ -95,12 +97,12 @@ def run_each(
     set: Settings = None,
     fields: float | str | None = None,
     other_inputs: Sequence[Path] = (),
-    **how: Any,
+    **solver_options: Any,
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
     at = number(fields, units.FREQUENCY, "fields") if fields else None
-    with Session(job.out, **how) as session:
+    with Session(job.out, **solver_options) as session:
         session.meanwhile(_load_plotting)
         stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, session, at)
         for name, design in job.designs:
@@ -128,13 +130,14 @@ def curve(
     out: str | Path = "runs",
     accuracy: str = "standard",
     set: Settings = None,
-    **how: Any,
+    **solver_options: Any,
 ) -> Curve:
     """Vary one or two dimensions, as {"s": "0.1:1.5:8"} or {"s": [0.1, 0.2]}; and solve for targets, as {"k":
     0.122}.
     """
-    loaded, axes = load(design, set), {name: curving.values_of(name, given) for name, given in vary.items()}
-    with Session(user_path(out), **how) as session:
+    loaded = load(design, set)
+    axes = {name: curving.values_of(name, loaded.dimension_kind(name), given) for name, given in vary.items()}
+    with Session(user_path(out), **solver_options) as session:
         session.meanwhile(_load_plotting)
         folder = folders.choose(session.out, loaded, file_of(design), accuracy, storing.curve_file(axes))
         found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
@@ -154,7 +157,7 @@ def tune(
     set: Settings = None,
     on_step: Callable[[Step], None] = lambda step: None,
     strict: bool = False,
-    **how: Any,
+    **solver_options: Any,
 ) -> Tuning:
     """The `design` command: find dimensions that meet the specification. `Tuning.verdict` says whether they do.
 
@@ -163,7 +166,7 @@ def tune(
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
     output, source = Output(inputs_of(design, loaded)), file_of(design)
-    with Session(user_path(out), **how) as session:
+    with Session(user_path(out), **solver_options) as session:
         folder = folders.choose(session.out, tuned, source, accuracy)
         try:
             tuning = Tuner(tuned, accuracy, session, on_step).run()
@@ -179,18 +182,18 @@ def tune(
 
 
 def _expanded(source: Source) -> list[Source]:
-    """A folder stands for the design files in it, whatever the case of their extension."""
+    """A folder stands for the design files in it or, if it has none, for those in its subfolders."""
     if not isinstance(source, str | PathLike) or str(source) in design_files.shipped_models():
         return [source]
     folder = user_path(source)
     if not folder.is_dir():
         return [source]
-    found = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
-    if inner := sorted({path.parent.name for path in folder.glob("*/*") if path.suffix.lower() == ".toml"}):
-        storing.warn([f"{folder}: the designs in its subfolders {', '.join(inner)} are not run; name those too"])
-    elif not found:
+    own, inner = (sorted(folder.glob(f"{level}*.[tT][oO][mM][lL]")) for level in ("", "*/"))
+    if own and inner:
+        storing.warn([f"{folder}: the designs in its subfolders, such as {inner[0]}, are not run; name those too"])
+    elif not (own or inner):
         storing.warn([f"{folder} holds no design file"])
-    return list(found)
+    return list(own or inner)
 
 
 def validate(
@@ -201,8 +204,8 @@ def validate(
     set: Settings = None,
     on_entry: Callable[[Entry], None] = lambda entry: None,
     strict: bool = False,
-    **how: Any,
-) -> Night:
+    **solver_options: Any,
+) -> ValidationRun:
     """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one.
 
     With `strict`, an inconclusive check counts as a failure, and so does a `known` one without `found`.
@@ -217,7 +220,7 @@ def validate(
     ]
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
-    with Session(job.out, **how) as session:
+    with Session(job.out, **solver_options) as session:
         night = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
-    nights.save(night, job.out, job.output)
+    validation.save(night, job.out, job.output)
     return night

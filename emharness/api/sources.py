@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from emharness.api.storing import warn
 from emharness.design import files, units
+from emharness.design.files import Settings
 from emharness.design.schema import Design
 from emharness.design.text import user_path
 from emharness.errors import InputError
-from emharness.store import curves, hdf5, results, touchstone
+from emharness.network import touchstone
+from emharness.store import curves, hdf5, results
 from emharness.store.curves import Curve
 from emharness.store.results import Result
+from emharness.structures.registry import load_design, parse_design
 
 if TYPE_CHECKING:
     import skrf
@@ -20,7 +23,6 @@ if TYPE_CHECKING:
 __all__ = ["load", "open_result", "read_touchstone"]
 
 Source = str | Path | Design | Mapping[str, Any]
-Settings = Mapping[str, object] | None
 
 
 def load(design: Source, set: Settings = None) -> Design:
@@ -29,10 +31,10 @@ def load(design: Source, set: Settings = None) -> Design:
     `set` overrides dotted keys with values as a file would give them, such as {"dimensions.s": 0.2}.
     """
     if isinstance(design, str | PathLike):
-        return files.load(design, set)
+        return load_design(design, set)
     if not isinstance(design, Design | Mapping):
         raise InputError(f"a design is a file, a shipped model's name or a dict of tables, not {type(design).__name__}")
-    return files.parse(files.as_tables(design) if isinstance(design, Design) else design, set)
+    return parse_design(files.as_tables(design) if isinstance(design, Design) else design, set)
 
 
 def file_of(source: Source) -> Path | None:

@@ -10,9 +10,10 @@ from typing import Any
 
 from emharness.design import files as design_files
 from emharness.errors import HarnessError, HarnessWarning, SolverError
-from emharness.flows.tune import Tuning
+from emharness.flows.tuning_outcome import Tuning
+from emharness.network import touchstone
 from emharness.report import tables
-from emharness.store import curves, results, touchstone
+from emharness.store import curves, results
 from emharness.store.curves import Curve
 from emharness.store.folders import RESULT, Folder
 from emharness.store.output import Output

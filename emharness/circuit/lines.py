@@ -1,14 +1,14 @@
 """Uniform lines on a board, single or coupled, with dispersion and loss."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from emharness.circuit import coupled, microstrip, section
-from emharness.circuit.board import Board
+from emharness.circuit import coupled, microstrip
+from emharness.circuit.cross_section import CrossSection
 from emharness.circuit.roots import find_root
-from emharness.circuit.section import Sizes
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, ETA0, Array
 from emharness.errors import InputError
 
@@ -34,90 +34,99 @@ class Line:
         return self.z0 * np.sqrt(self.magnetic / self.electric)
 
 
-def _open(board: Board) -> bool:
-    return board.lid is None
-
-
 @lru_cache(maxsize=4096)
-def static(board: Board, w: float) -> tuple[float, float]:
-    """Static impedance and effective permittivity of one strip."""
-    if _open(board):
-        return microstrip.static(w / board.h, board.er, board.t / board.h)
-    if board.lid == board.h and not board.t:
-        mean = (board.er + board.er_top) / 2
-        return coupled.stripline(w, 2 * board.h, mean), mean
-    inductance, capacitance = (m.item() for m in section.static_matrices(board, (w,), (), 24))
-    return float(np.sqrt(inductance / capacitance)), C0**2 * inductance * capacitance
+def static(stackup: Stackup, w: float) -> tuple[float, float]:
+    """Static impedance in ohms, and effective permittivity, of one strip w metres wide.
+
+    They are Hammerstad and Jensen's (1980) for an open microstrip, Cohn's (1954) for a thin stripline, and otherwise
+    those of the static solver.
+    """
+    (er, h, er_above), t = stackup.equivalent, stackup.copper_thickness
+    if len(stackup.layers) == 2 and not stackup.lid:
+        return microstrip.static(w / h, er, t / h)
+    if len(stackup.layers) == 2 and stackup.lid == h and not t:
+        mean = (er + er_above) / 2
+        return coupled.stripline(w, 2 * h, mean), mean
+    return CrossSection(stackup, (w,)).static_line()
 
 
-def _resistance(board: Board, w: float) -> float:
+def static_impedance(section: CrossSection) -> float:
+    """The static impedance in ohms of a cross-section with one signal strip."""
+    return (section.static_line() if section.grounded else static(section.stackup, section.widths[0]))[0]
+
+
+def _resistance(stackup: Stackup, w: float) -> float:
     """Ohms per metre for 1 ohm per square, by Wheeler's incremental inductance rule."""
-    if not _open(board):
-        return section.resistance_matrix(board, (w,), (), 24).item()
-    step = board.t / 100
-    before, after = (microstrip.static((w - d) / (board.h + d), 1, (board.t - d) / (board.h + d))[0] for d in (0, step))
+    if stackup.lid:
+        return CrossSection(stackup, (w,)).resistance_matrix().item()
+    h, t = stackup.depth, stackup.copper_thickness
+    step = t / 100
+    before, after = (
+        microstrip.static((w - recess) / (h + recess), 1, (t - recess) / (h + recess))[0] for recess in (0, step)
+    )
     return (after - before) / ETA0 / (step / 2)
 
 
-def _dispersed(board: Board, u: float, eps0: float, f: Array) -> Array:
-    if board.er <= board.er_top:
+def _dispersed(stackup: Stackup, u: float, eps0: float, f: Array) -> Array:
+    er, h, er_above = stackup.equivalent
+    if er <= er_above:
         return np.full(f.shape, eps0)
-    fn = f * board.h * 1e-6 * np.sqrt(board.er_top)
-    return board.er_top * microstrip.permittivity(u, board.er / board.er_top, eps0 / board.er_top, fn)
+    return er_above * microstrip.permittivity(u, er / er_above, eps0 / er_above, f * h * 1e-6 * np.sqrt(er_above))
 
 
-def filling(board: Board, eps_eff: Array) -> Array:
-    """The share of the electric energy that lies in lossy dielectric."""
-    if board.er_top != 1:
+def filling(stackup: Stackup, eps_eff: Array) -> Array:
+    """The share of the electric energy that lies in lossy dielectric, for a wave of this effective permittivity."""
+    er, _, er_above = stackup.equivalent
+    if er_above != 1:
         return np.ones_like(eps_eff)
-    if board.er == 1:
+    if er == 1:
         return np.full_like(eps_eff, 0.5)
-    return board.er * (eps_eff - 1) / (eps_eff * (board.er - 1))
+    return er * (eps_eff - 1) / (eps_eff * (er - 1))
 
 
-def line(board: Board, w: float, f: Array | float) -> Line:
-    """One strip of width w. Impedance is by the power-current definition."""
-    f = np.asarray(f, float)
-    z0, eps0 = static(board, w)
-    eps = _dispersed(board, w / board.h, eps0, f)
-    ratio = microstrip.impedance_ratio(
-        w / board.h, board.er / board.er_top, eps0 / board.er_top, eps / board.er_top, f * board.h * 1e-6
-    )
-    z = z0 * ratio
+def line(stackup: Stackup, w: float, f: Array | float) -> Line:
+    """One strip w metres wide at the frequencies f in Hz, dispersed after Kirschning and Jansen (1982, 1983).
+
+    Impedance is by the power-current definition.
+    """
+    f, (er, h, er_above) = np.asarray(f, float), stackup.equivalent
+    z0, eps0 = static(stackup, w)
+    eps = _dispersed(stackup, w / h, eps0, f)
+    z = z0 * microstrip.impedance_ratio(w / h, er / er_above, eps0 / er_above, eps / er_above, f * h * 1e-6)
     magnetic = np.ones(f.shape, complex)
-    if board.sigma:
+    if stackup.conductivity:
         reactance = 2 * np.pi * f / C0 * z * np.sqrt(eps)
-        magnetic = magnetic + (1 - 1j) * board.surface_resistance(f) * _resistance(board, w) / reactance
-    return Line(f, z, eps, magnetic, 1 + filling(board, eps) * (board.permittivity_factor(f) - 1))
+        magnetic = magnetic + (1 - 1j) * stackup.surface_resistance(f) * _resistance(stackup, w) / reactance
+    return Line(f, z, eps, magnetic, 1 + filling(stackup, eps) * (stackup.permittivity_factor(f) - 1))
 
 
-def wavelength(board: Board, w: float, f: float) -> float:
-    """Guided wavelength."""
-    return float(2 * np.pi / line(board, w, f).gamma.imag)
+def wavelength(stackup: Stackup, w: float, f: float) -> float:
+    """The guided wavelength in metres of a strip w metres wide, at f in Hz."""
+    return float(2 * np.pi / line(stackup, w, f).gamma.imag)
 
 
-def impedance(board: Board, w: float, f: float) -> float:
-    """Real part of the characteristic impedance."""
-    return float(line(board, w, f).impedance.real)
+def impedance(stackup: Stackup, w: float, f: float) -> float:
+    """The real part of the impedance in ohms of a strip w metres wide, at f in Hz."""
+    return float(line(stackup, w, f).impedance.real)
 
 
-def width_for(board: Board, z: float, f: float | None = None) -> float:
-    """The width whose impedance is z, at f or statically."""
+def width_for(stackup: Stackup, z: float, f: float | None = None) -> float:
+    """The width in metres whose impedance is z ohms, at f in Hz or statically; from 0.002 to 80 substrate heights."""
 
     def excess(log_u: float) -> float:
-        w = board.height * float(np.exp(log_u))
-        return float(np.log((float(line(board.lossless(), w, f).z0) if f else static(board, w)[0]) / z))
+        w = stackup.nearest_ground * float(np.exp(log_u))
+        return float(np.log((float(line(stackup.lossless(), w, f).z0) if f else static(stackup, w)[0]) / z))
 
     root = find_root(excess, np.log(2e-3), np.log(80))
     if root is None:
         raise InputError(f"no strip on this substrate has an impedance of {z:.3g} ohm")
-    return board.height * float(np.exp(root))
+    return stackup.nearest_ground * float(np.exp(root))
 
 
-def _equivalent_u(board: Board, eps: float) -> float:
+def _equivalent_u(stackup: Stackup, eps: float) -> float:
     """Width over height of the lone open strip that has the same filling as a mode, and so disperses alike."""
-    table = np.geomspace(0.02, 60, 40)
-    return float(np.interp(eps / board.er_top, _permittivity_table(board.er / board.er_top), table))
+    er, _, er_above = stackup.equivalent
+    return float(np.interp(eps / er_above, _permittivity_table(er / er_above), np.geomspace(0.02, 60, 40)))
 
 
 @lru_cache(maxsize=64)
@@ -142,26 +151,28 @@ class Modes:
         )
 
 
-def modes(board: Board, widths: Sizes, gaps: Sizes, f: Array) -> Modes:
+def modes(section: CrossSection, f: Array) -> Modes:
     """Any number of strips side by side, from the static cross-section with each mode dispersed on its own."""
-    if len(widths) == 1:
-        single = line(board, widths[0], f)
+    stackup = section.stackup
+    if len(section.widths) == 1:
+        single = line(stackup, section.widths[0], f)
         return Modes(np.ones((1, 1)), single.impedance[:, None], single.gamma[:, None])
-    widths, gaps = tuple(round(w, 13) for w in widths), tuple(round(s, 13) for s in gaps)
-    inductance, capacitance = section.static_matrices(board, widths, gaps)
+    widths, gaps = (tuple(round(size, 13) for size in sizes) for sizes in (section.widths, section.gaps))
+    section = replace(section, widths=widths, gaps=gaps)  # so that sizes which differ by rounding share a solution
+    inductance, capacitance = section.static_matrices()
     root = np.linalg.cholesky(inductance)
     # The second term splits the modes of a uniform dielectric, so that they stay those of the strips' symmetry.
     _, vectors = np.linalg.eigh(C0**2 * root.T @ capacitance @ root + 1e-4 * root.T @ root / inductance[0, 0])
     voltages = root @ vectors  # each mode now has unit inductance
     eps0 = C0**2 * np.diag(voltages.T @ capacitance @ voltages)
-    eps = np.stack([_dispersed(board, _equivalent_u(board, e), e, f) for e in eps0], axis=1)
+    eps = np.stack([_dispersed(stackup, _equivalent_u(stackup, e), e, f) for e in eps0], axis=1)
     omega = 2 * np.pi * f[:, None]
     magnetic: Array = np.ones(eps.shape, complex)
-    if board.sigma:
+    if stackup.conductivity:
         currents = np.linalg.inv(voltages).T
-        resistance = np.diag(currents.T @ section.resistance_matrix(board, widths, gaps) @ currents)
-        magnetic = magnetic + (1 - 1j) * board.surface_resistance(f)[:, None] * resistance / omega
-    electric = 1 + filling(board, eps) * (board.permittivity_factor(f)[:, None] - 1)
+        resistance = np.diag(currents.T @ section.resistance_matrix() @ currents)
+        magnetic = magnetic + (1 - 1j) * stackup.surface_resistance(f)[:, None] * resistance / omega
+    electric = 1 + filling(stackup, eps) * (stackup.permittivity_factor(f)[:, None] - 1)
     return Modes(
         voltages, C0 * np.sqrt(magnetic / electric / eps0), 1j * omega / C0 * np.sqrt(eps * magnetic * electric)
     )
@@ -185,37 +196,38 @@ def even_odd(series: Array, shunt: Array, f: Array) -> coupled.Pair:
     )
 
 
-def pair(board: Board, w: float, s: float, f: Array | float, w2: float | None = None) -> coupled.Pair:
+def pair(stackup: Stackup, w: float, s: float, f: Array | float, w2: float | None = None) -> coupled.Pair:
     """Two strips: Kirschning and Jansen or Cohn where they apply, else the cross-section solution."""
     f = np.atleast_1d(np.asarray(f, float))
-    if w2 in (None, w) and not board.t and not board.f_ref:
-        if _open(board):
-            return coupled.kirschning_jansen(w / board.h, s / board.h, board.er, f * board.h * 1e-6)
-        if board.lid == board.h and board.er == board.er_top:
-            values = (*coupled.coupled_stripline(w, s, 2 * board.h, board.er), board.er, board.er)
+    er, h, er_above = stackup.equivalent
+    if w2 in (None, w) and len(stackup.layers) == 2 and not (stackup.copper_thickness or stackup.below[0].f_ref):
+        if not stackup.lid:
+            return coupled.kirschning_jansen(w / h, s / h, er, f * h * 1e-6)
+        if stackup.lid == h and er == er_above:
+            values = (*coupled.coupled_stripline(w, s, 2 * h, er), er, er)
             return coupled.Pair(*(np.full(f.shape, value) for value in values))
-    return even_odd(*modes(board, (w, w2 or w), (s,), f).per_metre(), f)
+    return even_odd(*modes(CrossSection(stackup, (w, w2 or w), (s,)), f).per_metre(), f)
 
 
-def pair_for(board: Board, z_even: float, z_odd: float, f: float) -> tuple[float, float]:
+def pair_for(stackup: Stackup, z_even: float, z_odd: float, f: float) -> tuple[float, float]:
     """Width and gap of the equal strips that have these impedances, by Newton's method on the logarithms."""
 
     def excess(x: Array) -> Array:
         w, s = np.exp(x).tolist()
-        series, shunt = modes(board, (w, w), (s,), grid).per_metre()
+        series, shunt = modes(CrossSection(stackup, (w, w), (s,)), grid).per_metre()
         found = even_odd(series, shunt, grid)
         even, odd = found.z_even.item(), found.z_odd.item()
         return np.log([even * odd / (z_even * z_odd), (even - odd) / (z_even - z_odd)])
 
     grid = np.array([f])
-    x = np.log([width_for(board, float(np.sqrt(z_even * z_odd))), board.height / 2])
+    x = np.log([width_for(stackup, float(np.sqrt(z_even * z_odd))), stackup.nearest_ground / 2])
     for _ in range(60):
         error = excess(x)
         if np.abs(error).max() < 1e-6:
             return float(np.exp(x[0])), float(np.exp(x[1]))
         slope = np.stack([(excess(x + step) - error) / 1e-3 for step in 1e-3 * np.eye(2)], axis=1)
         x = x - np.clip(np.linalg.solve(slope, error), -0.7, 0.7)
-        if x.min() < np.log(board.height * 1e-3):
+        if x.min() < np.log(stackup.nearest_ground * 1e-3):
             break
     raise InputError(
         f"edge-coupled strips on this substrate cannot reach {z_even:.1f} and {z_odd:.1f} ohm: the gap would be far "

@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.constants import EPS0, Array
 
 
@@ -36,23 +36,28 @@ def _potential(x: Array, y: Array, x_edges: Array, y_edges: Array, er: float) ->
 
 
 @lru_cache(maxsize=1024)
-def capacitances(board: Board, w: float, s: float) -> tuple[float, float]:
+def capacitances(stackup: Stackup, w: float, s: float) -> tuple[float, float]:
     """Series and shunt capacitance, with the reference planes at the gap's edges. Copper is taken as thin."""
-    u, g, across, along = w / board.h, s / board.h, 4, 20
+    u, g, across, along = w / stackup.depth, s / stackup.depth, 4, 20
     angles = np.linspace(0, np.pi / 2, 2 * across + 1)
     y_edges, y = u / 2 * np.sin(angles[::2]), u / 2 * np.sin(angles[1::2])
     scale = min(g, u, 1.0) / 2
     marks = scale * np.sinh(np.linspace(0, np.arcsinh(np.sqrt((60 + 3 * u) / scale)), 2 * along + 1)) ** 2
     x_edges, x, far = marks[::2] + g / 2, marks[1::2] + g / 2, 3e4
     endless = np.linalg.solve(
-        _potential(np.zeros(1), y, np.array([-far, far]), y_edges, board.er)[0, :, 0], np.ones(across)
+        _potential(np.zeros(1), y, np.array([-far, far]), y_edges, stackup.equivalent.er)[0, :, 0], np.ones(across)
     )
     size = along * across
-    own, other = (_potential(side * x, y, x_edges, y_edges, board.er).reshape(size, size) for side in (1, -1))
-    base = [_potential(side * x, y, np.array([g / 2, far]), y_edges, board.er)[:, :, 0] @ endless for side in (1, -1)]
+    own, other = (
+        _potential(side * x, y, x_edges, y_edges, stackup.equivalent.er).reshape(size, size) for side in (1, -1)
+    )
+    base = [
+        _potential(side * x, y, np.array([g / 2, far]), y_edges, stackup.equivalent.er)[:, :, 0] @ endless
+        for side in (1, -1)
+    ]
     area = 2 * np.outer(np.diff(x_edges), np.diff(y_edges)).ravel()
     even, odd = (
-        EPS0 * board.h * area @ np.linalg.solve(own + sign * other, (1 - base[0] - sign * base[1]).ravel())
+        EPS0 * stackup.depth * area @ np.linalg.solve(own + sign * other, (1 - base[0] - sign * base[1]).ravel())
         for sign in (1, -1)
     )
     return float((odd - even) / 2), float(even)

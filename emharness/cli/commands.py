@@ -9,12 +9,12 @@ import emharness
 from emharness.cli.options import (
     RUNS,
     Accuracy,
+    AccuracyOption,
     DesignName,
     Fields,
     Fresh,
     Jobs,
     Json,
-    Level,
     Out,
     Scheduler,
     Set,
@@ -53,11 +53,11 @@ def _root(
     """
 
 
-def _how(
+def _solver_options(
     terminal: Terminal,
     out: Path,
     jobs: int | None,
-    accuracy: Level,
+    accuracy: Accuracy,
     set_: list[str] | None,
     scheduler: str | None,
     fresh: bool,
@@ -72,7 +72,7 @@ def run(
     fields: Fields = None,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -84,7 +84,7 @@ def run(
 
     with command(json, Path(designs[0]).stem) as terminal:
         for name, outcome in run_each(
-            designs, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+            designs, fields=fields, **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
         ):
             if isinstance(outcome, HarnessError):
                 terminal.failure(name, outcome)
@@ -97,7 +97,7 @@ def predict(
     design: DesignName,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     json: Json = False,
 ) -> None:
@@ -113,7 +113,7 @@ def show(
     design: DesignName,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     json: Json = False,
 ) -> None:
@@ -137,7 +137,7 @@ def curve(
     ] = None,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -147,8 +147,8 @@ def curve(
     from emharness.cli import views
 
     with command(json, Path(design).stem) as terminal:
-        how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        found = emharness.curve(design, assignments("--vary", vary), assignments("--solve", solve), **how)
+        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        found = emharness.curve(design, assignments("--vary", vary), assignments("--solve", solve), **solver_options)
         views.curve(terminal, found)
         if failed := [point for point in found.points if point.error]:
             terminal.note(
@@ -162,7 +162,7 @@ def design_(
     design: DesignName,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -173,8 +173,8 @@ def design_(
     from emharness.cli import views
 
     with command(json, Path(design).stem) as terminal:
-        how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), strict=strict, **how)
+        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), strict=strict, **solver_options)
         views.tuning(terminal, found)
         if found.unmet:
             terminal.note(
@@ -191,7 +191,7 @@ def validate(
     ] = None,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -202,9 +202,13 @@ def validate(
     from emharness.cli import views
 
     with command(json, "validate") as terminal:
-        how = _how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
         night = emharness.validate(
-            *designs or (), tags=tag or (), on_entry=lambda entry: views.entry(terminal, entry), strict=strict, **how
+            *designs or (),
+            tags=tag or (),
+            on_entry=lambda entry: views.entry(terminal, entry),
+            strict=strict,
+            **solver_options,
         )
         views.night(terminal, night)
         terminal.status = night.exit_status
@@ -222,7 +226,7 @@ def compare(
     ] = None,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -238,7 +242,7 @@ def compare(
             b,
             holds=holds and holds.lower(),
             ports=ports,
-            **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh),
+            **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh),
         )
         terminal.line(found.as_json())
         terminal.say(f"{found.name}\n")
@@ -294,7 +298,7 @@ def report(
     file: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: report.html under --out]")] = None,
     out: Out = RUNS,
     jobs: Jobs = None,
-    accuracy: Accuracy = Level.standard,
+    accuracy: AccuracyOption = Accuracy.standard,
     set_: Set = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
@@ -303,7 +307,10 @@ def report(
     """One HTML page of everything stored, or of these designs."""
     with command(json, "report") as terminal:
         path = emharness.write_report(
-            *designs or (), file=file, fields=fields, **_how(terminal, out, jobs, accuracy, set_, scheduler, fresh)
+            *designs or (),
+            file=file,
+            fields=fields,
+            **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh),
         )
         terminal.line({"name": "report", "status": "ok", "warnings": [], "report": str(path)})
         terminal.closing([], {"report": path})
@@ -314,7 +321,7 @@ def export(
     design: DesignName,
     file: Annotated[Path, typer.Argument(help="Ends in .dxf, .gbr, .kicad_mod, .svg, .pdf, .png or .xml.")],
     out: Out = RUNS,
-    accuracy: Accuracy = Level.draft,
+    accuracy: AccuracyOption = Accuracy.draft,
     set_: Set = None,
     json: Json = False,
 ) -> None:

@@ -9,7 +9,7 @@ import typer
 from emharness.errors import InputError
 
 
-class Level(StrEnum):
+class Accuracy(StrEnum):
     """An accuracy level."""
 
     draft = "draft"
@@ -23,8 +23,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON per d
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Solver runs at a time. [default: the cores]")
 ]
-Accuracy = Annotated[
-    Level, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or three and an error bar.")
+AccuracyOption = Annotated[
+    Accuracy, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or three and an error bar.")
 ]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as dimensions.s=0.2.")

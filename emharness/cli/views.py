@@ -4,21 +4,21 @@ from typing import Any
 
 from emharness.cli.terminal import Terminal
 from emharness.design import units
-from emharness.flows.tune import Step, Tuning
+from emharness.flows.tuning_outcome import Step, Tuning
 from emharness.layout.model import mm
 from emharness.report import tables
 from emharness.store.curves import Curve
-from emharness.store.nights import Entry, Night
 from emharness.store.results import Quantity, Result
+from emharness.store.validation import Entry, ValidationRun
 
 
 def _cost(runs: int, hits: int) -> str:
     return f"{runs} solver runs, {hits} from the cache" if runs else "all from the cache"
 
 
-def _sizes(dimensions: dict[str, float], bars: dict[str, float | None] | None = None) -> str:
+def _sizes(curve: Curve, dimensions: dict[str, float], bars: dict[str, float | None] | None = None) -> str:
     found = {
-        name: Quantity(size, units.dimension_kind(name).symbol, (bars or {}).get(name))
+        name: Quantity(size, curve.design.dimension_kind(name).symbol, (bars or {}).get(name))
         for name, size in dimensions.items()
     }
     return ", ".join(f"{name} = {tables.with_bar(quantity)}" for name, quantity in found.items())
@@ -40,7 +40,7 @@ def prediction(terminal: Terminal, found: Result) -> None:
     terminal.say(f"{found.name}: {found.design.kind}\n")
     for rows in (
         tables.plain("synthesis", found.synthesis),
-        tables.dimensions(found.design.dimensions),
+        tables.dimensions(found.design),
         tables.plain("circuit", found.quantities),
     ):
         terminal.table(rows)
@@ -82,7 +82,7 @@ def curve(terminal: Terminal, found: Curve) -> None:
     )
     names = found.names[:4]
     rows = [
-        [_sizes(p.dimensions), *("failed" if p.error else tables.with_bar(p.quantities[name]) for name in names)]
+        [_sizes(found, p.dimensions), *("failed" if p.error else tables.with_bar(p.quantities[name]) for name in names)]
         for p in found.points
     ]
     terminal.table([["point", *names], *rows])
@@ -90,7 +90,7 @@ def curve(terminal: Terminal, found: Curve) -> None:
         asked = ", ".join(f"{name} = {units.show(value, found.unit(name))}" for name, value in solution.targets.items())
         confirmed = ", ".join(tables.with_bar(solution.point.quantities[name]) for name in solution.targets)
         terminal.say(
-            f"{asked} at {_sizes(solution.point.dimensions, solution.uncertainty)}; simulated there: {confirmed}"
+            f"{asked} at {_sizes(found, solution.point.dimensions, solution.uncertainty)}; simulated there: {confirmed}"
         )
     terminal.closing(found.warnings, found.files)
 
@@ -108,7 +108,7 @@ def step(terminal: Terminal, found: Step) -> None:
     )
     terminal.note(
         f"layout {found.number} ({found.accuracy}): {values}: "
-        + ("meets the specification" if found.strain <= 1 else f"misses {found.worst}")
+        + ("meets the specification" if found.violation <= 1 else f"misses {found.worst}")
     )
 
 
@@ -116,13 +116,15 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     """After `design`."""
     terminal.line(found.as_json())
     terminal.say(f"\n{found.result.name}: {found.iterations} layouts, {_cost(found.solver_runs, found.cache_hits)}\n")
-    terminal.table(tables.dimensions(found.design.dimensions))
+    terminal.table(tables.dimensions(found.design))
     terminal.table(tables.specification(found.table()))
     terminal.say(f"verdict: {found.verdict}\n")
     for cause, moves in found.sensitivities.items():
         terminal.say(
             f"{cause}: "
-            + ", ".join(f"{name} {'+' * (q.value >= 0)}{units.show(q.value, q.unit, 2)}" for name, q in moves.items())
+            + ", ".join(
+                f"{name} {'+' if q.value >= 0 else ''}{units.show(q.value, q.unit, 2)}" for name, q in moves.items()
+            )
         )
     curves = {number: curve.files["plot"] for number, curve in enumerate(found.curves)}
     terminal.closing(found.result.warnings, {str(k): v for k, v in (curves | found.result.files | found.files).items()})
@@ -147,7 +149,7 @@ def entry(terminal: Terminal, found: Entry) -> None:
         terminal.note(f"error: {found.name}: {found.error}")
 
 
-def night(terminal: Terminal, found: Night) -> None:
+def night(terminal: Terminal, found: ValidationRun) -> None:
     """After `validate`. What concerns the whole night goes to stderr even with --json, which has no line for it."""
     terminal.say()
     terminal.table(tables.score(found))

@@ -1,13 +1,14 @@
 """Field types that read bare numbers and strings with units, and write them back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
 
 from emharness.design import units
 
-STORED = {"stored": True}  # the context for a design that has been accepted before, perhaps by an earlier release
+Entry = TypeVar("Entry")
 
 
 class Frozen(BaseModel):
@@ -15,10 +16,30 @@ class Frozen(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields replaced by values in SI units, which are not validated."""
+        frozen = {key: FrozenDict(value) if isinstance(value, dict) else value for key, value in (update or {}).items()}
+        return super().model_copy(update=frozen, deep=deep)
+
+
+class FrozenDict(dict[str, Entry]):
+    """A table that cannot be changed, and so can be hashed. In every other way it is a dict."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("a design cannot be changed; use emharness.load(design, {key: value}) for a changed copy")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Entry]]]:
+        return FrozenDict, (dict(self),)
+
 
 def is_stored(info: ValidationInfo) -> bool:
     """Whether the design comes from a stored result, which must open even if its values would now be questioned."""
-    return info.context == STORED
+    return bool(info.context and info.context["stored"])
 
 
 @dataclass(frozen=True)
@@ -91,6 +112,7 @@ def _not_bool(value: object) -> object:
 
 
 _POSITIVE = AfterValidator(_positive)
+FROZEN = AfterValidator(FrozenDict)
 ANY_CASE = BeforeValidator(_lower)
 
 CAPACITOR = Sensible(units.CAPACITANCE, 1e-4, larger=("F",))

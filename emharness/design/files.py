@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,11 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from emharness import limits
-from emharness.design.fields import STORED
 from emharness.design.schema import Design
 from emharness.design.text import read_bytes, read_text, user_path
 from emharness.errors import InputError
 
+Settings = Mapping[str, object] | None
 _FILE_KEYS = (("layout", "file"), ("layout", "drill"), ("measurement", "file"))
 _DEEPEST = 12  # levels of tables and lists; a design needs five
 
@@ -34,7 +34,7 @@ def shipped_models() -> dict[str, Path]:
     """Name to file. The wheel keeps the models inside the package, a checkout beside it."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    return dict(sorted((path.stem, path) for path in folder.glob("*/*.toml")))
 
 
 def locate(source: str | Path) -> Path:
@@ -44,15 +44,16 @@ def locate(source: str | Path) -> Path:
     if str(source) in models and not os.path.isfile(path):
         return models[str(source)]
     if not os.path.exists(path):
+        if path.stem in models and path.absolute().parent == models[path.stem].parents[1]:
+            return models[path.stem]  # named as models/NAME.toml, without its group's folder
         near = get_close_matches(str(source), models, 1)
         hint = f"did you mean {near[0]!r}?" if near else "`emharness list` shows the models"
         raise InputError(f"{source}: no such file or shipped model; {hint}")
     return path
 
 
-def load(source: str | Path, overrides: Mapping[str, object] | None = None) -> Design:
-    """Read a design file or a shipped model. `overrides` maps dotted keys to values as a file would give them."""
-    path = locate(source)
+def read(path: Path) -> dict[str, Any]:
+    """The tables of a design file, with its name filled in and its files' paths made absolute."""
     text = read_text(path, limits.DESIGN_BYTES, words_matter=True)
     if re.search(rf"(?m)^[\s\[]*(?:[\w\"' -]+\.){{{_DEEPEST}}}", text):  # tomllib takes minutes on a long dotted key
         raise InputError(f"{path}: nested over the limit of {_DEEPEST} levels")
@@ -64,7 +65,7 @@ def load(source: str | Path, overrides: Mapping[str, object] | None = None) -> D
         raise InputError(f"{path}: nested over the limit of {_DEEPEST} levels") from None
     raw.setdefault("name", path.stem.lstrip("."))
     _anchor_files(raw, path.parent)
-    return parse(raw, overrides, str(path))
+    return raw
 
 
 def _toml_advice(text: str, error: str) -> str:
@@ -102,19 +103,22 @@ def _plain(value: Any, origin: str, depth: int = 0) -> Any:
 
 
 def parse(
-    raw: Mapping[str, Any], overrides: Mapping[str, object] | None = None, origin: str = "design", stored: bool = False
+    raw: Mapping[str, Any], overrides: Settings, origin: str, part_units: Callable[[str], dict[str, str]], stored: bool
 ) -> Design:
     """Validate the tables of a design file. `origin` names it in messages.
 
-    A `stored` design comes from a result, and opens even if one of its values would now be questioned.
+    `overrides` maps dotted keys to values as a file would give them. `part_units` gives, for a kind, the SI unit of
+    each dimension that is not a length. A `stored` design comes from a result, and opens even if one of its values
+    would now be questioned.
     """
     tables = _plain(raw, origin)
     _anchor_files(tables, Path())
     for dotted, value in (overrides or {}).items():
         _assign(tables, dotted, _plain(value, origin))
     _anchor_files(tables, Path())
+    context = {"stored": stored, "part_units": part_units(str(tables.get("kind")).strip().lower())}
     try:
-        return Design.model_validate(tables, context=STORED if stored else None)
+        return Design.model_validate(tables, context=context)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
         problems = [e for e in problems if e["type"] != "too_short" or len(problems) == 1]

@@ -12,11 +12,13 @@ from emharness.design.drawing import Drawing
 from emharness.design.fields import (
     ANY_CASE,
     CAPACITOR,
+    FROZEN,
     Conductivity,
     CopperThickness,
     Count,
     Frequency,
     Frozen,
+    FrozenDict,
     Length,
     Number,
     Sensible,
@@ -120,7 +122,9 @@ class Check(Frozen):
         default=None,
         description="With `known`: the value that we get. The check fails if it moves by more than `within`",
     )
-    dimensions: dict[str, float | str] = Field(default={}, description="Dimensions changed for this check alone")
+    dimensions: Annotated[dict[str, float | str], FROZEN] = Field(
+        default=FrozenDict(), description="Dimensions changed for this check alone"
+    )
     at: Frequency | None = Field(default=None, description="`frequency.at` for this check alone")
 
     @model_validator(mode="after")
@@ -152,9 +156,15 @@ class Measurement(Frozen):
     )
 
 
-def _sensible(dimension: str) -> Sensible:
-    kind = units.dimension_kind(dimension)
+def _sensible(kind: units.Kind) -> Sensible:
     return CAPACITOR if kind is units.CAPACITANCE else Sensible(kind)
+
+
+def _part_units(context: Any) -> dict[str, str]:
+    """The SI unit of each dimension that is not a length. The design's family states them, and `files.parse` passes
+    them on.
+    """
+    return context["part_units"] if context else {}
 
 
 class Design(Frozen):
@@ -173,11 +183,23 @@ class Design(Frozen):
     enclosure: Enclosure = Field(default_factory=Enclosure)
     frequency: Sweep = Field(default_factory=Sweep)
     spec: Spec | None = None
-    options: dict[str, Option] = Field(default={}, description="Choices that the kind offers, such as `shape`")
-    dimensions: dict[str, float] = Field(default={}, description="Named sizes; those left out come from synthesis")
+    options: Annotated[dict[str, Option], FROZEN] = Field(
+        default=FrozenDict(), description="Choices that the kind offers, such as `shape`"
+    )
+    dimensions: Annotated[dict[str, float], FROZEN] = Field(
+        default=FrozenDict(), description="Named sizes; those left out come from synthesis"
+    )
     layout: Drawing | None = None
     measurement: Measurement | None = None
     check: tuple[Check, ...] = ()
+    _units: dict[str, str] = {}
+
+    def model_post_init(self, context: Any) -> None:
+        self._units = _part_units(context)
+
+    def dimension_kind(self, name: str) -> units.Kind:
+        """Whether a dimension is a length, or a part's capacitance or resistance."""
+        return units.BY_SYMBOL[self._units.get(name, "m")]
 
     @field_validator("format")
     @classmethod
@@ -206,14 +228,14 @@ class Design(Frozen):
         values = {}
         for name, value in raw.items():
             try:
-                values[name] = _sensible(name).read(value, info)
+                values[name] = _sensible(units.BY_SYMBOL[_part_units(info.context).get(name, "m")]).read(value, info)
             except ValueError as error:
                 raise ValueError(f"{name} = {value!r}: {error}") from None
         return values
 
     @field_serializer("dimensions")
     def _write_dimensions(self, values: dict[str, float]) -> dict[str, float | str]:
-        return {name: _sensible(name).write(value) for name, value in values.items()}
+        return {name: _sensible(self.dimension_kind(name)).write(value) for name, value in values.items()}
 
     @model_validator(mode="after")
     def _copper_fits(self) -> Self:

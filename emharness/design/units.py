@@ -95,13 +95,6 @@ def bare(value: float, kind: Kind) -> float:
     return float(f"{value / kind.scale:.12g}")
 
 
-def dimension_kind(name: str) -> Kind:
-    """Dimensions are lengths, except capacitors (c, c1, ...) and the resistor r."""
-    if re.fullmatch(r"c\d*", name):
-        return CAPACITANCE
-    return RESISTANCE if name == "r" else LENGTH
-
-
 def show(value: float | None, symbol: str, digits: int = 5) -> str:
     """An SI value in the unit that an engineer reads, such as "0.0842 pF"."""
     if value is None:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from emharness.circuit import lines
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, Array
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.network import Response
 from emharness.extract.values import Value, Values, align
+from emharness.network.response import Response
 
 _DEPTH = 40  # dB below the peak, beyond which levels say more about the noise floor than about the device
 
@@ -114,14 +114,16 @@ def propagation(short: Response, long: Response, extra: float) -> tuple[Array, A
     return f, (-np.log(np.abs(wave)) + 1j * phase) / extra
 
 
-def fit_substrate(f: Array, gamma: Array, board: Board, w: float) -> tuple[Values, Array]:
-    """er and tand at `board.f_ref` that give a line this gamma, with the scatter between four bands; and the
+def fit_substrate(f: Array, gamma: Array, stackup: Stackup, w: float) -> tuple[Values, Array]:
+    """er and tand at the substrate's `f_ref` that give a line this gamma, with the scatter between four bands; and the
     model's gamma.
     """
     from scipy.optimize import least_squares
 
     def model(x: Array, rows: Array) -> Array:
-        return lines.line(replace(board, er=float(x[0]), tand=float(x[1])), w, f[rows]).gamma
+        return lines.line(
+            replace(stackup, below=(replace(stackup.below[0], er=float(x[0]), tand=float(x[1])),)), w, f[rows]
+        ).gamma
 
     def solve(rows: Array) -> Array:
         def errors(x: Array) -> Array:

@@ -1,31 +1,13 @@
 """Resonant frequency, Q, coupling and slope, from poles."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from emharness.constants import Array
 from emharness.errors import SolverError
 from emharness.extract.filters import crossings
+from emharness.network.observation import Pole
 from emharness.solver import ringdown
 from emharness.solver.scene import Signals
-
-
-class Pole(NamedTuple):
-    """A natural frequency s = -sigma + j omega, and its residue in each channel."""
-
-    s: complex
-    residues: Array
-
-    @property
-    def f(self) -> float:
-        """The undamped frequency."""
-        return abs(self.s) / (2 * np.pi)
-
-    @property
-    def damping(self) -> float:
-        """1 / Q."""
-        return -2 * self.s.real / abs(self.s)
 
 
 def ringing(signals: Signals, count: int | None = None) -> list[Pole]:

@@ -7,8 +7,8 @@ from emharness.design import units
 from emharness.design.files import suggest
 from emharness.design.schema import Check
 from emharness.errors import InputError
-from emharness.store.nights import Verdict
 from emharness.store.results import Quantities, Quantity
+from emharness.store.validation import Verdict
 
 # Quantities that a response may or may not show. If one is absent the design is at fault; otherwise the check is.
 _MAY_VANISH = re.compile(

@@ -10,19 +10,20 @@ from emharness.design import units
 from emharness.design.files import suggest
 from emharness.design.schema import Design
 from emharness.errors import HarnessError, InputError, SolverError, StorageError
+from emharness.extract.values import Values
 from emharness.flows import run
 from emharness.flows.session import Session
 from emharness.store.curves import Curve, Point, Solution
 from emharness.store.results import Result
-from emharness.structures.registry import understand
+from emharness.structures.protocols import CircuitModel
+from emharness.structures.registry import build_structure
 
 Range = str | Sequence[float | str]
 _CLOSE = 0.005  # a confirmation further than this share from its target joins the curve, which is then solved again
 
 
-def values_of(name: str, given: Range) -> list[float]:
+def values_of(name: str, kind: units.Kind, given: Range) -> list[float]:
     """SI values from "start:stop:count", a comma list or a sequence; bare numbers are as in a design file."""
-    kind = units.dimension_kind(name)
     try:
         if isinstance(given, str) and ":" in given:
             parts = given.split(":")
@@ -49,7 +50,7 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
         if isinstance(outcome, StorageError):
             raise outcome
         where = ", ".join(
-            f"{name} = {units.show(value, units.dimension_kind(name).symbol)}" for name, value in place.items()
+            f"{name} = {units.show(value, curve.design.dimension_kind(name).symbol)}" for name, value in place.items()
         )
         if isinstance(outcome, Result):
             curve.solver_runs, curve.cache_hits = (
@@ -81,11 +82,13 @@ def sweep(
         raise InputError(f"--vary asks for more than the limit of {limits.CURVE_POINTS} points")
     # The corners show most mistakes before any solver has run.
     for corner in product(*({values[0], values[-1]} for values in axes.values())):
-        structure = understand(design.with_dimensions(dict(zip(axes, corner, strict=True))))
+        structure = build_structure(design.with_dimensions(dict(zip(axes, corner, strict=True))))
         _ = structure.layout
-    known = structure.predicted() if targets and not structure.layout.probes and not structure.uses_spec else {}
+    known: Values = {}
+    if targets and isinstance(structure, CircuitModel) and not (structure.layout.probes or structure.spec_keys):
+        known = structure.predicted(structure.dimensions)
     for name in targets:
-        if known and name not in known and not structure.board.lid:
+        if known and name not in known and not structure.stackup.lid:
             raise InputError(f"--solve {name}: no such quantity; {suggest(name, known)}")
     curve = Curve(design, dict(axes), [], accuracy)
     curve.points = _points(curve, [dict(zip(axes, place, strict=True)) for place in product(*axes.values())], session)

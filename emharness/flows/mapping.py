@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emharness.constants import Array
-from emharness.structures.base import Dimensions, Structure
 from emharness.structures.goal import Goal
+from emharness.structures.parameter import Dimensions, Role
+from emharness.structures.protocols import Tunable, on_substrate
 from emharness.structures.tuning import Space, circuit_response, minimise
 
 _REACH = 12.0  # steps by which the circuit's dimensions may differ from the layout's
@@ -20,7 +21,7 @@ class Surrogate:
     The offset says which resonator or coupling the circuit misjudges, and by how much.
     """
 
-    structure: Structure
+    structure: Tunable
     space: Space
     goal: Goal
     offset: Array
@@ -42,7 +43,7 @@ class Surrogate:
             return miss(offset).ravel().view(float) / np.sqrt(len(f))
 
         # A narrow band must first be brought to overlap, by stretching all lengths alike.
-        stretch = np.array([0.004 / self.structure.step(name) * name.startswith("l") for name in self.space.names])
+        stretch = np.array([0.004 / p.tuning_step if p.role is Role.LENGTH else 0.0 for p in self.space.parameters])
         start = min(
             (self.offset + n * stretch for n in range(-12, 13)), key=lambda offset: float(np.sum(errors(offset) ** 2))
         )
@@ -56,16 +57,14 @@ class Surrogate:
         )
         return replace(self, structure=structure, offset=offset, remainder=miss(offset))
 
-    def _damped(self, x: Array, simulated: Array) -> Structure:
+    def _damped(self, x: Array, simulated: Array) -> Tunable:
         """The circuit with a loss tangent that stands in for radiation, where the layout loses much more power."""
 
         def lost(s: Array) -> float:
             return float(1 - np.mean(np.sum(np.abs(s[:, :, 0]) ** 2, axis=1)))
 
-        def damped(extra: float) -> Structure:
-            structure = self.structure.trial(self.structure.d)
-            structure.board = replace(structure.board, tand=structure.board.tand + extra)
-            return structure
+        def damped(extra: float) -> Tunable:
+            return on_substrate(self.structure, tand=self.structure.design.substrate.tand + extra)
 
         dimensions = self.space.dimensions(x)
         now, more = (lost(circuit_response(damped(extra), dimensions, self.goal.f)) for extra in (0.0, _DAMPING))

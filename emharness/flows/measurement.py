@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from emharness.errors import InputError
-from emharness.extract.network import Response
-from emharness.extract.observation import Observation
 from emharness.extract.values import Values
-from emharness.store import touchstone
+from emharness.network import touchstone
+from emharness.network.observation import Observation
+from emharness.network.response import Response
 from emharness.structures.base import Structure
 
 

@@ -8,14 +8,14 @@ import shapely
 from emharness.circuit import box
 from emharness.constants import C0, MU0
 from emharness.errors import InputError
-from emharness.mesh.build import Band, Mesh, build
+from emharness.mesh.build import Mesh, build
 from emharness.solver.experiment import Experiment, prepare
 from emharness.solver.scene import Scene
 from emharness.structures.base import Structure
+from emharness.structures.protocols import Tunable
 
 # Each level shares meshes with the one before, so that moving up wastes nothing.
 RESOLUTIONS = {"draft": (1.0,), "standard": (0.72, 1.0, 1.4), "fine": (1.0, 1.4, 2.0)}
-_TOLERANCE, _DELICATE_TOLERANCE = 1e-3, 1e-4
 _INTRICATE = 5000  # vertices
 
 
@@ -44,31 +44,29 @@ class Plan:
 
 def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -> Mesh:
     """One mesh of a structure."""
-    low, high, at = structure.band
-    board = structure.board
-    if high > board.highest_frequency:
-        raise InputError(f"frequency.stop is too high: {board.too_thick(high)}")
+    stackup, measurement = structure.stackup, structure.measurement_plan()
+    band = measurement.band
+    if band.stop > stackup.highest_frequency:
+        raise InputError(f"frequency.stop is too high: {stackup.too_thick(band.stop)}")
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.
     x0, y0, x1, y1 = structure.layout.copper.bounds
-    least = C0 / np.sqrt(board.er_max) / max(6 * np.hypot(x1 - x0, y1 - y0), 30 * board.h)
-    band = Band(low, max(high, float(f"{least:.1g}")), at)
-    return build(structure.layout, board, structure.design.enclosure, band, resolution * structure.refinement, like)
+    least = C0 / np.sqrt(stackup.er_max) / max(6 * np.hypot(x1 - x0, y1 - y0), 30 * stackup.depth)
+    measurement = replace(measurement, band=band._replace(stop=max(band.stop, float(f"{least:.1g}"))))
+    resolution *= measurement.refinement
+    return build(structure.layout, stackup, structure.design.enclosure, measurement, resolution, like)
 
 
 def make(structure: Structure, accuracy: str, like: Mesh | None = None, resolutions: tuple[float, ...] = ()) -> Plan:
-    """The plan for an accuracy level, or for the given resolutions."""
+    """The plan for an accuracy level, or for the given resolutions. `like` is a mesh whose cell counts are kept."""
     if accuracy not in RESOLUTIONS:
         raise InputError(f"accuracy {accuracy!r}: expected one of {', '.join(RESOLUTIONS)}")
-    layout, board = structure.layout, structure.board
+    layout, stackup = structure.layout, structure.stackup
     if not (layout.ports or layout.probes):
         raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")
-    tolerance = _DELICATE_TOLERANCE if layout.delicate else _TOLERANCE
     meshes = [mesh_of(structure, resolution, like) for resolution in (resolutions or RESOLUTIONS[accuracy])[::-1]][::-1]
-    experiments = [prepare(mesh, board, tolerance, structure.ring_time(), layout.centre) for mesh in meshes]
-    twinned = layout.uniform and board.lossy and len(layout.ports) == 2
-    twins = [
-        prepare(mesh, replace(board.lossless(), f_ref=None), tolerance, 0.0) if twinned else None for mesh in meshes
-    ]
+    experiments = [prepare(mesh, stackup, layout.centre) for mesh in meshes]
+    twinned = meshes[0].plan.plain_line and stackup.lossy and len(layout.ports) == 2
+    twins = [prepare(mesh, stackup.lossless()) if twinned else None for mesh in meshes]
     return Plan(structure, accuracy, tuple(experiments), tuple(twins))
 
 
@@ -81,16 +79,16 @@ def preview(structure: Structure, accuracy: str) -> Plan:
 
 def warnings_for(structure: Structure) -> list[str]:
     """What a user should know about a design before trusting its numbers."""
-    board, walls, (low, high, at) = structure.board, structure.design.enclosure, structure.band
+    stackup, walls, (low, high, at) = structure.stackup, structure.design.enclosure, structure.band
     notes = [*structure.layout.notes, *structure.caveats()]
-    wanted = structure.specified_frequencies().items()
+    wanted = structure.specified_frequencies().items() if isinstance(structure, Tunable) else ()
     if outside := [f"{name} at {f / 1e9:.4g} GHz" for name, f in wanted if not low < f < high]:
         notes.append(
             f"the sweep, {low / 1e9:.4g} to {high / 1e9:.4g} GHz, does not reach past {', '.join(outside)}; "
             "quantities describe only what lies in it, so widen [frequency] or leave it out"
         )
     closed = walls.length and walls.width
-    found = [mode for mode in box.modes(board, walls.length, walls.width, high) if mode[1] >= low or not closed]
+    found = [mode for mode in box.modes(stackup, walls.length, walls.width, high) if mode[1] >= low or not closed]
     listed = ", ".join(f"{name} at {f / 1e9:.4g} GHz" for name, f in found[:4]) + (
         " and more" if len(found) > 4 else ""
     )
@@ -100,7 +98,7 @@ def warnings_for(structure: Structure) -> list[str]:
             if closed
             else f"the enclosure carries box modes from their cut-off: {listed}"
         )
-    if board.sigma and board.t < 2 / np.sqrt(np.pi * at * MU0 * board.sigma):
+    if stackup.conductivity and stackup.copper_thickness < 2 / np.sqrt(np.pi * at * MU0 * stackup.conductivity):
         notes.append(
             "the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out"
         )

@@ -11,25 +11,37 @@ from emharness import limits
 from emharness.constants import Array
 from emharness.design.schema import Design
 from emharness.errors import HarnessError, InputError, SolverError, contained
-from emharness.extract import observation
-from emharness.extract.network import Response
-from emharness.extract.sampling import sampled
-from emharness.extract.values import Value, Values, align
+from emharness.extract import port_errors
+from emharness.extract.values import Values, align
 from emharness.flows import plan as planning
 from emharness.flows import reading
 from emharness.flows.measurement import measured, measured_values
 from emharness.flows.plan import Plan
 from emharness.flows.session import Batch, Session
+from emharness.network.observation import Observation
+from emharness.network.response import Response
+from emharness.network.sampling import sampled
 from emharness.solver.experiment import Experiment
 from emharness.solver.launch import RunFailed
-from emharness.store.results import FieldMap, Level, Quantities, Quantity, Result, Trace
+from emharness.store.results import (
+    FieldMap,
+    MeshResult,
+    Quantities,
+    Quantity,
+    Result,
+    ResultLayout,
+    Trace,
+    as_quantities,
+    as_values,
+)
 from emharness.structures.base import Structure
-from emharness.structures.registry import understand
+from emharness.structures.protocols import CircuitModel, Synthesised, Traced
+from emharness.structures.registry import build_structure
 
 
 def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantities, Values]:
     """The quantities with the other side's values in `field`, and the other side's zeros that have no partner."""
-    paired, single = align({name: Value(q.value, q.unit) for name, q in quantities.items()}, other)
+    paired, single = align(as_values(quantities), other)
     extra: dict[str, Any] = {name: {field: float(value.value)} for name, value in paired.items()}
     return {name: replace(quantity, **extra.get(name, {})) for name, quantity in quantities.items()}, single
 
@@ -42,46 +54,51 @@ def _check_size(structure: Structure) -> None:
         )
 
 
-def _predictions(structure: Structure) -> Result:
-    """A result that holds everything but the simulation."""
-    design, f = structure.design.with_dimensions(structure.d), structure.frequencies()
-    result = Result(design, structure.layout, {}, warnings=planning.warnings_for(structure))
-    z0 = np.array([port.z0 for port in structure.layout.ports])
+def _frequencies(structure: Structure) -> Array:
+    """The frequencies of the stored result."""
+    start, stop, at = structure.band
+    points = structure.design.frequency.points
+    return np.linspace(start, stop, points) if points > 1 and stop > start else np.array([at])
+
+
+def _predictions(structure: Structure) -> tuple[Result, Values]:
+    """A result that holds everything but the simulation, and the circuit's quantities."""
     _check_size(structure)
-    if structure.circuit(f[:1]):
-        result.responses["circuit"] = sampled(lambda some: cast(Response, structure.circuit(some)), f)
-    if structure.ideal(f[:1]) is not None:
+    dimensions, f, measurement = structure.dimensions, _frequencies(structure), structure.measurement_plan()
+    layout = ResultLayout(**vars(structure.layout), delicate=measurement.precise_ports, uniform=measurement.plain_line)
+    result = Result(structure.design.with_dimensions(dimensions), layout, {}, warnings=planning.warnings_for(structure))
+    if isinstance(structure, CircuitModel) and structure.circuit(dimensions, f[:1]):
+        result.responses["circuit"] = sampled(lambda some: cast(Response, structure.circuit(dimensions, some)), f)
+    if isinstance(structure, Synthesised) and structure.ideal(f[:1]) is not None:
+        z0 = np.array([port.z0 for port in layout.ports])
         result.responses["ideal"] = sampled(lambda some: Response(some, np.asarray(structure.ideal(some)), z0), f)
-    measurement, notes = measured(structure)
-    result.responses |= {"measurement": measurement} if measurement else {}
+    response, notes = measured(structure)
+    if response:
+        result.responses["measurement"] = response
     result.warnings += notes
-    return result
+    return result, structure.predicted(dimensions) if isinstance(structure, CircuitModel) else {}
 
 
 def predict(structure: Structure) -> Result:
     """Synthesis and circuit prediction alone."""
-    result = _predictions(structure)
-    result.quantities = {
-        name: Quantity(float(v.value), v.unit, None, float(v.value)) for name, v in structure.predicted().items()
-    }
-    result.traces = {
-        name: Trace(y, unit) for name, (y, unit) in structure.predicted_traces(structure.frequencies()).items()
-    }
-    if structure.design.spec or not structure.uses_spec:
+    result, predicted = _predictions(structure)
+    result.quantities = {name: Quantity(float(v.value), v.unit, None, float(v.value)) for name, v in predicted.items()}
+    if isinstance(structure, Traced):
+        traces = structure.predicted_traces(structure.dimensions, _frequencies(structure))
+        result.traces = {name: Trace(values, unit) for name, (values, unit) in traces.items()}
+    if isinstance(structure, Synthesised) and (structure.design.spec or not structure.spec_keys):
         try:
-            result.synthesis = {
-                name: Quantity(float(v.value), v.unit) for name, v in structure.synthesis.values.items()
-            }
+            result.synthesis = as_quantities(structure.synthesis.values)
         except InputError as error:  # the dimensions were all given, and only the comparison with synthesis is lost
             result.warnings.append(f"no intermediate values: {error}")
     return result
 
 
-def _level(experiment: Experiment, batch: Batch, values: Values, centre: tuple[float, float]) -> Level:
+def _mesh_result(experiment: Experiment, batch: Batch, values: Values, centre: tuple[float, float]) -> MeshResult:
     scenes = {scene.text: scene for scene in experiment.scenes}.values()
     mesh, runs = experiment.mesh, {f"{number} {scene.label}": batch(scene) for number, scene in enumerate(scenes)}
     lines = mesh.x + centre[0], mesh.y + centre[1], mesh.z
-    return Level(mesh.resolution, lines, runs, {name: float(value.value) for name, value in values.items()})
+    return MeshResult(mesh.resolution, lines, runs, {name: float(value.value) for name, value in values.items()})
 
 
 def _with_log(cause: Exception, log: str) -> SolverError:
@@ -93,7 +110,7 @@ def _with_log(cause: Exception, log: str) -> SolverError:
 def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     """The result of a plan whose scenes have been submitted."""
     structure, dense = plan.structure, plan.structure.dense_grid()
-    result, predicted = _predictions(structure), structure.predicted()
+    result, predicted = _predictions(structure)
     try:
         batch.wait()
     except RunFailed as failure:
@@ -101,37 +118,40 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     began = time.perf_counter()
     try:
         looks = [reading.observe(e, twin, batch, dense) for e, twin in zip(plan.experiments, plan.twins, strict=True)]
-        seen, misfit = looks[-1]
-        if seen.network:
-            observation.check_trust(seen.network, misfit)
-            misfit = observation.port_error(plan.experiments[-1], seen.network, misfit)
-        finest = structure.quantities(seen)
+        observation, misfit = looks[-1]
+        if observation.network:
+            port_errors.check_trust(observation.network, misfit)
+            misfit = port_errors.port_error(plan.experiments[-1], observation.network, misfit)
+        finest = structure.quantities(observation)
     except (SolverError, np.linalg.LinAlgError) as error:
         raise _with_log(error, "\n".join(batch(scene).stats["log"] for scene in plan.scenes)) from None
     levels = [reading.read(structure, look, finest) for look, _ in looks[:-1]] + [finest]
-    result.quantities = {name: Quantity(float(value.value), value.unit) for name, value in finest.items()}
+    result.quantities = as_quantities(finest)
     if len(levels) > 1:
         variants = [
             [reading.read(structure, v, finest) for v in group]
-            for group in reading.variants(plan, batch, seen, misfit, dense)
+            for group in reading.variants(plan, batch, observation, misfit, dense)
         ]
         result.quantities, notes = reading.with_error_bars(plan, levels, variants)
         result.warnings += notes
-        result.s_change = float(np.abs(seen.network.s - looks[-2][0].response.s).max()) if seen.network else None
+        result.s_change = (
+            float(np.abs(observation.network.s - looks[-2][0].response.s).max()) if observation.network else None
+        )
     result.quantities, single = _beside(result.quantities, predicted, "circuit")
     result.warnings += [
         f"the circuit has a {n.rpartition('_')[0].replace('_', ' ')} at {v.value / 1e9:.4g} GHz that the full "
         "wave lacks"
         for n, v in single.items()
     ]
-    if "measurement" in result.responses and not structure.layout.delicate:
+    if "measurement" in result.responses and not structure.measurement_plan().precise_ports:
         result.quantities, _ = _beside(
             result.quantities, measured_values(structure, result.responses["measurement"]), "measured"
         )
-    if seen.network:
+    if observation.network:
         _add_network(result, plan, batch, misfit)
     result.levels = [
-        _level(e, batch, values, structure.layout.centre) for e, values in zip(plan.experiments, levels, strict=True)
+        _mesh_result(e, batch, values, structure.layout.centre)
+        for e, values in zip(plan.experiments, levels, strict=True)
     ]
     result.warnings += [*plan.experiments[-1].mesh.warnings, *session.warnings]
     result.accuracy, result.solver_version = plan.accuracy, session.version
@@ -146,14 +166,17 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
 
 
 def _add_network(result: Result, plan: Plan, batch: Batch, misfit: Array) -> None:
-    structure, f = plan.structure, plan.structure.frequencies()
+    structure, f = plan.structure, _frequencies(plan.structure)
     finest, twin = plan.experiments[-1], plan.twins[-1]
     response = sampled(lambda some: reading.observe(finest, None, batch, some)[0].response, f)
     lossless = sampled(lambda some: reading.observe(twin, None, batch, some)[0].response, f) if twin else None
-    seen = observation.Observation(response, lossless=lossless)
-    result.responses = {"full_wave": seen.response} | result.responses
-    predicted = structure.predicted_traces(f)
-    result.traces = {name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(seen).items()}
+    observation = Observation(response, lossless=lossless)
+    result.responses = {"full_wave": observation.response} | result.responses
+    if isinstance(structure, Traced):
+        predicted = structure.predicted_traces(structure.dimensions, f)
+        result.traces = {
+            name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(observation).items()
+        }
     if misfit.max() > 0.01:
         where = structure.dense_grid()[np.argmax(misfit)] / 1e9
         result.warnings.append(f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz")
@@ -189,7 +212,7 @@ def simulate(
 
     def prepare(design: Design) -> Plan | HarnessError:
         try:
-            structure = understand(design)
+            structure = build_structure(design)
             measured(structure)
             _check_size(structure)
             start, stop, _ = structure.band

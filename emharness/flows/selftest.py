@@ -7,12 +7,13 @@ from emharness.design import files
 from emharness.errors import HarnessError
 from emharness.flows import run
 from emharness.flows.session import Session
+from emharness.structures.registry import load_design
 
 
 def stripline() -> tuple[bool, str]:
     """Whether a draft run of Rautio's 50 ohm stripline comes within 2 %, and what it gave."""
     with tempfile.TemporaryDirectory() as out, Session(Path(out)) as session:
-        (outcome,) = run.simulate([files.load(files.shipped_models()["rautio-stripline"])], "draft", session)
+        (outcome,) = run.simulate([load_design(files.shipped_models()["rautio-stripline"])], "draft", session)
     if isinstance(outcome, HarnessError):
         return False, str(outcome)
     z0 = outcome.quantities["z0"].value

@@ -10,9 +10,10 @@ from emharness.errors import HarnessError, InputError
 from emharness.flows import run
 from emharness.flows.checks import judge
 from emharness.flows.session import Session
-from emharness.store import nights
-from emharness.store.nights import Entry, Night
+from emharness.store import validation
 from emharness.store.results import Result
+from emharness.store.validation import Entry, ValidationRun
+from emharness.structures.registry import parse_design
 from emharness.version import __version__
 
 _LOOK_BACK = 60  # nights searched for a design's last good one
@@ -24,10 +25,10 @@ def _variants(design: Design) -> dict[Changes, Design]:
     """The design itself, and each set of changes that a check asks for."""
     tables = design_files.as_tables(design)
     changes = dict.fromkeys([(), *(check.changes for check in design.check)])
-    return {c: design_files.parse(tables, dict(c), design.name) if c else design for c in changes}
+    return {c: parse_design(tables, dict(c), design.name) if c else design for c in changes}
 
 
-def _drift(entry: Entry, night: Night, past: Sequence[Night]) -> list[str]:
+def _drift(entry: Entry, night: ValidationRun, past: Sequence[ValidationRun]) -> list[str]:
     """Quantities that moved by more than their error bar, or 0.2 %, since the design's last good night."""
     found = (
         (old, e)
@@ -79,10 +80,10 @@ def validate(
     keep: Keep,
     on_entry: Callable[[Entry], None],
     strict: bool = False,
-) -> Night:
+) -> ValidationRun:
     """Run every design's checks. Each design comes with its name, or as the error that kept it from loading."""
-    night = Night(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
-    past, night.notes = nights.history(session.out, _LOOK_BACK)
+    night = ValidationRun(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
+    past, night.notes = validation.history(session.out, _LOOK_BACK)
     work = []
     for name, design in designs:
         try:

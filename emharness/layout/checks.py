@@ -20,8 +20,8 @@ def check_size(copper: BaseGeometry, most: int = limits.VERTICES) -> None:
         raise InputError(f"layout: {count} vertices are over the limit of {limits.VERTICES}; crop or simplify it")
 
 
-def check(layout: Layout, enclosure: Enclosure) -> None:
-    """Raise InputError for the first mistake."""
+def checked(layout: Layout, enclosure: Enclosure) -> Layout:
+    """The layout itself. Raises InputError for its first mistake."""
     check_size(layout.copper)
     shapely.prepare(layout.copper)
     if len(layout.vias) > limits.VIAS:
@@ -40,6 +40,7 @@ def check(layout: Layout, enclosure: Enclosure) -> None:
     for number, port in enumerate(layout.ports, 1):
         if seen.setdefault(port.at, number) != number:
             raise InputError(f"ports {seen[port.at]} and {number} are on the same edge, at {mm(port.at)}")
+    return layout
 
 
 def _check_via(layout: Layout, via: Via, label: str) -> None:

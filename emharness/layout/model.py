@@ -88,19 +88,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Layout:
-    """Copper with its ports, or with probes that strike it and listen to it ring.
-
-    `delicate` asks for longer feeds, where the answer is a small difference from a plain line. `uniform` says that
-    the copper is just more of its feeds' line.
-    """
+    """Copper with its ports, or with probes that strike it and listen to it ring; and notes on how it was read."""
 
     copper: BaseGeometry
     ports: tuple[Port, ...] = ()
     vias: tuple[Via, ...] = ()
     parts: tuple[Part, ...] = ()
     probes: tuple[Point, ...] = ()
-    delicate: bool = False
-    uniform: bool = False
     notes: tuple[str, ...] = ()
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from emharness import limits
 from emharness.constants import Array
 from emharness.errors import InputError
-from emharness.mesh.edge import overhang
+from emharness.mesh.sheet_edge import overhang
 
 _MERGE, _APART = 0.4, 0.75  # in cells: lines nearer than the first become one, the rest are spread to the second
 

@@ -1,22 +1,23 @@
 """The mesher. Every cell size and the grading scale with 1 / resolution, so errors fall with its square."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from emharness import limits
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, Array
 from emharness.design.schema import Enclosure
 from emharness.errors import InputError
 from emharness.layout import symmetry
 from emharness.layout.model import Layout, merge, mm
 from emharness.layout.symmetry import Symmetry
+from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.mesh import feeds as feeding
 from emharness.mesh.axis import Mark, Sizing, fill, place
-from emharness.mesh.features import Demands, demands
+from emharness.mesh.features import MeshConstraints, demands
 from emharness.mesh.feeds import Feed
 
 _PER_WAVELENGTH = 16  # cells at the highest frequency, in the densest dielectric
@@ -24,15 +25,6 @@ _PER_HEIGHT = 3.0  # edge cells in one substrate height
 _GROWTH = 0.36  # cell size gained per distance from an edge
 _FAR_GROWTH = 0.6  # the same out in the air, where little energy is; it falls only with the root of the resolution
 _FINEST = 1 / 400  # of the substrate height: narrower copper or gaps are a slip of the pen
-
-
-@dataclass(frozen=True)
-class Band:
-    """Lowest and highest frequency, and the one that matters most."""
-
-    low: float
-    high: float
-    centre: float
 
 
 @dataclass(frozen=True)
@@ -66,12 +58,12 @@ class Mesh:
     layout: Layout
     feeds: tuple[Feed, ...]
     symmetry: Symmetry
-    band: Band
+    plan: MeasurementPlan
     scale: Scale
     resolution: float
     limited_by: str
     counts: tuple[tuple[int, ...], ...] = ()
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
 
     @property
     def cells(self) -> int:
@@ -79,33 +71,37 @@ class Mesh:
         return (len(self.x) - 1) * (len(self.y) - 1) * (len(self.z) - 1)
 
 
-def _scale(board: Board, band: Band, resolution: float) -> Scale:
-    cap = C0 / band.high / np.sqrt(board.er_max) / _PER_WAVELENGTH / resolution
-    far_cap = max(cap, C0 / band.high / np.sqrt(board.er_top) / 8 / np.sqrt(resolution))
+def _scale(stackup: Stackup, band: Band, resolution: float) -> Scale:
+    cap = C0 / band.stop / np.sqrt(stackup.er_max) / _PER_WAVELENGTH / resolution
+    far_cap = max(cap, C0 / band.stop / np.sqrt(stackup.above[-1].er) / 8 / np.sqrt(resolution))
     # Absorbers eat near fields as well as waves. Those of a strip fade within a few heights, or faster under a lid.
     # The distance grows with the resolution, so that a sequence of meshes shows this error too.
-    reach = min(C0 / band.centre / 4, C0 / band.high * 0.7)
-    margin = float(np.clip(reach, 10 * board.h, 60 * board.h) * np.sqrt(resolution))
-    if board.lid:
-        margin = min(margin, 3 * (board.h + board.lid))
+    reach = min(C0 / band.at / 4, C0 / band.stop * 0.7)
+    margin = float(np.clip(reach, 10 * stackup.depth, 60 * stackup.depth) * np.sqrt(resolution))
+    if stackup.lid:
+        margin = min(margin, 3 * (stackup.depth + stackup.lid))
     return Scale(cap, far_cap, _GROWTH / resolution, _FAR_GROWTH / np.sqrt(resolution), margin)
 
 
-def _vertical(board: Board, scale: Scale, dz: float, resolution: float) -> tuple[Array, int]:
-    top = board.lid or scale.margin
-    near = min(top, 3 * board.h)
-    below = Sizing(np.array([[-dz, dz, dz]]), (-board.h, near), scale.cap, scale.cap, scale.growth, scale.growth)
-    above = Sizing(below.zones, below.core, scale.far_cap, scale.far_cap, scale.growth, scale.far_growth)
-    under, _ = fill(np.array([-board.h, -dz]), below)
-    over, (count,) = fill(np.array([dz, top]), above if board.er_top == 1 else below)
+def _vertical(stackup: Stackup, scale: Scale, dz: float) -> tuple[Array, int]:
+    """The z lines, one of them on each face of every layer, and the index of the one that carries the copper."""
+    faces_below = -np.cumsum([layer.thickness for layer in stackup.below])[::-1]
+    faces_above = np.cumsum([layer.thickness for layer in stackup.above])
+    if not stackup.lid:
+        faces_above[-1] = faces_above[:-1].max(initial=0.0) + scale.margin
+    core = (-stackup.depth, min(faces_above[-1], 3 * stackup.depth))
+    dielectric = Sizing(np.array([[-dz, dz, dz]]), core, scale.cap, scale.cap, scale.growth, scale.growth)
+    air = replace(dielectric, cap=scale.far_cap, far_cap=scale.far_cap, far_growth=scale.far_growth)
+    upwards = np.append(dz, faces_above), air if stackup.above[-1].er == 1 else dielectric
+    (under, _), (over, counts) = fill(np.append(faces_below, -dz), dielectric), fill(*upwards)
     # openEMS works on four z lines at a time, so one line past a multiple of four would cost as much as four.
-    if (len(under) + len(over) + 1 + (not board.lid)) % 4 == 1 and count > 5:
-        over, _ = fill(np.array([dz, top]), above if board.er_top == 1 else below, [count - 1])
-    return np.round(np.concatenate([under, [0], over]) + board.h, 12), len(under)
+    if (len(under) + len(over) + 1 + (not stackup.lid)) % 4 == 1 and counts[-1] > 5:
+        over, _ = fill(*upwards, [*counts[:-1], counts[-1] - 1])
+    return np.round(np.concatenate([under, [0], over]) + stackup.depth, 12), len(under)
 
 
 def _horizontal(
-    wants: Demands,
+    constraints: MeshConstraints,
     axis: int,
     ends: tuple[float, float],
     sizing: Sizing,
@@ -114,14 +110,18 @@ def _horizontal(
     counts: Sequence[int] | None,
 ) -> tuple[Array, tuple[int, ...]]:
     if not mirrored:
-        lines, counts = place(wants.marks[axis], ends, sizing, dz, counts)
+        lines, counts = place(constraints.marks[axis], ends, sizing, dz, counts)
         return np.round(lines, 12), counts
-    half, counts = place([mark for mark in wants.marks[axis] if mark.at > -1e-9], (0.0, ends[1]), sizing, dz, counts)
+    half, counts = place(
+        [mark for mark in constraints.marks[axis] if mark.at > -1e-9], (0.0, ends[1]), sizing, dz, counts
+    )
     half = np.round(half, 12)
     return np.concatenate([-half[:0:-1], half]), counts
 
 
-def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float) -> None:
+def _add_fixtures(
+    constraints: MeshConstraints, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float
+) -> None:
     """Lines and small cells for sources, vias and the sides of lumped parts."""
     points = [(feed.port.axis, feed.end, feed.cell, 1e-3) for feed in feeds]
     for feed in feeds:  # a line that closes off the launch lets the points of a curve share their calibration
@@ -138,64 +138,55 @@ def _add_fixtures(wants: Demands, layout: Layout, feeds: Sequence[Feed], coarse:
             ]
         for part in layout.parts:
             low, high = part.box[axis], part.box[axis + 2]
-            wants.zones[axis].append((low, high, (high - low) / 2 / resolution))
+            constraints.zones[axis].append((low, high, (high - low) / 2 / resolution))
     for axis, at, size, weight in points:
-        wants.marks[axis].append(Mark(at, size, 0, weight))
-        wants.zones[axis].append((at - size / 2, at + size / 2, size))
+        constraints.marks[axis].append(Mark(at, size, 0, weight))
+        constraints.zones[axis].append((at - size / 2, at + size / 2, size))
 
 
 def build(
-    drawn: Layout, board: Board, enclosure: Enclosure, band: Band, resolution: float = 1.0, like: Mesh | None = None
+    drawn: Layout,
+    stackup: Stackup,
+    enclosure: Enclosure,
+    plan: MeasurementPlan,
+    resolution: float = 1.0,
+    like: Mesh | None = None,
 ) -> Mesh:
     """Mesh a layout. `like` is a mesh of nearly the same layout, whose cell counts are kept where they still suit."""
     layout, walls = drawn.centred(), (enclosure.length, enclosure.width)
-    scale = _scale(board, band, resolution)
-    feeds, warnings = feeding.plan(layout, board, walls, band.high, scale.cap, resolution, drawn.centre)
+    scale = _scale(stackup, plan.band, resolution)
+    feeds, warnings = feeding.plan(layout, stackup, walls, plan, scale.cap, resolution, drawn.centre)
     copper = merge([layout.copper, *(feed.shape for feed in feeds)])
-    coarse = min(board.height / _PER_HEIGHT, scale.cap * resolution / 2)
+    coarse = min(stackup.nearest_ground / _PER_HEIGHT, scale.cap * resolution / 2)
     cut_ends = shapely.union_all([feed.port.strip(feed.end - 1e-8, feed.end + 1e-8) for feed in feeds])
-    wants = demands(copper, cut_ends, coarse, resolution)
-    culprit = f"{wants.feature} at {mm(np.add(wants.place, drawn.centre))}"
-    if wants.narrowest < _FINEST * board.height:
+    constraints = demands(copper, cut_ends, coarse, resolution)
+    culprit = f"{constraints.feature} at {mm(np.add(constraints.place, drawn.centre))}"
+    if constraints.narrowest < _FINEST * stackup.nearest_ground:
         raise InputError(
             f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it"
         )
-    _add_fixtures(wants, layout, feeds, coarse, resolution)
-    dz = min(board.height / 4 / resolution, 1.6 * wants.smallest)
-    dz = round(min(max(dz, 1.5 * board.t), board.height / 2.5), 12)
+    _add_fixtures(constraints, layout, feeds, coarse, resolution)
+    dz = min(stackup.nearest_ground / 4 / resolution, 1.6 * constraints.smallest)
+    room = min(stackup.below[0].thickness, stackup.above[0].thickness)
+    dz = round(min(max(dz, 1.5 * stackup.copper_thickness), room / 2.5), 12)
     found = symmetry.find(layout, enclosure)
     bounds = copper.bounds
     _refuse_oversize(
         (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths"
     )
     axes, counts = [], []
-    for axis, room in enumerate(walls):
+    for axis, span in enumerate(walls):
         low, high = bounds[axis], bounds[axis + 2]
-        ends = (-room / 2, room / 2) if room else (low - scale.margin, high + scale.margin)
-        sizing = scale.sizing(wants.zones[axis], (low - board.h, high + board.h))
+        ends = (-span / 2, span / 2) if span else (low - scale.margin, high + scale.margin)
+        sizing = scale.sizing(constraints.zones[axis], (low - stackup.depth, high + stackup.depth))
         mirrored = found.mirrors[axis] is not None
-        lines, used = _horizontal(wants, axis, ends, sizing, dz, mirrored, like.counts[axis] if like else None)
+        lines, used = _horizontal(constraints, axis, ends, sizing, dz, mirrored, like.counts[axis] if like else None)
         axes.append(lines)
         counts.append(used)
-    z, sheet = _vertical(board, scale, dz, resolution)
+    z, sheet = _vertical(stackup, scale, dz)
     _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
-    closed = (bool(walls[0]), bool(walls[1]), bool(board.lid))
-    return Mesh(
-        axes[0],
-        axes[1],
-        z,
-        sheet,
-        closed,
-        layout,
-        feeds,
-        found,
-        band,
-        scale,
-        resolution,
-        culprit,
-        tuple(counts),
-        tuple(warnings),
-    )
+    (x, y), closed = axes, (bool(walls[0]), bool(walls[1]), bool(stackup.lid))
+    return Mesh(x, y, z, sheet, closed, layout, feeds, found, plan, scale, resolution, culprit, tuple(counts), warnings)
 
 
 def _refuse_oversize(cells: float, culprit: str) -> None:

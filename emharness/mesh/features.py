@@ -45,7 +45,7 @@ class Edges:
 
 
 @dataclass(frozen=True)
-class Demands:
+class MeshConstraints:
     """Marks and zones (low, high, size) for x and y, the smallest cell asked for, and the feature that asks it."""
 
     marks: tuple[list[Mark], list[Mark]]
@@ -75,7 +75,7 @@ def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
     return found
 
 
-def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolution: float) -> Demands:
+def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolution: float) -> MeshConstraints:
     """`coarse` is the cell at an edge with nothing near it, at resolution 1. Edges inside `ignore` ask for nothing."""
     edges = Edges(*outline(copper))
     middles, lengths, normals = (edges.starts + edges.ends) / 2, edges.lengths, edges.normals
@@ -117,7 +117,7 @@ def demands(copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolutio
                 zones[axis].append((middle[axis] - width / 2, middle[axis] + width / 2, size))
             if size < smallest:
                 smallest, feature, place, narrowest = size, f"the {width * 1e3:.3g} mm gap", middle, width
-    return Demands(marks, zones, smallest, feature, (float(place[0]), float(place[1])), narrowest)
+    return MeshConstraints(marks, zones, smallest, feature, (float(place[0]), float(place[1])), narrowest)
 
 
 def _pinches(copper: BaseGeometry, reach: float) -> list[tuple[Array, float]]:

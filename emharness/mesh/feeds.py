@@ -7,22 +7,28 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.circuit.board import Board
+from emharness.circuit.cross_section import CrossSection
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0
 from emharness.errors import InputError
 from emharness.layout.model import TOUCH, Layout, Point, Port, mm
+from emharness.measurement_plan import MeasurementPlan
 
 _CLEARANCE = 5.0  # substrate heights from the source to the reference plane, where the source's near field has died
-_DELICATE, _LONGEST = 12.0, 20.0
+_PRECISE, _LONGEST = 12.0, 20.0
 _RADIATES = 0.11  # substrate height in radians of free space, from which a source's radiation matters more
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A port's feed. `end` is the coordinate of its source, or of the wall at which it ends if `walled`."""
+    """A port's feed, a line of this `cross_section`.
+
+    `end` is the coordinate of its source, or of the wall at which it ends if `walled`. `cell` is the cell there.
+    """
 
     port: Port
+    cross_section: CrossSection
     end: float
     walled: bool
     cell: float
@@ -33,24 +39,29 @@ class Feed:
         return self.port.strip(self.port.at[self.port.axis], self.end)
 
 
-def clearance(layout: Layout, board: Board, f_high: float, resolution: float) -> float:
+def clearance(plan: MeasurementPlan, stackup: Stackup, resolution: float) -> float:
     """The length of line that keeps a source's near field, and on a thick open board its radiation, off the device.
 
     It grows with the resolution, so that a sequence of meshes shows what is left of them.
     """
-    thickness = 0.0 if board.lid or layout.uniform else 2 * np.pi * f_high * board.h / C0
-    heights = np.clip(_CLEARANCE * (thickness / _RADIATES) ** 2, _DELICATE if layout.delicate else _CLEARANCE, _LONGEST)
-    return float(heights * board.height * resolution**0.5)
+    thickness = 0.0 if stackup.lid or plan.plain_line else 2 * np.pi * plan.band.stop * stackup.depth / C0
+    heights = np.clip(
+        _CLEARANCE * (thickness / _RADIATES) ** 2, _PRECISE if plan.precise_ports else _CLEARANCE, _LONGEST
+    )
+    return float(heights * stackup.nearest_ground * resolution**0.5)
 
 
-def groups(ports: Sequence[Port], board: Board) -> list[list[int]]:
+def groups(ports: Sequence[Port], stackup: Stackup) -> list[list[int]]:
     """Ports whose feeds run side by side from one plane, and so are calibrated as one multi-conductor line."""
     found: list[list[int]] = []
     for index in sorted(range(len(ports)), key=lambda i: ports[i].at[1 - ports[i].axis]):
         port = ports[index]
         for group in found:
             last = ports[group[-1]]
-            if _spacing(port, last) < _APART * board.height and abs(last.at[port.axis] - port.at[port.axis]) < TOUCH:
+            if (
+                _spacing(port, last) < _APART * stackup.nearest_ground
+                and abs(last.at[port.axis] - port.at[port.axis]) < TOUCH
+            ):
                 group.append(index)
                 break
         else:
@@ -66,29 +77,35 @@ def _spacing(a: Port, b: Port) -> float:
 
 def plan(
     layout: Layout,
-    board: Board,
+    stackup: Stackup,
     walls: tuple[float | None, float | None],
-    f_high: float,
+    measurement: MeasurementPlan,
     largest: float,
     resolution: float,
     origin: Point,
-) -> tuple[tuple[Feed, ...], list[str]]:
+) -> tuple[tuple[Feed, ...], tuple[str, ...]]:
     """A feed for each port of a centred layout, and warnings.
 
     `walls` are the box's inner sizes along x and y, and `origin` is the layout's centre in the user's coordinates.
     """
     feeds: dict[int, Feed] = {}
-    for group in groups(layout.ports, board):
-        length = max(clearance(layout, board, f_high, resolution), 1.5 * max(layout.ports[i].width for i in group))
+    for group in groups(layout.ports, stackup):
+        length = max(clearance(measurement, stackup, resolution), 1.5 * max(layout.ports[i].width for i in group))
         for index in group:
             port, room = layout.ports[index], walls[layout.ports[index].axis]
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length
-            feeds[index] = Feed(port, round(end, 12), bool(room), min(largest, board.height / resolution))
+            feeds[index] = Feed(
+                port,
+                CrossSection(stackup, (port.width,)),
+                round(end, 12),
+                bool(room),
+                min(largest, stackup.nearest_ground / resolution),
+            )
     ordered = tuple(feeds[index] for index in range(len(feeds)))
-    return ordered, [note for index in feeds for note in _inspect(layout, board, ordered, index, origin)]
+    return ordered, tuple(note for index in feeds for note in _inspect(layout, stackup, ordered, index, origin))
 
 
-def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int, origin: Point) -> list[str]:
+def _inspect(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int, origin: Point) -> list[str]:
     feed, port = feeds[index], feeds[index].port
     label, plane = f"port {index + 1} at {mm(np.add(port.at, origin))}", port.at[port.axis]
     others = [other for other in feeds if other is not feed]
@@ -100,14 +117,14 @@ def _inspect(layout: Layout, board: Board, feeds: Sequence[Feed], index: int, or
                 f"{label}: its feed needs {abs(beyond - plane) * 1e3:.3g} mm of clear board straight ahead and meets "
                 "other copper; bring the port's line out to the side of the layout"
             )
-    mates = next(group for group in groups(layout.ports, board) if index in group)
+    mates = next(group for group in groups(layout.ports, stackup) if index in group)
     strangers = [other.shape for number, other in enumerate(feeds) if number not in mates]
-    inner = feed.end - port.outward * 3 * board.height
+    inner = feed.end - port.outward * 3 * stackup.nearest_ground
     own = shapely.union_all([feeds[mate].port.strip(beyond, inner, TOUCH) for mate in mates])
-    launch = port.strip(beyond, inner, 2 * board.height)
-    nearby = shapely.clip_by_rect(layout.copper, *launch.buffer(board.height).bounds).buffer(0)
+    launch = port.strip(beyond, inner, 2 * stackup.nearest_ground)
+    nearby = shapely.clip_by_rect(layout.copper, *launch.buffer(stackup.nearest_ground).bounds).buffer(0)
     crowd = shapely.union_all([nearby, *strangers]).intersection(launch).difference(own)
-    if crowd.area > 1e-3 * board.height**2 or not nearby.union(feed.shape).buffer(TOUCH).covers(
+    if crowd.area > 1e-3 * stackup.nearest_ground**2 or not nearby.union(feed.shape).buffer(TOUCH).covers(
         port.strip(feed.end, inner)
     ):
         return [

@@ -1,6 +1,6 @@
-"""The copper on the grid: which edges are metal, and how far the true rim lies from the last metal line.
+"""The copper on the grid: which edges are metal, and how far the true edge lies from the last metal line.
 
-A grid edge that leaves the copper gets a `boost`: its capacitance is scaled so that the sheet's apparent rim falls
+A grid edge that leaves the copper gets a `boost`: its capacitance is scaled so that the sheet's apparent edge falls
 on the drawn one. The cell beside it gets the matching free `area` for the magnetic flux. A line that had to be
 merged or moved therefore costs no accuracy. Slanted copper is left to `slant`.
 """
@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from emharness.constants import Array
 from emharness.errors import SolverError
 from emharness.layout.model import Point, mm, outline, pieces
-from emharness.mesh import edge, slant
+from emharness.mesh import sheet_edge, slant
 from emharness.mesh.features import Edges
 from emharness.mesh.slant import CutCells, CutEdges
 
@@ -35,7 +35,7 @@ class Raster:
     cut_edges: tuple[CutEdges, CutEdges]
     cut_cells: CutCells
 
-    def rim(self, axis: int) -> Array:
+    def leaving(self, axis: int) -> Array:
         """Grid edges along an axis that have one end on the copper."""
         first, second = _pairs(self.nodes, axis)
         return first != second
@@ -55,14 +55,14 @@ class Raster:
         leaving = [np.zeros(self.nodes.shape), np.zeros(self.nodes.shape)]
         for a, lines in enumerate((self.x, self.y)):
             for end in _pairs(leaving[a], a):
-                end += self.rim(a) * np.expand_dims(np.diff(lines), 1 - a)
+                end += self.leaving(a) * np.expand_dims(np.diff(lines), 1 - a)
         convex = self.nodes & ~self.slanted & (leaving[0] > 0) & (leaving[1] > 0)
-        at_nodes = np.where(convex, edge.corner(leaving[0], leaving[1], dz), 1.0)
-        return np.where(self.rim(axis), np.minimum(*_pairs(at_nodes, axis)), 1.0)
+        at_nodes = np.where(convex, sheet_edge.corner(leaving[0], leaving[1], dz), 1.0)
+        return np.where(self.leaving(axis), np.minimum(*_pairs(at_nodes, axis)), 1.0)
 
     def area(self, boost: tuple[Array, Array]) -> Array:
-        """The free share of each cell at a straight rim, given the boosts of its sides."""
-        free = [np.where(self.rim(axis), 1 / boost[axis], 0) for axis in (0, 1)]
+        """The free share of each cell at a straight edge, given the boosts of its sides."""
+        free = [np.where(self.leaving(axis), 1 / boost[axis], 0) for axis in (0, 1)]
         along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
         count = self.corners
         area = np.select(
@@ -91,7 +91,7 @@ def _midpoints(x: Array, y: Array, axis: int) -> list[Array]:
     return list(np.meshgrid(*lines, indexing="ij"))
 
 
-def _near_rim(inside: Array) -> Array:
+def _near_copper_edge(inside: Array) -> Array:
     padded = np.pad(inside, 2, mode="edge")
     window = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))
     return np.asarray(window.any(axis=(2, 3)) & ~window.all(axis=(2, 3)))
@@ -102,7 +102,7 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     shapely.prepare(copper)
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     inside = shapely.intersects_xy(copper, grid[..., 0], grid[..., 1])
-    edges, near = Edges(*outline(copper)), _near_rim(inside)
+    edges, near = Edges(*outline(copper)), _near_copper_edge(inside)
     slanted, deep = np.zeros_like(inside), np.zeros_like(inside)
     slanted[near], deep[near] = slant.metal_nodes(edges, grid[near], _sizes(np.gradient(x), np.gradient(y))[near], dz)
     nodes = inside & (deep | ~slanted)
@@ -110,13 +110,13 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     metal, boosts, cuts = [], [], []
     for axis in (0, 1):
         first, second = _pairs(nodes, axis)
-        curved, rim = np.logical_or(*_pairs(slanted, axis)), first != second
+        curved, leaves = np.logical_or(*_pairs(slanted, axis)), first != second
         metal.append(first & second & (curved | shapely.intersects_xy(copper, *_midpoints(x, y, axis))))
         ends = np.array(_pairs(grid, axis))
         ends = np.where(second[..., None], ends[::-1], ends)  # from the metal end to the free one
-        boost, cut = np.ones(first.shape), rim & curved
-        start, end = ends[:, rim & ~cut]
-        boost[rim & ~cut] = np.clip(_straight_boost(copper, start, end, dz), _LEAST, _MOST)
+        boost, cut = np.ones(first.shape), leaves & curved
+        start, end = ends[:, leaves & ~cut]
+        boost[leaves & ~cut] = np.clip(_straight_boost(copper, start, end, dz), _LEAST, _MOST)
         sizes = _sizes(*(np.diff(lines) if a == axis else np.gradient(lines) for a, lines in enumerate((x, y))))
         boosts.append(boost)
         cuts.append(CutEdges.of(edges, cut, ends[:, cut], sizes[cut], np.where(second, *_pairs(own, axis))[cut], dz))
@@ -132,7 +132,7 @@ def _sizes(dx: Array, dy: Array) -> Array:
 
 
 def _conductance(nodes: Array, x: Array, y: Array) -> Array:
-    """At each node, the sum over both axes of 1 / length^2 of a grid edge that crosses the rim."""
+    """At each node, the sum over both axes of 1 / length^2 of a grid edge that crosses the edge."""
     each = np.zeros((2, *nodes.shape))
     for axis, lines in enumerate((x, y)):
         crossing = np.not_equal(*_pairs(nodes, axis)) / np.expand_dims(np.diff(lines), 1 - axis) ** 2
@@ -148,8 +148,8 @@ def _straight_boost(copper: BaseGeometry, start: Array, end: Array, dz: float) -
         on_copper = shapely.intersects_xy(copper, *(start + middle[:, None] * (end - start)).T)
         low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
     cell = np.abs(end - start).sum(axis=1)
-    shift = low - edge.overhang(cell, dz) / cell
-    return 1 + edge.stiffness(cell, dz) * shift / (1 - shift)
+    shift = low - sheet_edge.overhang(cell, dz) / cell
+    return 1 + sheet_edge.stiffness(cell, dz) * shift / (1 - shift)
 
 
 def _components(raster: Raster) -> Array:

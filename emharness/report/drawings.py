@@ -14,9 +14,10 @@ from matplotlib.path import Path
 from shapely.geometry.base import BaseGeometry
 
 from emharness.constants import Array
-from emharness.design import units
+from emharness.design.schema import Design
 from emharness.layout.model import Layout, Point, pieces
 from emharness.mesh.build import Mesh
+from emharness.report import tables
 from emharness.report.canvas import ACCENT, COPPER, INK, figure
 from emharness.store.results import FieldMap
 
@@ -119,8 +120,7 @@ def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> Non
 
 def dimensioned(
     layout: Layout,
-    title: str,
-    dimensions: Mapping[str, float],
+    design: Design,
     marks: Mapping[str, tuple[Point, Point]],
     notes: Sequence[str],
 ) -> Figure:
@@ -128,14 +128,14 @@ def dimensioned(
     rows = [
         *notes,
         "",
-        *(f"{name} = {units.show(size, units.dimension_kind(name).symbol, 6)}" for name, size in dimensions.items()),
+        *(f"{name} = {value}" for name, value in tables.dimensions(design)[1:]),
     ]
     rows += [f"port {n}: {port.width * MM:.4g} mm wide, {port.z0:g} ohm" for n, port in enumerate(layout.ports, 1)]
     rows += [
         f"{sum(via.d == d for via in layout.vias)} vias of {d * MM:g} mm"
         for d in sorted({via.d for via in layout.vias})
     ]
-    made, panel = _sheet(layout, title, 11.0, 2.7)
+    made, panel = _sheet(layout, design.name, 11.0, 2.7)
     made.set_figheight(max(made.get_figheight(), 0.8 + 0.165 * len(rows)))
     draw(panel, layout)
     x0, y0, x1, y1 = layout.copper.bounds

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from emharness.errors import InputError
 from emharness.report import canvas, drawings, plots, tables
-from emharness.store import curves, hdf5, nights, results
-from emharness.store.nights import Entry
+from emharness.store import curves, hdf5, results, validation
+from emharness.store.validation import Entry
 from emharness.version import __version__
 
 _NIGHTS = 30
@@ -37,7 +37,7 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
             section["result"] = result = results.load(folder / "result.h5")
             section["quantities"], section["dimensions"] = (
                 tables.quantities(result.quantities),
-                tables.dimensions(result.design.dimensions),
+                tables.dimensions(result.design),
             )
             section["images"] += _image(drawings.layout_figure(result.layout), "layout") + _image(
                 plots.result(result), "response"
@@ -59,7 +59,7 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
 def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     """The page of all folders under `out`, or `only` of these, with failures first; and what could not be read."""
     past: dict[str, list[tuple[str, Entry]]] = {}
-    history, problems = nights.history(out, _NIGHTS)
+    history, problems = validation.history(out, _NIGHTS)
     for night in history:
         for entry in night.entries:
             folder = Path(entry.files["store"]).parent.name if "store" in entry.files else entry.name

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from emharness.constants import C0, Array
 from emharness.design import units
 from emharness.extract.filters import db
-from emharness.extract.network import Response
+from emharness.network.response import Response
 from emharness.report.canvas import COLOURS, INK, axis_label, figure
 from emharness.store.curves import Curve
 from emharness.store.results import Quantity, Result
@@ -136,13 +136,13 @@ def curve(found: Curve) -> Figure:
     """Each quantity against the first dimension, with error bars, the closed form dashed, and solutions starred."""
     names, (first, *rest) = found.names[:_MOST_PANELS], found.axes
     made, axes = _panels(max(len(names), 1), found.design.name)
-    x_label, x_scale = axis_label(first, units.dimension_kind(first).symbol)
+    x_label, x_scale = axis_label(first, found.design.dimension_kind(first).symbol)
     for panel, name in zip(axes, names, strict=False):
         label, scale = axis_label(name, found.unit(name))
         for number, other in enumerate(found.axes[rest[0]] if rest else [None]):
             points = [p for p in found.points if not p.error and (not rest or p.dimensions[rest[0]] == other)]
             x, colour = [p.dimensions[first] / x_scale for p in points], COLOURS[number % 6]
-            caption = f"{rest[0]} = {units.show(other, units.dimension_kind(rest[0]).symbol)}" if rest else ""
+            caption = f"{rest[0]} = {units.show(other, found.design.dimension_kind(rest[0]).symbol)}" if rest else ""
             _with_bars(panel, x, [p.quantities[name] for p in points], scale, colour, caption)
             panel.plot(
                 x, np.array([p.quantities[name].circuit for p in points], float) / scale, color=colour, **_STYLES[1]

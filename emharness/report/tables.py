@@ -1,11 +1,11 @@
 """Results as rows of text, for the terminal, the page and CSV files alike."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from emharness.design import units
-from emharness.store.nights import OUTCOMES, Night
+from emharness.design.schema import Design
 from emharness.store.results import Quantities, Quantity
+from emharness.store.validation import OUTCOMES, ValidationRun
 
 Rows = list[list[str]]
 
@@ -35,9 +35,12 @@ def plain(title: str, found: Quantities) -> Rows:
     return [[title, "value"], *([name, units.show(q.value, q.unit, 6)] for name, q in found.items())]
 
 
-def dimensions(found: Mapping[str, float]) -> Rows:
-    """The same for dimensions."""
-    return plain("dimension", {name: Quantity(size, units.dimension_kind(name).symbol) for name, size in found.items()})
+def dimensions(design: Design) -> Rows:
+    """The names and values of a design's dimensions."""
+    return plain(
+        "dimension",
+        {name: Quantity(size, design.dimension_kind(name).symbol) for name, size in design.dimensions.items()},
+    )
 
 
 def with_bar(quantity: Quantity) -> str:
@@ -66,7 +69,7 @@ def specification(table: list[dict[str, Any]]) -> Rows:
     return rows
 
 
-def score(night: Night) -> Rows:
+def score(night: ValidationRun) -> Rows:
     """A night's checks by the kind of their reference."""
     rows = [[kind, *map(str, counts.values())] for kind, counts in night.score_by_reference.items()]
     return [["reference", *OUTCOMES], *rows]

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from emharness import limits
-from emharness.constants import C0, EPS0
+from emharness.constants import C0, EPS0, ETA0
 from emharness.errors import InputError
-from emharness.mesh.build import Band
-from emharness.solver.model import VOID, Box, Column, Model, Painter, Triple
+from emharness.measurement_plan import Band
+from emharness.solver.model import Column, Model
+from emharness.solver.painter import VOID, Box, Painter, Triple
 from emharness.solver.scene import Scene
 
 Terminal = tuple[Column, ...]
@@ -53,7 +54,7 @@ def _triple(axis: int, normal: float, tangential: float) -> Triple:
 
 def _time_step(model: Model) -> float:
     smallest = np.array([np.diff(lines).min() for lines in model.lines])
-    index = np.sqrt(min(model.board.er, model.board.er_top))
+    index = np.sqrt(model.stackup.er_min)
     return float(index / C0 / np.sqrt(np.sum(smallest**-2.0)))
 
 
@@ -145,13 +146,14 @@ class Stage:
                 [own, round(own + 0.6 * (outer - own), 12)]
             )
             # openEMS averages magnetic loss harmonically, so the void must not be lossless beside a lossy film.
-            sigma = (1e12,) * 3 if face == "mirror" and model.board.sigma else (0.0,) * 3
+            sigma = (1e12,) * 3 if face == "mirror" and model.stackup.conductivity else (0.0,) * 3
             painter.add("void", 20, whole, **void, sigma=sigma)
             if face == "open":
-                top = float(model.z[model.sheet])
-                layers = [(True, sheet[2], sheet[5])] if axis == 2 else [(False, 0.0, top), (True, top, sheet[5])]
-                for above, low, high in layers:
-                    kappa = _triple(axis, 0.0, 2 * painter.absorber_conductance(above) / abs(outer - own))
+                slabs = [(layer, float(model.z[low]), float(model.z[high])) for layer, low, high in model.slabs]
+                for layer, low, high in [(slabs[-1][0], sheet[2], sheet[5])] if axis == 2 else slabs:
+                    # This many siemens per square match the wave that leaves: in air, or between ground and lid.
+                    conductance = layer.er / (ETA0 * model.stackup.plate_index)
+                    kappa = _triple(axis, 0.0, 2 * conductance / abs(outer - own))
                     painter.add("absorber", 21, [*sheet[:2], low, *sheet[3:5], high], **void, kappa=kappa)
         return lines, ["PEC" if face == "wall" else "PMC" for face in faces], painter.materials()
 
@@ -166,16 +168,16 @@ class Stage:
         """The run that drives one terminal. Mirror images of the source and the listeners are implied."""
         band, dt = self.timing.band, _time_step(self.model)
         # Where the pulse would be most of the run, a shorter one pays. On a larger model it would only wake more modes.
-        reach = _SHORT_PULSE if self.timing.transit * band.high < _SMALL else 1.0
-        width = reach * band.high / (1 + _CARRIER)
+        reach = _SHORT_PULSE if self.timing.transit * band.stop < _SMALL else 1.0
+        width = reach * band.stop / (1 + _CARRIER)
         pulse = 9 / (np.pi * width)
         settle = 1.5 * self.timing.transit
-        duration = 1.25 * (pulse + max(settle, 3 / band.high / reach)) + self.timing.ring
+        duration = 1.25 * (pulse + max(settle, 3 / band.stop / reach)) + self.timing.ring
         if duration / dt > limits.TIME_STEPS:
             raise InputError(
                 f"the run needs {duration / dt:.3g} time steps, over the limit of {limits.TIME_STEPS:.3g}: "
                 f"cells as small as {min(np.diff(v).min() for v in self.model.lines) * 1e3:.2g} mm meet a highest "
-                f"frequency of only {band.high / 1e9:g} GHz; raise frequency.stop or widen the finest feature"
+                f"frequency of only {band.stop / 1e9:g} GHz; raise frequency.stop or widen the finest feature"
             )
 
         def visible(box: Box) -> bool:
@@ -188,7 +190,7 @@ class Stage:
         materials = [m | {"boxes": list(filter(visible, m["boxes"]))} for m in self._painter.materials()]
         sources, charge = self._sources(drive, parity)
         probes, channels = self._probes(listeners, parity)
-        longest = float(f"{_LONGEST / band.high + 20 * settle:.3g}")
+        longest = float(f"{_LONGEST / band.stop + 20 * settle:.3g}")
         content = {
             "lines": lines,
             "boundaries": boundaries,
@@ -201,7 +203,7 @@ class Stage:
             "dumps": list(dumps),
             "pulse": [_CARRIER * width, width],
             "stop": {
-                "band": [band.low, band.high],
+                "band": [band.start, band.stop],
                 "tolerance": self.timing.tolerance,
                 "settle": float(f"{settle:.2g}"),
                 "longest": longest,

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import shapely
 
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, Array
 from emharness.layout.model import Part, Point, merge
 from emharness.mesh import feeds, vias
@@ -18,6 +18,8 @@ from emharness.solver.model import Model
 from emharness.solver.scene import Scene
 from emharness.solver.standard import Standard
 from emharness.solver.terminals import Launch
+
+_TOLERANCE, _PRECISE_TOLERANCE = 1e-3, 1e-4  # how closely extrapolations of the ring-down must agree
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Experiment:
         return [e.scene for e in self.excitations] + [scene for s in self.standards for scene in s.scenes]
 
 
-def _model(mesh: Mesh, board: Board, f_loss: float, origin: Point) -> tuple[Model, list[Terminal]]:
+def _model(mesh: Mesh, stackup: Stackup, f_loss: float, origin: Point) -> tuple[Model, list[Terminal]]:
     layout, lines = mesh.layout, (mesh.x, mesh.y)
     launches = [Launch.of(feed, lines[feed.port.axis]) for feed in mesh.feeds]
     shapes = [launch.copper(feed, lines[feed.port.axis]) for feed, launch in zip(mesh.feeds, launches, strict=True)]
@@ -69,7 +71,13 @@ def _model(mesh: Mesh, board: Board, f_loss: float, origin: Point) -> tuple[Mode
     check_connectivity(raster, copper, origin)
     faces = ["wall" if mesh.walls[axis] else "open" for axis in (0, 0, 1, 1, 2)]
     model = Model(
-        raster, mesh.z, mesh.sheet, faces, board, f_loss, [vias.post(via, *lines, raster.nodes) for via in layout.vias]
+        raster,
+        mesh.z,
+        mesh.sheet,
+        faces,
+        stackup,
+        f_loss,
+        [vias.post(via, *lines, raster.nodes) for via in layout.vias],
     )
     found = [terminals.attach_feed(model, feed, launch) for feed, launch in zip(mesh.feeds, launches, strict=True)]
     for part in layout.parts:
@@ -106,7 +114,7 @@ def _usable_turns(mesh: Mesh) -> list[tuple[int, ...]]:
 
 
 def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excitation]:
-    if mesh.layout.uniform and len(found) > 2:  # coupled lines are their own standard
+    if mesh.plan.plain_line and len(found) > 2:  # coupled lines are their own standard
         return []
     signs = [(0,) if images is None else (1,) if mesh.layout.probes else (1, -1) for images in mesh.symmetry.mirrors]
     runs: list[Excitation] = []
@@ -131,15 +139,19 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
     return runs
 
 
-def prepare(mesh: Mesh, board: Board, tolerance: float, ring: float, origin: Point = (0.0, 0.0)) -> Experiment:
-    """The scenes for a mesh. `ring` is the likely ring-down time, for estimates; `origin` places messages."""
-    band = mesh.band
+def prepare(mesh: Mesh, stackup: Stackup, origin: Point = (0.0, 0.0)) -> Experiment:
+    """The scenes for a mesh. `origin` is the layout's centre in the user's coordinates, for messages."""
+    band, tolerance = mesh.plan.band, _PRECISE_TOLERANCE if mesh.plan.precise_ports else _TOLERANCE
     # Carried down in frequency, an error in the loss would grow, so a plain line is simulated low in its band.
-    f_loss = min(band.centre, float(np.sqrt(band.low * band.high))) if mesh.layout.uniform else band.centre
-    model, found = _model(mesh, board, f_loss, origin)
+    f_loss = min(band.at, float(np.sqrt(band.start * band.stop))) if mesh.plan.plain_line else band.at
+    model, found = _model(mesh, stackup, f_loss, origin)
     x0, y0, x1, y1 = shapely.union_all([mesh.layout.copper, *(feed.shape for feed in mesh.feeds)]).bounds
-    timing = Timing(band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(board.er_max) / C0), ring)
+    timing = Timing(
+        band, tolerance, float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(stackup.er_max) / C0), mesh.plan.ring_time
+    )
     stage = Stage(model, timing)
-    standards = [standard.build(mesh, group, board, f_loss, timing) for group in feeds.groups(mesh.layout.ports, board)]
+    standards = [
+        standard.build(mesh, group, stackup, f_loss, timing) for group in feeds.groups(mesh.layout.ports, stackup)
+    ]
     port_parts = tuple(part for part in mesh.layout.parts if part.needs_port)
     return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), port_parts)

@@ -11,7 +11,7 @@ from pathlib import Path
 from emharness.errors import SolverError
 from emharness.solver import interpreter, output, workers
 from emharness.solver.scene import Scene, Signals
-from emharness.solver.stopping import Judge, Unstable
+from emharness.solver.stopping import StoppingRule, Unstable
 from emharness.solver.workers import Worker
 
 TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
@@ -86,7 +86,7 @@ def _check_room(folder: Path) -> None:
 
 
 def _watch(solver: Worker, folder: Path, scene: Scene, stop: threading.Event) -> Signals:
-    probes, judge = output.Probes(folder, scene.content), Judge(scene.content["stop"])
+    probes, judge = output.Probes(folder, scene.content), StoppingRule(scene.content["stop"])
     patience = float(os.environ.get(TIMEOUT_VARIABLE) or 120 + scene.cells * 2e-4)
     seen, needed, first_sample, last_sample = 0, 4, 0.0, time.perf_counter()
     while not stop.wait(_POLL):

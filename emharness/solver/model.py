@@ -1,27 +1,14 @@
-"""A gridded model, and the boxes of material that make openEMS build exactly that.
-
-openEMS samples materials a quarter of a cell to each side of a field component. The points of the components in the
-sheet's plane lie at a quarter of dz above and below it, and those between two planes at half of dz, so thin slabs at
-those heights set each group on its own. Everything is a plain, non-dispersive material: the engine's fast path.
-"""
+"""A whole structure on its grid: its copper, its layers, and the columns of grid edges that carry loads."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from emharness.circuit.board import Board
-from emharness.constants import EPS0, ETA0, Array
-from emharness.mesh import edge
+from emharness.circuit.stackup import Layer, Stackup
+from emharness.constants import EPS0, Array
 from emharness.mesh.raster import Raster
 from emharness.mesh.vias import Post
-
-Triple = tuple[float, float, float]
-Box = list[float]
-ONE: Triple = (1.0, 1.0, 1.0)
-ZERO: Triple = (0.0, 0.0, 0.0)
-VOID = 1e5  # permeability, and inverse permittivity, of the cell behind a mirror or an absorber
-_STEP = 0.004  # boosts are rounded to this share, so that cells can share a material
 
 
 @dataclass(frozen=True)
@@ -47,7 +34,7 @@ class Model:
     z: Array
     sheet: int
     faces: list[str]
-    board: Board
+    stackup: Stackup
     f_loss: float
     posts: list[Post] = field(default_factory=list)
     resistors: list[tuple[Column, float]] = field(default_factory=list)
@@ -63,17 +50,18 @@ class Model:
         """The cell below and above the sheet."""
         return float(self.z[self.sheet + 1] - self.z[self.sheet])
 
-    def kappa(self, above: bool) -> float:
-        """The conductivity that gives the loss tangent at `f_loss`."""
-        board = self.board
-        return 2 * np.pi * self.f_loss * EPS0 * self.epsilon(above) * (board.tand_top if above else board.tand)
+    @cached_property
+    def slabs(self) -> list[tuple[Layer, int, int]]:
+        """Each layer from the ground up, with the indices of the z lines at its bottom and its top."""
+        tops = np.minimum(np.cumsum([layer.thickness for layer in self.stackup.layers]), self.z[-1])
+        faces = [0, *(int(np.argmin(np.abs(self.z - top))) for top in tops)]
+        return list(zip(self.stackup.layers, faces, faces[1:], strict=False))
 
-    def epsilon(self, above: bool) -> float:
-        """Permittivity over or under the sheet, at `f_loss`."""
-        drift = float(self.board.permittivity_factor(self.f_loss).real)
-        if above:
-            return self.board.er_top * (drift if self.board.er_top != 1 else 1)
-        return self.board.er * drift
+    def dielectric(self, cell: int) -> tuple[float, float]:
+        """Permittivity and conductivity in a layer of cells. Together they give the loss tangent at `f_loss`."""
+        layer = next(layer for layer, _, top in self.slabs if cell < top)
+        eps = layer.er * float(layer.permittivity_factor(self.f_loss).real)
+        return eps, 2 * np.pi * self.f_loss * EPS0 * eps * layer.tand
 
     def section(self, column: Column) -> float:
         """The area through which a column's current flows."""
@@ -86,214 +74,6 @@ class Model:
 
     def medium(self, column: Column) -> tuple[float, float]:
         """Permittivity and conductivity of the board around a column."""
-        sides = [False, True] if column.axis < 2 else [column.start[2] >= self.sheet]
-        return float(np.mean([self.epsilon(s) for s in sides])), float(np.mean([self.kappa(s) for s in sides]))
-
-
-def _at(lines: Array, index: float) -> float:
-    return float(np.interp(index, np.arange(len(lines)), lines))
-
-
-def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
-    """Cover the cells of each non-zero code with rectangles (code, i0, i1, j0, j1), upper ends excluded."""
-    found, growing = [], dict[tuple[int, int, int], int]()
-    for i, row in enumerate([*codes, np.zeros(codes.shape[1], int)]):
-        cuts = np.flatnonzero(np.diff(row, prepend=-1, append=-1))
-        runs = {(int(row[a]), int(a), int(b)) for a, b in zip(cuts[:-1], cuts[1:], strict=True) if row[a]}
-        for run in sorted(growing.keys() - runs):
-            found.append((run[0], growing.pop(run), i, run[1], run[2]))
-        growing |= dict.fromkeys(runs - growing.keys(), i)
-    return found
-
-
-class Painter:
-    """Collects the materials and metal of a model. Boxes are given in (fractional) node indices."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._materials: dict[tuple[Any, ...], list[Box]] = {}
-        self.metal: list[Box] = []
-
-    def box(self, i: tuple[float, float], j: tuple[float, float], k: tuple[float, float]) -> Box:
-        """Coordinates of a box."""
-        spans = list(zip(self.model.lines, (i, j, k), strict=True))
-        return [round(_at(lines, span[end]), 12) for end in (0, 1) for lines, span in spans]
-
-    def add(
-        self,
-        name: str,
-        priority: int,
-        box: Box,
-        epsilon: Triple = ONE,
-        mue: Triple = ONE,
-        kappa: Triple = ZERO,
-        sigma: Triple = ZERO,
-    ) -> None:
-        """Fill a box with a material."""
-        values = tuple(tuple(float(f"{v:.7g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
-        self._materials.setdefault((name, priority, *values), []).append(box)
-
-    def materials(self) -> list[dict[str, Any]]:
-        """The materials as the worker reads them."""
-        keys = ("name", "priority", "epsilon", "mue", "kappa", "sigma")
-        return [dict(zip(keys, values, strict=True)) | {"boxes": boxes} for values, boxes in self._materials.items()]
-
-    def _medium(self, above: bool) -> dict[str, Any]:
-        return {"epsilon": (self.model.epsilon(above),) * 3, "kappa": (self.model.kappa(above),) * 3}
-
-    def paint(self) -> None:
-        """Everything but the outer faces."""
-        model = self.model
-        everywhere = (0, len(model.raster.x) - 1), (0, len(model.raster.y) - 1)
-        self.add("substrate", 1, self.box(*everywhere, (0, model.sheet)), **self._medium(False))
-        if model.board.er_top != 1:
-            self.add("filling", 2, self.box(*everywhere, (model.sheet, len(model.z) - 1)), **self._medium(True))
-        if model.board.sigma:
-            self._film(everywhere, 0)
-            if model.board.lid:
-                self._film(everywhere, len(model.z) - 2)
-        self._copper()
-        self._rims()
-        self._posts()
-        for column, conductance in model.resistors:
-            if column.axis == 2:
-                self._vertical_resistor(column, conductance)
-
-    def _film(self, spans: tuple[tuple[float, float], tuple[float, float]], cell: int, thickness: float = 0.0) -> None:
-        """The layer of cells against a conductor: its surface resistance, and the room that thick copper takes up."""
-        model = self.model
-        above, height = cell >= model.sheet, model.z[cell + 1] - model.z[cell]
-        free = 1 - thickness / height
-        eps, kappa = model.epsilon(above), model.kappa(above)
-        loss = float(model.board.surface_resistance(model.f_loss)) / height
-        box = self.box(*spans, (cell + 0.4, cell + 0.6))
-        self.add(
-            "film", 3, box, (eps, eps, eps / free), (free, free, 1.0), (kappa, kappa, kappa / free), (loss, loss, 0.0)
-        )
-
-    def _copper(self) -> None:
-        model, raster, k = self.model, self.model.raster, (self.model.sheet,) * 2
-        for _, i0, i1, j0, j1 in rectangles(raster.cells.astype(int)):
-            self.metal.append(self.box((i0, i1), (j0, j1), k))
-            spans = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
-            if model.board.t:
-                self._film(spans, model.sheet, model.board.t)
-            if model.board.sigma:
-                self._film(spans, model.sheet - 1)
-        padded = np.pad(raster.cells, 1)
-        for i, j in np.argwhere(raster.metal[0] & ~padded[1:-1, :-1] & ~padded[1:-1, 1:]):
-            self.metal.append(self.box((i, i + 1), (j, j), k))
-        for i, j in np.argwhere(raster.metal[1] & ~padded[:-1, 1:-1] & ~padded[1:, 1:-1]):
-            self.metal.append(self.box((i, i), (j, j + 1), k))
-
-    def _posts(self) -> None:
-        sheet = self.model.sheet
-        for post in dict.fromkeys(self.model.posts):
-            self.metal.append(self.box(post.i, post.j, (0, sheet)))
-            around = self.box((post.i[0] - 0.6, post.i[1] + 0.6), (post.j[0] - 0.6, post.j[1] + 0.6), (0, sheet - 0.35))
-            eps, kappa = self.model.epsilon(False), self.model.kappa(False)
-            self.add("via", 4, around, (eps / post.mu, eps / post.mu, eps), (post.mu, post.mu, 1.0), (kappa,) * 3)
-
-    def _vertical_resistor(self, column: Column, conductance: float) -> None:
-        model, (i, j, k) = self.model, column.start
-        eps, kappa = model.medium(column)
-        kappa += conductance * model.length(column) / model.section(column)
-        box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
-        self.add("load", 5, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
-
-    def _thickness(self, across: Array, bare: Array | float = 0.0) -> tuple[Array, Array, Array]:
-        """The electric and magnetic shift of a thick rim, in cells, and the loss that the grid misses there.
-
-        The film accounts for the flat faces of thick, lossy copper. What lies nearer to the rim than the grid can
-        see is added here, down to Wheeler's t / (4 pi e) for thickness and Lewin's t / (4 pi exp(pi)) for loss.
-        At a slanted rim the film stops `bare` cells short.
-        """
-        model, t = self.model, self.model.board.t
-        if not t:
-            return 0 * across, 0 * across, 0 * across
-        seen = edge.cutoff(across, model.dz)
-        seen = seen * (1 + across / seen) ** bare
-        shift = t / (2 * np.pi) * np.log(seen * 4 * np.pi * np.e / t) / across
-        loss = edge.stiffness(across, model.dz) * np.log(seen * 4 * np.pi * np.exp(np.pi) / t) / (np.pi * across)
-        in_air = 2 * model.epsilon(True) / (model.epsilon(True) + model.epsilon(False))
-        return shift * in_air, shift, np.maximum(loss, 0) * model.board.surface_resistance(model.f_loss)
-
-    def _edge_boosts(self, axis: int) -> tuple[Array, Array, Array]:
-        """Electric boosts of the grid edges along an axis; and at straight rims, magnetic boosts and loss."""
-        model, raster = self.model, self.model.raster
-        boost, cut = raster.boost[axis], raster.cut_edges[axis]
-        cell = np.expand_dims(np.diff(model.lines[axis]), 1 - axis)
-        stiffness, (*shifts, loss) = edge.stiffness(cell, model.dz), self._thickness(cell)
-        electric, magnetic = (boost + raster.rim(axis) * (stiffness + boost - 1) * shift for shift in shifts)
-        electric[cut.where] = cut.boost(model.dz, self._thickness(cut.across, cut.shift)[0])
-        field_ratio = magnetic * stiffness / (stiffness + magnetic - 1)
-        return electric, magnetic, raster.rim(axis) * loss / field_ratio**2
-
-    def _flux_paths(self, boosts: tuple[Array, Array], loss_x: Array, loss_y: Array) -> tuple[Array, Array]:
-        """Permeability and magnetic loss of the cells in the sheet's plane."""
-        raster, cut = self.model.raster, self.model.raster.cut_cells
-        mu = raster.area(boosts)
-        sigma = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
-        _, shift, loss = self._thickness(cut.across, cut.shift)
-        boost, field_ratio = cut.boost(self.model.dz, shift)
-        mu[cut.where], sigma[cut.where] = 1 / boost, cut.first * loss / np.where(cut.first, field_ratio, 1) ** 2
-        return _rounded(mu), sigma
-
-    def _rims(self) -> None:
-        """The sheet's own plane: the corrections along the copper's rim, and the lumped parts."""
-        model, raster = self.model, self.model.raster
-        (ex, mx, loss_x), (ey, my, loss_y) = self._edge_boosts(0), self._edge_boosts(1)
-        eps0, kappa0 = model.medium(Column(0, (0, 0, model.sheet), 1, 1))
-        ex, ey = ex * raster.rounding(0, model.dz), ey * raster.rounding(1, model.dz)
-        boosts = [_rounded(ex), _rounded(ey)]
-        eps, kappa = [eps0 * b for b in boosts], [kappa0 * b for b in boosts]
-        for parts, target, unit in ((model.resistors, kappa, 1.0), (model.capacitors, eps, EPS0)):
-            for column, value in parts:
-                if column.axis < 2:
-                    eps[column.axis][_edges(column)] = eps0 if target is kappa else eps[column.axis][_edges(column)]
-                    target[column.axis][_edges(column)] += value * model.length(column) / model.section(column) / unit
-        mu, sigma = self._flux_paths((mx, my), loss_x, loss_y)
-        plain = np.array([eps0, kappa0])
-        along_x, along_y = (np.stack([eps[a], kappa[a]], axis=-1) for a in (0, 1))
-        # A cell takes the values of its lower and left sides, or of the other two where those are metal.
-        base_x = np.where(raster.metal[0][:, :-1, None], along_x[:, 1:], along_x[:, :-1])
-        base_y = np.where(raster.metal[1][:-1, :, None], along_y[1:], along_y[:-1])
-        base = np.concatenate([base_x, base_y, mu[..., None], sigma[..., None]], axis=-1)
-        self._cells(base, (base != [*plain, *plain, 1, 0]).any(axis=-1), 6, (0.1, 0.1))
-        for axis, other, mine in ((0, along_x[:, 1:], base_x), (1, along_y[1:], base_y)):
-            differs = (other != mine).any(axis=-1) & ~(raster.metal[0][:, 1:] if axis == 0 else raster.metal[1][1:])
-            patch = np.concatenate([other, other, np.broadcast_to([1.0, 0.0], other.shape)], axis=-1)
-            self._cells(patch, differs, 7, (0.4, 0.6) if axis == 0 else (0.6, 0.4))
-
-    def _cells(self, values: Array, wanted: Array, priority: int, inset: tuple[float, float]) -> None:
-        table, inverse = np.unique(values[wanted], axis=0, return_inverse=True)
-        codes = np.zeros(wanted.shape, int)
-        codes[wanted] = inverse.ravel() + 1
-        k = (self.model.sheet - 0.3, self.model.sheet + 0.3)
-        whole = priority == 6
-        found = rectangles(codes) if whole else [(codes[i, j], i, i + 1, j, j + 1) for i, j in np.argwhere(wanted)]
-        for code, i0, i1, j0, j1 in found:
-            eps_x, kappa_x, eps_y, kappa_y, mu, sigma = table[code - 1]
-            spans = [
-                (a + d, b - min(d, 0.4) * (d < 0.5) - 0.1 * (d > 0.5))
-                for (a, b), d in zip(((i0, i1), (j0, j1)), inset, strict=True)
-            ]
-            box = self.box(spans[0], spans[1], k)
-            self.add(
-                "rim", priority, box, (eps_x, eps_y, 1.0), (1.0, 1.0, mu), (kappa_x, kappa_y, 0.0), (0.0, 0.0, sigma)
-            )
-
-    def absorber_conductance(self, above: bool) -> float:
-        """Siemens per square that match the wave which leaves sideways: in air, or between ground and lid."""
-        board = self.model.board
-        index = np.sqrt((board.h + board.lid) / (board.h / board.er + board.lid / board.er_top)) if board.lid else 1.0
-        return float((board.er_top if above else board.er) / (ETA0 * index))
-
-
-def _rounded(boost: Array) -> Array:
-    return np.exp(np.round(np.log(boost) / _STEP) * _STEP)
-
-
-def _edges(column: Column) -> tuple[slice | int, slice | int]:
-    i, j, _ = column.start
-    return (slice(i, column.stop), j) if column.axis == 0 else (i, slice(j, column.stop))
+        cells = [self.sheet - 1, self.sheet] if column.axis < 2 else [column.start[2]]
+        eps, kappa = np.mean([self.dielectric(cell) for cell in cells], axis=0).tolist()
+        return eps, kappa

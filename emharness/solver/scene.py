@@ -36,7 +36,7 @@ class Scene:
     def cautious(self) -> "Scene":
         """The same run with a shorter time step.
 
-        openEMS's own step has no margin, and can be a few per cent too long beside the strongest rim corrections.
+        openEMS's own step has no margin, and can be a few per cent too long beside the strongest edge corrections.
         """
         return replace(self, content=self.content | {"step_factor": 0.7})
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from emharness.circuit.board import Board
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, Array
 from emharness.mesh import feeds as feeding
 from emharness.mesh.axis import fill
@@ -50,44 +50,46 @@ def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
     return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing)[0])
 
 
-def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, board: Board, cutoff: float) -> tuple[Array, str]:
+def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, stackup: Stackup, cutoff: float) -> tuple[Array, str]:
     """Lines up to the face beyond one side of the strips, and what that face is. No wall may lie beyond `cutoff`."""
-    last = min(int(np.searchsorted(lines, edge + _KEEP * board.height)), len(lines) - 1)
+    last = min(int(np.searchsorted(lines, edge + _KEEP * stackup.nearest_ground)), len(lines) - 1)
     if walled and lines[-1] < cutoff:
         return (lines if last > len(lines) - 4 else _extend(lines[: last + 1], lines[-1], mesh)), "wall"
     beyond = 2 * lines[last] - lines[last - 1]
-    if walled and board.lid and cutoff > max(beyond, edge + min(board.h + board.lid, 8 * board.h)):
+    if walled and stackup.lid and cutoff > max(beyond, edge + min(stackup.depth + stackup.lid, 8 * stackup.depth)):
         return _extend(lines[: last + 1], cutoff, mesh), "wall"
     return _extend(lines[: last + 1], max(edge + mesh.scale.margin, beyond), mesh), "open"
 
 
-def _across(lines: Array, half: float, mesh: Mesh, axis: int, board: Board, f_high: float) -> tuple[Array, list[str]]:
+def _across(
+    lines: Array, half: float, mesh: Mesh, axis: int, stackup: Stackup, f_high: float
+) -> tuple[Array, list[str]]:
     # A box wide enough to carry a mode of its own would spoil the standard. Its far walls hardly touch the line,
     # so they are brought in below that mode's cut-off, or opened if they would then come too near.
-    wavelength = C0 / f_high / np.sqrt(board.er_top)
+    wavelength = C0 / f_high / np.sqrt(stackup.above[-1].er)
     cutoff = 0.19 * wavelength if lines[-1] - lines[0] > 0.42 * wavelength else np.inf
-    cutoff = max(cutoff, half + 3 * board.height)
-    lines, high = _side(lines, half, mesh.walls[axis], mesh, board, cutoff)
-    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, board, cutoff)
+    cutoff = max(cutoff, half + 3 * stackup.nearest_ground)
+    lines, high = _side(lines, half, mesh.walls[axis], mesh, stackup, cutoff)
+    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, stackup, cutoff)
     return np.round(-lines[::-1], 11) + 0.0, [low, high]
 
 
-def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, board: Board) -> tuple[Array, int, int, int]:
+def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, stackup: Stackup) -> tuple[Array, int, int, int]:
     """Lines of the whole standard, and the indices of its near end and first probe, and the probed cells."""
     kept = lines[max(launch.end - 2, 0) : launch.anchor + 2] - lines[launch.end]
     behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
     end = len(behind) - len(kept) + min(launch.end, 2)
-    step = min(mesh.scale.cap, 8 * board.height / mesh.resolution)
-    clear = max(feeding.clearance(mesh.layout, board, mesh.band.high, mesh.resolution), kept[-1] + step)
+    step = min(mesh.scale.cap, 8 * stackup.nearest_ground / mesh.resolution)
+    clear = max(feeding.clearance(mesh.plan, stackup, mesh.resolution), kept[-1] + step)
     zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
     run_in, _ = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step))
-    cells = round((_UNIFORM_PROBES if mesh.layout.uniform else _PROBES) / 2 * mesh.resolution)
+    cells = round((_UNIFORM_PROBES if mesh.plan.plain_line else _PROBES) / 2 * mesh.resolution)
     near = np.concatenate([behind[:-1], run_in, clear + step * np.arange(1, cells + 1)])
     near = np.round(near - near[-1], 11)
     return np.concatenate([near, -near[-2::-1]]), end, len(near) - 1 - cells, 2 * cells
 
 
-def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing: Timing) -> Standard:
+def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, timing: Timing) -> Standard:
     """The standard for a group of feeds. It is turned to run along +x, so that like feeds share one."""
     feeds = [mesh.feeds[index] for index in group]
     port, walled = feeds[0].port, feeds[0].walled
@@ -99,11 +101,11 @@ def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing:
     middle, half = (sides.max() + sides.min()) / 2, (sides.max() - sides.min()) / 2
     choices = []
     for sign in (1, -1):
-        y, faces = _across(sign * (across - middle)[::sign], half, mesh, 1 - port.axis, board, timing.band.high)
+        y, faces = _across(sign * (across - middle)[::sign], half, mesh, 1 - port.axis, stackup, timing.band.stop)
         choices.append((y.tolist(), faces, np.round(sign * (sides.mean(axis=1) - middle), 11)[::sign].tolist(), sign))
     lines_y, faces, centres, sign = min(choices)
     y, order = np.array(lines_y), tuple(group)[::sign]
-    x, end, first, count = _along(along, launch, walled, mesh, board)
+    x, end, first, count = _along(along, launch, walled, mesh, stackup)
     near, far = Launch(end, 1), Launch(len(x) - 1 - end, -1)
     ends = [
         [
@@ -114,8 +116,8 @@ def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing:
     ]
     copper = shapely.union_all([at.copper(feed, x)[0] for side in ends for feed, at in side])
     dz = float(mesh.z[mesh.sheet + 1] - mesh.z[mesh.sheet])
-    boundary = [*["wall" if walled else "open"] * 2, *faces, "wall" if board.lid else "open"]
-    model = Model(rasterise(copper, x, y, dz), mesh.z, mesh.sheet, boundary, board, f_loss)
+    boundary = [*["wall" if walled else "open"] * 2, *faces, "wall" if stackup.lid else "open"]
+    model = Model(rasterise(copper, x, y, dz), mesh.z, mesh.sheet, boundary, stackup, f_loss)
     listeners: list[Terminal | Loop] = [terminals.attach_feed(model, feed, at) for side in ends for feed, at in side]
     drives = [t for t in listeners[: len(feeds)] if not isinstance(t, Loop)]
     for i in range(first, first + count + 1):
@@ -126,7 +128,7 @@ def build(mesh: Mesh, group: Sequence[int], board: Board, f_loss: float, timing:
     even = faces[0] == faces[1] and np.array_equal(y, -y[::-1]) and widths == widths[::-1]
     mirrored = even and len(feeds) == 1 and len(y) % 2 == 1
     drives = drives[:1] if even and len(feeds) == 2 else drives
-    transit = 2 * abs(x[end]) * np.sqrt(board.er_max) / C0
+    transit = 2 * abs(x[end]) * np.sqrt(stackup.er_max) / C0
     stage = Stage(model, replace(timing, transit=float(transit), ring=float(transit)))
     scenes = tuple(stage.scene("calibration", drive, listeners, (0, int(mirrored))) for drive in drives)
     plane = -port.outward * port.at[port.axis] + port.inset

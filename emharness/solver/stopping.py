@@ -18,7 +18,7 @@ class Unstable(SolverError):
     """The fields grew without bound."""
 
 
-class Judge:
+class StoppingRule:
     """Extrapolates at fixed checkpoints, and is satisfied when three in a row agree across the band."""
 
     def __init__(self, rule: dict[str, Any]) -> None:

@@ -3,12 +3,14 @@
 A terminal's voltage is weighted exactly as its source current is, so the two are a reciprocal pair.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit import lines as circuit
+from emharness.circuit.stackup import Layer
 from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.layout.model import Part, Point, mm
@@ -68,15 +70,27 @@ def _node(axis: int, along: int, across: int) -> tuple[int, int]:
 def column_terminal(model: Model, nodes: list[tuple[int, int]], shares: Array | None = None) -> Terminal:
     """From ground up to the copper at these nodes. Under a lid, also from the lid down, in the ratio of their
     capacitances, which leaves the wave between ground and lid unexcited."""
-    board = model.board
     weights = np.ones(len(nodes)) if shares is None else shares
-    upper = board.er_top / board.lid / (board.er / board.h + board.er_top / board.lid) if board.lid else 0.0
-    columns = []
+    below, above = (1 / _elastance(side) for side in (model.stackup.below, model.stackup.above))
+    upper, columns = above / (below + above), []
     for (i, j), weight in zip(nodes, weights / weights.sum(), strict=True):
-        columns.append(Column(2, (i, j, 0), model.sheet, -(1 - upper) * weight))
-        if upper:
-            columns.append(Column(2, (i, j, model.sheet), len(model.z) - 1, upper * weight))
+        for _, bottom, top in model.slabs:
+            if share := -(1 - upper) if bottom < model.sheet else upper:
+                columns.append(Column(2, (i, j, bottom), top, share * weight))
     return tuple(columns)
+
+
+def _elastance(layers: Sequence[Layer]) -> float:
+    """The inverse capacitance of a unit area of these layers, times eps0."""
+    return sum(layer.thickness / layer.er for layer in layers)
+
+
+def _voltage_share(model: Model, column: Column) -> float:
+    """The share of a terminal's voltage that lies across one of its columns."""
+    if column.axis < 2:
+        return 1.0
+    layer = next(layer for layer, bottom, _ in model.slabs if bottom == column.start[2])
+    return _elastance([layer]) / _elastance(model.stackup.below if column.stop <= model.sheet else model.stackup.above)
 
 
 def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
@@ -85,7 +99,7 @@ def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
     across, centre = model.lines[1 - port.axis], port.at[1 - port.axis]
     strip = rows(across, centre, port.width)
     shares = np.gradient(across)[strip]
-    conductance = 1 / float(f"{circuit.static(model.board, port.width)[0]:.3g}")
+    conductance = 1 / float(f"{circuit.static_impedance(feed.cross_section):.3g}")
     if feed.walled:
         first = min(launch.end, launch.end - launch.inward)
         loads = [
@@ -94,7 +108,7 @@ def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
         ]
     else:
         loads = list(column_terminal(model, [_node(port.axis, launch.end, row) for row in strip], shares))
-    model.resistors += [(column, conductance * abs(column.weight)) for column in loads]
+    model.resistors += [(column, conductance * abs(column.weight) / _voltage_share(model, column)) for column in loads]
     return tuple(loads)
 
 

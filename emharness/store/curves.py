@@ -223,7 +223,7 @@ def as_hdf5(curve: Curve) -> bytes:
             file.create_group(name, track_order=True) for name in ("axes", "points", "solutions")
         )
         for name, values in curve.axes.items():
-            axes.create_dataset(name, data=values).attrs["unit"] = units.dimension_kind(name).symbol
+            axes.create_dataset(name, data=values).attrs["unit"] = curve.design.dimension_kind(name).symbol
         for number, point in enumerate(curve.points):
             _put_point(points.create_group(str(number)), point)
         for number, solution in enumerate(curve.solutions):

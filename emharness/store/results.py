@@ -14,11 +14,13 @@ import shapely
 from emharness.constants import Array
 from emharness.design import files as design_files
 from emharness.design.schema import Design
-from emharness.extract.network import Response
+from emharness.extract.values import Value, Values
 from emharness.layout.model import Layout, Part, Port, Via
+from emharness.network.response import Response
 from emharness.solver.scene import Signals
 from emharness.store import hdf5
 from emharness.store.cache import put_signals
+from emharness.structures.registry import parse_design
 
 if TYPE_CHECKING:
     import skrf
@@ -42,6 +44,16 @@ class Quantity:
 Quantities = dict[str, Quantity]
 
 
+def as_quantities(values: Values) -> Quantities:
+    """Plain values as quantities without error bars."""
+    return {name: Quantity(float(value.value), value.unit) for name, value in values.items()}
+
+
+def as_values(quantities: Quantities) -> Values:
+    """Quantities as plain values."""
+    return {name: Value(quantity.value, quantity.unit) for name, quantity in quantities.items()}
+
+
 @dataclass(frozen=True)
 class Trace:
     """A quantity against frequency, from the finest mesh, and its prediction."""
@@ -52,7 +64,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Level:
+class MeshResult:
     """One mesh of a sequence: its lines in the design's coordinates, its runs by label, and the values it gave."""
 
     resolution: float
@@ -88,12 +100,20 @@ def quantities_json(quantities: Quantities) -> dict[str, Any]:
     return {name: quantity.as_json() for name, quantity in quantities.items()}
 
 
+@dataclass(frozen=True)
+class ResultLayout(Layout):
+    """A result's layout. For programs written against 0.2.0, it also has two settings of its measurement plan."""
+
+    delicate: bool = False
+    uniform: bool = False
+
+
 @dataclass
 class Result:
     """What `run` and `predict` find. `responses` may hold "full_wave", "circuit", "ideal" and "measurement"."""
 
     design: Design
-    layout: Layout
+    layout: ResultLayout
     quantities: Quantities
     responses: dict[str, Response] = field(default_factory=dict)
     traces: dict[str, Trace] = field(default_factory=dict)
@@ -105,7 +125,7 @@ class Result:
     solver_runs: int = 0
     cache_hits: int = 0
     timings: dict[str, float] = field(default_factory=dict)
-    levels: list[Level] = field(default_factory=list)
+    levels: list[MeshResult] = field(default_factory=list)
     fields: FieldMap | None = None
     files: dict[str, Path] = field(default_factory=dict)
 
@@ -136,7 +156,7 @@ class Result:
             k: str(v) for k, v in self.files.items()
         }
         line |= {"accuracy": self.accuracy or None, "s_change": self.s_change, "timings": self.timings}
-        line |= {"dimensions": self.design.dimensions, "quantities": quantities_json(self.quantities)}
+        line |= {"dimensions": dict(self.design.dimensions), "quantities": quantities_json(self.quantities)}
         return line | ({"synthesis": quantities_json(self.synthesis)} if self.synthesis else {})
 
 
@@ -165,7 +185,7 @@ def put_design(group: h5py.Group, design: Design) -> None:
 
 def get_design(group: h5py.Group) -> Design:
     """The reverse."""
-    return design_files.parse(tomllib.loads(group["design"].asstr()[()]), stored=True)
+    return parse_design(tomllib.loads(group["design"].asstr()[()]), stored=True)
 
 
 def _put_layout(group: h5py.Group, layout: Layout) -> None:
@@ -174,7 +194,7 @@ def _put_layout(group: h5py.Group, layout: Layout) -> None:
     group["fixtures"] = json.dumps(fixtures | {"probes": layout.probes})
 
 
-def _get_layout(group: h5py.Group) -> Layout:
+def _get_layout(group: h5py.Group) -> ResultLayout:
     fixtures = json.loads(group["fixtures"].asstr()[()])
 
     def frozen(value: Any) -> Any:
@@ -184,7 +204,7 @@ def _get_layout(group: h5py.Group) -> Layout:
         return tuple(kind(**{key: frozen(value) for key, value in item.items()}) for item in fixtures[name])
 
     copper, probes = shapely.from_wkt(group["copper"].asstr()[()]), tuple(map(tuple, fixtures["probes"]))
-    return Layout(copper, made("ports", Port), made("vias", Via), made("parts", Part), probes)
+    return ResultLayout(copper, made("ports", Port), made("vias", Via), made("parts", Part), probes)
 
 
 def _get_response(group: h5py.Group) -> Response:
@@ -246,7 +266,7 @@ def load(path: Path) -> Result:
         result.responses = {name: _get_response(group) for name, group in file["networks"].items()}
         result.traces = {name: Trace(data[0], data.attrs["unit"], *data[1:]) for name, data in file["traces"].items()}
         result.levels = [
-            Level(float(g.attrs["resolution"]), (g["x"][:], g["y"][:], g["z"][:]), {}, dict(g["values"].attrs))
+            MeshResult(float(g.attrs["resolution"]), (g["x"][:], g["y"][:], g["z"][:]), {}, dict(g["values"].attrs))
             for g in file["meshes"].values()
         ]
         if "fields" in file:

@@ -1,6 +1,8 @@
 """Filters that are a main line with stubs: described once as a row of elements, in electrical terms."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,8 +14,11 @@ from emharness.errors import InputError
 from emharness.extract.values import Value, Values
 from emharness.layout.model import Via
 from emharness.structures import shapes
-from emharness.structures.base import Dimensions, Synthesis
 from emharness.structures.filter import Filter
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.protocols import (
+    Synthesis,
+)
 from emharness.structures.strips import Strips
 
 
@@ -47,73 +52,103 @@ class Cascade(Filter):
     """Lines run between the stubs' centre lines; a stub's length is from the main line's edge to its end or via."""
 
     slim: ClassVar[bool] = False
+    tunes_widths: ClassVar[bool] = True
+    width_step: ClassVar[float | None] = None
+    length_step: ClassVar[float | None] = None
 
+    @abstractmethod
     def elements(self, order: int) -> list[Element]:
-        """The row."""
-        raise NotImplementedError
+        """The row, from port 1 to port 2."""
 
+    @abstractmethod
     def sections(self) -> tuple[Sections, Values]:
         """The ideal sections at the centre or cut-off frequency, and further intermediate values."""
-        raise NotImplementedError
 
-    def names_for(self, order: int) -> dict[str, str]:
-        names = {"w0": "feed width"}
-        for element in self.elements(order):
-            for label in element.labels:
-                what = {"s": "stub ", "e": "outer part of stub "}.get(label[0], "line ") + label.lstrip("se")
-                names |= {f"w{label}": f"width of {what}", f"l{label}": f"length of {what}"}
+    def declare_for(self, order: int) -> list[Parameter]:
+        parameters, row = [Parameter("w0", Role.WIDTH, "feed width")], self.elements(order)
+        for index, element in enumerate(row):
+            kinds = ("stub", "outer part of stub") if element.side else ("line",)
+            least = None if element.side else partial(self._shortest, row, index)
+            for label, kind in zip(element.labels, kinds, strict=False):
+                what = f"{kind} {label.lstrip('se')}"
+                parameters.append(
+                    Parameter(f"w{label}", Role.WIDTH, f"width of {what}", self.tunes_widths, self.width_step)
+                )
+                parameters.append(
+                    Parameter(f"l{label}", Role.LENGTH, f"length of {what}", True, self.length_step, least)
+                )
             if element.shorted:
-                names["d"] = "via diameter"
-        return names
+                parameters.append(Parameter("d", Role.DISTANCE, "via diameter"))
+        return parameters
+
+    def _shortest(self, row: list[Element], index: int, dimensions: Dimensions) -> float:
+        """The least length of a line: that at which the stubs at its ends are `min_feature` apart."""
+        first = row.index(row[index])
+        stubs = [row[i] for i in (first - 1, first + 1) if 0 <= i < len(row) and row[i].side]
+        return sum(dimensions[f"w{stub.labels[0]}"] / 2 for stub in stubs) + self.spec.min_feature
 
     @staticmethod
-    def _beside(d: Dimensions, row: list[Element], index: int) -> list[float]:
+    def _beside(dimensions: Dimensions, row: list[Element], index: int) -> list[float]:
         """Widths of the main line to the left and right of the stub at `index`."""
-        return [d[f"w{row[i].labels[0]}"] if 0 <= i < len(row) else d["w0"] for i in (index - 1, index + 1)]
+        return [
+            dimensions[f"w{row[i].labels[0]}"] if 0 <= i < len(row) else dimensions["w0"]
+            for i in (index - 1, index + 1)
+        ]
 
-    def _main_width(self, d: Dimensions, row: list[Element], index: int) -> float:
-        return (min if self.slim else max)(self._beside(d, row, index))
+    def _main_width(self, dimensions: Dimensions, row: list[Element], index: int) -> float:
+        return (min if self.slim else max)(self._beside(dimensions, row, index))
 
     def synthesise(self) -> Synthesis:
-        (ideal, values), f, board, row = self.sections(), self.centre, self.board, self.elements(self.order)
-        d = {"w0": self.width("w0", self.z0, f)}
+        (ideal, values), f, stackup, row = self.sections(), self.centre, self.stackup, self.elements(self.order)
+        dimensions = {"w0": self.width("w0", self.z0, f)}
         for label, (z, angle) in ideal.items():
             values |= {f"z{label}": Value(z, "ohm"), f"theta{label}": Value(angle, "rad")}
-            if f"w{label}" not in self.given and z > lines.impedance(board, self.spec.min_feature / 3, f):
+            if f"w{label}" not in self.given and z > lines.impedance(stackup, self.spec.min_feature / 3, f):
                 raise self.too_fine(f"w{label}")
-            d[f"w{label}"] = self.width(f"w{label}", z, f)
-            wavelength = lines.wavelength(board, d[f"w{label}"], f)
+            dimensions[f"w{label}"] = self.width(f"w{label}", z, f)
+            wavelength = lines.wavelength(stackup, dimensions[f"w{label}"], f)
             values[f"wavelength{label}"] = Value(wavelength, "m")
-            d[f"l{label}"] = angle * wavelength / (2 * np.pi)
-        narrowest = min((d[f"w{element.labels[-1]}"] for element in row if element.shorted), default=board.h)
-        d["d"] = self.given.get("d") or shapes.via_diameter(board, narrowest)
-        plain = dict(d)
+            dimensions[f"l{label}"] = angle * wavelength / (2 * np.pi)
+        narrowest = min(
+            (dimensions[f"w{element.labels[-1]}"] for element in row if element.shorted), default=stackup.depth
+        )
+        dimensions["d"] = self.given.get("d") or shapes.via_diameter(stackup, narrowest)
+        plain = dict(dimensions)
         for index in range(len(row)):
             for label, change in self._corrections(plain, row, index).items():
-                d[f"l{label}"] = plain[f"l{label}"] + change
-                if d[f"l{label}"] <= 0 and f"l{label}" not in self.given:
+                dimensions[f"l{label}"] = plain[f"l{label}"] + change
+                if dimensions[f"l{label}"] <= 0 and f"l{label}" not in self.given:
                     raise InputError(
                         f"dimension l{label} would vanish in its junctions; a thinner substrate or a wider "
                         "band would help"
                     )
-        return Synthesis(self.finish({name: (d | self.given)[name] for name in self.names()}), values)
+        return Synthesis(self.finish({name: (dimensions | self.given)[name] for name in self.parameters}), values)
 
-    def _corrections(self, d: Dimensions, row: list[Element], index: int) -> dict[str, float]:
+    def _corrections(self, dimensions: Dimensions, row: list[Element], index: int) -> dict[str, float]:
         """What the junctions, open end or via of one element add to its drawn lengths."""
-        element, board, f = row[index], self.board, self.centre
+        element, stackup, f = row[index], self.stackup, self.centre
         first, last = element.labels[0], element.labels[-1]
         if not element.side:
             stubs = [row[i] for i in (index - 1, index + 1) if 0 <= i < len(row) and row[i].side]
-            tees = [discontinuities.tee(board, d[f"w{first}"], d[f"w{s.labels[0]}"], f, s.side == 2) for s in stubs]
+            tees = [
+                discontinuities.tee(stackup, dimensions[f"w{first}"], dimensions[f"w{s.labels[0]}"], f, s.side == 2)
+                for s in stubs
+            ]
             return {first: sum(float(tee.d_main) for tee in tees)}
-        main, tip = self._main_width(d, row, index), d[f"w{last}"]
+        main, tip = self._main_width(dimensions, row, index), dimensions[f"w{last}"]
         tee = discontinuities.tee(
-            board, float(np.sqrt(np.prod(self._beside(d, row, index)))), d[f"w{first}"], f, element.side == 2
+            stackup,
+            float(np.sqrt(np.prod(self._beside(dimensions, row, index)))),
+            dimensions[f"w{first}"],
+            f,
+            element.side == 2,
         )
         changes = dict.fromkeys(element.labels, 0.0)
         changes[first] += float(tee.d_branch) - main / 2
         changes[last] -= (
-            shapes.via_length(board, tip, d["d"]) if element.shorted else discontinuities.open_end(board, tip)
+            shapes.via_length(stackup, tip, dimensions["d"])
+            if element.shorted
+            else discontinuities.open_end(stackup, tip)
         )
         return changes
 
@@ -121,22 +156,22 @@ class Cascade(Filter):
         """The last word on synthesised dimensions."""
         return self.recentred(dimensions)
 
-    def network(self) -> Strips:
-        net, d, x, row = Strips(self.slim), self.d, 0.0, self.elements(self.order)
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, x, row = Strips(self.slim), 0.0, self.elements(self.order)
         for index, element in enumerate(row):
             if not element.side:
                 label = element.labels[0]
-                x = net.path([(x, 0), (x + d[f"l{label}"], 0)], d[f"w{label}"])[0]
+                x = net.path([(x, 0), (x + dimensions[f"l{label}"], 0)], dimensions[f"w{label}"])[0]
             for way in (1, -1) if element.side == 2 else (element.side,) if element.side else ():
-                start, y = 0.0, self._main_width(d, row, index) / 2
+                start, y = 0.0, self._main_width(dimensions, row, index) / 2
                 for label in element.labels:
-                    y += d[f"l{label}"]
-                    start = net.path([(x, start), (x, way * y)], d[f"w{label}"], True)[1]
+                    y += dimensions[f"l{label}"]
+                    start = net.path([(x, start), (x, way * y)], dimensions[f"w{label}"], True)[1]
                 if element.shorted:
-                    net.vias.append(Via((x, start), d["d"]))
+                    net.vias.append(Via((x, start), dimensions["d"]))
         for at, way, element in ((0.0, -1, row[0]), (x, 1, row[-1])):
-            reach = max(d[f"w{label}"] for label in element.labels) / 2 if element.side else 0.0
-            net.feed((at, 0), way, d["w0"], self.lead + reach, self.z0)
+            reach = max(dimensions[f"w{label}"] for label in element.labels) / 2 if element.side else 0.0
+            net.feed((at, 0), way, dimensions["w0"], self.lead + reach, self.z0)
         return net
 
     def commensurate(self, f: Array) -> Array:
@@ -156,16 +191,9 @@ class Cascade(Filter):
     def frequency_of(self, label: str, angle: float) -> float:
         """The frequency at which a section is this long."""
         return float(
-            angle / (2 * np.pi) * C0 / self.d[f"l{label}"] / np.sqrt(lines.static(self.board, self.d[f"w{label}"])[1])
+            angle
+            / (2 * np.pi)
+            * C0
+            / self.dimensions[f"l{label}"]
+            / np.sqrt(lines.static(self.stackup, self.dimensions[f"w{label}"])[1])
         )
-
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name not in ("w0", "d")]
-
-    def least(self, name: str) -> float:
-        row = self.elements(self.order)
-        if name[1:].isdigit() and name[0] == "l" and "d" in self.__dict__:
-            places = [i for i, e in enumerate(row) if e.labels == (name[1:],)]
-            stubs = [row[i] for i in (places[0] - 1, places[0] + 1) if 0 <= i < len(row) and row[i].side]
-            return sum(self.d[f"w{stub.labels[0]}"] / 2 for stub in stubs) + self.spec.min_feature
-        return super().least(name)

@@ -7,8 +7,9 @@ import numpy as np
 
 from emharness.circuit import discontinuities as model
 from emharness.circuit import lines, static_gap
-from emharness.circuit.board import Board
+from emharness.circuit.cross_section import CrossSection
 from emharness.circuit.nodal import GROUND, Netlist
+from emharness.circuit.stackup import Stackup
 from emharness.constants import C0, MU0, Array
 from emharness.structures.strips import Arm, Key, Strip, Strips, crossing
 
@@ -40,11 +41,13 @@ class _Run:
 class Equivalent:
     """The netlist of a network at the frequencies f."""
 
-    def __init__(self, network: Strips, board: Board, f: Array) -> None:
-        self._network, self._board, self._f = network, board, f
+    def __init__(self, network: Strips, stackup: Stackup, f: Array) -> None:
+        self._network, self._stackup, self._f = network, stackup, f
         self._net = Netlist(f)
         self._modes: dict[tuple[tuple[float, ...], ...], lines.Modes] = {}
-        self._fringe = 1 + board.er / (board.er + 1) * (board.permittivity_factor(f) - 1)  # loss in a fringing field
+        self._fringe = 1 + stackup.equivalent.er / (stackup.equivalent.er + 1) * (
+            stackup.permittivity_factor(f) - 1
+        )  # loss in a fringing field
         self._nodes = {place: self._net.node() for place in network.junctions}
         ends: dict[tuple[int, int], _End] = {}
         for place, arms in network.junctions.items():
@@ -77,34 +80,36 @@ class Equivalent:
     def _line(self, widths: tuple[float, ...], gaps: tuple[float, ...] = ()) -> lines.Modes:
         name = tuple(np.round(widths, 13)), tuple(np.round(gaps, 13))
         if name not in self._modes:
-            self._modes[name] = lines.modes(self._board, widths, gaps, self._f)
+            self._modes[name] = lines.modes(CrossSection(self._stackup, widths, gaps), self._f)
         return self._modes[name]
 
     def _capacitor(self, node: int, c: Array | float, other: int = GROUND) -> None:
         self._net.admittance(node, other, self._net.s * c * self._fringe)
 
     def _junction(self, place: Key, arms: list[Arm]) -> list[_End]:
-        node, network, board = self._nodes[place], self._network, self._board
+        node, network, stackup = self._nodes[place], self._network, self._stackup
         if len(arms) == 1:
             taken = [at for at, _ in network.ports] + [via.at for via in network.vias]
             if place not in map(
                 network.node,
                 taken + [p for a, b, _ in network.gaps for p in (a, b)] + [g[0] for g in network.side_gaps],
             ):
-                self._capacitor(node, model.open_end(board, arms[0].w) * model.capacitance_per_metre(board, arms[0].w))
+                self._capacitor(
+                    node, model.open_end(stackup, arms[0].w) * model.capacitance_per_metre(stackup, arms[0].w)
+                )
             return [_End(node, 0.0)]
         if len(arms) == 2:
             w1, w2 = arms[0].w, arms[1].w
             if arms[0].setback:
-                series, shunt = model.bend(board, float(np.sqrt(w1 * w2)))
+                series, shunt = model.bend(stackup, float(np.sqrt(w1 * w2)))
             else:
-                series, shunt = model.step(board, w1, w2, self._bounded(max(arms, key=lambda arm: arm.w)))
+                series, shunt = model.step(stackup, w1, w2, self._bounded(max(arms, key=lambda arm: arm.w)))
                 series /= 2
             # A series inductance is a short piece of each arm, less that piece's capacitance.
-            extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(board, arm.w) for arm in arms)]
+            extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(stackup, arm.w) for arm in arms)]
             self._capacitor(
                 node,
-                shunt - sum(x * model.capacitance_per_metre(board, a.w) for x, a in zip(extras, arms, strict=True)),
+                shunt - sum(x * model.capacitance_per_metre(stackup, a.w) for x, a in zip(extras, arms, strict=True)),
             )
             return [_End(node, arm.setback, extra) for arm, extra in zip(arms, extras, strict=True)]
         return self._branching(node, arms)
@@ -125,14 +130,14 @@ class Equivalent:
         if len(mains) != 2:
             return [_End(node, 0.0) for _ in arms]
         w_branch, cross = branches[0].w, len(arms) == 4
-        mean = model.tee(self._board, float(np.sqrt(mains[0].w * mains[1].w)), w_branch, self._f, cross)
+        mean = model.tee(self._stackup, float(np.sqrt(mains[0].w * mains[1].w)), w_branch, self._f, cross)
         self._net.admittance(node, GROUND, 1j * mean.susceptance)
         ends = []
         for arm in arms:
             if arm in branches:
                 ends.append(_End(node, arm.setback, arm.setback - mean.d_branch))
             else:
-                own = model.tee(self._board, arm.w, w_branch, self._f, cross)
+                own = model.tee(self._stackup, arm.w, w_branch, self._f, cross)
                 ends.append(_End(node, arm.setback, arm.setback - own.d_main, own.turns_squared**-0.5))
         return ends
 
@@ -165,7 +170,11 @@ class Equivalent:
         for low, high in pairwise(marks):
             present = sorted((run for run in runs if run.low < (low + high) / 2 < run.high), key=lambda run: run.across)
             gaps = [b.across - a.across - (a.w + b.w) / 2 for a, b in pairwise(present)]
-            breaks = [0, *(n + 1 for n, gap in enumerate(gaps) if not 0 < gap < _REACH * self._board.h), len(present)]
+            breaks = [
+                0,
+                *(n + 1 for n, gap in enumerate(gaps) if not 0 < gap < _REACH * self._stackup.depth),
+                len(present),
+            ]
             for first, last in pairwise(breaks if present else []):
                 group = present[first:last]
                 far = [run.nodes[1] if run.high - high < 3e-8 else self._net.node() for run in group]
@@ -174,19 +183,21 @@ class Equivalent:
                 reached |= dict(zip(group, far, strict=True))
 
     def _lumped(self) -> None:
-        network, board, net = self._network, self._board, self._net
+        network, stackup, net = self._network, self._stackup, self._net
         for via in network.vias:
             w = network.junctions[network.node(via.at)][0].w
             # Current crowds into a via from a strip much wider than it, as into a post between plates.
-            crowding = MU0 * board.h / (2 * np.pi) * max(0.0, float(np.log(w / (np.pi * via.d))))
-            net.admittance(self._node(via.at), GROUND, 1 / (net.s * (model.via(board, via.d) + crowding)))
+            crowding = MU0 * stackup.depth / (2 * np.pi) * max(0.0, float(np.log(w / (np.pi * via.d))))
+            net.admittance(self._node(via.at), GROUND, 1 / (net.s * (model.via(stackup, via.d) + crowding)))
         for a, b, w in network.gaps:
-            series, shunt = static_gap.capacitances(board.lossless(), w, round(float(np.hypot(*np.subtract(a, b))), 13))
+            series, shunt = static_gap.capacitances(
+                stackup.lossless(), w, round(float(np.hypot(*np.subtract(a, b))), 13)
+            )
             self._capacitor(self._node(a), series, self._node(b))
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), shunt)
         for a, b, w, s in network.side_gaps:
-            series, shunt = static_gap.capacitances(board.lossless(), w, s)
+            series, shunt = static_gap.capacitances(stackup.lossless(), w, s)
             self._capacitor(self._node(a), series, self._node(b))
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), -series / 2)  # the feed takes over some of the strip's own fringe
@@ -204,7 +215,7 @@ class Equivalent:
                 )
                 for p in (a, b)
             )
-            z, eps = lines.static(board, part.box[3 - part.axis] - part.box[1 - part.axis])
+            z, eps = lines.static(stackup, part.box[3 - part.axis] - part.box[1 - part.axis])
             own = 1 / (1 / (part.r or np.inf) + net.s * (part.c or 0))
             net.admittance(
                 self._node(a), self._node(b), 1 / (own + net.s * z * np.sqrt(eps) / C0 * (abs(way) - covered))

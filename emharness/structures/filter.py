@@ -1,5 +1,6 @@
 """What all filter families share: order, sweep, prototype, quantities and goal."""
 
+from abc import abstractmethod
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,10 +10,17 @@ from emharness import limits
 from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values, series
-from emharness.structures.base import Dimensions, Structure, spaced
+from emharness.measurement_plan import Band, MeasurementPlan
+from emharness.network.observation import Observation
+from emharness.structures.base import spaced
 from emharness.structures.goal import FilterGoal, Goal
+from emharness.structures.parameter import Dimensions, Parameter, Role, named
+from emharness.structures.protocols import (
+    StripNetwork,
+    Synthesised,
+    Tunable,
+)
 from emharness.structures.tuning import polish
 from emharness.synthesis import ladder, transforms
 from emharness.synthesis.prototypes import Characteristic
@@ -21,21 +29,25 @@ from emharness.synthesis.transforms import Passband
 RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband")
 
 
-class Filter(Structure):
+class Filter(StripNetwork, Synthesised, Tunable):
     """A two-port filter. Without a specification, its order follows from the names of its dimensions."""
 
-    uses_spec = True
     passband: ClassVar[Passband] = "bandpass"
     spec_keys: ClassVar[tuple[str, ...]] = (*RESPONSE_KEYS, "f0", "fbw", "f_low", "f_high")
     lowest_order: ClassVar[int] = 2
     equal_loads: ClassVar[bool] = False  # whether an even order needs the response that is matched at zero
 
-    def names_for(self, order: int) -> dict[str, str]:
+    @abstractmethod
+    def declare_for(self, order: int) -> list[Parameter]:
         """The dimensions of a filter of this order."""
-        raise NotImplementedError
 
-    def names(self) -> dict[str, str]:
-        return self.names_for(self.order)
+    def declare(self) -> list[Parameter]:
+        return self.declare_for(self.order)
+
+    @property
+    def has_centre(self) -> bool:
+        """Whether it is a band-pass or a band-stop, and not a filter with a cut-off."""
+        return self.passband in ("bandpass", "bandstop")
 
     def to_prototype(self, f: Array) -> Array:
         """The prototype frequency that stands for f."""
@@ -48,7 +60,9 @@ class Filter(Structure):
             if not self.given:
                 raise InputError(f"the kind {self.kind!r} needs a [spec], or all its [dimensions]")
             orders = range(self.lowest_order, limits.ORDER + 1)
-            return min(orders, key=lambda n: (len(self.names_for(n).keys() ^ self.given.keys()), n % 2 == 0))
+            return min(
+                orders, key=lambda n: (len({p.name for p in self.declare_for(n)} ^ self.given.keys()), n % 2 == 0)
+            )
         order = self.least_order()
         if order < self.lowest_order:
             raise InputError(f"spec.order = {order}: the kind {self.kind!r} needs at least {self.lowest_order}")
@@ -81,51 +95,53 @@ class Filter(Structure):
     def ideal(self, f: Array) -> Array | None:
         return self.shape.scattering(self.to_prototype(f)) if self.design.spec else None
 
-    def recentred(self, dimensions: Dimensions) -> Dimensions:
+    def recentred(self, first: Dimensions) -> Dimensions:
         """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's
         does.
         """
-        d, free = dimensions | self.given, [name for name in self.names() if name[0] == "l"]
-        name, f = "f0" if self.passband.startswith("band") else "fc_3db", self.dense_grid()
+        dimensions, free = first | self.given, named(self.parameters, Role.LENGTH)
+        name, f = "f0" if self.has_centre else "fc_3db", self.dense_grid()
         wanted = self.centre
         if name == "fc_3db":
             ideal = filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)
             if name not in ideal:  # a low order with little ripple falls by 3 dB only far beyond its cut-off
-                return d
+                return dimensions
             wanted = ideal[name].value
         for _ in range(0 if self.given.keys() & set(free) else 3):
-            ratio = self.trial(d).predicted().get(name, Value(wanted)).value / wanted
+            ratio = self.predicted(dimensions).get(name, Value(wanted)).value / wanted
             if abs(ratio - 1) < 0.001:
                 break
-            d = d | {length: d[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free}
-        return d
+            dimensions = dimensions | {
+                length: dimensions[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free
+            }
+        return dimensions
 
-    def polished(self, dimensions: Dimensions) -> Dimensions:
+    def polished(self, first: Dimensions) -> Dimensions:
         """The synthesised dimensions, tuned until the physical circuit meets the specification.
 
         If some that would have to move are given, the design is someone else's, and is only recentred.
         """
-        self.refuse_too_fine(dimensions)  # before tuning could bend the design to fit
-        d = self.recentred(dimensions)
-        return d if self.given.keys() & set(self.tunable()) else polish(self, d, self.tunable())
+        self.refuse_too_fine(first)  # before tuning could bend the design to fit
+        dimensions = self.recentred(first)
+        return dimensions if self.given.keys() & set(self.tunable) else polish(self, dimensions, self.tunable)
 
+    @abstractmethod
     def natural_frequency(self) -> float:
-        """The centre or cut-off that the dimensions suggest, for a design without a specification."""
-        raise NotImplementedError
+        """The centre or cut-off in Hz that the dimensions suggest, for a design without a specification."""
 
     @cached_property
     def centre(self) -> float:
         """Where the band or the cut-off should be."""
         if self.design.spec is None:
             return self.natural_frequency()
-        return self.spec.cutoff if self.passband in ("lowpass", "highpass") else self.spec.centre
+        return self.spec.centre if self.has_centre else self.spec.cutoff
 
     @property
     def fraction(self) -> float:
         """The fractional bandwidth, or a wide guess at it."""
-        return self.spec.fraction if self.design.spec and self.passband.startswith("band") else 0.15
+        return self.spec.fraction if self.design.spec and self.has_centre else 0.15
 
-    def usual_band(self) -> tuple[float, float, float]:
+    def usual_band(self) -> Band:
         spec, centre = self.design.spec, self.centre
         if self.passband == "lowpass":
             start, stop = centre / 20, 2 * centre
@@ -135,7 +151,7 @@ class Filter(Structure):
             reach = 1 + min(0.06 + 2.2 * self.fraction, 0.35 + 0.8 * self.fraction)
             start, stop = centre * max(2 - reach, 0.2), centre * reach
         points = [point.f for point in spec.stopband] if spec else []
-        return (
+        return Band(
             float(f"{min([start, *(0.95 * f for f in points)]):.3g}"),
             float(f"{max([stop, *(1.05 * f for f in points)]):.3g}"),
             centre,
@@ -143,23 +159,26 @@ class Filter(Structure):
 
     def dense_grid(self) -> Array:
         start, stop, at = self.band
-        if not self.passband.startswith("band") or self.fraction > 0.1:
+        if not self.has_centre or self.fraction > 0.1:
             return spaced(np.linspace(start, stop, 801), at)
         near = self.centre * (1 + (0.04 + 1.5 * self.fraction) * np.linspace(-1, 1, 801))
         outer = np.linspace(start, stop, 401)
         return spaced(near[(near >= start) & (near <= stop)], outer[(outer < near[0]) | (outer > near[-1])], at)
 
-    def ring_time(self) -> float:
-        return (1.2 + 0.25 / self.fraction**0.7 * self.passband.startswith("band")) * self.order / 2 / self.centre
+    def measurement_plan(self) -> MeasurementPlan:
+        periods = 1.2 + (0.25 / self.fraction**0.7 if self.has_centre else 0)
+        return MeasurementPlan(self.band, ring_time=periods * self.order / 2 / self.centre)
 
-    def quantities(self, seen: Observation) -> Values:
-        return filters.quantities(seen.response.f, seen.response.s, self.passband, self.centre, self.design.spec)
+    def quantities(self, observation: Observation) -> Values:
+        return filters.quantities(
+            observation.response.f, observation.response.s, self.passband, self.centre, self.design.spec
+        )
 
     def specified_frequencies(self) -> dict[str, float]:
         if self.design.spec is None:
             return {}
         stops = {f"stop-band point {n}": point.f for n, point in enumerate(self.spec.stopband, 1)}
-        if self.passband in ("lowpass", "highpass"):
+        if not self.has_centre:
             return {"the cut-off": self.centre} | stops
         return dict(zip(("the lower band edge", "the upper band edge"), self.spec.edges, strict=True)) | stops
 
@@ -169,4 +188,4 @@ class Filter(Structure):
     @property
     def lead(self) -> float:
         """The length of line between the filter and each reference plane."""
-        return 2 * self.board.h
+        return 2 * self.stackup.depth

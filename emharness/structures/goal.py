@@ -27,13 +27,17 @@ class Demand:
     low: float
     high: float
 
-    def strain(self, values: Values) -> float:
+    def violation(self, values: Values) -> float:
         """How much of the allowance is used: 0 as wanted or better, 1 at the limit."""
         if self.quantity not in values:
             return 99.0
         error = values[self.quantity].value - self.wanted
         room = self.high - self.wanted if error > 0 else self.wanted - self.low
-        return abs(error) / room if room else (1 + abs(error)) * bool(error)
+        if not room:  # a demand without an allowance is either met or missed
+            return 1 + abs(error) if error else 0.0
+        return abs(error) / room
+
+    strain = violation  # its name in release 0.2.0
 
 
 class Goal(ABC):

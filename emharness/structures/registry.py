@@ -2,9 +2,13 @@
 
 import importlib
 import pkgutil
+from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
+from typing import Any
 
-from emharness.design.files import suggest
+from emharness.design import files
+from emharness.design.files import Settings, suggest
 from emharness.design.schema import Design
 from emharness.errors import InputError
 from emharness.structures import families
@@ -22,8 +26,28 @@ def kinds() -> dict[str, type[Structure]]:
     return dict(sorted(found.items()))
 
 
-def understand(design: Design) -> Structure:
-    """The structure that a design describes."""
+def _part_units(kind: str) -> dict[str, str]:
+    return {part.name: part.role.unit for part in kinds()[kind].parts} if kind in kinds() else {}
+
+
+def parse_design(
+    tables: Mapping[str, Any], settings: Settings = None, origin: str = "design", stored: bool = False
+) -> Design:
+    """The design that these tables describe, with each dimension in the unit that its family declares.
+
+    See `design.files.parse` for the arguments.
+    """
+    return files.parse(tables, settings, origin, _part_units, stored)
+
+
+def load_design(source: str | Path, settings: Settings = None) -> Design:
+    """The design in a file, or a shipped model by its name."""
+    path = files.locate(source)
+    return parse_design(files.read(path), settings, str(path))
+
+
+def build_structure(design: Design) -> Structure:
+    """The structure that a design describes. Raises InputError if its family cannot use what the design says."""
     if design.kind not in kinds():
         raise InputError(f"kind = {design.kind!r} is unknown; {suggest(design.kind, kinds())}")
     return kinds()[design.kind](design)

@@ -196,7 +196,7 @@ class Strips:
             group = {place: a if member == b else member for place, member in group.items()}
         return len(set(group.values()))
 
-    def layout(self, delicate: bool = False) -> Layout:
+    def layout(self) -> Layout:
         """The copper. Strips that touch without being joined in the description are an error."""
         copper = merge(self._shapes())
         for _, shape, _ in self.notches:
@@ -211,7 +211,7 @@ class Strips:
         except InputError as error:
             raise InputError(f"dimensions: other copper covers a port's lead ({error})") from None
         parts = tuple(part for _, _, part in self.parts)
-        return Layout(copper, tuple(ports), tuple(self.vias), parts, tuple(self.probes), delicate)
+        return Layout(copper, tuple(ports), tuple(self.vias), parts, tuple(self.probes))
 
 
 def crossing(arm: Arm, arms: list[Arm]) -> list[Arm]:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from emharness.constants import Array
-from emharness.structures.base import Dimensions, Structure
 from emharness.structures.goal import Goal
+from emharness.structures.parameter import Dimensions
+from emharness.structures.protocols import Tunable
 
 
 def minimise(
@@ -40,9 +41,11 @@ def minimise(
 class Space:
     """Dimensions as logarithmic steps of like effect."""
 
-    def __init__(self, structure: Structure, origin: Dimensions, names: Sequence[str]) -> None:
-        self.origin, self.names, self._structure = origin, list(names), structure.trial(origin)
-        self._scale = np.array([structure.step(name) for name in names])
+    def __init__(self, structure: Tunable, origin: Dimensions, names: Sequence[str]) -> None:
+        self.origin, self.names = origin, list(names)
+        self.parameters = [structure.parameters[name] for name in names]
+        self._scale = np.array([parameter.tuning_step for parameter in self.parameters])
+        self._bounds = {p.name: p.bounds(origin, structure.spec.min_feature) for p in self.parameters}
 
     def dimensions(self, x: Array) -> Dimensions:
         """The dimensions at x."""
@@ -56,16 +59,14 @@ class Space:
 
     def bounds(self, x: Array, trust: float) -> tuple[Array, Array]:
         """What can be made, within `trust` steps of x."""
-        low, high = (
-            self.position({n: limit(n) for n in self.names}) for limit in (self._structure.least, self._structure.most)
-        )
+        low, high = (self.position({name: pair[end] for name, pair in self._bounds.items()}) for end in (0, 1))
         low = np.maximum(low, x - trust)
         return low, np.maximum(np.minimum(high, x + trust), low + 1e-3)
 
 
-def circuit_response(structure: Structure, dimensions: Dimensions, f: Array) -> Array:
+def circuit_response(structure: Tunable, dimensions: Dimensions, f: Array) -> Array:
     """The physical circuit's S-parameters for trial dimensions."""
-    response = structure.trial(dimensions).circuit(f)
+    response = structure.circuit(dimensions, f)
     assert response is not None
     return response.s
 
@@ -86,7 +87,7 @@ def meet(
     return min(best, key=lambda entry: entry[0])[1]
 
 
-def polish(structure: Structure, dimensions: Dimensions, names: Sequence[str], trust: float = 20.0) -> Dimensions:
+def polish(structure: Tunable, dimensions: Dimensions, names: Sequence[str], trust: float = 20.0) -> Dimensions:
     """The dimensions, with those named tuned until the physical circuit meets the specification."""
     if not names:
         return dimensions

@@ -25,7 +25,7 @@ import numpy as np
 import emharness
 from emharness.extract import filters
 from emharness.solver import interpreter
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 HARNESS = [sys.executable, "-m", "emharness"]
 PATIENCE, QUICK = 60, 6  # seconds
@@ -111,7 +111,7 @@ class Case:
         else:
             x = np.cumsum([0, 2, d["s1"], d["l1"], d["s2"], d["l2"], d["s2"], d["l1"], d["s1"], 2])
             rects = [[a, 0, b, d["w"]] for a, b in zip(x[::2], x[1::2], strict=True)]
-        start, stop = np.array(understand(design).band[:2]) / 1e9
+        start, stop = np.array(build_structure(design).band[:2]) / 1e9
         er, h, lid = design.substrate.er, design.substrate.h * 1e3, design.enclosure.lid
         wavelength = 299.8 / stop / np.sqrt(er)
         room = {"feed": 2.2 * wavelength, "margin": 7 if lid else 0.4 * wavelength, "air": lid * 1e3 if lid else 12 * h}

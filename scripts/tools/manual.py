@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 import emharness
 from emharness import limits
-from emharness.design import files, laminates, units
+from emharness.design import files, laminates
 from emharness.design.schema import Design
 from emharness.report import canvas, drawings
 from emharness.structures import marks
-from emharness.structures.registry import kinds, understand
+from emharness.structures.registry import build_structure, kinds
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 GENERATED = "<!-- Written by scripts/tools/manual.py; edit that, or the descriptions in the source. -->"
@@ -79,7 +79,7 @@ def gallery(draw: bool) -> str:
     parts[0] += "\nA symmetric filter is numbered from one end to its middle, so the names depend on the order.\n"
     for kind, family in kinds().items():
         own = [design for design in models if design.kind == kind]
-        structure = understand(own[0])
+        structure = build_structure(own[0])
         if draw:
             figure = drawings.layout_figure(structure.layout)
             drawings.mark(figure.axes[0], marks.locate(structure))
@@ -88,8 +88,8 @@ def gallery(draw: bool) -> str:
             f"## {kind}\n\n{' '.join((family.__doc__ or '').split())}\n\n![{own[0].name}](pictures/{kind}.png)\n"
         )
         if rows := [
-            [f"`{name}`", meaning + {"F": ", pF", "ohm": ", ohm"}.get(units.dimension_kind(name).symbol, "")]
-            for name, meaning in structure.names().items()
+            [f"`{name}`", parameter.meaning + {"F": ", pF", "ohm": ", ohm"}.get(parameter.role.unit, "")]
+            for name, parameter in structure.parameters.items()
         ]:
             parts.append(table(["Dimension", "Meaning"], rows))
         if rows := [

@@ -12,7 +12,7 @@ import emharness
 from emharness.flows import plan, run
 from emharness.flows.session import Session
 from emharness.report import canvas
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 SEED = 20261220
 FINER = (1.5, 2.1, 2.9)  # the reference's meshes; the finest has half the cell of standard accuracy's finest
@@ -83,7 +83,7 @@ def main(out: Path) -> None:
     with Session(out) as session:
 
         def plans(case: Case) -> list[plan.Plan]:
-            structure = understand(emharness.load(case[0]))
+            structure = build_structure(emharness.load(case[0]))
             return [plan.make(structure, "standard")] + (
                 [] if case[2] else [plan.make(structure, "fine", resolutions=FINER)]
             )

@@ -3,8 +3,8 @@ import pytest
 from conftest import FILES, values
 
 import emharness
-from emharness.extract.network import Response
-from emharness.store import touchstone
+from emharness.network import touchstone
+from emharness.network.response import Response
 
 HERE = FILES / "measurements"
 pytestmark = pytest.mark.filterwarnings("ignore::emharness.HarnessWarning")

@@ -1,3 +1,4 @@
+import pickle
 import tomllib
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 import emharness
 from emharness.design import files, units
 from emharness.flows import plan
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure, parse_design
 
 GAP = """# 50 Ω, ± 5 µm
 kind = "gap"
@@ -81,13 +82,13 @@ def test_a_design_survives_being_written(er, h, w, f0):
             "dimensions": {"w": w},
         }
     )
-    assert files.parse(tomllib.loads(files.dumps(design))) == design
+    assert parse_design(tomllib.loads(files.dumps(design))) == design
 
 
 def test_every_model_survives_being_written():
     for design in emharness.models().values():
         for resolved in (False, True):
-            assert files.parse(tomllib.loads(files.dumps(design, resolved))) == design
+            assert parse_design(tomllib.loads(files.dumps(design, resolved))) == design
 
 
 def test_a_named_laminate_supplies_its_figures_and_yields_to_given_ones():
@@ -156,7 +157,7 @@ def test_a_named_laminate_supplies_its_figures_and_yields_to_given_ones():
 )
 def test_a_mistake_is_named_before_any_solver_runs(source, settings, words):
     with pytest.raises(emharness.InputError) as caught:
-        plan.make(understand(emharness.load(source, settings)), "standard")
+        plan.make(build_structure(emharness.load(source, settings)), "standard")
     assert all(word in str(caught.value) for word in words), caught.value
 
 
@@ -178,13 +179,13 @@ def test_a_mistake_is_named_before_any_solver_runs(source, settings, words):
 )
 def test_a_file_is_refused_with_advice_that_fits(name, words):
     with pytest.raises(emharness.InputError) as caught:
-        plan.make(understand(emharness.load(FILES / f"{name}.toml")), "draft")
+        plan.make(build_structure(emharness.load(FILES / f"{name}.toml")), "draft")
     assert all(word in str(caught.value) for word in words), caught.value
 
 
 def test_a_value_with_its_unit_is_taken_at_its_word_and_survives_being_written():
     design = emharness.load({"kind": "line", "substrate": {"er": 2, "h": "20 mm"}})
-    assert files.parse(tomllib.loads(files.dumps(design))).substrate.h == 0.02
+    assert parse_design(tomllib.loads(files.dumps(design))).substrate.h == 0.02
 
 
 def test_an_option_may_have_its_unit():
@@ -219,3 +220,19 @@ def test_a_guessed_code_page_is_said(tmp_path):
     (tmp_path / "a.toml").write_bytes('description = "фильтр"\n'.encode("cp1251") + GAP.encode("cp1252", "replace"))
     with pytest.warns(emharness.HarnessWarning, match="Windows-1252"):
         emharness.load(tmp_path / "a.toml")
+
+
+def test_a_design_is_frozen_throughout_and_can_be_a_key():
+    design = emharness.load("combline-loaded", {"check.0.dimensions.w": 1})
+    same = pickle.loads(pickle.dumps(emharness.load(design).with_dimensions({})))
+    assert {design: 1}[same] and design != design.with_dimensions({"w": 5e-3})
+    for table in (same.dimensions, design.options, design.check[0].dimensions):
+        with pytest.raises(TypeError):
+            table["w"] = 1
+
+
+def test_a_dimension_s_unit_is_the_one_that_its_family_declares():
+    def value(kind):
+        return emharness.load({"kind": kind, "substrate": {"er": 3, "h": 1}, "dimensions": {"c": 2}}).dimensions["c"]
+
+    assert (value("combline"), value("layout")) == (2e-12, 2e-3)

@@ -6,12 +6,13 @@ import pytest
 from emharness.circuit.nodal import GROUND, Netlist
 from emharness.design.spec import Spec
 from emharness.errors import SolverError
-from emharness.extract import comparison, convergence, filters, observation, resonance, sampling
-from emharness.extract.network import Response
+from emharness.extract import comparison, convergence, filters, port_errors, resonance
 from emharness.extract.values import align, series
+from emharness.network import sampling
+from emharness.network.response import Response
 from emharness.solver import ringdown
 from emharness.solver.scene import Signals
-from emharness.solver.stopping import Judge
+from emharness.solver.stopping import StoppingRule
 from emharness.synthesis import prototypes, transforms
 
 STEP, F0 = 1e-10, 2e9
@@ -40,7 +41,7 @@ def test_the_tail_replaces_most_of_a_ring_down():
 
 def test_the_verdict_does_not_depend_on_when_the_samples_are_read():
     signals = struck([resonance.Pole(2j * np.pi * F0 * (1 + 0.002j), np.array([1e9]))])
-    judge = Judge(RULE)
+    judge = StoppingRule(RULE)
     piecemeal = next(
         filter(
             None,
@@ -50,7 +51,7 @@ def test_the_verdict_does_not_depend_on_when_the_samples_are_read():
             ),
         )
     )
-    assert piecemeal.samples.shape == Judge(RULE).verdict(signals).samples.shape < (1, 60)
+    assert piecemeal.samples.shape == StoppingRule(RULE).verdict(signals).samples.shape < (1, 60)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,7 @@ def test_the_verdict_does_not_depend_on_when_the_samples_are_read():
 )
 def test_bad_signals_are_refused_with_their_cause(samples, cause):
     with pytest.raises(SolverError, match=cause):
-        Judge(RULE).verdict(
+        StoppingRule(RULE).verdict(
             Signals(samples[None], np.zeros(1), STEP, struck([resonance.Pole(-1e9, np.ones(1))]).source, 0.0, 0)
         )
 
@@ -79,7 +80,7 @@ def test_bad_signals_are_refused_with_their_cause(samples, cause):
 )
 def test_impossible_networks_are_refused(s, cause):
     with pytest.raises(SolverError, match=cause):
-        observation.check_trust(Response(np.array([F0]), np.array([s], complex), np.full(2, 50.0)), np.zeros(1))
+        port_errors.check_trust(Response(np.array([F0]), np.array([s], complex), np.full(2, 50.0)), np.zeros(1))
 
 
 @pytest.mark.parametrize("k", [0.01, 0.122, -0.05, -0.16])

@@ -5,14 +5,14 @@ from conftest import FILES, layout, ports
 
 import emharness
 from emharness.layout.formats import readers
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 HERE = FILES / "layout-files"
 ALLEGRO = ";LEADER: 12\n;HEADER:\n;   Holesize 1. = {} Tolerance = +0.000000/-0.000000 PLATED {} Quantity = 2\n%\nG90\n"
 
 
 def drawn(design):
-    return understand(emharness.load(design)).layout
+    return build_structure(emharness.load(design)).layout
 
 
 def holes(tmp_path, text, number_format=None, name="a.drl"):

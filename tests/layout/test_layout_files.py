@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import emharness
 from emharness.layout.model import pieces
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 ezdxf = pytest.importorskip("ezdxf")
 HERE = FILES / "layout-files"
@@ -26,11 +26,11 @@ FRAME = layout(
 
 
 def imported(path, **keys):
-    return understand(emharness.load(layout(file=str(path), **keys))).layout
+    return build_structure(emharness.load(layout(file=str(path), **keys))).layout
 
 
 def round_trip(design, folder):
-    original = understand(emharness.load(design)).layout
+    original = build_structure(emharness.load(design)).layout
     for suffix in (".dxf", ".gbr"):
         paths = emharness.export(design, folder / f"copper{suffix}")
         again = imported(paths[0], **({"drill": str(paths[1])} if paths[1:] else {}))
@@ -43,7 +43,7 @@ def round_trip(design, folder):
 @pytest.mark.parametrize("model", list(emharness.models()))
 def test_every_model_survives_export_and_import(model, tmp_path):
     design = emharness.load(model)
-    round_trip(design.with_dimensions(understand(design).d), tmp_path)
+    round_trip(design.with_dimensions(build_structure(design).dimensions), tmp_path)
 
 
 @given(boxes=st.lists(st.tuples(*[st.integers(0, 12)] * 2, *[st.integers(1, 9)] * 2), min_size=1, max_size=8))
@@ -129,7 +129,7 @@ def test_dxf_copper_that_cannot_be_read_is_refused_and_text_is_named(tmp_path):
 
 
 def test_a_sliver_that_the_crop_makes_is_left_out():
-    found = understand(emharness.load(layout(rects=[[0, 0, 5, 1], [0, 3, 5, 4]], crop=[0, -1, 5, 3.01]))).layout
+    found = build_structure(emharness.load(layout(rects=[[0, 0, 5, 1], [0, 3, 5, 4]], crop=[0, -1, 5, 3.01]))).layout
     assert found.copper.area == pytest.approx(5e-6) and "slivers that the crop made" in found.notes[0]
 
 

@@ -10,16 +10,16 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import ellipk, ive
 
 from emharness.layout.model import Via
-from emharness.mesh import edge, vias
+from emharness.mesh import sheet_edge, vias
 from emharness.mesh.raster import rasterise
 
 
 def half_plane(dz, boost=1.0, reach=30):
-    """The potential round metal at x <= 0 on unit cells, with the exact solution for a rim at the overhang outside."""
+    """The potential round metal at x <= 0 on unit cells, with the exact solution for an edge at the overhang."""
     nx = int(reach * max(1, dz))
     nz = int(nx / dz)
     x, z = np.meshgrid(np.arange(-nx, nx + 1.0), np.arange(-nz, nz + 1.0) * dz, indexing="ij")
-    exact = 2 * np.sqrt(x - edge.overhang(1.0, dz) + 1j * z).real
+    exact = 2 * np.sqrt(x - sheet_edge.overhang(1.0, dz) + 1j * z).real
     along = np.full((2 * nx, 2 * nz + 1), float(dz))
     along[nx, nz] *= boost
     steps = [sparse.diags([-1.0, 1.0], [0, 1], (n - 1, n)) for n in x.shape]
@@ -38,11 +38,15 @@ def test_overhang_stiffness_and_cutoff(dz):
     potential, exact, nx, nz = half_plane(dz)
     assert potential[nx + nx // 3, nz] == pytest.approx(
         exact[nx + nx // 3, nz], rel=1e-3
-    )  # a rim 0.02 cells off would show
+    )  # a copper edge 0.02 cells off would show
     boosted = half_plane(dz, 2.0)[0]
-    assert 1 / (potential[nx + 1, nz] / boosted[nx + 1, nz] - 1) == pytest.approx(edge.stiffness(1.0, dz), rel=0.025)
+    assert 1 / (potential[nx + 1, nz] / boosted[nx + 1, nz] - 1) == pytest.approx(
+        sheet_edge.stiffness(1.0, dz), rel=0.025
+    )
     energy = np.sum((potential[nx - nx // 2 : nx + 1, nz + 1] / dz) ** 2)
-    assert (nx // 2 + 0.5 + edge.overhang(1.0, dz)) / np.exp(energy) == pytest.approx(edge.cutoff(1.0, dz), rel=0.03)
+    assert (nx // 2 + 0.5 + sheet_edge.overhang(1.0, dz)) / np.exp(energy) == pytest.approx(
+        sheet_edge.cutoff(1.0, dz), rel=0.03
+    )
 
 
 @pytest.mark.parametrize("dz", [0.5, 1.0, 1.6])
@@ -59,13 +63,13 @@ def test_the_corner_factor_gives_a_square_plate_its_capacitance(dz, n=8):
     def error(factor):
         links = np.append(np.zeros((n + 1) ** 2), np.full(8, 1 / ((factor - 1) * dz)))
         charge = np.linalg.solve(matrix + np.diag(links), np.ones(len(nodes))).sum()
-        return abs(charge / (0.3667874 * 4 * np.pi * (n + 2 * edge.overhang(1.0, dz))) - 1)  # Read, 1997
+        return abs(charge / (0.3667874 * 4 * np.pi * (n + 2 * sheet_edge.overhang(1.0, dz))) - 1)  # Read, 1997
 
-    assert error(float(edge.corner(np.ones(()), np.ones(()), dz))) < error(0.9999) / 5
+    assert error(float(sheet_edge.corner(np.ones(()), np.ones(()), dz))) < error(0.9999) / 5
 
 
 def grating(p, q, dx, dy, dz, phase):
-    """How far outside the drawn rim the electric and the magnetic one lie, in cells, on a slanted grating.
+    """How far outside the drawn copper edge the electric and the magnetic one lie, in cells, on a slanted grating.
 
     Its strips alternate in sign. All depends on the distance along the normal, and a step in x or y is p or q units
     of that, so one period will do.
@@ -110,7 +114,7 @@ def grating(p, q, dx, dy, dz, phase):
 
 @pytest.mark.parametrize("cell", [(1, 1, 1), (1, 1, 0.5), (1, 1, 1.6), (1, 2, 1)])
 @pytest.mark.parametrize("slope", [(1, 5), (1, 2), (2, 3), (1, 1)])
-def test_a_slanted_rim_seems_to_lie_where_it_is_drawn(slope, cell):
+def test_a_slanted_edge_seems_to_lie_where_it_is_drawn(slope, cell):
     assert np.abs([grating(*slope, *cell, phase) for phase in np.arange(0.013, 1, 1 / 12)]).max() < 0.06
 
 

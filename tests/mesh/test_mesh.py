@@ -9,13 +9,13 @@ import emharness
 from emharness.constants import C0
 from emharness.flows import plan
 from emharness.layout.model import merge
-from emharness.mesh import edge
+from emharness.mesh import sheet_edge
 from emharness.mesh.raster import check_connectivity, rasterise
-from emharness.structures.registry import understand
+from emharness.structures.registry import build_structure
 
 
 def planned(design, **settings):
-    return plan.make(understand(emharness.load(design, settings)), "draft")
+    return plan.make(build_structure(emharness.load(design, settings)), "draft")
 
 
 @st.composite
@@ -56,10 +56,10 @@ def test_the_apparent_width_is_the_drawn_one_wherever_the_lines_fall(w, phase, a
     cell = w / 4.3
     x, y = np.arange(-3, 4) * cell, (np.arange(-8, 9) + phase) * cell
     raster = rasterise(shapely.box(-1e3, -w / 2, 1e3, w / 2), x, y, aspect * cell)
-    boosts = raster.boost[1][3][raster.rim(1)[3]]
+    boosts = raster.boost[1][3][raster.leaving(1)[3]]
     assume(boosts.min() > 0.251 and boosts.max() < 3.99)
-    shifts = (boosts - 1) / (edge.stiffness(cell, aspect * cell) + boosts - 1) * cell
-    assert np.ptp(y[raster.nodes[3]]) + 2 * edge.overhang(cell, aspect * cell) + shifts.sum() == pytest.approx(
+    shifts = (boosts - 1) / (sheet_edge.stiffness(cell, aspect * cell) + boosts - 1) * cell
+    assert np.ptp(y[raster.nodes[3]]) + 2 * sheet_edge.overhang(cell, aspect * cell) + shifts.sum() == pytest.approx(
         w, rel=1e-5
     )
 
@@ -111,7 +111,7 @@ def test_a_gap_curve_shares_its_calibration():
 
 def test_a_mesh_can_keep_its_cell_counts():
     first = planned("hairpin-k").experiments[0].mesh
-    moved = understand(
+    moved = build_structure(
         emharness.load(
             "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 21.8, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
         )

@@ -5,12 +5,15 @@ from itertools import product
 import numpy as np
 import pytest
 import skrf
-from conftest import layout, ports, values
+from conftest import board, layout, ports, values
 
 import emharness
 from emharness.circuit import coupled, lines
-from emharness.circuit.board import Board
-from emharness.structures.registry import understand
+from emharness.circuit.cross_section import CrossSection
+from emharness.circuit.stackup import Layer, Stackup
+from emharness.flows import plan, run
+from emharness.flows.session import Session
+from emharness.structures.registry import build_structure
 
 THROUGH = {"rects": [[-4, -0.56, 4, 0.56]], "ports": ports((-4, 0), (4, 0))}
 
@@ -36,6 +39,16 @@ def test_microstrip_agrees_with_scikit_rf(simulate):
     found = values(simulate("line-75", "standard"))
     assert found["z0"] == pytest.approx(theirs.z0_characteristic.real[0], rel=0.015)
     assert found["eps_eff"] == pytest.approx(theirs.ep_reff_f.real[0], rel=0.005)
+
+
+def test_the_solver_takes_a_board_of_two_layers_as_finite_differences_do(out):
+    design = {"kind": "line", "substrate": {"er": 4.1, "h": 1.275}, "dimensions": {"w": 2.2}}
+    structure = build_structure(emharness.load(design, {"frequency": {"start": 0.2, "stop": 6, "at": 0.3}}))
+    structure.stackup = Stackup((Layer(4.1, 0.21e-3), Layer(4.6, 1.065e-3)), copper_thickness=35e-6)
+    planned = plan.make(structure, "standard")
+    with Session(out) as session:
+        found = values(run.finish(planned, session.submit(planned.scenes), session))
+    assert (found["z0"], found["eps_eff"]) == pytest.approx((52.28, 3.307), rel=0.007)
 
 
 def test_coupled_stripline_agrees_with_cohn(simulate):
@@ -78,7 +91,7 @@ def test_a_matched_line_is_matched_and_has_its_length(simulate):
     network = simulate(layout(**THROUGH), "standard").network
     assert network.s_db[:, 0, 0].max() < -35
     assert network.s[:, 1, 0] == pytest.approx(
-        np.exp(-lines.line(Board(3.5, 0.5e-3), 1.12e-3, network.f).gamma * 8e-3), abs=0.01
+        np.exp(-lines.line(board(3.5, 0.5e-3), 1.12e-3, network.f).gamma * 8e-3), abs=0.01
     )
 
 
@@ -106,8 +119,8 @@ def test_ports_face_any_way_and_symmetry_changes_nothing(simulate):
 def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate):
     """Two lines whose slanted middles differ by 12 mm; their bends cancel. The lossless pair shows what is radiated."""
     found = []
-    for copper, run in product([{}, {"conductor": {"thickness": 0.035, "conductivity": 5.8e7}}], (6, 18)):
-        dx, dy, k = run * np.cos(0.5), run * np.sin(0.5), 0.56 * np.tan(0.25)
+    for copper, slant in product([{}, {"conductor": {"thickness": 0.035, "conductivity": 5.8e7}}], (6, 18)):
+        dx, dy, k = slant * np.cos(0.5), slant * np.sin(0.5), 0.56 * np.tan(0.25)
         outline = [
             [-2, -0.56],
             [k, -0.56],
@@ -120,7 +133,7 @@ def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate):
         ]
         result = simulate(layout(stop=4, polygons=[outline], ports=ports((-2, 0), (dx + 2, dy))) | copper)
         f, s = result.network.f[200], result.network.s
-        gamma = lines.line(understand(result.design).board, 1.12e-3, f).gamma * 12e-3
+        gamma = lines.line(build_structure(result.design).stackup, 1.12e-3, f).gamma * 12e-3
         found.append((-np.log(np.linalg.norm(s[200, :, 0])) - 1j * np.unwrap(np.angle(s[:, 1, 0]))[200], gamma))
     thin, thick = (longer[0] - shorter[0] for shorter, longer in (found[:2], found[2:]))
     assert [thin.imag, thick.imag] == pytest.approx([found[0][1].imag, gamma.imag], rel=0.005)
@@ -207,7 +220,7 @@ def test_thick_copper_acts_as_the_cross_section_solution_says(simulate):
     thin, thick = (values(simulate(design | {"conductor": {"thickness": t}})) for t in (0, "35 um"))
     f = np.array([1e9])
     bare, real = (
-        lines.even_odd(*lines.modes(Board(4.4, 0.8e-3, t=t), (0.8e-3,) * 2, (0.25e-3,), f).per_metre(), f)
+        lines.even_odd(*lines.modes(CrossSection(board(4.4, 0.8e-3, t=t), (0.8e-3,) * 2, (0.25e-3,)), f).per_metre(), f)
         for t in (0, 35e-6)
     )
     for name in ("z_even", "z_odd", "eps_odd"):
@@ -279,7 +292,7 @@ def test_a_box_that_rings_in_the_band_still_conserves_power(simulate):
 
 def test_ports_may_stand_on_the_walls(simulate):
     network = simulate(layout(**THROUGH), set={"enclosure": {"lid": 4, "width": 12, "length": 8}}).network
-    plain = np.exp(-lines.line(Board(3.5, 0.5e-3, lid=4e-3), 1.12e-3, network.f).gamma * 8e-3)
+    plain = np.exp(-lines.line(board(3.5, 0.5e-3, lid=4e-3), 1.12e-3, network.f).gamma * 8e-3)
     assert network.s[:, 1, 0] == pytest.approx(plain, abs=0.01)
 
 

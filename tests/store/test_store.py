@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
-from emharness.extract.network import Response
-from emharness.store import touchstone
+from emharness.network import touchstone
+from emharness.network.response import Response
 
 ROWS = ["1 0.1 0.2 0.3 0.4 0.5 0.6 0.7 0.8", "2 0.2 0.1 0.4 0.3 0.6 0.5 0.8 0.7"]
 FIRST = np.array([[0.1 + 0.2j, 0.5 + 0.6j], [0.3 + 0.4j, 0.7 + 0.8j]])

@@ -8,7 +8,7 @@ import pytest
 from conftest import FILES
 
 import emharness
-from emharness.store import nights
+from emharness.store import validation
 
 OLD = FILES / "release-0.2.0"
 EXPECTED = json.loads((OLD / "expected.json").read_text())
@@ -33,7 +33,7 @@ def test_an_old_night_opens_whole_and_appears_in_the_report(tmp_path):
     shutil.copytree(OLD, tmp_path / "parts")
     (tmp_path / "validation" / "history").mkdir(parents=True)
     shutil.move(tmp_path / "parts" / "night.h5", tmp_path / "validation" / "history")
-    (night,), notes = nights.history(tmp_path, 9)
+    (night,), notes = validation.history(tmp_path, 9)
     assert night.score == EXPECTED["night"]["score"] and not notes
     assert night.entries[0].as_json()["checks"] == [check | {"found": None} for check in EXPECTED["night"]["checks"]]
     assert night.entries[0].checks[0].message in emharness.write_report(out=tmp_path).read_text()

@@ -7,7 +7,7 @@ from conftest import FILES, ROOT
 import emharness
 from emharness.design.spec import Spec
 from emharness.structures.goal import FilterGoal
-from emharness.structures.registry import kinds, understand
+from emharness.structures.registry import build_structure, kinds
 
 BAND, CUT = {"order": 3, "f0": 4.5, "fbw": 0.12}, {"order": 3, "fc": 4.5}
 OWN = [
@@ -83,8 +83,8 @@ def test_every_kind_has_a_model_and_every_model_an_absolute_check():
     ["end-coupled-3", "parallel-coupled-5", "interdigital-5", "kuroda-cheb-3db", "stepped-cheb-5", "branch-line"],
 )
 def test_dimensions_alone_give_the_same_copper(model):
-    specified = understand(emharness.load(model))
-    bare = understand(specified.design.model_copy(update={"spec": None}))
+    specified = build_structure(emharness.load(model))
+    bare = build_structure(specified.design.model_copy(update={"spec": None}))
     assert bare.layout.copper.equals(specified.layout.copper)
     assert bare.band[0] < specified.band[2] < bare.band[1]
 

@@ -6,11 +6,15 @@ from emharness.circuit import lines
 from emharness.constants import C0, Array
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values
-from emharness.structures.base import Choice, Synthesis
+from emharness.network.observation import Observation
+from emharness.structures.design_checks import Choice
 from emharness.structures.goal import Demand, Goal, PassiveGoal
-from emharness.structures.passive import Passive
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.passive import FEED, Passive
+from emharness.structures.protocols import (
+    Synthesis,
+)
 from emharness.structures.strips import Strips
 
 
@@ -20,12 +24,14 @@ class Coupler(Passive):
     kind = "coupler"
     choices = {"compensated": Choice(False, "add a capacitor `c` across each end, which slows the odd mode")}
     spec_keys = (*Passive.spec_keys, "coupling_db")
+    parts = (Parameter("c", Role.CAPACITANCE, "compensating capacitor", tuned=True),)
     outputs = (1, 2)
     isolated = (3, 0)
 
-    def names(self) -> dict[str, str]:
-        names = {"w0": "feed width", "w": "strip width", "s": "gap", "l": "length between the feeds' centre lines"}
-        return names | ({"c": "compensating capacitor"} if self.options["compensated"] else {})
+    def declare(self) -> list[Parameter]:
+        strips = [Parameter("w", Role.WIDTH, "strip width", tuned=True), Parameter("s", Role.GAP, "gap", tuned=True)]
+        length = Parameter("l", Role.LENGTH, "length between the feeds' centre lines")
+        return [FEED, *strips, length, *(self.parts if self.options["compensated"] else ())]
 
     @property
     def factor(self) -> float:
@@ -36,30 +42,34 @@ class Coupler(Passive):
 
     def synthesise(self) -> Synthesis:
         ratio = float(np.sqrt((1 + self.factor) / (1 - self.factor)))
-        even, odd, d = self.z0 * ratio, self.z0 / ratio, self.sized() | self.given
-        if not {"w", "s"} <= d.keys():
+        even, odd, dimensions = self.z0 * ratio, self.z0 / ratio, self.sized() | self.given
+        if not {"w", "s"} <= dimensions.keys():
             try:
-                d = dict(zip("ws", lines.pair_for(self.board, even, odd, self.f0), strict=True)) | d
+                dimensions = (
+                    dict(zip(("w", "s"), lines.pair_for(self.stackup, even, odd, self.f0), strict=True)) | dimensions
+                )
             except InputError:
                 raise self.too_fine("s") from None
-        pair = lines.pair(self.board, d["w"], d["s"], self.f0)
+        pair = lines.pair(self.stackup, dimensions["w"], dimensions["s"], self.f0)
         slow, fast = np.sqrt(pair.eps_even.item()), np.sqrt(pair.eps_odd.item())
-        d["l"] = C0 / self.f0 / 4 / (slow if self.options["compensated"] else (slow + fast) / 2) + d["w0"] / 2
-        d["c"] = max(1 / (4 * np.pi * self.f0 * odd * np.tan(np.pi / 2 * fast / slow)), 1e-16)  # Dydyk, 1990
+        dimensions["l"] = (
+            C0 / self.f0 / 4 / (slow if self.options["compensated"] else (slow + fast) / 2) + dimensions["w0"] / 2
+        )
+        dimensions["c"] = max(1 / (4 * np.pi * self.f0 * odd * np.tan(np.pi / 2 * fast / slow)), 1e-16)  # Dydyk, 1990
         return Synthesis(
-            self.recentred({name: d[name] for name in self.names()}),
+            self.recentred({name: dimensions[name] for name in self.parameters}),
             {"factor": Value(self.factor), "z_even": Value(even, "ohm"), "z_odd": Value(odd, "ohm")},
         )
 
-    def network(self) -> Strips:
-        net, d = Strips(), self.d
-        y = (d["s"] + d["w"]) / 2
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        y = (dimensions["s"] + dimensions["w"]) / 2
         for way in (1, -1):
-            net.path([(0, way * y), (d["l"], way * y)], d["w"], True)
-            for x in (0, d["l"]):
-                net.feed((x, way * y), way * 1j, d["w0"], self.lead, self.z0)
-        for x in (0, d["l"]) if "c" in d else ():
-            net.bridge((x, -y), (x, y), d["w0"] / 2, c=d["c"])
+            net.path([(0, way * y), (dimensions["l"], way * y)], dimensions["w"], True)
+            for x in (0, dimensions["l"]):
+                net.feed((x, way * y), way * 1j, dimensions["w0"], self.lead(dimensions), self.z0)
+        for x in (0, dimensions["l"]) if "c" in dimensions else ():
+            net.bridge((x, -y), (x, y), dimensions["w0"] / 2, c=dimensions["c"])
         return net
 
     def ideal(self, f: Array) -> Array | None:
@@ -70,11 +80,11 @@ class Coupler(Passive):
         t, c, o = np.sqrt(1 - k * k) / below, 1j * k * np.sin(angle) / below, 0 * below
         return np.array([[o, t, c, o], [t, o, o, c], [c, o, o, t], [o, c, t, o]]).transpose(2, 0, 1)
 
-    def quantities(self, seen: Observation) -> Values:
-        values = super().quantities(seen)
+    def quantities(self, observation: Observation) -> Values:
+        values = super().quantities(observation)
         for name in ("f0", "amplitude_balance_db", "bandwidth"):
             values.pop(name, None)
-        f, coupled = seen.response.f, seen.response.s[:, 2, 0]
+        f, coupled = observation.response.f, observation.response.s[:, 2, 0]
         values["directivity_db"] = Value(values["isolation_db"].value - values["coupling_db"].value, "dB")
         if peaks := filters.dips(f, 1 / coupled, np.inf, 0):
             values["f0"] = Value(min(peaks, key=lambda x: abs(x - self.f0)), "Hz")
@@ -89,6 +99,3 @@ class Coupler(Passive):
         ]
         nulls = [(0, 0), (3, 0)] if self.options["compensated"] else [(0, 0)]
         return PassiveGoal(self.f0, nulls, {(1, 2): level + 10 * np.log10(1 - self.factor**2)}, demands)
-
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name in "wsc"]

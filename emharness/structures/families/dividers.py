@@ -5,10 +5,13 @@ import numpy as np
 from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values
-from emharness.structures.base import Synthesis
-from emharness.structures.passive import Passive
+from emharness.network.observation import Observation
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.passive import FEED, Passive
+from emharness.structures.protocols import (
+    Synthesis,
+)
 from emharness.structures.strips import Strips
 from emharness.structures.tuning import polish
 
@@ -19,24 +22,39 @@ class ReactiveDivider(Passive):
     kind = "reactive-divider"
     outputs = (1, 2)
 
-    def names(self) -> dict[str, str]:
-        return {"w0": "feed width", "w": "arm width", "l": "arm length, from the input's centre line or end"}
+    def declare(self) -> list[Parameter]:
+        length = Parameter("l", Role.LENGTH, "arm length, from the input's centre line or end", tuned=True)
+        return [FEED, Parameter("w", Role.WIDTH, "arm width", tuned=True), length]
 
     def synthesise(self) -> Synthesis:
-        d = self.sized(w=np.sqrt(2) * self.z0)
-        values = {"z_arm": Value(np.sqrt(2) * self.z0, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")}
-        d = d | {"l": self.quarter(d["w"]) + self.tee(d["w"], d["w0"])[0]} | self.more(d) | self.given
-        return Synthesis(polish(self, d, [name for name in ("w", "l") if name not in self.given]), values)
+        dimensions = self.sized(w=np.sqrt(2) * self.z0)
+        values = {
+            "z_arm": Value(np.sqrt(2) * self.z0, "ohm"),
+            "quarter_wave": Value(self.quarter(dimensions["w"]), "m"),
+        }
+        dimensions = (
+            dimensions
+            | {"l": self.quarter(dimensions["w"]) + self.tee(dimensions["w"], dimensions["w0"])[0]}
+            | self.more(dimensions)
+            | self.given
+        )
+        return Synthesis(polish(self, dimensions, [name for name in ("w", "l") if name not in self.given]), values)
 
-    def more(self, d: dict[str, float]) -> dict[str, float]:
+    def more(self, dimensions: Dimensions) -> Dimensions:
         """Further dimensions."""
         return {}
 
-    def network(self) -> Strips:
-        net, d = Strips(), self.d
-        net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
         for way in (1, -1):
-            net.feed(net.path([(0, 0), (0, way * d["l"])], d["w"]), way * 1j, d["w0"], self.lead, self.z0)
+            net.feed(
+                net.path([(0, 0), (0, way * dimensions["l"])], dimensions["w"]),
+                way * 1j,
+                dimensions["w0"],
+                self.lead(dimensions),
+                self.z0,
+            )
         return net
 
     def ideal(self, f: Array) -> Array | None:
@@ -50,34 +68,39 @@ class Wilkinson(ReactiveDivider):
     """Two quarter-wave arms side by side, with a resistor between their ends that isolates the outputs."""
 
     kind = "wilkinson"
+    parts = (Parameter("r", Role.RESISTANCE, "resistance"),)
     isolated = (2, 1)
 
-    def names(self) -> dict[str, str]:
-        return super().names() | {
-            "s": "space between the arms, which the resistor spans",
-            "wr": "resistor width",
-            "r": "resistance",
+    def declare(self) -> list[Parameter]:
+        space = Parameter("s", Role.GAP, "space between the arms, which the resistor spans")
+        return [*super().declare(), space, Parameter("wr", Role.WIDTH, "resistor width"), *self.parts]
+
+    def more(self, dimensions: Dimensions) -> Dimensions:
+        return {
+            "s": min(1.5 * self.stackup.depth, self.quarter(dimensions["w"]) / 12),
+            "wr": min(dimensions["w"], dimensions["w0"]),
+            "r": 2 * self.z0,
         }
 
-    def more(self, d: dict[str, float]) -> dict[str, float]:
-        return {"s": min(1.5 * self.board.h, self.quarter(d["w"]) / 12), "wr": min(d["w"], d["w0"]), "r": 2 * self.z0}
-
-    def network(self) -> Strips:
-        net, d = Strips(), self.d
-        y, x, fork = (d["s"] + d["w"]) / 2, d["l"], d["w"] / 2
-        if x < fork + d["w0"]:
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        y, x, fork = (dimensions["s"] + dimensions["w"]) / 2, dimensions["l"], dimensions["w"] / 2
+        if x < fork + dimensions["w0"]:
             raise InputError("dimension l is too short for lines this wide; a thinner substrate would help")
-        net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
-        net.path([(0, 0), (fork, 0)], 2 * y + d["w"])
+        net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
+        net.path([(0, 0), (fork, 0)], 2 * y + dimensions["w"])
         for way in (1, -1):
             net.joins.append(((fork, 0), (fork, way * y)))
-            net.feed(net.path([(fork, way * y), (x, way * y)], d["w"], True), way * 1j, d["w0"], self.lead, self.z0)
-        net.bridge((x, -y), (x, y), d["wr"], r=d["r"])
+            net.feed(
+                net.path([(fork, way * y), (x, way * y)], dimensions["w"], True),
+                way * 1j,
+                dimensions["w0"],
+                self.lead(dimensions),
+                self.z0,
+            )
+        net.bridge((x, -y), (x, y), dimensions["wr"], r=dimensions["r"])
         return net
 
-    def tunable(self) -> list[str]:
-        return ["w", "l"]
-
-    def quantities(self, seen: Observation) -> Values:
-        s22 = seen.response.at(self.band[2]).s[0, 1, 1]
-        return super().quantities(seen) | {"output_return_loss_db": Value(-float(filters.db(s22)), "dB")}
+    def quantities(self, observation: Observation) -> Values:
+        s22 = observation.response.at(self.band.at).s[0, 1, 1]
+        return super().quantities(observation) | {"output_return_loss_db": Value(-float(filters.db(s22)), "dB")}

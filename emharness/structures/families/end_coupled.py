@@ -1,5 +1,7 @@
 """The end-coupled band-pass filter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emharness.circuit import lines, static_gap
@@ -7,8 +9,14 @@ from emharness.circuit.roots import find_root
 from emharness.errors import InputError
 from emharness.extract.values import Value, series
 from emharness.structures import shapes
-from emharness.structures.base import Choice, CurveRequest, Synthesis, folded, numbered
+from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
+from emharness.structures.protocols import (
+    CurveRequest,
+    Synthesis,
+    companion,
+)
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
@@ -18,23 +26,25 @@ class EndCoupled(Filter):
 
     kind = "end-coupled"
     lowest_order = 1
+    parts = (Parameter("c", Role.CAPACITANCE, "capacitor across gap 1", tuned=True),)
     choices = {
         "capacitor": Choice(
             False, "bridge each outer gap with a capacitor `c`, where the gap alone would be too narrow"
         )
     }
 
-    def names_for(self, order: int) -> dict[str, str]:
-        part = {"c": "capacitor across gap 1"} if self.options["capacitor"] else {}
-        return (
-            {"w": "strip width"}
-            | part
-            | numbered("s", order // 2 + 1, "gap {}")
-            | numbered("l", (order + 1) // 2, "length of resonator {}")
-        )
+    def declare_for(self, order: int) -> list[Parameter]:
+        gaps = numbered(order // 2 + 1, "s", Role.GAP, "gap {}", tuned=True)
+        step = min(0.02, self.fraction / 3)
+        lengths = numbered((order + 1) // 2, "l", Role.LENGTH, "length of resonator {}", tuned=True, step=step, etch=-2)
+        if self.options["capacitor"]:  # which is then tuned in place of the gap that it bridges
+            gaps = [*self.parts, replace(gaps[0], tuned=False), *gaps[1:]]
+        return [Parameter("w", Role.WIDTH, "strip width"), *gaps, *lengths]
 
     def natural_frequency(self) -> float:
-        return shapes.natural_frequency(self.board, "straight", {"w": self.d["w"], "l": self.d["l1"]})
+        return shapes.natural_frequency(
+            self.stackup, "straight", {"w": self.dimensions["w"], "l": self.dimensions["l1"]}
+        )
 
     @property
     def fraction(self) -> float:
@@ -46,10 +56,10 @@ class EndCoupled(Filter):
     def _gap_for(self, name: str, w: float, cg: float) -> float:
         def excess(log_s: float) -> float:
             return float(
-                np.log(max(static_gap.capacitances(self.board.lossless(), w, float(np.exp(log_s)))[0], 1e-20) / cg)
+                np.log(max(static_gap.capacitances(self.stackup.lossless(), w, float(np.exp(log_s)))[0], 1e-20) / cg)
             )
 
-        root = find_root(excess, np.log(self.board.h / 400), np.log(6 * self.board.h), 1e-5)
+        root = find_root(excess, np.log(self.stackup.depth / 400), np.log(6 * self.stackup.depth), 1e-5)
         if root is None:
             raise self.too_fine(name)
         return float(np.exp(root))
@@ -62,42 +72,37 @@ class EndCoupled(Filter):
             raise InputError("spec.fbw is too wide for gap coupling; try parallel-coupled")
         b = [inverters.gap_susceptance(value) for value in j]
         cg, angles = [value * y0 / omega for value in b], inverters.end_coupled_angles(b)
-        wavelength = lines.wavelength(self.board, w, f0)
+        wavelength = lines.wavelength(self.stackup, w, f0)
         values = self.prototype_values() | series("j", j, "") | series("b", b, "") | series("cg", cg, "F")
         values |= series("theta", angles, "rad") | {"wavelength": Value(wavelength, "m")}
-        d = {"w": w} | ({"s1": self.board.h / 2} if self.options["capacitor"] else {}) | self.given
-        for i, name in enumerate(numbered("s", n // 2 + 1, "")):
-            d[name] = d.get(name) or self._gap_for(name, w, cg[i])
-        d["c"] = max(cg[0] - static_gap.capacitances(self.board.lossless(), w, d["s1"])[0], 1e-15)
-        cp = [static_gap.capacitances(self.board.lossless(), w, d[f"s{folded(i, n + 1)}"])[1] for i in range(n + 1)]
+        dimensions = {"w": w} | ({"s1": self.stackup.depth / 2} if self.options["capacitor"] else {}) | self.given
+        for i, name in enumerate(named(self.parameters, Role.GAP)):
+            dimensions[name] = dimensions.get(name) or self._gap_for(name, w, cg[i])
+        dimensions["c"] = max(cg[0] - static_gap.capacitances(self.stackup.lossless(), w, dimensions["s1"])[0], 1e-15)
+        cp = [
+            static_gap.capacitances(self.stackup.lossless(), w, dimensions[f"s{folded(i, n + 1)}"])[1]
+            for i in range(n + 1)
+        ]
         for i in range((n + 1) // 2):
-            d[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - omega * (cp[i] + cp[i + 1]) / y0)
-        return Synthesis(d, values | series("cp", cp, "F"))
+            dimensions[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - omega * (cp[i] + cp[i + 1]) / y0)
+        return Synthesis(dimensions, values | series("cp", cp, "F"))
 
-    def network(self) -> Strips:
-        net, d, n, x = Strips(), self.d, self.order, 0.0
-        net.feed((0, 0), -1, d["w"], self.lead, self.z0)
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, n, x = Strips(), self.order, 0.0
+        net.feed((0, 0), -1, dimensions["w"], self.lead, self.z0)
         for i in range(n + 1):
-            start = x + d[f"s{folded(i, n + 1)}"]
-            net.gaps.append(((x, 0), (start, 0), d["w"]))
-            if "c" in d and i in (0, n):
-                net.bridge((x, 0), (start, 0), d["w"] / 2, c=d["c"])
-            x = net.path([(start, 0), (start + d[f"l{folded(i, n)}"], 0)], d["w"])[0] if i < n else start
-        net.feed((x, 0), 1, d["w"], self.lead, self.z0)
+            start = x + dimensions[f"s{folded(i, n + 1)}"]
+            net.gaps.append(((x, 0), (start, 0), dimensions["w"]))
+            if "c" in dimensions and i in (0, n):
+                net.bridge((x, 0), (start, 0), dimensions["w"] / 2, c=dimensions["c"])
+            x = (
+                net.path([(start, 0), (start + dimensions[f"l{folded(i, n)}"], 0)], dimensions["w"])[0]
+                if i < n
+                else start
+            )
+        net.feed((x, 0), 1, dimensions["w"], self.lead, self.z0)
         return net
 
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name not in ("w", "s1" if "c" in self.names() else "")]
-
-    def step(self, name: str) -> float:
-        return min(0.02, self.fraction / 3) if name[0] == "l" else 0.15
-
-    def etched(self, depth: float) -> dict[str, float]:
-        return {name: size - 2 * depth * (name[0] == "l") for name, size in super().etched(depth).items()}
-
-    def curves(self) -> list[CurveRequest]:
-        gap = self.companion("gap", {"w": self.d["w"], "s": self.d["s1"]}, self.centre)
-        return [CurveRequest(gap, "s", "cg", tuple(name for name in self.names() if name[0] == "s"), self._cg)]
-
-    def _cg(self, s: float) -> float:
-        return static_gap.capacitances(self.board.lossless(), self.d["w"], s)[0]
+    def curves(self, dimensions: Dimensions) -> list[CurveRequest]:
+        gap = companion(self.design, "gap", {"w": dimensions["w"], "s": dimensions["s1"]}, self.centre)
+        return [CurveRequest(gap, "s", "cg", tuple(named(self.parameters, Role.GAP)))]

@@ -2,11 +2,13 @@
 
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.observation import Observation
 from emharness.extract.values import Values
 from emharness.layout import drawn
 from emharness.layout.model import Layout
+from emharness.measurement_plan import MeasurementPlan
+from emharness.network.observation import Observation
 from emharness.structures.base import Structure
+from emharness.structures.parameter import Dimensions, Parameter
 
 
 class Freeform(Structure):
@@ -15,16 +17,16 @@ class Freeform(Structure):
     kind = "layout"
     uses_layout = True
 
-    def names(self) -> dict[str, str]:
-        return {}
+    def declare(self) -> list[Parameter]:
+        return []
 
-    def draw(self) -> Layout:
+    def draw(self, dimensions: Dimensions) -> Layout:
         if self.design.layout is None:
             raise InputError("the kind 'layout' needs a [layout] table")
         return drawn.build(self.design.layout)
 
-    def ring_time(self) -> float:
-        return 3 / self.band[1]
+    def measurement_plan(self) -> MeasurementPlan:
+        return MeasurementPlan(self.band, ring_time=3 / self.band.stop)
 
-    def quantities(self, seen: Observation) -> Values:
-        return filters.general(seen.response.f, seen.response.s, self.band[2])
+    def quantities(self, observation: Observation) -> Values:
+        return filters.general(observation.response.f, observation.response.s, self.band.at)

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from emharness.circuit import discontinuities, lines, section
+from emharness.circuit import discontinuities, lines
+from emharness.circuit.cross_section import CrossSection
 from emharness.constants import C0, Array
 from emharness.design import units
 from emharness.extract.values import Value, series
 from emharness.layout.model import Via
 from emharness.structures import shapes
-from emharness.structures.base import Choice, Dimensions, Synthesis, folded, numbered
+from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
+from emharness.structures.protocols import (
+    Synthesis,
+)
 from emharness.structures.strips import Strips
 from emharness.structures.tuning import minimise
 from emharness.synthesis import inverters
@@ -27,64 +32,73 @@ class Interdigital(Filter):
         )
     }
 
-    def names_for(self, order: int) -> dict[str, str]:
+    def declare_for(self, order: int) -> list[Parameter]:
+        def highest_tap(dimensions: Dimensions) -> float:
+            return 0.95 * dimensions["l1"] - dimensions["w0"] / 2
+
         half = (order + 1) // 2
-        names = {"w0": "tap width", "t": "tap's centre line from the via", "d": "via diameter"} | numbered(
-            "w", half, "width of resonator {}"
-        )
-        return names | numbered("s", order // 2, "gap {}") | numbered("l", half, "length of resonator {} from its via")
+        return [
+            Parameter("w0", Role.WIDTH, "tap width"),
+            Parameter("t", Role.DISTANCE, "tap's centre line from the via", tuned=True, most=highest_tap),
+            Parameter("d", Role.DISTANCE, "via diameter"),
+            *numbered(half, "w", Role.WIDTH, "width of resonator {}"),
+            *numbered(order // 2, "s", Role.GAP, "gap {}", tuned=True),
+            *numbered(half, "l", Role.LENGTH, "length of resonator {} from its via", tuned=True),
+        ]
 
     def natural_frequency(self) -> float:
         middle = (self.order + 1) // 2
         return shapes.natural_frequency(
-            self.board, "quarter-wave", {"w": self.d[f"w{middle}"], "l": self.d[f"l{middle}"], "d": self.d["d"]}
+            self.stackup,
+            "quarter-wave",
+            {"w": self.dimensions[f"w{middle}"], "l": self.dimensions[f"l{middle}"], "d": self.dimensions["d"]},
         )
 
-    def _cross_section(self, d: Dimensions) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    def _cross_section(self, dimensions: Dimensions) -> CrossSection:
         n = self.order
-        return tuple(d[f"w{folded(i, n)}"] for i in range(n)), tuple(d[f"s{folded(i, n - 1)}"] for i in range(n - 1))
+        widths = tuple(dimensions[f"w{folded(i, n)}"] for i in range(n))
+        return CrossSection(
+            self.stackup.lossless(), widths, tuple(dimensions[f"s{folded(i, n - 1)}"] for i in range(n - 1))
+        )
 
-    def _admittances(self, d: Dimensions) -> Array:
-        modes = lines.modes(self.board.lossless(), *self._cross_section(d), np.array([self.centre]))
+    def _admittances(self, dimensions: Dimensions) -> Array:
+        modes = lines.modes(self._cross_section(dimensions), np.array([self.centre]))
         currents = np.linalg.inv(modes.voltages).T
         return (currents / modes.impedance[0].real) @ currents.T
 
     def synthesise(self) -> Synthesis:
-        n, f0, board, z1 = self.order, self.centre, self.board, float(self.options["z1"])
+        n, f0, stackup, z1 = self.order, self.centre, self.stackup, float(self.options["z1"])
         ideal = inverters.interdigital(self.g, self.fraction, f0, self.z0, 1 / z1 if z1 else None)
-        start = {
-            name: lines.width_for(board, 1 / ideal.y1) if name[0] == "w" else board.h / 2
-            for name in self.names()
-            if name[0] in "ws"
-        }
-        d = start | {"w0": self.width("w0", self.z0, f0)} | self.given
+        start = dict.fromkeys(named(self.parameters, Role.WIDTH), lines.width_for(stackup, 1 / ideal.y1))
+        start |= dict.fromkeys(named(self.parameters, Role.GAP), stackup.depth / 2)
+        dimensions = start | {"w0": self.width("w0", self.z0, f0)} | self.given
         free = [name for name in start if name not in self.given and name != "w0"]
 
         def sizes(x: Array) -> Dimensions:
-            return d | {name: start[name] * float(np.exp(step)) for name, step in zip(free, x, strict=True)}
+            return dimensions | {name: start[name] * float(np.exp(step)) for name, step in zip(free, x, strict=True)}
 
         def errors(x: Array) -> Array:
             y = self._admittances(sizes(x))
             return np.log(np.concatenate([np.diag(y) / ideal.y1, np.abs(np.diag(y, 1)) / ideal.mutual]))
 
         if free:
-            d = sizes(
+            dimensions = sizes(
                 minimise(errors, np.zeros(len(free)), np.full(len(free), -5.0), np.full(len(free), 3.0), 1e-4, 40)
             )
-        widths, gaps = self._cross_section(d)
-        d.setdefault("d", shapes.via_diameter(board, min(widths)))
-        inductance, capacitance = section.static_matrices(board, widths, gaps)
+        widths = self._cross_section(dimensions).widths
+        dimensions.setdefault("d", shapes.via_diameter(stackup, min(widths)))
+        inductance, capacitance = self._cross_section(dimensions).static_matrices()
         for i in range((n + 1) // 2):
             # With its neighbours grounded at the other end, a resonator has their mean of the two self terms.
             eps = C0**2 * capacitance[i, i] / np.linalg.inv(inductance)[i, i]
-            wavelength = lines.wavelength(board, widths[i], f0) * float(
-                np.sqrt(lines.static(board, widths[i])[1] / eps)
+            wavelength = lines.wavelength(stackup, widths[i], f0) * float(
+                np.sqrt(lines.static(stackup, widths[i])[1] / eps)
             )
-            via = shapes.via_length(board, widths[i], d["d"])
-            d[f"l{i + 1}"] = wavelength / 4 - discontinuities.open_end(board, widths[i]) - via
+            via = shapes.via_length(stackup, widths[i], dimensions["d"])
+            dimensions[f"l{i + 1}"] = wavelength / 4 - discontinuities.open_end(stackup, widths[i]) - via
             if i == 0:
-                d["l1"] += wavelength / (2 * np.pi) * float(np.arctan(2 * np.pi * f0 * ideal.c_tap / ideal.y1))
-                d["t"] = max(ideal.theta_tap * wavelength / (2 * np.pi) - via, d["d"] / 10)
+                dimensions["l1"] += wavelength / (2 * np.pi) * float(np.arctan(2 * np.pi * f0 * ideal.c_tap / ideal.y1))
+                dimensions["t"] = max(ideal.theta_tap * wavelength / (2 * np.pi) - via, dimensions["d"] / 10)
         values = self.prototype_values() | {"y1": Value(ideal.y1, "S"), "y_tap": Value(ideal.y_tap, "S")}
         values |= {"theta_tap": Value(ideal.theta_tap, "rad"), "c_tap": Value(ideal.c_tap, "F")} | series(
             "y_mutual", ideal.mutual, "S"
@@ -94,23 +108,18 @@ class Interdigital(Filter):
         values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series(
             "c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m"
         )
-        return Synthesis(self.polished(d), values)
+        return Synthesis(self.polished(dimensions), values)
 
-    def network(self) -> Strips:
-        net, d, n, (widths, gaps) = Strips(), self.d, self.order, self._cross_section(self.d)
-        reach, x, taps = d[f"l{(n + 1) // 2}"] / 2, 0.0, []
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, n, section = Strips(), self.order, self._cross_section(dimensions)
+        widths, gaps = section.widths, section.gaps
+        reach, x, taps = dimensions[f"l{(n + 1) // 2}"] / 2, 0.0, []
         for i, w in enumerate(widths):
             way, x = -1 if i % 2 else 1, x + w / 2
-            net.vias.append(Via((x, -way * reach), d["d"]))
-            net.path([(x, -way * reach), (x, way * (d[f"l{folded(i, n)}"] - reach))], w, True)
-            taps.append((x, way * (d["t"] - reach)))
+            net.vias.append(Via((x, -way * reach), dimensions["d"]))
+            net.path([(x, -way * reach), (x, way * (dimensions[f"l{folded(i, n)}"] - reach))], w, True)
+            taps.append((x, way * (dimensions["t"] - reach)))
             x += w / 2 + (gaps[i] if i < n - 1 else 0)
         for at, way in ((taps[0], -1), (taps[-1], 1)):
-            net.feed(at, way, d["w0"], self.lead + widths[0] / 2, self.z0)
+            net.feed(at, way, dimensions["w0"], self.lead + widths[0] / 2, self.z0)
         return net
-
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name[0] in "slt"]
-
-    def most(self, name: str) -> float:
-        return 0.95 * self.d["l1"] - self.d["w0"] / 2 if name == "t" else super().most(name)

@@ -1,59 +1,71 @@
 """Uniform lines: one strip, and two."""
 
-from dataclasses import replace
+from abc import abstractmethod
 
 import numpy as np
 import shapely
 
 from emharness.circuit import discontinuities, lines
+from emharness.circuit.coupled import Pair
+from emharness.circuit.cross_section import CrossSection
 from emharness.circuit.nodal import Netlist
 from emharness.constants import C0, Array
 from emharness.design import units
 from emharness.errors import InputError
-from emharness.extract.network import Response
-from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values
 from emharness.layout.model import Layout, Port, merge
-from emharness.structures.base import Choice, Structure, Synthesis
+from emharness.measurement_plan import MeasurementPlan
+from emharness.network.observation import Observation
+from emharness.network.response import Response
+from emharness.structures.design_checks import Choice
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.protocols import (
+    CircuitModel,
+    Synthesis,
+    Synthesised,
+    Traced,
+    Traces,
+)
 
-Traces = dict[str, tuple[Array, str]]
 _DB_PER_NEPER = 20 / np.log(10)
 
 
-class Uniform(Structure):
+class Uniform(CircuitModel, Synthesised, Traced):
     """A length of line with a port on each end of each strip: first the left ends from the bottom, then the right."""
 
-    refinement = 1.4
+    @abstractmethod
+    def cross_section(self, dimensions: Dimensions) -> CrossSection:
+        """The strips side by side."""
 
-    def cross_section(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """Widths and gaps."""
-        raise NotImplementedError
+    def measurement_plan(self) -> MeasurementPlan:
+        return MeasurementPlan(
+            self.band, precise_ports=True, plain_line=True, refinement=1.4
+        )  # which costs little here
 
-    def draw(self) -> Layout:
-        (widths, gaps), half = self.cross_section(), self.d["length"] / 2
-        bottoms = np.cumsum([0.0, *np.add(widths[:-1], gaps)])
-        strips = list(zip(bottoms.tolist(), widths, strict=True))
+    def draw(self, dimensions: Dimensions) -> Layout:
+        section, half = self.cross_section(dimensions), dimensions["length"] / 2
+        bottoms = np.cumsum([0.0, *np.add(section.widths[:-1], section.gaps)])
+        strips = list(zip(bottoms.tolist(), section.widths, strict=True))
         copper = merge(shapely.box(-half, y, half, y + w) for y, w in strips)
-        ports = tuple(Port((way * half, y + w / 2), w, 0, way) for way in (-1, 1) for y, w in strips)
-        return replace(Layout(copper, ports), delicate=True, uniform=True)
+        return Layout(copper, tuple(Port((way * half, y + w / 2), w, 0, way) for way in (-1, 1) for y, w in strips))
 
-    def circuit(self, f: Array) -> Response:
-        (widths, gaps), net = self.cross_section(), Netlist(f)
-        nodes = [net.node() for _ in 2 * widths]
-        net.coupled(
-            nodes[: len(widths)], nodes[len(widths) :], lines.modes(self.board, widths, gaps, f), self.d["length"]
-        )
-        return Response(f, net.scattering(nodes, [50.0] * len(nodes)), np.full(len(nodes), 50.0))
+    def circuit(self, dimensions: Dimensions, f: Array) -> Response:
+        section, net = self.cross_section(dimensions), Netlist(f)
+        near, far = ([net.node() for _ in section.widths] for _ in range(2))
+        net.coupled(near, far, lines.modes(section, f), dimensions["length"])
+        return Response(f, net.scattering(near + far, [50.0] * 2 * len(near)), np.full(2 * len(near), 50.0))
 
-    def quantities(self, seen: Observation) -> Values:
-        at = self.band[2]
+    def quantities(self, observation: Observation) -> Values:
+        at = self.band.at
         return {
-            name: Value(float(np.interp(at, seen.response.f, y)), unit) for name, (y, unit) in self.traces(seen).items()
+            name: Value(float(np.interp(at, observation.response.f, y)), unit)
+            for name, (y, unit) in self.traces(observation).items()
         }
 
-    def predicted(self) -> Values:
+    def predicted(self, dimensions: Dimensions) -> Values:
         return {
-            name: Value(float(y[0]), unit) for name, (y, unit) in self.predicted_traces(np.array(self.band[2:])).items()
+            name: Value(float(y[0]), unit)
+            for name, (y, unit) in self.predicted_traces(dimensions, np.array([self.band.at])).items()
         }
 
 
@@ -63,13 +75,14 @@ class Line(Uniform):
     kind = "line"
     choices = {"z0": Choice(0.0, "find `w` from this impedance", kind=units.RESISTANCE)}
 
-    def names(self) -> dict[str, str]:
-        return {"w": "strip width", "length": "length of the stored two-port; it does not affect the quantities"}
+    def declare(self) -> list[Parameter]:
+        length = Parameter("length", Role.DISTANCE, "length of the stored two-port; it does not affect the quantities")
+        return [Parameter("w", Role.WIDTH, "strip width"), length]
 
     def synthesise(self) -> Synthesis:
-        found = {"length": self.design.enclosure.length or 8 * self.board.h}
+        found = {"length": self.design.enclosure.length or 8 * self.stackup.depth}
         if self.options["z0"]:
-            found["w"] = lines.width_for(self.board, float(self.options["z0"]), self.band[2])
+            found["w"] = lines.width_for(self.stackup, float(self.options["z0"]), self.band.at)
         return Synthesis(found)
 
     def caveats(self) -> list[str]:
@@ -77,21 +90,23 @@ class Line(Uniform):
             return ["options.z0 has no effect, because dimensions.w is given"]
         return []
 
-    def cross_section(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return (self.d["w"],), ()
+    def cross_section(self, dimensions: Dimensions) -> CrossSection:
+        return CrossSection(self.stackup, (dimensions["w"],))
 
     @staticmethod
     def _traces(f: Array, z: Array, gamma: Array, alpha: Array) -> Traces:
         eps = (gamma.imag * C0 / (2 * np.pi * f)) ** 2
         return {"z0": (z.real, "ohm"), "eps_eff": (eps, ""), "loss_db": (_DB_PER_NEPER * alpha, "dB/m")}
 
-    def traces(self, seen: Observation) -> Traces:
+    def traces(self, observation: Observation) -> Traces:
         # A bound wave does not radiate, so what a lossless board seems to lose is the absorbers' and launches' doing.
-        z, gamma = seen.response.line()
-        return self._traces(seen.response.f, z, gamma, gamma.real - (seen.lossless or seen.response).line()[1].real)
+        z, gamma = observation.response.line()
+        return self._traces(
+            observation.response.f, z, gamma, gamma.real - (observation.lossless or observation.response).line()[1].real
+        )
 
-    def predicted_traces(self, f: Array) -> Traces:
-        strip = lines.line(self.board, self.d["w"], f)
+    def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
+        strip = lines.line(self.stackup, dimensions["w"], f)
         return self._traces(f, strip.impedance, strip.gamma, strip.gamma.real)
 
 
@@ -104,38 +119,46 @@ class CoupledLines(Uniform):
         "z_odd": Choice(0.0, "see `z_even`", kind=units.RESISTANCE),
     }
 
-    def names(self) -> dict[str, str]:
-        names = {"w": "width of the lower strip", "s": "gap", "w2": "width of the upper strip, if it differs"}
-        return names | {"length": "length of the stored four-port; it does not affect the quantities"}
+    def declare(self) -> list[Parameter]:
+        return [
+            Parameter("w", Role.WIDTH, "width of the lower strip"),
+            Parameter("s", Role.GAP, "gap"),
+            Parameter("w2", Role.WIDTH, "width of the upper strip, if it differs"),
+            Parameter("length", Role.DISTANCE, "length of the stored four-port; it does not affect the quantities"),
+        ]
 
     def synthesise(self) -> Synthesis:
-        found = {"length": self.design.enclosure.length or 4 * self.board.h}
+        found = {"length": self.design.enclosure.length or 4 * self.stackup.depth}
         even, odd = float(self.options["z_even"]), float(self.options["z_odd"])
         if even or odd:
             if not even > odd > 0:
                 raise InputError("options.z_even and options.z_odd go together, and z_even is the higher")
-            found["w"], found["s"] = lines.pair_for(self.board, even, odd, self.band[2])
+            found["w"], found["s"] = lines.pair_for(self.stackup, even, odd, self.band.at)
         return Synthesis(found | {"w2": (found | self.given).get("w", 1.0)})
 
-    def cross_section(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return (self.d["w"], self.d["w2"]), (self.d["s"],)
+    def cross_section(self, dimensions: Dimensions) -> CrossSection:
+        return CrossSection(self.stackup, (dimensions["w"], dimensions["w2"]), (dimensions["s"],))
 
     @staticmethod
-    def _traces(pair: tuple[Array, ...]) -> Traces:
-        names = ("z_even", "z_odd", "eps_even", "eps_odd")
-        return {name: (value, "ohm" if name[0] == "z" else "") for name, value in zip(names, pair, strict=True)}
+    def _traces(pair: Pair) -> Traces:
+        impedances = {"z_even": (pair.z_even, "ohm"), "z_odd": (pair.z_odd, "ohm")}
+        return impedances | {"eps_even": (pair.eps_even, ""), "eps_odd": (pair.eps_odd, "")}
 
-    def traces(self, seen: Observation) -> Traces:
-        return self._traces(lines.even_odd(*seen.response.feeds[0], seen.response.f))
+    def traces(self, observation: Observation) -> Traces:
+        return self._traces(lines.even_odd(*observation.response.feeds[0], observation.response.f))
 
-    def predicted_traces(self, f: Array) -> Traces:
-        return self._traces(lines.pair(self.board, self.d["w"], self.d["s"], f, self.d["w2"]))
+    def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
+        return self._traces(lines.pair(self.stackup, dimensions["w"], dimensions["s"], f, dimensions["w2"]))
 
     def caveats(self) -> list[str]:
-        board, d = self.board, self.d
+        stackup, dimensions = self.stackup, self.dimensions
         if self.options["z_even"] and self.given.keys() & {"w", "s"}:
             return ["options.z_even and z_odd are not met, because dimensions.w or s is given"]
-        if board.lid or board.t or d["w"] != d["w2"]:
+        if stackup.lid or stackup.copper_thickness or dimensions["w"] != dimensions["w2"]:
             return []
-        ranges = {"w_h": (d["w"] / board.h, 0.1, 10), "s_h": (d["s"] / board.h, 0.1, 10), "er": (board.er, 1, 18)}
-        return discontinuities.outside("Kirschning and Jansen's model", board, **ranges)
+        ranges = {
+            "w_h": (dimensions["w"] / stackup.depth, 0.1, 10),
+            "s_h": (dimensions["s"] / stackup.depth, 0.1, 10),
+            "er": (stackup.equivalent.er, 1, 18),
+        }
+        return discontinuities.outside("Kirschning and Jansen's model", stackup, **ranges)

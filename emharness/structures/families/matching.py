@@ -1,14 +1,21 @@
 """Matching a real load `spec.z_load` at port 2 to `spec.z0` at port 1."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emharness.circuit import discontinuities
 from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.extract.values import Value
-from emharness.structures.base import Synthesis
-from emharness.structures.passive import Passive
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.passive import FEED, Passive
+from emharness.structures.protocols import (
+    Synthesis,
+)
 from emharness.structures.strips import Strips
+
+_LOAD = Parameter("w_load", Role.WIDTH, "width of the load's line")
 
 
 class Match(Passive):
@@ -23,39 +30,38 @@ class Match(Passive):
             raise InputError(f"the kind {self.kind!r} needs a spec.z_load other than spec.z0")
         return self.spec.z_load or 0.0
 
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name not in ("w0", "w_load")]
-
 
 class Transformer(Match):
     """One quarter-wave section."""
 
     kind = "quarter-wave-transformer"
 
-    def names(self) -> dict[str, str]:
-        return {
-            "w0": "feed width",
-            "w": "width of the section",
-            "l": "its length",
-            "w_load": "width of the load's line",
-        }
+    def declare(self) -> list[Parameter]:
+        width = Parameter("w", Role.WIDTH, "width of the section", tuned=True)
+        return [FEED, width, Parameter("l", Role.LENGTH, "its length", tuned=True), _LOAD]
 
     def synthesise(self) -> Synthesis:
         z = float(np.sqrt(self.z0 * self.z_load))
-        d = self.sized(w=z, w_load=self.z_load)
+        dimensions = self.sized(w=z, w_load=self.z_load)
         # Each step adds its fringe to the wider of its two lines.
-        fringe = sum(max(0.0, 1 - d[other] / d["w"]) for other in ("w0", "w_load")) * discontinuities.open_end(
-            self.board, d["w"]
-        )
+        fringe = sum(
+            max(0.0, 1 - dimensions[other] / dimensions["w"]) for other in ("w0", "w_load")
+        ) * discontinuities.open_end(self.stackup, dimensions["w"])
         return Synthesis(
-            d | {"l": self.quarter(d["w"]) - fringe},
-            {"z": Value(z, "ohm"), "quarter_wave": Value(self.quarter(d["w"]), "m")},
+            dimensions | {"l": self.quarter(dimensions["w"]) - fringe},
+            {"z": Value(z, "ohm"), "quarter_wave": Value(self.quarter(dimensions["w"]), "m")},
         )
 
-    def network(self) -> Strips:
-        net, d = Strips(), self.d
-        net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
-        net.feed(net.path([(0, 0), (d["l"], 0)], d["w"]), 1, d["w_load"], self.lead, self.z_load)
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
+        net.feed(
+            net.path([(0, 0), (dimensions["l"], 0)], dimensions["w"]),
+            1,
+            dimensions["w_load"],
+            self.lead(dimensions),
+            self.z_load,
+        )
         return net
 
     def ideal(self, f: Array) -> Array:
@@ -68,9 +74,10 @@ class StubMatch(Match):
 
     kind = "stub-match"
 
-    def names(self) -> dict[str, str]:
-        lengths = {"l": "from the stub's centre line to the load", "ls": "stub length from the line's edge"}
-        return {"w0": "width of the feed, line and stub", "w_load": "width of the load's line"} | lengths
+    def declare(self) -> list[Parameter]:
+        line = Parameter("l", Role.LENGTH, "from the stub's centre line to the load", tuned=True)
+        stub = Parameter("ls", Role.LENGTH, "stub length from the line's edge", tuned=True, step=0.1)
+        return [replace(FEED, meaning="width of the feed, line and stub"), _LOAD, line, stub]
 
     def _angles(self) -> tuple[float, float]:
         """To the place where the conductance is matched and the susceptance negative, and the stub that cancels it."""
@@ -79,25 +86,29 @@ class StubMatch(Match):
         return np.pi - reach if ratio > 1 else reach, float(np.arctan(abs(ratio - 1) / np.sqrt(ratio)))
 
     def synthesise(self) -> Synthesis:
-        d, (line, stub) = self.sized(w_load=self.z_load), self._angles()
-        w = d["w0"]
+        dimensions, (line, stub) = self.sized(w_load=self.z_load), self._angles()
+        w = dimensions["w0"]
         (d_main, d_branch), per_radian = self.tee(w, w), self.quarter(w) * 2 / np.pi
-        d["l"] = line * per_radian + d_main
-        d["ls"] = max(
-            stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.board, w), self.spec.min_feature
+        dimensions["l"] = line * per_radian + d_main
+        dimensions["ls"] = max(
+            stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.stackup, w), self.spec.min_feature
         )
         return Synthesis(
-            d, {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")}
+            dimensions,
+            {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")},
         )
 
-    def step(self, name: str) -> float:
-        return 0.1 if name == "ls" else super().step(name)
-
-    def network(self) -> Strips:
-        net, d = Strips(), self.d
-        net.feed((0, 0), -1, d["w0"], self.lead, self.z0)
-        net.path([(0, 0), (0, d["w0"] / 2 + d["ls"])], d["w0"])
-        net.feed(net.path([(0, 0), (d["l"], 0)], d["w0"]), 1, d["w_load"], self.lead, self.z_load)
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
+        net.path([(0, 0), (0, dimensions["w0"] / 2 + dimensions["ls"])], dimensions["w0"])
+        net.feed(
+            net.path([(0, 0), (dimensions["l"], 0)], dimensions["w0"]),
+            1,
+            dimensions["w_load"],
+            self.lead(dimensions),
+            self.z_load,
+        )
         return net
 
     def ideal(self, f: Array) -> Array:

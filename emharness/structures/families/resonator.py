@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import shapely
@@ -9,41 +10,54 @@ from shapely import affinity
 
 from emharness.circuit import lines
 from emharness.circuit.roots import find_root
-from emharness.constants import C0
+from emharness.constants import C0, Array
 from emharness.errors import InputError, SolverError
 from emharness.extract import resonance
-from emharness.extract.observation import Observation
 from emharness.extract.values import Value, Values
 from emharness.layout import drawn
 from emharness.layout.model import Layout, Point, merge, port_on_edge
+from emharness.measurement_plan import Band, MeasurementPlan
+from emharness.network.observation import Observation
+from emharness.network.response import Response
 from emharness.structures import shapes
-from emharness.structures.base import Choice, Dimensions, Structure, Synthesis
+from emharness.structures.base import Structure
+from emharness.structures.design_checks import Choice
 from emharness.structures.equivalent import Equivalent
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.protocols import (
+    StripNetwork,
+    Synthesis,
+    Synthesised,
+    companion,
+)
 from emharness.structures.strips import Strips
 
-_SHAPE = Choice("straight", "the resonator; `polygon` takes it from `[layout]`", (*shapes.SHAPES, "polygon"))
+_SHAPE = Choice("straight", "the resonator; `polygon` takes it from `[layout]`", (*shapes.PARAMETERS, "polygon"))
 _LOADED = Choice(False, "load a quarter-wave resonator with a capacitor `c`")
 _HIGHEST_Q = 2e5  # beyond it single-precision fields cannot tell a resonator from a lossless one
 
 
-class Resonator(Structure):
+class Resonator(StripNetwork, Synthesised):
     """One resonator: f0, and the unloaded Q with radiation included. Without `l` it is tuned to `frequency.at`."""
 
     kind = "resonator"
     choices = {"shape": _SHAPE, "loaded": _LOADED}
+    parts = (shapes.LOAD,)
     uses_layout = True
+    band_reaches_at = False
+    ring_periods: ClassVar[int] = 1
 
     @property
     def shape(self) -> str:
         """The chosen shape."""
         return str(self.options["shape"])
 
-    def names(self) -> dict[str, str]:
+    def declare(self) -> list[Parameter]:
         if (self.design.layout is None) == (self.shape == "polygon"):
             raise InputError('options.shape = "polygon" and a [layout] table go together')
         if self.options["loaded"] and self.shape != "quarter-wave":
             raise InputError('options.loaded needs shape = "quarter-wave"')
-        return shapes.NAMES.get(self.shape, {}) | ({"c": "loading capacitor"} if self.options["loaded"] else {})
+        return [*shapes.PARAMETERS.get(self.shape, []), *(self.parts if self.options["loaded"] else ())]
 
     def usual(self) -> Dimensions:
         """Defaults for dimensions beyond the resonator's own."""
@@ -52,11 +66,11 @@ class Resonator(Structure):
     def synthesise(self) -> Synthesis:
         if self.shape == "polygon":
             return Synthesis(self.usual())
-        at, w = self.design.frequency.at, self.given.get("w") or lines.width_for(self.board, 50)
-        d = {"w": w, "a": 2 * w, "g": w, "d": shapes.via_diameter(self.board, w)} | self.given
-        if "l" not in d and at:
-            d["l"] = tuned_length(self, self.shape, d, at)
-        return Synthesis({"l2": d.get("l", 1.0)} | d | self.usual())
+        at, w = self.design.frequency.at, self.given.get("w") or lines.width_for(self.stackup, 50)
+        dimensions = {"w": w, "a": 2 * w, "g": w, "d": shapes.via_diameter(self.stackup, w)} | self.given
+        if "l" not in dimensions and at:
+            dimensions["l"] = tuned_length(self, self.shape, dimensions, at)
+        return Synthesis({"l2": dimensions.get("l", 1.0)} | dimensions | self.usual())
 
     @cached_property
     def polygon(self) -> Layout:
@@ -70,58 +84,70 @@ class Resonator(Structure):
         x, y = max(corners.tolist(), key=lambda p: (round(float(np.hypot(*np.subtract(p, anchor))), 9), p))
         return _placed(replace(layout, probes=((x, y),)), (1, 1), (-corners[:, 0].min(), -corners[:, 1].min()))
 
-    def default_band(self, at: float | None) -> tuple[float, float, float]:
+    def usual_band(self) -> Band:
         if self.shape != "polygon":
-            f = shapes.natural_frequency(self.board, self.shape, self.d)
+            f = shapes.natural_frequency(self.stackup, self.shape, self.dimensions)
         else:
             copper = self.polygon.copper
             w = 2 * copper.area / copper.length
-            f = at or C0 / np.sqrt(lines.static(self.board, w)[1]) / (copper.length - 2 * w) / (
+            f = self.design.frequency.at or C0 / np.sqrt(lines.static(self.stackup, w)[1]) / (copper.length - 2 * w) / (
                 2 if self.polygon.vias else 1
             )
         f = float(f"{f:.2g}")
-        return 0.6 * f, 1.45 * f, f
+        return Band(0.6 * f, 1.45 * f, f)
 
-    def ring_time(self) -> float:
-        return 1 / self.band[2]
+    def measurement_plan(self) -> MeasurementPlan:
+        return MeasurementPlan(self.band, ring_time=self.ring_periods / self.band.at)
 
-    def network(self) -> Strips | None:
-        return None if self.shape == "polygon" else shapes.resonator(self.shape, self.d)
+    def network(self, dimensions: Dimensions) -> Strips:
+        return shapes.resonator(self.shape, dimensions)
 
-    def draw(self) -> Layout:
-        return self.polygon if self.shape == "polygon" else super().draw()
+    def draw(self, dimensions: Dimensions) -> Layout:
+        return self.draw_polygon(dimensions) if self.shape == "polygon" else super().draw(dimensions)
 
-    def quantities(self, seen: Observation) -> Values:
-        (pole,) = resonance.strongest(list(seen.poles), 1, *self.band[:2])
+    def draw_polygon(self, dimensions: Dimensions) -> Layout:
+        """The copper, for a resonator that the user has drawn."""
+        return self.polygon
+
+    def circuit(self, dimensions: Dimensions, f: Array) -> Response | None:
+        return None if self.shape == "polygon" else super().circuit(dimensions, f)
+
+    def quantities(self, observation: Observation) -> Values:
+        (pole,) = resonance.strongest(list(observation.poles), 1, *self.band[:2])
         values = {"f0": Value(pole.f, "Hz")}
         if pole.damping > 1 / _HIGHEST_Q:
             values["q_unloaded"] = Value(1 / pole.damping, "", 0.2 / _HIGHEST_Q / pole.damping**2)
         return values
 
-    def predicted(self) -> Values:
-        network = self.network()
-        if network is None or network.ports:
-            return super().predicted()
+    def predicted(self, dimensions: Dimensions) -> Values:
+        if self.shape == "polygon" or (network := self.network(dimensions)).ports:
+            return super().predicted(dimensions)
         f = np.linspace(*self.band[:2], 36)
-        poles = resonance.fitted(f, Equivalent(network, self.board, f).probe_impedances(), 2 + 2 * len(network.probes))
+        poles = resonance.fitted(
+            f, Equivalent(network, self.stackup, f).probe_impedances(), 2 + 2 * len(network.probes)
+        )
         try:
             return self.quantities(Observation(poles=tuple(poles)))
         except SolverError:
             return {}
 
 
-def tuned_length(structure: Structure, shape: str, d: Dimensions, f0: float) -> float:
+def tuned_length(structure: Structure, shape: str, dimensions: Dimensions, f0: float) -> float:
     """The `l` at which a lone resonator's circuit rings at f0."""
-    board, reach = structure.board, lines.wavelength(structure.board, d["w"], f0)
-    length = find_root(lambda x: shapes.path_length(board, shape, d | {"l": x}) - reach / 2, 0, reach)
+    stackup, reach = structure.stackup, lines.wavelength(structure.stackup, dimensions["w"], f0)
+    length = find_root(lambda x: shapes.path_length(stackup, shape, dimensions | {"l": x}) - reach / 2, 0, reach)
     if not length:
         raise InputError(
             f"no {shape} resonator of these widths fits at {f0 / 1e9:g} GHz; a thinner substrate would help"
         )
-    own = {name: d[name] for name in (*shapes.NAMES[shape], "c") if name in d} | {"l": length}
-    lone = Resonator(structure.companion("resonator", own, f0, shape=shape, loaded="c" in own))
+    own = {
+        name: dimensions[name]
+        for name in (p.name for p in (*shapes.PARAMETERS[shape], shapes.LOAD))
+        if name in dimensions
+    } | {"l": length}
+    lone = Resonator(companion(structure.design, "resonator", own, f0, shape=shape, loaded="c" in own))
     for _ in range(4):
-        length *= lone.trial(own | {"l": length}).predicted().get("f0", Value(f0)).value / f0
+        length *= lone.predicted_with(**own | {"l": length}).get("f0", Value(f0)).value / f0
     return length
 
 
@@ -147,53 +173,64 @@ class ResonatorPair(Resonator):
             ("alternating", "aligned", "facing", "back"),
         )
     }
-    may_be_zero = ("offset",)
+    ring_periods = 3
 
-    def names(self) -> dict[str, str]:
-        second = {} if self.shape == "polygon" else {"l2": "`l` of the second resonator, if it differs"}
-        return super().names() | {"s": "gap between them", "offset": "shift of the second along the gap"} | second
+    def declare(self) -> list[Parameter]:
+        offset = Parameter("offset", Role.DISTANCE, "shift of the second along the gap", may_be_zero=True)
+        second = (
+            []
+            if self.shape == "polygon"
+            else [Parameter("l2", Role.LENGTH, "`l` of the second resonator, if it differs")]
+        )
+        return [*super().declare(), Parameter("s", Role.GAP, "gap between them"), offset, *second]
 
     def usual(self) -> Dimensions:
         return {"offset": 0.0}
 
-    def _placement(self, breadth: float, spans: list[tuple[float, float]]) -> tuple[tuple[int, int], Point]:
+    def _placement(
+        self, dimensions: Dimensions, breadth: float, spans: list[tuple[float, float]]
+    ) -> tuple[tuple[int, int], Point]:
         """Mirror and shift of the second resonator, from the extents of both along y."""
-        s, offset, ((low, high), (low2, high2)) = self.d["s"], self.d["offset"], spans
+        s, offset, ((low, high), (low2, high2)) = dimensions["s"], dimensions["offset"], spans
         placements = {
             "aligned": ((-1, 1), (2 * breadth + s, offset)),
             "alternating": (
                 (-1, -1),
-                (2 * breadth + s, (self.d.get("l", high) + self.d.get("l2", high2)) / 2 + offset),
+                (2 * breadth + s, (dimensions.get("l", high) + dimensions.get("l2", high2)) / 2 + offset),
             ),
             "facing": ((1, -1), (offset, high + high2 + s)),
             "back": ((1, -1), (offset, low + low2 - s)),
         }
         return placements[str(self.options["orientation"])]
 
-    def network(self) -> Strips | None:
-        if self.shape == "polygon":
-            return None
-        sizes = [self.d, self.d | {"l": self.d["l2"]}]
-        first, second = (shapes.resonator(self.shape, d) for d in sizes)
-        spans = [(-0.75 * d.get("d", 0), d["l"] + (d["w"] + 1.75 * d["d"] if "c" in d else 0)) for d in sizes]
-        scale, shift = self._placement(sum(shapes.breadth(self.shape, d) for d in sizes) / 2, spans)
+    def network(self, dimensions: Dimensions) -> Strips:
+        sizes = [dimensions, dimensions | {"l": dimensions["l2"]}]
+        first, second = (shapes.resonator(self.shape, one) for one in sizes)
+        spans = [
+            (
+                -0.75 * dimensions.get("d", 0),
+                one["l"] + (dimensions["w"] + 1.75 * dimensions["d"] if "c" in dimensions else 0),
+            )
+            for one in sizes
+        ]
+        scale, shift = self._placement(dimensions, sum(shapes.breadth(self.shape, one) for one in sizes) / 2, spans)
         net = Strips().add(first).add(second, scale, shift)
-        if self.options["orientation"] == "facing" and not self.d["offset"] and "c" not in self.d:
-            net.gaps += [((x, y), (x, y + self.d["s"]), self.d["w"]) for x, y in shapes.open_ends(self.shape, self.d)]
+        if self.options["orientation"] == "facing" and not dimensions["offset"] and "c" not in dimensions:
+            net.gaps += [
+                ((x, y), (x, y + dimensions["s"]), dimensions["w"]) for x, y in shapes.open_ends(self.shape, dimensions)
+            ]
         return net
 
-    def draw(self) -> Layout:
-        if self.shape != "polygon":
-            return super().draw()
+    def draw_polygon(self, dimensions: Dimensions) -> Layout:
         first = self.polygon
         _, low, breadth, high = first.copper.bounds
-        second = _placed(first, *self._placement(breadth, [(low, high)] * 2))
+        second = _placed(first, *self._placement(dimensions, breadth, [(low, high)] * 2))
         return Layout(
             merge([first.copper, second.copper]), vias=first.vias + second.vias, probes=first.probes + second.probes
         )
 
-    def quantities(self, seen: Observation) -> Values:
-        lower, upper = resonance.strongest(list(seen.poles), 2, *self.band[:2])
+    def quantities(self, observation: Observation) -> Values:
+        lower, upper = resonance.strongest(list(observation.poles), 2, *self.band[:2])
         k, mean = resonance.coupling(lower, upper)
         return {
             "k": Value(k),
@@ -201,9 +238,6 @@ class ResonatorPair(Resonator):
             "f_lower": Value(lower.f, "Hz"),
             "f_upper": Value(upper.f, "Hz"),
         }
-
-    def ring_time(self) -> float:
-        return 3 / self.band[2]
 
 
 class FedResonator(Resonator):
@@ -214,57 +248,54 @@ class FedResonator(Resonator):
         "feed": Choice("tap", "a tap, or an open-ended line coupled to the left side", ("tap", "coupled"))
     }
 
-    def names(self) -> dict[str, str]:
+    def declare(self) -> list[Parameter]:
+        common = [*super().declare(), Parameter("w0", Role.WIDTH, "feed width")]
         if self.options["feed"] == "tap":
-            feed = {"t": "tap's centre line above the bend's outer edge, the via, or a straight resonator's middle"}
-        else:
-            feed = {
-                "s": "gap to the feed",
-                "lc": "length of the coupled feed, down from the resonator's top",
-                "wc": "its width",
-            }
-        return super().names() | {"w0": "feed width"} | feed
+            meaning = "tap's centre line above the bend's outer edge, the via, or a straight resonator's middle"
+            return [*common, Parameter("t", Role.DISTANCE, meaning)]
+        length = Parameter("lc", Role.LENGTH, "length of the coupled feed, down from the resonator's top")
+        return [*common, Parameter("s", Role.GAP, "gap to the feed"), length, Parameter("wc", Role.WIDTH, "its width")]
 
     def usual(self) -> Dimensions:
-        w0 = self.given.get("w0") or lines.width_for(self.board, 50)
+        w0 = self.given.get("w0") or lines.width_for(self.stackup, 50)
         return {"w0": w0, "wc": self.given.get("w", w0)}
 
-    def network(self) -> Strips | None:
-        if self.shape == "polygon":
-            return None
-        net, d = shapes.resonator(self.shape, self.d), self.d
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = shapes.resonator(self.shape, dimensions)
         net.probes.clear()
-        if "t" in d:
-            y = d["t"] + (d["l"] / 2 if self.shape == "straight" else 0)
-            if not (d["w"] / 2 if self.shape in ("hairpin", "open-loop") else 0) < y < d["l"] - d["w0"] / 2:
-                raise InputError(f"dimensions.t = {d['t'] * 1e3:g} mm puts the tap off the resonator's side")
-            net.feed((d["w"] / 2, y), -1, d["w0"], d["w"] / 2 + self.board.h, 50.0)
+        if "t" in dimensions:
+            y = dimensions["t"] + (dimensions["l"] / 2 if self.shape == "straight" else 0)
+            if (
+                not (dimensions["w"] / 2 if self.shape in ("hairpin", "open-loop") else 0)
+                < y
+                < dimensions["l"] - dimensions["w0"] / 2
+            ):
+                raise InputError(f"dimensions.t = {dimensions['t'] * 1e3:g} mm puts the tap off the resonator's side")
+            net.feed((dimensions["w"] / 2, y), -1, dimensions["w0"], dimensions["w"] / 2 + self.stackup.depth, 50.0)
         else:
-            x = -d["s"] - d["wc"] / 2
+            x = -dimensions["s"] - dimensions["wc"] / 2
             net.feed(
-                net.path([(x, d["l"] - d["lc"]), (x, d["l"])], d["wc"], True),
+                net.path([(x, dimensions["l"] - dimensions["lc"]), (x, dimensions["l"])], dimensions["wc"], True),
                 -1,
-                d["w0"],
-                d["wc"] / 2 + self.board.h,
+                dimensions["w0"],
+                dimensions["wc"] / 2 + self.stackup.depth,
                 50.0,
             )
         return net
 
-    def draw(self) -> Layout:
-        if self.shape != "polygon":
-            return super().draw()
-        body, d, reach = self.polygon, self.d, self.board.h
-        if "t" in d:
-            y, w0 = d["t"], d["w0"]
+    def draw_polygon(self, dimensions: Dimensions) -> Layout:
+        body, reach = self.polygon, self.stackup.depth
+        if "t" in dimensions:
+            y, w0 = dimensions["t"], dimensions["w0"]
             met = shapely.LineString([(0, y), (1e3, y)]).intersection(body.copper)
             if met.is_empty:
                 raise InputError(f"dimensions.t = {y * 1e3:g} mm puts the tap off the resonator's side")
             feed, x = [shapely.box(-reach, y - w0 / 2, met.bounds[0] + 1e-3 * w0, y + w0 / 2)], -reach
         else:
-            y, x = body.copper.bounds[3], -d["s"] - d["wc"] - reach
+            y, x = body.copper.bounds[3], -dimensions["s"] - dimensions["wc"] - reach
             feed = [
-                shapely.box(x + reach, y - d["lc"], -d["s"], y),
-                shapely.box(x, y - d["w0"] / 2, -d["s"], y + d["w0"] / 2),
+                shapely.box(x + reach, y - dimensions["lc"], -dimensions["s"], y),
+                shapely.box(x, y - dimensions["w0"] / 2, -dimensions["s"], y + dimensions["w0"] / 2),
             ]
         copper = merge([body.copper, *feed])
         return Layout(copper, (port_on_edge(copper, (x, y), 50.0, "the feed"),), body.vias)
@@ -272,7 +303,7 @@ class FedResonator(Resonator):
     def dense_grid(self) -> np.ndarray:
         return np.linspace(*self.band[:2], 1201)
 
-    def quantities(self, seen: Observation) -> Values:
-        f, s11 = seen.response.f, seen.response.s[:, 0, 0]
+    def quantities(self, observation: Observation) -> Values:
+        f, s11 = observation.response.f, observation.response.s[:, 0, 0]
         qe, f0 = resonance.external_q(f, s11)
         return {"qe": Value(qe), "qe_delay": Value(resonance.external_q_by_delay(f, s11)), "f0": Value(f0, "Hz")}

@@ -7,9 +7,10 @@ from emharness.constants import C0
 from emharness.design import units
 from emharness.errors import InputError
 from emharness.extract.values import Value, Values
-from emharness.structures.base import Choice, Dimensions, folded
 from emharness.structures.cascade import Cascade, Element, Sections
+from emharness.structures.design_checks import Choice
 from emharness.structures.filter import RESPONSE_KEYS
+from emharness.structures.parameter import Dimensions, folded
 from emharness.structures.tuning import polish
 from emharness.synthesis import ladder
 
@@ -28,17 +29,19 @@ class SemiLumped(Cascade):
     passband = "lowpass"
     spec_keys = (*RESPONSE_KEYS, "fc")
     equal_loads = True
+    tunes_widths = False
+    length_step = 0.04
 
     def impedance(self, label: str, inductor: bool) -> float:
         """Of a section: from its given width, the options, or what the board allows."""
-        board, fc = self.board, self.centre
+        stackup, fc = self.stackup, self.centre
         if f"w{label}" in self.given:
-            return lines.impedance(board, self.given[f"w{label}"], fc)
+            return lines.impedance(stackup, self.given[f"w{label}"], fc)
         if inductor:
-            narrowest = max(1.001 * self.spec.min_feature, board.h / 8)
-            return float(self.options["z_high"]) or min(2.6 * self.z0, lines.impedance(board, narrowest, fc))
-        widest = C0 / fc / np.sqrt(board.er) / 11
-        return float(self.options["z_low"]) or max(0.28 * self.z0, lines.impedance(board, widest, fc))
+            narrowest = max(1.001 * self.spec.min_feature, stackup.depth / 8)
+            return float(self.options["z_high"]) or min(2.6 * self.z0, lines.impedance(stackup, narrowest, fc))
+        widest = C0 / fc / np.sqrt(stackup.equivalent.er) / 11
+        return float(self.options["z_low"]) or max(0.28 * self.z0, lines.impedance(stackup, widest, fc))
 
     def section(
         self, label: str, value: float, inductor: bool, stub: bool = False
@@ -77,13 +80,7 @@ class SemiLumped(Cascade):
         return found, values
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
-        return polish(self, self.recentred(dimensions), [name for name in self.tunable() if name not in self.given])
-
-    def tunable(self) -> list[str]:
-        return [name for name in self.names() if name[0] == "l"]
-
-    def step(self, name: str) -> float:
-        return 0.04 if name[0] == "l" else 0.15
+        return polish(self, self.recentred(dimensions), [name for name in self.tunable if name not in self.given])
 
     def natural_frequency(self) -> float:
         labels = [label for element in self.elements(self.order) for label in element.labels]
@@ -141,7 +138,7 @@ class EllipticLowpass(SemiLumped):
         ):
             parts = [(value, kind) for value, kind in ((inductance, True), (capacitance, False)) if value]
             for label, (value, inductor) in zip(element.labels, parts, strict=True):
-                found[label], more = self.section(label, value, inductor, label[0] == "e")
+                found[label], more = self.section(label, value, inductor, bool(element.side) and not inductor)
                 values |= {f"g{label}": Value(value)} | more
             if element.side:
                 values[f"zero{element.labels[0][1:]}"] = Value(self.centre / np.sqrt(inductance * capacitance), "Hz")

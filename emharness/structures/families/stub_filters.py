@@ -9,8 +9,8 @@ from emharness.constants import Array
 from emharness.design import units
 from emharness.errors import InputError
 from emharness.extract.values import Value, Values, series
-from emharness.structures.base import Choice
 from emharness.structures.cascade import Cascade, Element, Sections, alternating
+from emharness.structures.design_checks import Choice
 from emharness.structures.filter import RESPONSE_KEYS
 from emharness.synthesis import stubs
 
@@ -67,7 +67,10 @@ class StubBandpass(Commensurate):
         n, opened, quarter = self.order, self.options["stubs"] == "open", np.pi / 2
         if self.equal_loads:
             found, values = self.row(
-                stubs.bandpass_narrow(self.g, self.fraction, opened), [1.0] * (n - 1), quarter * (1 + opened), quarter
+                stubs.bandpass_narrow(self.g, self.fraction, opened),
+                [1.0] * (n - 1),
+                2 * quarter if opened else quarter,
+                quarter,
             )
             return found, self.prototype_values() | values
         if n < 3:
@@ -115,6 +118,7 @@ class StubHighpass(Commensurate):
     kind = "stub-highpass"
     passband = "highpass"
     spec_keys = (*RESPONSE_KEYS, "fc", "f_high")
+    width_step, length_step = 0.1, 0.04
 
     @property
     def theta(self) -> float:
@@ -148,9 +152,6 @@ class StubHighpass(Commensurate):
 
     def natural_frequency(self) -> float:
         return self.frequency_of("1", np.pi / 3)
-
-    def step(self, name: str) -> float:
-        return 0.04 if name[0] == "l" else 0.1
 
 
 class KurodaLowpass(Commensurate):

@@ -1,0 +1,137 @@
+"""The layers of a board. The mesher and the solver take them one by one; closed forms ask for an `equivalent`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from emharness.constants import C0, MU0, Array
+from emharness.design.schema import Design
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A dielectric, `thickness` metres thick. `er` holds at `f_ref` in Hz, or at every frequency if that is None."""
+
+    er: float
+    thickness: float
+    tand: float = 0.0
+    f_ref: float | None = None
+
+    def permittivity_factor(self, f: Array | float) -> Array:
+        """Complex permittivity over `er`: the mid-band form of the causal model of Djordjevic and others (2001)."""
+        f = np.asarray(f, float)
+        drift = -2 / np.pi * self.tand * np.log(f / self.f_ref) if self.f_ref else np.zeros_like(f)
+        return (1 + drift) * (1 - 1j * self.tand)
+
+
+class Equivalent(NamedTuple):
+    """The one substrate that a closed form assumes, `h` metres thick, with `er_above` over the copper."""
+
+    er: float
+    h: float
+    er_above: float
+
+
+def in_series(layers: tuple[Layer, ...]) -> Layer:
+    """The one layer that has the capacitance and the loss of these between parallel plates."""
+    if len(layers) == 1 or np.isinf(layers[-1].thickness):
+        return layers[-1]
+    thickness, weights = sum(layer.thickness for layer in layers), [layer.thickness / layer.er for layer in layers]
+    tand = float(np.average([layer.tand for layer in layers], weights=weights))
+    return Layer(thickness / sum(weights), thickness, tand, layers[0].f_ref)
+
+
+@dataclass(frozen=True)
+class Stackup:
+    """The dielectrics `below` and `above` the copper, each listed from the copper outwards, and the metal.
+
+    The last layer below ends on the ground plane. The last above ends on a lid, unless it is infinitely thick. Lengths
+    are in metres, and `conductivity` is in S/m or None for perfect metal.
+    """
+
+    below: tuple[Layer, ...]
+    above: tuple[Layer, ...] = (Layer(1.0, np.inf),)
+    copper_thickness: float = 0.0
+    conductivity: float | None = None
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        """The stack-up of a design. A filling under the lid shares the substrate's loss."""
+        board, box = design.substrate, design.enclosure
+        substrate, room = Layer(board.er, board.h, board.tand, board.at), box.lid or np.inf
+        cover = Layer(1.0, room) if box.er == 1 else replace(substrate, er=box.er, thickness=room)
+        return cls((substrate,), (cover,), design.conductor.thickness, design.conductor.conductivity)
+
+    @cached_property
+    def depth(self) -> float:
+        """The distance from the copper down to the ground plane."""
+        return sum(layer.thickness for layer in self.below)
+
+    @cached_property
+    def lid(self) -> float | None:
+        """The distance from the copper up to the lid, if there is one."""
+        height = sum(layer.thickness for layer in self.above)
+        return height if np.isfinite(height) else None
+
+    @property
+    def nearest_ground(self) -> float:
+        """The distance from the copper to the ground plane or the lid, which is how far a strip's field spreads."""
+        return min(self.depth, self.lid or self.depth)
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """Every layer, from the ground plane upwards."""
+        return self.below[::-1] + self.above
+
+    @property
+    def er_max(self) -> float:
+        """The highest permittivity."""
+        return max(layer.er for layer in self.layers)
+
+    @property
+    def er_min(self) -> float:
+        """The lowest permittivity."""
+        return min(layer.er for layer in self.layers)
+
+    @cached_property
+    def equivalent(self) -> Equivalent:
+        """The substrate for closed forms. It is exact for one layer on each side of the copper."""
+        return Equivalent(in_series(self.below).er, self.depth, in_series(self.above).er)
+
+    def permittivity_factor(self, f: Array | float) -> Array:
+        """Complex permittivity over its stated value, for the equivalent substrate at the frequencies f."""
+        return in_series(self.below).permittivity_factor(f)
+
+    @property
+    def plate_index(self) -> float:
+        """The refractive index of the slow wave between the ground plane and the lid; 1 if there is no lid."""
+        return float(np.sqrt(in_series(self.layers).er)) if self.lid else 1.0
+
+    @property
+    def highest_frequency(self) -> float:
+        """Where the substrate is a quarter wave thick, beyond which a strip carries more than one wave."""
+        return float(C0 / 4 / self.depth / np.sqrt(self.er_max))
+
+    def too_thick(self, f: float) -> str:
+        """Why a frequency above `highest_frequency` is refused, with what was likely meant."""
+        doubt = f'so was "{f / 1e9:g} MHz" meant?' if f >= 3e10 else "and a bare length is in mm"
+        return (
+            f"at {f / 1e9:g} GHz the {self.depth * 1e3:g} mm substrate is over a quarter wave thick, the limit for a "
+            f"strip to carry one wave; a bare frequency is in GHz, {doubt}"
+        )
+
+    @property
+    def lossy(self) -> bool:
+        """Whether any material dissipates."""
+        return bool(self.conductivity or any(layer.tand for layer in self.layers))
+
+    def lossless(self) -> Self:
+        """The same stack-up without dissipation."""
+        below, above = (tuple(replace(layer, tand=0.0) for layer in side) for side in (self.below, self.above))
+        return replace(self, below=below, above=above, conductivity=None)
+
+    def surface_resistance(self, f: Array | float) -> Array:
+        """Ohms per square of smooth metal that is many skin depths thick."""
+        return np.sqrt(np.pi * np.asarray(f) * MU0 / (self.conductivity or np.inf))

@@ -1,0 +1,87 @@
+"""The capacitance matrix of strips, thin or thick, in a layered medium, by the method of moments.
+
+The potential of a line charge is the logarithms of the charge and its first images, integrated exactly over each
+panel, plus a smooth remainder of the layered medium that is tabulated once for each stack. Lengths are in units of
+the depth of the ground plane, with z = 0 on the copper's underside. Side walls are not modelled.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from emharness.constants import EPS0, Array
+
+Side = tuple[tuple[float, float], ...]  # the permittivity and thickness of each layer, from the copper outwards
+
+
+def _admittance(side: Side, k: Array) -> Array:
+    """Charge over potential, in units of k eps0, that one side takes at the wavenumbers k along the board."""
+    admittance = side[-1][0] / np.tanh(k * side[-1][1])
+    for er, thickness in side[-2::-1]:
+        tangent = np.tanh(k * thickness)
+        admittance = er * (admittance + er * tangent) / (er + admittance * tangent)
+    return admittance
+
+
+@lru_cache(maxsize=64)
+def _remainder(below: Side, above: Side, t: float) -> tuple[Array, Array]:
+    """x, and the remainder's integral over x for z + z' = 0 and 2t. The copper lies within the first layer above."""
+    (er, thickness), (er_above, cover) = below[0], above[0]
+    near = min(thickness, cover)
+    x = near * np.sinh(np.linspace(0, np.arcsinh(150 / near), 400))
+    k = (np.arange(3000) + 0.5) * (8 / near / 3000)
+    upwards, beyond_copper = _admittance(above, k), _admittance(((er_above, cover - t), *above[1:]), k)
+    exact = 1 / (_admittance(below, k) + upwards)
+    rise = (np.cosh(k * t) + beyond_copper / er_above * np.sinh(k * t)) ** -2
+    images = -np.expm1(-2 * k) / (er + er_above)
+    spectra = np.array([exact - images, exact * rise - images * np.exp(-2 * k * t)])
+    return x, (spectra / k**2) @ np.sin(np.outer(k, x)) * (k[1] - k[0]) / np.pi
+
+
+def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array]:
+    """Panel starts and ends as x + jz, crowded towards the corners, and the strip that owns each."""
+    lefts = np.concatenate([[0], np.cumsum(widths[:-1] + gaps)])
+    starts, ends, owners = [], [], []
+    for index, (x, w) in enumerate(zip(lefts, widths, strict=True)):
+        corners = [x, x + w, x + w + 1j * t, x + 1j * t, x] if t else [x, x + w]
+        for side, (a, b) in enumerate(pairwise(corners)):
+            n = max(2, count // 3) if side % 2 else count
+            points = a + (b - a) * (1 - np.cos(np.pi * np.arange(2 * n + 1) / (2 * n))) / 2
+            starts.append(np.array([points[:-1:2], points[1::2]]))
+            ends.append(points[2::2])
+            owners.append(np.full(n, index))
+    return np.concatenate(starts, axis=1).astype(complex), np.concatenate(ends).astype(complex), np.concatenate(owners)
+
+
+def _mean_log(points: Array, a: Array, b: Array) -> Array:
+    """Mean of ln|point - source| over each panel."""
+    length = np.abs(b - a)
+    local = (points[:, None] - a) * ((b - a).conj() / length)
+    u, v = local.real, np.abs(local.imag)
+
+    def primitive(s: Array) -> Array:
+        return 0.5 * s * np.log(s * s + v * v + 1e-300) - s + v * np.arctan2(s, v)
+
+    return (primitive(u) - primitive(u - length)) / length
+
+
+def capacitance(widths: Array, gaps: Array, t: float, below: Side, above: Side, count: int) -> Array:
+    """Maxwell's capacitance matrix in F/m of strips `t` thick, each with `count` panels on a broad side."""
+    er, top = below[0][0], above[0][0]
+    (a, points), b, owner = _panels(widths, gaps, t, count)
+    direct = _mean_log(points, a, b)
+    mirror = _mean_log(points, a.conj(), b.conj()) if t else direct
+    ground = _mean_log(points, a.conj() - 2j, b.conj() - 2j)
+    potential = (mirror - direct) / (2 * np.pi * top) + (ground - mirror) / (np.pi * (er + top))
+    if np.isfinite(above[-1][1]) or any(layer[0] != er for layer in below + above):
+        x, table = _remainder(below, above, t)
+        centre, half = (a + b) / 2, np.maximum(np.abs((b - a).real), 1e-3) / 2
+        offset = points.real[:, None] - centre.real
+        rise = (points.imag[:, None] + centre.imag) / (2 * t) if t else 0.0
+        for row, weight in ((table[0], 1 - rise), (table[1], rise))[: 2 if t else 1]:
+            upper, lower = (np.sign(d) * np.interp(np.abs(d), x, row) for d in (offset + half, offset - half))
+            potential += weight * (upper - lower) / (2 * half)
+    member = (owner[:, None] == np.arange(len(widths))).astype(float)
+    matrix = EPS0 * member.T @ np.linalg.solve(potential, member)
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,94 @@
+"""From the runs of an experiment to the device's S-matrix at its reference planes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.circuit.stackup import Stackup
+from emharness.constants import Array
+from emharness.extract.calibration import calibrate, line_transfer
+from emharness.network.response import Response
+from emharness.solver import ringdown
+from emharness.solver.experiment import Experiment
+from emharness.solver.scene import Scene, Signals
+from emharness.solver.terminals import PART_LOAD
+
+Lookup = Callable[[Scene], Signals]
+
+
+def material_scaling(stackup: Stackup, width: float, f: Array, f_loss: float) -> tuple[Array, Array]:
+    """The complex frequency at which to read the simulation, and the factor on its impedances, for true materials.
+
+    The solver's conductivities are right at `f_loss` only. Scaling permittivity by e and permeability by m is the
+    same as scaling frequency by sqrt(e m) and impedance by sqrt(m / e), so the drift of loss and permittivity away
+    from `f_loss`, and the metal's internal inductance, are applied that way, as they act on a strip of `width`.
+    """
+    if not stackup.lossy:
+        return 2j * np.pi * f, np.ones(len(f))
+    strip, held = lines.line(stackup, width, f), stackup.permittivity_factor(f_loss)
+    electric = strip.electric / (
+        1 + lines.filling(stackup, strip.eps_eff) * (held.real - 1 + 1j * held.imag * f_loss / f)
+    )
+    magnetic = strip.magnetic / (1 + 1j * strip.magnetic.imag * np.sqrt(f_loss / f))
+    return 2j * np.pi * f * np.sqrt(electric * magnetic), np.sqrt(magnetic / electric)
+
+
+def typical_width(experiment: Experiment) -> float:
+    """Mean strip width: the feed's on a plain line, else twice the copper's area over its perimeter."""
+    layout = experiment.mesh.layout
+    return layout.ports[0].width if experiment.mesh.plan.plain_line else 2 * layout.copper.area / layout.copper.length
+
+
+def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array]) -> Array:
+    voltages = np.stack([read(run.scene) @ run.unfold.T for run in experiment.excitations], axis=-1)
+    return voltages @ np.linalg.inv(np.array([run.currents for run in experiment.excitations]).T)
+
+
+def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
+    """Swap each internal port's load for the part that belongs there."""
+    ports = len(experiment.mesh.feeds)
+    if not experiment.port_parts:
+        return z
+    parts = [part.admittance(s) for part in experiment.port_parts]
+    load = (np.stack(parts, axis=1) * scale[:, None] - 1 / PART_LOAD)[:, :, None] * np.eye(len(parts))
+    inner = np.linalg.solve(np.eye(len(parts)) + load @ z[:, ports:, ports:], load @ z[:, ports:, :ports])
+    return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner
+
+
+def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = False) -> tuple[Response, Array]:
+    """The calibrated response and the calibration's misfit. `early` uses the last extrapolation but two."""
+    model = experiment.stage.model
+    s, scale = material_scaling(model.stackup, typical_width(experiment), f, model.f_loss)
+    spectra: dict[str, Array] = {}
+
+    def read(scene: Scene) -> Array:
+        if scene.text not in spectra:
+            signals = lookup(scene)
+            spectra[scene.text] = ringdown.transfer(signals, s, signals.earlier if early else None)
+        return spectra[scene.text]
+
+    calibrations = [
+        calibrate(standard, [read(scene) for scene in standard.scenes]) for standard in experiment.standards
+    ]
+    order = [port for standard in experiment.standards for port in standard.order]
+    if experiment.excitations:
+        raw = _connect_parts(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
+        drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
+        states = [
+            c.box @ np.concatenate([raw[:, standard.order], drive[:, standard.order]], axis=1)
+            for c, standard in zip(calibrations, experiment.standards, strict=True)
+        ]
+    else:  # a piece of the standard's own line; at its far end the current into the device is reversed
+        x0, _, x1, _ = experiment.mesh.layout.copper.bounds
+        far = line_transfer(calibrations[0].series, calibrations[0].shunt, x1 - x0)
+        states = [np.broadcast_to(np.eye(len(order)), far.shape), far * np.repeat([1, -1], len(order) // 2)[:, None]]
+    volts, amps = (
+        np.concatenate([np.split(state, 2, axis=1)[half] for state in states], axis=1)[:, np.argsort(order)]
+        for half in (0, 1)
+    )
+    z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
+    volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
+    feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)
+    response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, feeds)
+    return response, np.max([c.residual for c in calibrations], axis=0)

@@ -1,0 +1,28 @@
+"""What a family of structures asks of the solver."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Band(NamedTuple):
+    """The lowest and the highest frequency, and the one `at` which single values are reported, in Hz."""
+
+    start: float
+    stop: float
+    at: float
+
+
+@dataclass(frozen=True)
+class MeasurementPlan:
+    """How a structure is to be simulated.
+
+    `precise_ports` asks for longer feeds and a tighter stopping rule, where the answer is a small difference from a
+    plain line. `plain_line` says that the copper is just more of its feeds' line. `refinement` multiplies every mesh's
+    resolution. `ring_time` is roughly how many seconds the structure rings, and serves only to estimate the cost.
+    """
+
+    band: Band
+    precise_ports: bool = False
+    plain_line: bool = False
+    refinement: float = 1.0
+    ring_time: float = 0.0

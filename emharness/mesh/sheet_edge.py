@@ -1,0 +1,34 @@
+"""How the edge of a thin sheet behaves on a Yee grid. `across` is the cell across the edge, `dz` the one normal to it.
+
+All of these follow from Laplace's equation on the lattice around a half plane; tests/test_lattice.py repeats that.
+"""
+
+import numpy as np
+
+from emharness.constants import Array
+
+_ASPECTS = np.log([0.125, 0.25, 0.5, 1, 2, 4])
+_CUTOFFS = [0.202, 0.276, 0.445, 0.772, 1.178, 1.482]
+
+
+def overhang(across: Array | float, dz: float) -> Array:
+    """How far the sheet seems to reach past its last metal line."""
+    return np.hypot(across, dz) / 4
+
+
+def stiffness(across: Array | float, dz: float) -> Array:
+    """Conductance of the whole lattice across the first free grid edge, over that edge's own.
+
+    Scaling that one edge by a moves the apparent edge outwards by (a - 1) / (stiffness + a - 1) cells.
+    """
+    return (across + np.hypot(across, dz)) / dz
+
+
+def corner(dx: Array, dy: Array, dz: float) -> Array:
+    """The scale on the two free grid edges at a convex corner that gives a square plate its exact capacitance."""
+    return np.maximum(1 - 0.19 * np.sqrt((dx**2 + dy**2) / 2) / dz, 0.5)
+
+
+def cutoff(across: Array | float, dz: float) -> Array:
+    """The distance from the edge within which the grid misses the 1/r energy density on each face."""
+    return overhang(across, dz) * np.interp(np.log(dz / np.asarray(across)), _ASPECTS, _CUTOFFS)

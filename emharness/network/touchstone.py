@@ -1,0 +1,308 @@
+"""Touchstone files, versions 1 and 2.
+
+scikit-rf's reader would first try to unpickle the file, constraints the option line in one order, and takes a fall in
+frequency for noise data, so the text is parsed here.
+"""
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from emharness import limits
+from emharness.constants import Array
+from emharness.design import units
+from emharness.design.text import read_text
+from emharness.errors import InputError
+from emharness.network.response import Response
+
+Row = tuple[int, list[float]]
+SIGNATURE = "! Written by emharness"
+_IMPEDANCES = re.compile(r"(?i)(port impedance)?\s*([-+\d.][-+\d.,e\s]*)")
+_KEYWORDS: tuple[str, ...] = (
+    "version",
+    "number of ports",
+    "two-port data order",
+    "number of frequencies",
+    "reference",
+    "matrix format",
+)
+_KEYWORDS += ("number of noise frequencies", "mixed-mode order", "network data", "noise data", "end")
+_KEYWORDS += ("begin information", "end information")
+
+
+@dataclass
+class _Header:
+    scale: float = 1e9
+    parameter: str = "s"
+    form: str = "ma"
+    resistance: list[float] = field(default_factory=list)
+    keywords: dict[str, str] = field(default_factory=dict)
+    port_impedances: list[float] = field(default_factory=list)  # from HFSS's comments after each frequency
+    not_renormalised: bool = False  # HFSS's remark that those, and not the option line, hold
+    waves: str = "traveling"  # how S is defined on complex impedances: HFSS's way, unless a comment names another
+
+
+def _numbers(text: str) -> list[float]:
+    """Commas are decimal marks if the line has no points and spaces apart from them; otherwise they separate."""
+    text = text.replace(";", " ").replace("−", "-")
+    if "," in text:
+        decimal = "." not in text and not re.search(r",\s|,[^\s]*,", text)
+        text = text.replace(",", "." if decimal else " ")
+    return [float(word) for word in text.lower().replace("d", "e").split()]
+
+
+def _options(text: str, header: _Header) -> None:
+    words = re.sub(r"\br(?=\d)", "r ", text.lower().replace("=", " ")).split()
+    for word in words:
+        if word in units.FREQUENCY.factors:
+            header.scale = units.FREQUENCY.factors[word]
+        elif word in ("s", "y", "z", "g", "h"):
+            header.parameter = word
+        elif word in ("ma", "db", "ri"):
+            header.form = word
+        elif word not in ("r", "ohm", "ohms"):
+            header.resistance += _numbers(word)
+
+
+def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
+    header, rows, section, noise = _Header(), list[Row](), "network data", 0
+    option_line = None
+    for number, full in enumerate(text.split("\n"), 1):
+        line, _, comment = (part.strip() for part in full.partition("!"))
+        try:
+            impedances = _IMPEDANCES.fullmatch(comment) if comment and rows and not line else None
+            if impedances and (impedances[1] or section == "impedances"):
+                header.port_impedances += _numbers(impedances[2])
+                section = "impedances"
+                continue
+            header.not_renormalised |= "not renormalized" in comment
+            if waves := comment and re.search(r"(?i)uses the (power|pseudo|traveling) definition", comment):
+                header.waves = waves[1].lower()
+            section = "network data" if section == "impedances" else section
+            if keyword := re.match(r"\[(.*?)\](.*)", line):
+                name = " ".join(keyword[1].lower().split())
+                if section != "begin information" or name == "end information":
+                    header.keywords[name] = keyword[2].strip().lower()
+                    section = (
+                        name if name in ("begin information", "reference", "noise data", "end") else "network data"
+                    )
+            elif not line or section == "begin information":
+                continue
+            elif line.startswith("#"):
+                if option_line is None:
+                    _options(option_line := line[1:], header)
+                elif line[1:].lower().split() != option_line.lower().split():
+                    raise ValueError("a second option line differs from the first")
+            elif section == "reference":
+                header.keywords["reference"] += " " + line
+            elif section == "noise data":
+                noise += 1
+            elif section == "end":
+                raise ValueError("data after [End]")
+            else:
+                rows.append((number, _numbers(line)))
+        except ValueError as error:
+            raise InputError(f"{path}, line {number}: not Touchstone data: {full.strip()[:60]!r} ({error})") from None
+    return header, rows, noise
+
+
+def _port_count(header: _Header, rows: list[Row], path: Path) -> int:
+    suffix = re.fullmatch(r"\.[a-z](\d+)p", path.suffix.lower())
+    stated = (
+        header.keywords.get("number of ports") or (suffix and suffix[1]) or {3: "1", 9: "2"}.get(len(rows[0][1]), "")
+    )
+    if not stated.isdigit() or not 1 <= int(stated) <= limits.PORTS:
+        raise InputError(
+            f"{path}: the number of ports must be 1 to the limit of {limits.PORTS}, stated by a name such as .s2p"
+        )
+    return int(stated)
+
+
+def _table(rows: list[Row], width: int, path: Path) -> Array:
+    filled = 0
+    for number, values in rows:
+        filled += len(values)
+        if filled > width or (filled < width and number == rows[-1][0]):
+            raise InputError(
+                f"{path}, line {number}: a frequency should have {width} numbers; is a row cut short, or the "
+                "port count wrong?"
+            )
+        if any(map(math.isnan, values)) or math.inf in values:
+            raise InputError(f"{path}, line {number}: a value is not a finite number")
+        filled %= width
+    return np.array([value for _, values in rows for value in values]).reshape(-1, width)
+
+
+def _matrices(values: Array, ports: int, header: _Header) -> Array:
+    a, b = values[:, ::2], values[:, 1::2]
+    data = (
+        a + 1j * b
+        if header.form == "ri"
+        else (10 ** (a / 20) if header.form == "db" else a) * np.exp(1j * np.radians(b))
+    )
+    layout = header.keywords.get("matrix format", "full")
+    if layout == "full":
+        matrix = data.reshape(-1, ports, ports)
+        return matrix.mT if ports == 2 and header.keywords.get("two-port data order") != "12_21" else matrix
+    i, j = np.tril_indices(ports) if layout == "lower" else np.triu_indices(ports)
+    matrix = np.zeros((len(data), ports, ports), complex)
+    matrix[:, i, j] = matrix[:, j, i] = data
+    return matrix
+
+
+def _to_scattering(matrix: Array, z0: Array, header: _Header) -> Array:
+    if header.parameter == "s":
+        return matrix
+    # +1 where the port's current is the independent variable. Version 1 stores all but S already normalised.
+    signs = np.resize({"z": [1], "y": [-1], "h": [1, -1], "g": [-1, 1]}[header.parameter], len(z0))
+    if "version" in header.keywords:
+        matrix = matrix / np.outer(z0 ** (signs / 2), z0 ** (signs / 2))
+    return signs[:, None] * np.linalg.solve(matrix + np.eye(len(z0)), matrix - np.eye(len(z0)))
+
+
+def _on_fifty_ohm(s: Array, header: _Header, path: Path) -> Array:
+    """S on 50 ohm, from S on the complex impedances that the comments give for each frequency.
+
+    The three definitions of waves are those of Marks and Williams (1992) and of Kurokawa (1965).
+    """
+    count, ports = s.shape[:2]
+    if len(header.port_impedances) not in (2 * count * ports, 2 * count * ports**2):
+        raise InputError(f"{path}: the port impedances in its comments do not fit {ports} ports at {count} frequencies")
+    own = np.array(header.port_impedances).view(complex).reshape(count, -1)
+    if own.shape[1] != ports:  # HFSS gives the impedances of terminals as a matrix
+        matrix = own.reshape(count, ports, ports)
+        own = np.diagonal(matrix, axis1=1, axis2=2)
+        if np.abs(matrix * (1 - np.eye(ports))).max() > 1e-6 * np.abs(own).max():
+            raise InputError(f"{path}: its ports' impedances are coupled; export it renormalised to 50 ohm")
+    if not own.all() or (header.waves != "traveling" and own.real.min() <= 0):
+        raise InputError(f"{path}: a port impedance in its comments is not positive")
+    z, one = own[..., None], np.eye(ports)
+    if header.waves == "power":
+        volts, amps = (z.conj() * one + z * s) / np.sqrt(z.real), (one - s) / np.sqrt(z.real)
+    else:
+        scale = np.sqrt(z) if header.waves == "traveling" else np.abs(z) / np.sqrt(z.real)
+        volts, amps = scale * (one + s), scale * (one - s) / z
+    return (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
+
+
+def _count_noise_rows(rows: list[Row], path: Path) -> int:
+    """In version 1, noise data follow a two-port's S with five numbers to a row, and begin lower in frequency."""
+    count = next((n for n, (_, values) in enumerate(reversed(rows)) if len(values) != 5), 0)
+    if count == 1 and rows[-1][1][0] > rows[-2][1][0]:
+        raise InputError(f"{path}: the last row has 5 numbers where 9 are needed; is the file cut short?")
+    return count
+
+
+def _unmeasured(table: Array, s: Array, header: _Header) -> Array:
+    """The entries that a one-path analyser, such as a NanoVNA, has not measured: it saves zeros for a whole column."""
+    ports = s.shape[1]
+    blank = ~(np.abs(s) > 1e-10).any(axis=0)
+    if header.form == "db" and header.keywords.get("matrix format", "full") == "full":  # 0 dB at 0 degrees
+        blank |= (_matrices(table[:, 1:], ports, replace(header, form="ri")) == 0).all(axis=0)
+    columns = blank.all(axis=0)
+    if ports == 1 or header.parameter != "s" or columns.all():
+        return np.zeros((ports, ports), bool)
+    return np.asarray(blank & (columns | (columns.any() and ports == 2)))
+
+
+def _reference_impedances(header: _Header, ports: int, path: Path) -> Array:
+    try:
+        stated = _numbers(header.keywords.get("reference", "")) or header.resistance or [50.0]
+        z0 = np.broadcast_to(stated, ports).astype(float)
+    except ValueError:
+        raise InputError(f"{path}: the reference impedances do not fit {ports} ports") from None
+    if not (np.isfinite(z0) & (z0 > 0)).all():
+        raise InputError(f"{path}: a reference impedance is not positive")
+    return z0
+
+
+def _check_keywords(header: _Header, path: Path) -> None:
+    if "mixed-mode order" in header.keywords:
+        raise InputError(f"{path}: mixed-mode data are not supported")
+    for keyword, allowed in (
+        ("matrix format", ("full", "lower", "upper")),
+        ("two-port data order", ("21_12", "12_21")),
+    ):
+        if header.keywords.get(keyword, allowed[0]) not in allowed:
+            raise InputError(f"{path}: [{keyword}] must be one of {', '.join(allowed)}")
+
+
+def read(path: Path) -> tuple[Response, list[str]]:
+    """A file's network, in rising frequency, and notes on whatever was set aside or changed."""
+    header, rows, noise = _scan(read_text(path, limits.DATA_BYTES), path)
+    if not rows:
+        raise InputError(f"{path}: holds no Touchstone data")
+    _check_keywords(header, path)
+    ports, notes = _port_count(header, rows, path), []
+    if ports == 2 and "version" not in header.keywords and len(rows[0][1]) == 9:
+        noise = _count_noise_rows(rows, path)
+        rows = rows[: len(rows) - noise]
+    full = header.keywords.get("matrix format", "full") == "full"
+    table = _table(rows, 1 + (2 * ports**2 if full else ports * (ports + 1)), path)
+    if header.keywords.get("number of frequencies", str(len(table))).lstrip("0") != str(len(table)):
+        raise InputError(
+            f"{path}: [Number of Frequencies] says {header.keywords['number of frequencies']}, but there are "
+            f"{len(table)}"
+        )
+    if table[:, 0].min() < 0:
+        raise InputError(f"{path}: a frequency is not positive")
+    z0 = _reference_impedances(header, ports, path)
+    try:
+        with np.errstate(all="ignore"):
+            s = _to_scattering(_matrices(table[:, 1:], ports, header), z0, header)
+        unmeasured = _unmeasured(table, s, header)
+        if header.port_impedances and (header.not_renormalised or not header.resistance) and header.parameter == "s":
+            s, z0 = _on_fifty_ohm(s, header, path), np.full(ports, 50.0)
+            notes.append("it is renormalised to 50 ohm from the port impedances in its comments")
+        elif not np.isin(header.port_impedances, [0, *z0]).all():
+            notes.append("the port impedances in its comments are set aside for those of its option line")
+    except np.linalg.LinAlgError:
+        raise InputError(f"{path}: its data have no S-parameters on these impedances") from None
+    if not np.isfinite(s).all():
+        raise InputError(f"{path}: a value is not a finite number")
+    if noise:
+        notes.append(f"{noise} rows of noise data were set aside")
+    if unknown := [f"[{keyword}]" for keyword in header.keywords if keyword not in _KEYWORDS]:
+        notes.append(f"the keywords {', '.join(unknown)} are not known and were set aside")
+    if unmeasured.any():
+        names = ", ".join(f"S{i + 1}{j + 1}" for i, j in np.argwhere(unmeasured))
+        notes.append(f"{names} are zero throughout, so they are taken as unmeasured")
+    order = np.argsort(table[:, 0], kind="stable")
+    if (np.diff(order) < 0).any():
+        notes.append("its rows were put in rising frequency")
+    if (np.diff(table[order, 0]) == 0).any():
+        notes.append("some frequencies occur twice; all rows are kept")
+    response = Response(table[order, 0] * header.scale, s[order], z0).keeping(~unmeasured)
+    return response, [f"{path.name}: {note}" for note in notes]
+
+
+def _rows(f: Array, s: Array) -> list[str]:
+    """Two-ports go by columns on one line; larger networks by rows, four entries to a line."""
+    ports = s.shape[1]
+    counts = [ports**2] if ports <= 2 else [min(4, ports - start) for start in range(0, ports, 4)] * ports
+    template = "%.12g " + "\n  ".join(" ".join(["%.9e %.9e"] * count) for count in counts)
+    entries = np.ascontiguousarray(s.mT if ports == 2 else s, complex).reshape(len(f), -1)
+    return [template % (frequency, *row.tolist()) for frequency, row in zip(f, entries.view(float), strict=True)]
+
+
+def version_1(response: Response) -> str:
+    """The network renormalised to 50 ohm at every port."""
+    fifty = np.full(len(response.z0), 50.0)
+    note = (
+        []
+        if (response.z0 == 50).all()
+        else [f"! Renormalised to 50 ohm; the ports are {', '.join(f'{z:g}' for z in response.z0)} ohm"]
+    )
+    return "\n".join([SIGNATURE, *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""])
+
+
+def version_2(response: Response) -> str:
+    """The network on its own port impedances."""
+    ports = len(response.z0)
+    head = [SIGNATURE, "[Version] 2.0", "# Hz S RI R 50", f"[Number of Ports] {ports}"]
+    head += ["[Two-Port Data Order] 21_12"] * (ports == 2) + [f"[Number of Frequencies] {len(response.f)}"]
+    head += [f"[Reference] {' '.join(f'{z:.12g}' for z in response.z0)}", "[Network Data]"]
+    return "\n".join([*head, *_rows(response.f, response.s), "[End]", ""])

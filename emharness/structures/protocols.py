@@ -1,0 +1,177 @@
+"""What a family may provide beyond the core. It inherits from each protocol that it offers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.constants import Array
+from emharness.design.schema import Design, Option, Sweep
+from emharness.errors import InputError, SolverError
+from emharness.extract.values import Values
+from emharness.layout.model import Layout
+from emharness.network.observation import Observation
+from emharness.network.response import Response
+from emharness.structures.base import Structure
+from emharness.structures.equivalent import Equivalent
+from emharness.structures.goal import Goal
+from emharness.structures.parameter import Dimensions, Role
+from emharness.structures.strips import Strips
+
+Family = TypeVar("Family", bound=Structure)
+Traces = dict[str, tuple[Array, str]]  # values against frequency, and their unit, by name
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    """Dimensions, and the intermediate values that an engineer would check."""
+
+    dimensions: Dimensions = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
+
+
+class Synthesised(Structure):
+    """A family that can find the dimensions which a design leaves out."""
+
+    @abstractmethod
+    def synthesise(self) -> Synthesis:
+        """Dimensions from the specification, or from `frequency.at`. Those in `self.given` take precedence."""
+
+    def ideal(self, f: Array) -> Array | None:
+        """The S-parameters (frequency, port, port) of the ideal prototype, if there is one."""
+        return None
+
+    @cached_property
+    def synthesis(self) -> Synthesis:
+        """The synthesis, done once. It never sees the sweep, which therefore cannot change a design."""
+        return without_sweep(self).synthesise()
+
+    def defaults(self) -> Dimensions:
+        found = {name: float(f"{size:.6g}") for name, size in self.synthesis.dimensions.items()}
+        self.refuse_too_fine(found)
+        return found
+
+    def width(self, name: str, z: float, f: float) -> float:
+        """A width as given, or else the one that has z ohms at f in Hz."""
+        return self.given.get(name) or lines.width_for(self.stackup, z, f)
+
+    def refuse_too_fine(self, dimensions: Dimensions) -> None:
+        """Raise InputError if a synthesised strip or gap is under `spec.min_feature`."""
+        for name, parameter in self.parameters.items() if self.design.spec else ():
+            if parameter.is_feature and name not in self.given and dimensions[name] < self.spec.min_feature:
+                raise self.too_fine(name, dimensions[name])
+
+    def too_fine(self, name: str, size: float | None = None) -> InputError:
+        """The refusal of a specification that needs a dimension below `min_feature`."""
+        parameter = self.parameters[name]
+        needs = f"would be {size * 1e3:.3g} mm" if size is not None else "would have to be narrower"
+        remedy = "a narrower band or a higher order" if parameter.role is Role.GAP else "a lower permittivity"
+        return InputError(
+            f"dimension {name} ({parameter.meaning}) {needs}, below spec.min_feature = {self.spec.min_feature * 1e3:g} "
+            f"mm; a thicker substrate, {remedy}, or a smaller min_feature would help"
+        )
+
+
+class CircuitModel(Structure):
+    """A family whose quantities can be predicted without a solver."""
+
+    @abstractmethod
+    def circuit(self, dimensions: Dimensions, f: Array) -> Response | None:
+        """The physical circuit's response at the frequencies f, if the model gives one."""
+
+    def predicted(self, dimensions: Dimensions) -> Values:
+        """The quantities of that circuit; none if its response shows no such thing."""
+        response = self.circuit(dimensions, self.dense_grid())
+        try:
+            return self.quantities(Observation(response)) if response else {}
+        except SolverError:
+            return {}
+
+    def predicted_with(self, **changes: float) -> Values:
+        """The prediction for a design with some dimensions changed, on the band that suits those."""
+        other = type(self)(self.design.model_copy(update={"dimensions": self.dimensions | changes}))
+        return other.predicted(other.dimensions)
+
+
+class StripNetwork(CircuitModel):
+    """A family that is described once, as strips by their centre lines. Its copper and its circuit follow from that."""
+
+    @abstractmethod
+    def network(self, dimensions: Dimensions) -> Strips:
+        """The strips, vias, gaps, parts and ports."""
+
+    def draw(self, dimensions: Dimensions) -> Layout:
+        return self.network(dimensions).layout()
+
+    def circuit(self, dimensions: Dimensions, f: Array) -> Response | None:
+        network = self.network(dimensions)
+        if not network.ports:
+            return None
+        return Response(f, Equivalent(network, self.stackup, f).scattering(), np.array([z for _, z in network.ports]))
+
+
+class Traced(Structure):
+    """A family whose quantities are also shown against frequency."""
+
+    @abstractmethod
+    def traces(self, observation: Observation) -> Traces:
+        """The quantities at each frequency of a simulation."""
+
+    @abstractmethod
+    def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
+        """The same without a solver."""
+
+
+@dataclass(frozen=True)
+class CurveRequest:
+    """A design curve that corrects first dimensions: `quantity` of `design` against `vary`, for each of `targets`."""
+
+    design: Design
+    vary: str
+    quantity: str
+    targets: tuple[str, ...]
+
+
+class Tunable(CircuitModel):
+    """A family that `design` can tune to its specification, by moving the parameters that are marked `tuned`."""
+
+    @abstractmethod
+    def goal(self) -> Goal:
+        """What the tuner works towards."""
+
+    @abstractmethod
+    def specified_frequencies(self) -> dict[str, float]:
+        """The frequencies at which the specification asks for something, each by its name in a message."""
+
+    def curves(self, dimensions: Dimensions) -> list[CurveRequest]:
+        """Full-wave curves that correct the first dimensions, where the circuit is weak."""
+        return []
+
+    @property
+    def tunable(self) -> list[str]:
+        """The names of the dimensions that may move."""
+        return [name for name, parameter in self.parameters.items() if parameter.tuned]
+
+
+def without_sweep(structure: Family) -> Family:
+    """The structure on its own usual band. Without a specification, `frequency.at` is what it is sized for."""
+    design = structure.design
+    sweep = Sweep.model_construct(at=None if design.spec else design.frequency.at)
+    return type(structure)(design.model_copy(update={"frequency": sweep}))
+
+
+def on_substrate(structure: Family, **changes: float) -> Family:
+    """The structure with some of its substrate's figures changed, such as `er`."""
+    substrate = structure.design.substrate.model_copy(update=changes)
+    return type(structure)(structure.design.model_copy(update={"substrate": substrate}))
+
+
+def companion(design: Design, kind: str, dimensions: Dimensions, at: float, **options: Option) -> Design:
+    """A design of another kind on the same board, under the same lid but without side walls, sized for `at` in Hz."""
+    enclosure = design.enclosure.model_copy(update={"width": None, "length": None})
+    board = {"substrate": design.substrate, "conductor": design.conductor, "enclosure": enclosure}
+    own = {"name": f"{design.name}-{kind}", "kind": kind, "frequency": Sweep(at=at / 1e9), "options": options}
+    return design.model_copy(update=dict(Design.model_construct(kind=kind)) | board | own).with_dimensions(dimensions)
