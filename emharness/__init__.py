@@ -9,43 +9,15 @@ from emharness.errors import HarnessError, HarnessWarning, InputError, SolverErr
 from emharness.version import __version__
 
 if TYPE_CHECKING:
-    from emharness.api.inspection import (
-        cache,
-        doctor,
-        export,
-        models,
-        predict,
-        show,
-        write_report,
-    )
+    from emharness.api.inspection import cache, doctor, export, models, predict, show, write_report
     from emharness.api.measurements import compare, fit_substrate
     from emharness.api.simulation import curve, run, tune, validate
     from emharness.api.sources import load, open_result, read_touchstone
 
-__all__ = [
-    "HarnessError",
-    "HarnessWarning",
-    "InputError",
-    "SolverError",
-    "StorageError",
-    "__version__",
-    "cache",
-    "compare",
-    "curve",
-    "doctor",
-    "export",
-    "fit_substrate",
-    "load",
-    "models",
-    "open_result",
-    "predict",
-    "read_touchstone",
-    "run",
-    "show",
-    "tune",
-    "validate",
-    "write_report",
-]
+__all__ = ["HarnessError", "HarnessWarning", "InputError", "SolverError", "StorageError", "__version__"]
+__all__ += ["curve", "run", "tune", "validate"]
+__all__ += ["compare", "fit_substrate", "load", "open_result", "read_touchstone"]
+__all__ += ["cache", "doctor", "export", "models", "predict", "show", "write_report"]
 
 
 def __getattr__(name: str) -> Any:

@@ -68,12 +68,8 @@ def show(
     structure = build_structure(load(design, set))
     layout, name = structure.layout, structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
-    found |= {
-        "solver_runs": 0,
-        "cache_hits": 0,
-        "dimensions": structure.dimensions,
-        "bounds": list(layout.copper.bounds),
-    }
+    found |= {"solver_runs": 0, "cache_hits": 0}
+    found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds)}
 
     def drawn(figure: Any) -> str:
         output = Output(inputs_of(design, structure.design))
@@ -85,10 +81,7 @@ def show(
     if not (layout.ports or layout.probes):
         edges = model.outer_edges(layout.copper)
         figure = drawings.layout_figure(replace(layout, ports=tuple(edges)), f"{name}: edges that could take a port")
-        return found | {
-            "plot": drawn(figure),
-            "edges": [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges],
-        }
+        return found | {"plot": drawn(figure), "edges": [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges]}
     plan = planning.preview(structure, accuracy)
     mesh, scenes = plan.experiments[-1].mesh, plan.scenes
     seconds, runs = plan.seconds(jobs or machine.cores()), len(scenes)
@@ -119,12 +112,8 @@ def _exported(structure: Structure, suffix: str, accuracy: str) -> Mapping[str, 
             *(f"er {layer.er:g}, h {layer.thickness * 1e3:g} mm" for layer in stackup.below),
             f"copper {stackup.copper_thickness * 1e6:g} um" if stackup.copper_thickness else "thin copper",
         ]
-        figure = drawings.dimensioned(
-            layout,
-            structure.design.model_copy(update={"dimensions": structure.dimensions}),
-            marks.locate(structure),
-            notes,
-        )
+        complete = structure.design.model_copy(update={"dimensions": structure.dimensions})
+        figure = drawings.dimensioned(layout, complete, marks.locate(structure), notes)
         return {"": canvas.render(figure, suffix[1:])}
     if suffix == ".xml":
         experiment = planning.make(structure, accuracy).experiments[-1]
@@ -185,14 +174,8 @@ def doctor() -> list[dict[str, Any]]:
     def item(what: str, ok: bool, detail: str, mend: str = "", needed: bool = True) -> dict[str, Any]:
         return {"item": what, "ok": ok, "needed": needed, "detail": detail, "mend": "" if ok else mend}
 
-    found = [
-        item(
-            "machine",
-            True,
-            f"Python {platform.python_version()}, {machine.cores()} cores, {machine.memory() / 2**30:.1f} GiB "
-            "for solvers",
-        )
-    ]
+    resources = f"{machine.cores()} cores, {machine.memory() / 2**30:.1f} GiB for solvers"
+    found = [item("machine", True, f"Python {platform.python_version()}, {resources}")]
     try:
         solver = interpreter.find()
         found.append(item("openEMS", True, f"{solver.version} through {solver.python}"))
@@ -203,9 +186,6 @@ def doctor() -> list[dict[str, Any]]:
         found.append(item("openEMS", False, str(error).partition(". To mend")[0], interpreter.MEND))
     for extra, modules in (("dask", ["distributed"]), ("cad", ["ezdxf"])):
         present = all(importlib.util.find_spec(module) for module in modules)
-        found.append(
-            item(
-                f"extra {extra}", present, ", ".join(modules), f'pip install ".[{extra}]" in the checkout', needed=False
-            )
-        )
+        mend = f'pip install ".[{extra}]" in the checkout'
+        found.append(item(f"extra {extra}", present, ", ".join(modules), mend, needed=False))
     return found

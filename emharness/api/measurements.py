@@ -49,11 +49,8 @@ class Comparison:
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {
-            "warnings": self.warnings,
-            "plot": str(self.plot),
-            "quantities": results.quantities_json(self.quantities),
-        }
+        line |= {"warnings": self.warnings, "plot": str(self.plot)}
+        line |= {"quantities": results.quantities_json(self.quantities)}
         return line | {"zeros": [{"name": name, "a": a, "b": b} for name, a, b in self.zeros]}
 
 
@@ -61,11 +58,8 @@ def _is_design(source: Source) -> bool:
     if not isinstance(source, str | PathLike):
         return True
     path = user_path(source)
-    return (
-        path.suffix.lower() == ".toml"
-        or not (path.suffix or path.is_file())
-        or str(source) in design_files.shipped_models()
-    )
+    is_bare_name = not (path.suffix or path.is_file())
+    return path.suffix.lower() == ".toml" or is_bare_name or str(source) in design_files.shipped_models()
 
 
 def _port_numbers(ports: str | Sequence[int]) -> list[int]:
@@ -112,12 +106,8 @@ def compare(
     paths = {n: user_path(str(source)) for n, source in enumerate((a, b)) if not _is_design(source)}
     read = {n: touchstone.read(path) for n, path in paths.items()}
     inputs = list(paths.values())
-    inputs += [
-        path
-        for n, source in enumerate((a, b))
-        if n not in read
-        for path in inputs_of(source, load(source, options.get("set")))
-    ]
+    for source in (source for n, source in enumerate((a, b)) if n not in read):
+        inputs += inputs_of(source, load(source, options.get("set")))
     ran = {n: run(source, out=out, other_inputs=inputs, **options) for n, source in enumerate((a, b)) if n not in read}
     names = [ran[n].name if n in ran else paths[n].stem for n in (0, 1)]
     if portless := [result.name for result in ran.values() if "full_wave" not in result.responses]:
@@ -154,19 +144,10 @@ def fit_substrate(
 
     The uncertainty is the scatter between four parts of the band. With `out`, the fit is also plotted.
     """
-    metal = (
-        {"thickness": thickness, "conductivity": conductivity}
-        if number(thickness, units.THICKNESS, "thickness")
-        else {}
-    )
-    design = load(
-        {
-            "kind": "line",
-            "substrate": {"er": 2, "h": h, "at": at},
-            "conductor": metal,
-            "dimensions": {"w": w, "length": extra},
-        }
-    )
+    is_thick = number(thickness, units.THICKNESS, "thickness") != 0
+    metal = {"thickness": thickness, "conductivity": conductivity} if is_thick else {}
+    board = {"substrate": {"er": 2, "h": h, "at": at}, "conductor": metal}
+    design = load({"kind": "line", "dimensions": {"w": w, "length": extra}} | board)
     sizes, paths, lines = build_structure(design).dimensions, [user_path(short), user_path(long)], []
     for path in paths:
         line, notes = touchstone.read(path)

@@ -221,6 +221,6 @@ def validate(
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
     with Session(job.out, **solver_options) as session:
-        night = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
-    validation.save(night, job.out, job.output)
-    return night
+        validated = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
+    validation.save(validated, job.out, job.output)
+    return validated

@@ -48,10 +48,8 @@ def _permittivities(u: float, g: float, er: float, even0: float, odd0: float, fn
     p13 = 1.695 * p10 / (0.414 + 1.605 * p10)
     p14 = 0.8928 + 0.1072 * (1 - np.exp(-0.42 * (fn / 20) ** 3.215))
     p15 = np.abs(1 - 0.8928 * (1 + p11) * p12 * np.exp(-p13 * g**1.092) / p14)
-    return (
-        er - (er - even0) / (1 + microstrip.dispersion_term(u, er, fn, even=p7)),
-        er - (er - odd0) / (1 + microstrip.dispersion_term(u, er, fn, odd=p15)),
-    )
+    even, odd = microstrip.dispersion_term(u, er, fn, even=p7), microstrip.dispersion_term(u, er, fn, odd=p15)
+    return er - (er - even0) / (1 + even), er - (er - odd0) / (1 + odd)
 
 
 def _even_impedance_ratio(u: float, g: float, er: float, fn: Array) -> Array:

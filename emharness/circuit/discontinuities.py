@@ -77,10 +77,8 @@ def bend(stackup: Stackup, w: float) -> tuple[float, float]:
 def mitre(stackup: Stackup, w: float) -> tuple[float, float]:
     """The same for a half-mitred corner (Kirschning, Jansen and Koster, 1983); u 0.2 to 6, er 2 to 13."""
     u, er = w / stackup.depth, stackup.equivalent.er
-    return (
-        float(440e-9 * stackup.depth * (1 - 1.062 * np.exp(-0.177 * u**0.947))),
-        w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12,
-    )
+    inductance = float(440e-9 * stackup.depth * (1 - 1.062 * np.exp(-0.177 * u**0.947)))
+    return inductance, w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12
 
 
 def step(stackup: Stackup, w1: float, w2: float, length: float = np.inf) -> tuple[float, float]:
@@ -132,18 +130,8 @@ def tee(stackup: Stackup, w_main: float, w_branch: float, f: Array | float, cros
     d_main = 0.055 * d2 * r * (1 - 2 * r * q)
     turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), 0.3)
     shape = 1 + 0.9 * np.log(r) + 4.5 * r * q - 4.4 * np.exp(-1.3 * r) - 20 * (z2 / ETA0) ** 2
-    size = (
-        5.5
-        * d1
-        * f
-        * np.sqrt(eps1)
-        / C0
-        * (stackup.equivalent.er + 2)
-        / stackup.equivalent.er
-        / (z2 * turns)
-        * d_main
-        / d2
-    )
+    er = stackup.equivalent.er
+    size = 5.5 * d1 * f * np.sqrt(eps1) / C0 * (er + 2) / er / (z2 * turns) * d_main / d2
     return Tee(np.minimum(arms * d_main, d2 / 4), d_branch, turns, arms * size * shape)
 
 

@@ -145,10 +145,8 @@ class Modes:
     def per_metre(self) -> tuple[Array, Array]:
         """Series impedance and shunt admittance matrices. Current patterns are the inverse transpose of voltages."""
         currents = np.linalg.inv(self.voltages).T
-        return (
-            (self.voltages * (self.gamma * self.impedance)[:, None]) @ self.voltages.T,
-            (currents * (self.gamma / self.impedance)[:, None]) @ currents.T,
-        )
+        series = (self.voltages * (self.gamma * self.impedance)[:, None]) @ self.voltages.T
+        return series, (currents * (self.gamma / self.impedance)[:, None]) @ currents.T
 
 
 def modes(section: CrossSection, f: Array) -> Modes:
@@ -188,12 +186,8 @@ def even_odd(series: Array, shunt: Array, f: Array) -> coupled.Pair:
     z_even, y_even = 2 / (plus @ np.linalg.inv(series) @ plus), (plus @ shunt @ plus) / 2
     z_odd, y_odd = (minus @ series @ minus) / 2, 2 / (minus @ np.linalg.inv(shunt) @ minus)
     k0 = 2 * np.pi * f / C0
-    return coupled.Pair(
-        np.sqrt(z_even / y_even).real,
-        np.sqrt(z_odd / y_odd).real,
-        (np.sqrt(-z_even * y_even).real / k0) ** 2,
-        (np.sqrt(-z_odd * y_odd).real / k0) ** 2,
-    )
+    eps_even, eps_odd = (np.sqrt(-z_even * y_even).real / k0) ** 2, (np.sqrt(-z_odd * y_odd).real / k0) ** 2
+    return coupled.Pair(np.sqrt(z_even / y_even).real, np.sqrt(z_odd / y_odd).real, eps_even, eps_odd)
 
 
 def pair(stackup: Stackup, w: float, s: float, f: Array | float, w2: float | None = None) -> coupled.Pair:

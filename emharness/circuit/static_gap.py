@@ -51,13 +51,9 @@ def capacitances(stackup: Stackup, w: float, s: float) -> tuple[float, float]:
     own, other = (
         _potential(side * x, y, x_edges, y_edges, stackup.equivalent.er).reshape(size, size) for side in (1, -1)
     )
-    base = [
-        _potential(side * x, y, np.array([g / 2, far]), y_edges, stackup.equivalent.er)[:, :, 0] @ endless
-        for side in (1, -1)
-    ]
+    er = stackup.equivalent.er
+    base = [_potential(side * x, y, np.array([g / 2, far]), y_edges, er)[:, :, 0] @ endless for side in (1, -1)]
     area = 2 * np.outer(np.diff(x_edges), np.diff(y_edges)).ravel()
-    even, odd = (
-        EPS0 * stackup.depth * area @ np.linalg.solve(own + sign * other, (1 - base[0] - sign * base[1]).ravel())
-        for sign in (1, -1)
-    )
+    densities = [np.linalg.solve(own + sign * other, (1 - base[0] - sign * base[1]).ravel()) for sign in (1, -1)]
+    even, odd = (EPS0 * stackup.depth * area @ density for density in densities)
     return float((odd - even) / 2), float(even)

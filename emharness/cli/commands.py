@@ -12,17 +12,17 @@ from emharness.cli.options import (
     AccuracyOption,
     DesignName,
     Fields,
-    Fresh,
     Jobs,
     Json,
     Out,
-    Scheduler,
     Set,
+    SolverOptions,
     Strict,
     assignments,
     settings,
+    with_solver_options,
 )
-from emharness.cli.terminal import Terminal, command
+from emharness.cli.terminal import command
 from emharness.errors import HarnessError
 
 app = typer.Typer(
@@ -53,39 +53,19 @@ def _root(
     """
 
 
-def _solver_options(
-    terminal: Terminal,
-    out: Path,
-    jobs: int | None,
-    accuracy: Accuracy,
-    set_: list[str] | None,
-    scheduler: str | None,
-    fresh: bool,
-) -> dict[str, Any]:
-    session = {"jobs": jobs, "executor": scheduler, "fresh": fresh, "progress": terminal.progress}
-    return session | {"out": out, "accuracy": accuracy.value, "set": settings(set_)}
-
-
 @app.command()
+@with_solver_options
 def run(
+    options: SolverOptions,
     designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="TOML files, or names of shipped models.")],
     fields: Fields = None,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    json: Json = False,
 ) -> None:
     """Simulate, extract, compare with the circuit, and store."""
     from emharness.api.simulation import run_each
     from emharness.cli import views
 
-    with command(json, Path(designs[0]).stem) as terminal:
-        for name, outcome in run_each(
-            designs, fields=fields, **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        ):
+    with command(options.json, Path(designs[0]).stem) as terminal:
+        for name, outcome in run_each(designs, fields=fields, **options.arguments(terminal)):
             if isinstance(outcome, HarnessError):
                 terminal.failure(name, outcome)
             else:
@@ -127,7 +107,9 @@ def show(
 
 
 @app.command()
+@with_solver_options
 def curve(
+    options: SolverOptions,
     design: DesignName,
     vary: Annotated[
         list[str], typer.Option(metavar="NAME=RANGE", help="start:stop:count, or a comma list. Once or twice.")
@@ -135,20 +117,14 @@ def curve(
     solve: Annotated[
         list[str] | None, typer.Option(metavar="QUANTITY=VALUES", help="Find where a quantity has these values.")
     ] = None,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    json: Json = False,
 ) -> None:
     """A design curve, and its inverse."""
     from emharness.cli import views
 
-    with command(json, Path(design).stem) as terminal:
-        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        found = emharness.curve(design, assignments("--vary", vary), assignments("--solve", solve), **solver_options)
+    with command(options.json, Path(design).stem) as terminal:
+        found = emharness.curve(
+            design, assignments("--vary", vary), assignments("--solve", solve), **options.arguments(terminal)
+        )
         views.curve(terminal, found)
         if failed := [point for point in found.points if point.error]:
             terminal.note(
@@ -158,23 +134,15 @@ def curve(
 
 
 @app.command("design")
-def design_(
-    design: DesignName,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    strict: Strict = False,
-    json: Json = False,
-) -> None:
+@with_solver_options
+def design_(options: SolverOptions, design: DesignName, strict: Strict = False) -> None:
     """From a specification to dimensions that meet it."""
     from emharness.cli import views
 
-    with command(json, Path(design).stem) as terminal:
-        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        found = emharness.tune(design, on_step=lambda step: views.step(terminal, step), strict=strict, **solver_options)
+    with command(options.json, Path(design).stem) as terminal:
+        found = emharness.tune(
+            design, on_step=lambda step: views.step(terminal, step), strict=strict, **options.arguments(terminal)
+        )
         views.tuning(terminal, found)
         if found.unmet:
             terminal.note(
@@ -184,38 +152,33 @@ def design_(
 
 
 @app.command()
+@with_solver_options
 def validate(
+    options: SolverOptions,
     designs: Designs = None,
     tag: Annotated[
         list[str] | None, typer.Option(metavar="TAG", help="Only designs with this tag, such as quick.")
     ] = None,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
     strict: Strict = False,
-    json: Json = False,
 ) -> None:
     """Run the checks of designs (default: all shipped models)."""
     from emharness.cli import views
 
-    with command(json, "validate") as terminal:
-        solver_options = _solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh)
-        night = emharness.validate(
-            *designs or (),
-            tags=tag or (),
-            on_entry=lambda entry: views.entry(terminal, entry),
-            strict=strict,
-            **solver_options,
-        )
-        views.night(terminal, night)
-        terminal.status = night.exit_status
+    with command(options.json, "validate") as terminal:
+        chosen: dict[str, Any] = {
+            "tags": tag or (),
+            "strict": strict,
+            "on_entry": lambda entry: views.entry(terminal, entry),
+        }
+        validated = emharness.validate(*designs or (), **chosen, **options.arguments(terminal))
+        views.validation(terminal, validated)
+        terminal.status = validated.exit_status
 
 
 @app.command()
+@with_solver_options
 def compare(
+    options: SolverOptions,
     a: Annotated[str, typer.Argument(help="A design or a Touchstone file.")],
     b: Annotated[str, typer.Argument(help="Another.")],
     holds: Annotated[
@@ -224,26 +187,13 @@ def compare(
     ports: Annotated[
         str | None, typer.Option(metavar="1,3", help="The ports of A to which those of B were connected.")
     ] = None,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    json: Json = False,
 ) -> None:
     """Two responses against each other."""
     from emharness.design import units
     from emharness.report import tables
 
-    with command(json, "compare") as terminal:
-        found = emharness.compare(
-            a,
-            b,
-            holds=holds and holds.lower(),
-            ports=ports,
-            **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh),
-        )
+    with command(options.json, "compare") as terminal:
+        found = emharness.compare(a, b, holds=holds and holds.lower(), ports=ports, **options.arguments(terminal))
         terminal.line(found.as_json())
         terminal.say(f"{found.name}\n")
         terminal.table(tables.plain("b less a", found.quantities))
@@ -274,44 +224,24 @@ def fit(
     from emharness.store.results import quantities_json
 
     with command(json, "fit") as terminal:
-        found = emharness.fit_substrate(
-            short,
-            long,
-            extra=extra,
-            w=w,
-            h=h,
-            thickness=thickness,
-            conductivity=conductivity,
-            at=at,
-            stop=stop,
-            out=out,
-        )
+        board = {"w": w, "h": h, "thickness": thickness, "conductivity": conductivity}
+        found = emharness.fit_substrate(short, long, extra=extra, at=at, stop=stop, out=out, **board)
         terminal.line({"name": "fit", "status": "ok", "warnings": [], "quantities": quantities_json(found)})
         terminal.say("\n".join(f"{name} = {tables.with_bar(quantity)} at {at}" for name, quantity in found.items()))
         terminal.closing([], {"plot": out / "comparisons" / "substrate-fit.png"})
 
 
 @app.command()
+@with_solver_options
 def report(
+    options: SolverOptions,
     designs: Designs = None,
     fields: Fields = None,
     file: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: report.html under --out]")] = None,
-    out: Out = RUNS,
-    jobs: Jobs = None,
-    accuracy: AccuracyOption = Accuracy.standard,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    json: Json = False,
 ) -> None:
     """One HTML page of everything stored, or of these designs."""
-    with command(json, "report") as terminal:
-        path = emharness.write_report(
-            *designs or (),
-            file=file,
-            fields=fields,
-            **_solver_options(terminal, out, jobs, accuracy, set_, scheduler, fresh),
-        )
+    with command(options.json, "report") as terminal:
+        path = emharness.write_report(*designs or (), file=file, fields=fields, **options.arguments(terminal))
         terminal.line({"name": "report", "status": "ok", "warnings": [], "report": str(path)})
         terminal.closing([], {"report": path})
 
@@ -343,10 +273,8 @@ def list_(
 
     with command(json, "list") as terminal:
         if kinds:
-            found = [
-                {"name": kind, "description": (family.__doc__ or "").splitlines()[0]}
-                for kind, family in registry.kinds().items()
-            ]
+            summaries = {kind: (family.__doc__ or "").splitlines()[0] for kind, family in registry.kinds().items()}
+            found = [{"name": kind, "description": summary} for kind, summary in summaries.items()]
         else:
             found = [
                 {"name": name, "kind": d.kind, "description": d.description} for name, d in emharness.models().items()
@@ -369,23 +297,15 @@ def cache(
     """List the cached solver runs, or prune them."""
     with command(json, "cache") as terminal:
         before, entries = len(emharness.cache(out)), emharness.cache(out, prune)
-        size, rows = (
-            sum(entry.size for entry in entries),
-            [{"file": str(e.path), "bytes": e.size, "idle_days": e.idle_days} for e in entries],
-        )
+        size = sum(entry.size for entry in entries)
+        rows = [{"file": str(e.path), "bytes": e.size, "idle_days": e.idle_days} for e in entries]
         terminal.line(
             {"name": "cache", "status": "ok", "bytes": size, "pruned": before - len(entries), "entries": rows}
         )
-        terminal.table(
-            [
-                ["run", "KiB", "days unused"],
-                *([e.path.stem, f"{e.size / 1024:.0f}", f"{e.idle_days:.1f}"] for e in entries),
-            ]
-        )
-        terminal.say(
-            f"{len(entries)} runs, {size / 2**20:.1f} MiB"
-            + (f"; pruned {before - len(entries)}" if prune is not None else "")
-        )
+        listed = [[e.path.stem, f"{e.size / 1024:.0f}", f"{e.idle_days:.1f}"] for e in entries]
+        terminal.table([["run", "KiB", "days unused"], *listed])
+        pruned = f"; pruned {before - len(entries)}" if prune is not None else ""
+        terminal.say(f"{len(entries)} runs, {size / 2**20:.1f} MiB{pruned}")
 
 
 @app.command()
@@ -396,7 +316,5 @@ def doctor(out: Out = RUNS, json: Json = False) -> None:
         terminal.status = 0 if all(item["ok"] or not item["needed"] for item in found) else 3
         terminal.line({"name": "doctor", "status": "error" if terminal.status else "ok", "items": found})
         for item in found:
-            terminal.say(
-                f"{'ok' if item['ok'] else 'MISSING':8}{item['item']}: {item['detail']}"
-                + (f"\n{'':8}to mend it, {item['mend']}" if item["mend"] else "")
-            )
+            mend = f"\n{'':8}to mend it, {item['mend']}" if item["mend"] else ""
+            terminal.say(f"{'ok' if item['ok'] else 'MISSING':8}{item['item']}: {item['detail']}{mend}")

@@ -1,11 +1,16 @@
 """The options that commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from emharness.cli.terminal import Terminal
 from emharness.errors import InputError
 
 
@@ -36,6 +41,38 @@ Strict = Annotated[
     bool, typer.Option("--strict", help="Also exit 1 on what is inconclusive, or is `known` without `found`.")
 ]
 RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """The options of every command that may start the solver."""
+
+    out: Out = RUNS
+    jobs: Jobs = None
+    accuracy: AccuracyOption = Accuracy.standard
+    set_: Set = None
+    scheduler: Scheduler = None
+    fresh: Fresh = False
+    json: Json = False
+
+    def arguments(self, terminal: Terminal) -> dict[str, Any]:
+        """The same as keywords of the Python API."""
+        session = {"jobs": self.jobs, "executor": self.scheduler, "fresh": self.fresh, "progress": terminal.progress}
+        return session | {"out": self.out, "accuracy": self.accuracy.value, "set": settings(self.set_)}
+
+
+def with_solver_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of `SolverOptions` as an option, and hand them to a command as its first argument."""
+    shared = inspect.signature(SolverOptions).parameters
+
+    @functools.wraps(function)
+    def gathering(**given: Any) -> None:
+        function(SolverOptions(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared.values()]
+    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathering
 
 
 def settings(texts: list[str] | None) -> dict[str, object]:

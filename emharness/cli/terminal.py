@@ -53,13 +53,8 @@ class Terminal:
         """Aligned columns, if there is more than a header."""
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         if len(rows) > 1:
-            self.say(
-                "\n".join(
-                    "  " + "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
-                    for row in rows
-                )
-                + "\n"
-            )
+            padded = ["  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)) for row in rows]
+            self.say("".join(f"  {row.rstrip()}\n" for row in padded))
 
     def note(self, text: str) -> None:
         """A line on stderr."""
@@ -78,16 +73,8 @@ class Terminal:
         """Report an error, and remember its exit status."""
         self.status = max(self.status, error.exit_status)
         self.note(f"error: {error}" if name in str(error) else f"error: {name}: {error}")
-        self.line(
-            {
-                "name": name,
-                "status": "error",
-                "error": str(error),
-                "exit_status": error.exit_status,
-                "warnings": [],
-                "quantities": {},
-            }
-        )
+        outcome = {"status": "error", "error": str(error), "exit_status": error.exit_status}
+        self.line({"name": name, **outcome, "warnings": [], "quantities": {}})
 
     def progress(self, done: int, known: int, seconds: float) -> None:
         """A live bar on a terminal, and a line now and then in a log."""
@@ -104,14 +91,8 @@ class Terminal:
             from rich import progress
             from rich.console import Console
 
-            columns = (
-                progress.SpinnerColumn(),
-                "openEMS",
-                progress.BarColumn(),
-                progress.MofNCompleteColumn(),
-                progress.TimeElapsedColumn(),
-                "{task.description}",
-            )
+            bar = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+            columns = (progress.SpinnerColumn(), "openEMS", *bar, "{task.description}")
             self._bar = progress.Progress(
                 *columns, console=Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False
             )

@@ -17,10 +17,8 @@ def _cost(runs: int, hits: int) -> str:
 
 
 def _sizes(curve: Curve, dimensions: dict[str, float], bars: dict[str, float | None] | None = None) -> str:
-    found = {
-        name: Quantity(size, curve.design.dimension_kind(name).symbol, (bars or {}).get(name))
-        for name, size in dimensions.items()
-    }
+    kind_of, bars = curve.design.dimension_kind, bars or {}
+    found = {name: Quantity(size, kind_of(name).symbol, bars.get(name)) for name, size in dimensions.items()}
     return ", ".join(f"{name} = {tables.with_bar(quantity)}" for name, quantity in found.items())
 
 
@@ -61,25 +59,19 @@ def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
         ]
         terminal.table([["edge", "port", "width"], *rows])
     else:
-        terminal.say(
-            f"finest mesh: {found['cells']:,} cells on {' x '.join(map(str, found['lines']))} lines, the "
-            f"smallest {units.show(found['smallest_cell'], 'm', 3)}"
-        )
+        lines, smallest = " x ".join(map(str, found["lines"])), units.show(found["smallest_cell"], "m", 3)
+        terminal.say(f"finest mesh: {found['cells']:,} cells on {lines} lines, the smallest {smallest}")
         terminal.say(f"time step: about {found['time_step'] * 1e12:.2g} ps, limited by {found['limited_by']}")
-        terminal.say(
-            f"expected time: {found['expected_seconds']:.0f} s for {found['runs']} solver runs, each of up to "
-            f"{found['memory'] / 2**20:.0f} MiB"
-        )
+        runs = f"{found['runs']} solver runs, each of up to {found['memory'] / 2**20:.0f} MiB"
+        terminal.say(f"expected time: {found['expected_seconds']:.0f} s for {runs}")
     terminal.closing(found["warnings"], {"plot": found["plot"]})
 
 
 def curve(terminal: Terminal, found: Curve) -> None:
     """After `curve`."""
     terminal.line(found.as_json())
-    terminal.say(
-        f"{found.design.name}: {len(found.points)} points at {found.accuracy} accuracy, "
-        f"{_cost(found.solver_runs, found.cache_hits)}\n"
-    )
+    cost = _cost(found.solver_runs, found.cache_hits)
+    terminal.say(f"{found.design.name}: {len(found.points)} points at {found.accuracy} accuracy, {cost}\n")
     names = found.names[:4]
     rows = [
         [_sizes(found, p.dimensions), *("failed" if p.error else tables.with_bar(p.quantities[name]) for name in names)]
@@ -97,19 +89,11 @@ def curve(terminal: Terminal, found: Curve) -> None:
 
 def step(terminal: Terminal, found: Step) -> None:
     """During `design`."""
-    shown = [
-        name
-        for name in ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst)
-        if name in found.quantities
-    ]
-    values = ", ".join(
-        f"{name} {units.show(found.quantities[name].value, found.quantities[name].unit, 4)}"
-        for name in dict.fromkeys(shown)
-    )
-    terminal.note(
-        f"layout {found.number} ({found.accuracy}): {values}: "
-        + ("meets the specification" if found.violation <= 1 else f"misses {found.worst}")
-    )
+    chief = ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst)
+    shown = {name: found.quantities[name] for name in chief if name in found.quantities}
+    values = ", ".join(f"{name} {units.show(q.value, q.unit, 4)}" for name, q in shown.items())
+    verdict = "meets the specification" if found.violation <= 1 else f"misses {found.worst}"
+    terminal.note(f"layout {found.number} ({found.accuracy}): {values}: {verdict}")
 
 
 def tuning(terminal: Terminal, found: Tuning) -> None:
@@ -120,12 +104,8 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     terminal.table(tables.specification(found.table()))
     terminal.say(f"verdict: {found.verdict}\n")
     for cause, moves in found.sensitivities.items():
-        terminal.say(
-            f"{cause}: "
-            + ", ".join(
-                f"{name} {'+' if q.value >= 0 else ''}{units.show(q.value, q.unit, 2)}" for name, q in moves.items()
-            )
-        )
+        signed = [f"{name} {'+' if q.value >= 0 else ''}{units.show(q.value, q.unit, 2)}" for name, q in moves.items()]
+        terminal.say(f"{cause}: {', '.join(signed)}")
     curves = {number: curve.files["plot"] for number, curve in enumerate(found.curves)}
     terminal.closing(found.result.warnings, {str(k): v for k, v in (curves | found.result.files | found.files).items()})
 
@@ -137,10 +117,8 @@ def entry(terminal: Terminal, found: Entry) -> None:
         f"{found.name}: {found.status}" + ("" if found.error else f" ({_cost(found.solver_runs, found.cache_hits)})")
     )
     for check in found.checks:
-        terminal.say(
-            f"  {check.outcome.upper() if check.outcome == 'fail' else check.outcome:12} {check.quantity}: "
-            f"{check.message} [{check.reference}]"
-        )
+        outcome = check.outcome.upper() if check.outcome == "fail" else check.outcome
+        terminal.say(f"  {outcome:12} {check.quantity}: {check.message} [{check.reference}]")
         if check.cause:
             terminal.say(f"{'':15}{check.cause}")
     for warning in found.warnings:
@@ -149,7 +127,7 @@ def entry(terminal: Terminal, found: Entry) -> None:
         terminal.note(f"error: {found.name}: {found.error}")
 
 
-def night(terminal: Terminal, found: ValidationRun) -> None:
+def validation(terminal: Terminal, found: ValidationRun) -> None:
     """After `validate`. What concerns the whole night goes to stderr even with --json, which has no line for it."""
     terminal.say()
     terminal.table(tables.score(found))

@@ -76,9 +76,9 @@ def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
     # The standard is symmetric, so its probes read backwards show the far launch in a second, undriven state.
     forwards = np.concatenate([volts, LOOP_SCALE * amps], axis=1).reshape(size, -1, n)
     backwards = np.concatenate([volts[:, ::-1], -LOOP_SCALE * amps[:, ::-1]], axis=1).reshape(size, -1, n)
-    seen = np.concatenate([forwards, backwards], axis=2)
-    at_anchor = np.linalg.pinv(design) @ seen
-    residual = np.linalg.norm(design @ at_anchor - seen, axis=(1, 2)) / np.linalg.norm(seen, axis=(1, 2))
+    probed = np.concatenate([forwards, backwards], axis=2)
+    at_anchor = np.linalg.pinv(design) @ probed
+    residual = np.linalg.norm(design @ at_anchor - probed, axis=(1, 2)) / np.linalg.norm(probed, axis=(1, 2))
     one = np.broadcast_to(np.eye(n), near.shape)
     raw = np.block([[near, far], [one, 0 * one]])
     box = at_anchor @ np.linalg.inv(raw)

@@ -41,11 +41,9 @@ def _shift(f: Array, first: Array, second: Array) -> float:
 
     def misfit(stretch: float) -> float:
         inside = (f / (1 + stretch) >= f[0]) & (f / (1 + stretch) <= f[-1])
-        return (
-            float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside]))
-            if inside.sum() > len(f) / 2
-            else np.inf
-        )
+        if inside.sum() <= len(f) / 2:
+            return np.inf
+        return float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside]))
 
     best = 0.0
     for span in (0.2, 0.004, 0.0001):
@@ -60,12 +58,12 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
     known, and else of S11.
     """
     low, high = overlap(a, b)
-    a, b = (
-        r.rows(np.flatnonzero((r.f >= low * (1 - 1e-9)) & (r.f <= high * (1 + 1e-9))))
-        if ((r.f >= low) & (r.f <= high)).sum() > 2
-        else r
-        for r in (a, b)
-    )
+
+    def shared_part(response: Response) -> Response:
+        inside = np.flatnonzero((response.f >= low * (1 - 1e-9)) & (response.f <= high * (1 + 1e-9)))
+        return response.rows(inside) if len(inside) > 2 else response
+
+    a, b = shared_part(a), shared_part(b)
     f = np.clip(max(a.f, b.f, key=len), low, high)
     first, second = resampled(a, f), resampled(b, f)
     main = next(
@@ -97,10 +95,8 @@ def propagation(short: Response, long: Response, extra: float) -> tuple[Array, A
     f = short.f[(short.f >= low) & (short.f <= high) & (short.f > 0)]
 
     def transfer(s: Array) -> Array:
-        return (
-            np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]]).transpose(2, 0, 1)
-            / s[:, 1, 0, None, None]
-        )
+        scaled = np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]])
+        return scaled.transpose(2, 0, 1) / s[:, 1, 0, None, None]
 
     a, b = resampled(short, f), resampled(long, f)
     roots, rough = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a))), b[:, 1, 0] / a[:, 1, 0]

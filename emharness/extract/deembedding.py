@@ -83,10 +83,8 @@ def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = Fals
         x0, _, x1, _ = experiment.mesh.layout.copper.bounds
         far = line_transfer(calibrations[0].series, calibrations[0].shunt, x1 - x0)
         states = [np.broadcast_to(np.eye(len(order)), far.shape), far * np.repeat([1, -1], len(order) // 2)[:, None]]
-    volts, amps = (
-        np.concatenate([np.split(state, 2, axis=1)[half] for state in states], axis=1)[:, np.argsort(order)]
-        for half in (0, 1)
-    )
+    halves = zip(*(np.split(state, 2, axis=1) for state in states), strict=True)
+    volts, amps = (np.concatenate(half, axis=1)[:, np.argsort(order)] for half in halves)
     z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
     volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
     feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)

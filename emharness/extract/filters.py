@@ -134,10 +134,8 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         low, high = _main_band(f, peak - HALF_POWER_DB - level, centre) if level.min() < peak - 4 else (f[0], f[-1])
         deepest = f[np.argmin(np.where((f >= low) & (f <= high), level, np.inf))]
         marks = crossings(f, level - peak + HALF_POWER_DB)
-        low, high = (
-            max((x for x in marks if x < deepest), default=f[0]),
-            min((x for x in marks if x > deepest), default=f[-1]),
-        )
+        low = max((x for x in marks if x < deepest), default=f[0])
+        high = min((x for x in marks if x > deepest), default=f[-1])
         span = [(2 * low - high, low), (high, 2 * high - low)]
         outer = [(low + (deepest - low) / 2, -1), (high - (high - deepest) / 2, 1)]
     else:
@@ -156,11 +154,8 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         found |= {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
         found |= {"bandwidth": upper - lower if lower and upper else None, "f_low": lower, "f_high": upper}
     values = {name: Value(float(value), "Hz") for name, value in found.items() if value is not None}
-    own = (
-        [(lower or low, upper or high)]
-        if passband != "bandstop"
-        else [(span[0][0], lower or low), (upper or high, span[1][1])]
-    )
+    inside, beside = [(lower or low, upper or high)], [(span[0][0], lower or low), (upper or high, span[-1][1])]
+    own = beside if passband == "bandstop" else inside
     values |= _losses(f, s, pass_bands(spec, passband) if spec else own, level, passband != "bandstop", (low, high))
     if passband != "bandstop":
         middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, float(np.sqrt(low * high)))

@@ -35,13 +35,9 @@ def fitted(f: Array, data: Array, order: int) -> list[Pole]:
         weight = 1 / np.abs(below) / np.sqrt(np.sum(np.abs(data) ** 2, axis=1) + np.median(np.abs(data)) ** 2)
     numerators = np.linalg.lstsq(basis * weight[:, None], data * (below * weight)[:, None], rcond=None)[0]
     chebyshev = np.polynomial.chebyshev
-    return [
-        Pole(
-            2j * np.pi * (centre + half * x),
-            2j * np.pi * half * chebyshev.chebval(x, numerators) / chebyshev.chebval(x, chebyshev.chebder(denominator)),
-        )
-        for x in chebyshev.chebroots(denominator)
-    ]
+    roots, slope = chebyshev.chebroots(denominator), chebyshev.chebder(denominator)
+    residues = [2j * np.pi * half * chebyshev.chebval(x, numerators) / chebyshev.chebval(x, slope) for x in roots]
+    return [Pole(2j * np.pi * (centre + half * x), residue) for x, residue in zip(roots, residues, strict=True)]
 
 
 def strongest(poles: list[Pole], count: int, low: float, high: float) -> list[Pole]:

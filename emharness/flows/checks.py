@@ -31,11 +31,8 @@ def _accepted(check: Check, quantity: Quantity) -> tuple[float | None, float, fl
     if check.expect is None:
         low = -math.inf if check.at_least is None else units.parse(check.at_least, kind)
         high = math.inf if check.at_most is None else units.parse(check.at_most, kind)
-        bounds = [
-            f"at {word} {units.show(bound, quantity.unit)}"
-            for word, bound in (("least", low), ("most", high))
-            if math.isfinite(bound)
-        ]
+        finite = {word: bound for word, bound in (("least", low), ("most", high)) if math.isfinite(bound)}
+        bounds = [f"at {word} {units.show(bound, quantity.unit)}" for word, bound in finite.items()]
         return None, low, high, " and ".join(bounds)
     word, named = str(check.expect).strip().lower(), {"circuit": quantity.circuit, "measurement": quantity.measured}
     expected = named[word] if word in named else units.parse(check.expect, kind)

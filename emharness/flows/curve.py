@@ -33,10 +33,8 @@ def values_of(name: str, kind: units.Kind, given: Range) -> list[float]:
                 raise ValueError(f"that is over the limit of {limits.CURVE_POINTS} points")
             values = np.linspace(units.parse(parts[0], kind), units.parse(parts[1], kind), int(parts[2])).tolist()
         else:
-            values = [
-                units.parse(value, kind)
-                for value in (given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object)))
-            ]
+            items = given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object))
+            values = [units.parse(value, kind) for value in items]
     except ValueError as error:
         raise InputError(f"--vary {name}={given}: {error}") from None
     return sorted({float(f"{value:.10g}") for value in values})
@@ -53,16 +51,11 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
             f"{name} = {units.show(value, curve.design.dimension_kind(name).symbol)}" for name, value in place.items()
         )
         if isinstance(outcome, Result):
-            curve.solver_runs, curve.cache_hits = (
-                curve.solver_runs + outcome.solver_runs,
-                curve.cache_hits + outcome.cache_hits,
-            )
+            curve.solver_runs += outcome.solver_runs
+            curve.cache_hits += outcome.cache_hits
             curve.timings = {key: curve.timings.get(key, 0) + value for key, value in outcome.timings.items()}
-            curve.warnings += [
-                note if note in session.warnings else f"{where}: {note}"
-                for note in outcome.warnings
-                if note not in curve.warnings
-            ]
+            news = [note for note in outcome.warnings if note not in curve.warnings]
+            curve.warnings += [note if note in session.warnings else f"{where}: {note}" for note in news]
             points.append(Point(place, outcome.quantities))
         else:
             curve.warnings.append(f"{where} failed: {outcome}")
@@ -99,10 +92,8 @@ def parse_targets(curve: Curve, texts: Mapping[str, Range | float]) -> list[dict
     """One set of targets for each solution wanted, in SI units."""
     wanted = {}
     for name, given in texts.items():
-        kind, items = (
-            units.BY_SYMBOL[curve.unit(name)],
-            given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object)),
-        )
+        kind = units.BY_SYMBOL[curve.unit(name)]
+        items = given.split(",") if isinstance(given, str) else np.atleast_1d(np.array(given, object))
         try:
             wanted[name] = [units.parse(item, kind) for item in items]
         except ValueError as error:
@@ -122,14 +113,8 @@ def _solution(curve: Curve, targets: dict[str, float], point: Point) -> Solution
         np.hypot(q.uncertainty or 0, q.value - curve.signed(n, targets[n])) for n, q in zip(targets, found, strict=True)
     ]
     bars = np.linalg.norm(np.linalg.pinv(slopes) * errors, axis=1)
-    return Solution(
-        targets,
-        point,
-        {
-            axis: None if found[0].uncertainty is None else float(bar)
-            for axis, bar in zip(curve.axes, bars, strict=True)
-        },
-    )
+    known = dict(zip(curve.axes, map(float, bars), strict=True))
+    return Solution(targets, point, dict.fromkeys(known) if found[0].uncertainty is None else dict(known))
 
 
 def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> None:

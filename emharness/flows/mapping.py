@@ -47,14 +47,8 @@ class Surrogate:
         start = min(
             (self.offset + n * stretch for n in range(-12, 13)), key=lambda offset: float(np.sum(errors(offset) ** 2))
         )
-        offset = minimise(
-            errors,
-            start,
-            np.full(len(x), -_REACH),
-            np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH),
-            0.004,
-            20,
-        )
+        most = np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH)
+        offset = minimise(errors, start, np.full(len(x), -_REACH), most, 0.004, 20)
         return replace(self, structure=structure, offset=offset, remainder=miss(offset))
 
     def _damped(self, x: Array, simulated: Array) -> Tunable:
@@ -78,11 +72,8 @@ class Surrogate:
         """This cheap-mesh surrogate, corrected by how an accurate mesh differed from the cheap one at another
         layout.
         """
-        return replace(
-            self,
-            offset=self.offset + accurate.offset - cheap.offset,
-            remainder=self.remainder + accurate.remainder - cheap.remainder,
-        )
+        offset = self.offset + accurate.offset - cheap.offset
+        return replace(self, offset=offset, remainder=self.remainder + accurate.remainder - cheap.remainder)
 
     def dimensions(self, x: Array) -> Dimensions:
         """The dimensions at which the circuit behaves as the layout x does."""

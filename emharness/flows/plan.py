@@ -93,11 +93,8 @@ def warnings_for(structure: Structure) -> list[str]:
         " and more" if len(found) > 4 else ""
     )
     if found:
-        notes.append(
-            f"box resonance in the band: {listed}"
-            if closed
-            else f"the enclosure carries box modes from their cut-off: {listed}"
-        )
+        what = "box resonance in the band" if closed else "the enclosure carries box modes from their cut-off"
+        notes.append(f"{what}: {listed}")
     if stackup.conductivity and stackup.copper_thickness < 2 / np.sqrt(np.pi * at * MU0 * stackup.conductivity):
         notes.append(
             "the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out"

@@ -32,10 +32,8 @@ def observe(
             pole._replace(s=pole.s * 2j * np.pi * f / scaled) for pole, f, scaled in zip(poles, own, s, strict=True)
         ]
         return Observation(poles=tuple(true)), np.zeros(0)
-    parts, misfits = zip(
-        *(deembedding.measure(experiment, batch, chunk, early) for chunk in np.array_split(f, len(f) // _CHUNK + 1)),
-        strict=True,
-    )
+    chunks = np.array_split(f, len(f) // _CHUNK + 1)
+    parts, misfits = zip(*(deembedding.measure(experiment, batch, chunk, early) for chunk in chunks), strict=True)
     feeds = tuple(
         (np.concatenate([z for z, _ in same]), np.concatenate([y for _, y in same]))
         for same in zip(*(p.feeds for p in parts), strict=True)

@@ -128,21 +128,17 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     levels = [reading.read(structure, look, finest) for look, _ in looks[:-1]] + [finest]
     result.quantities = as_quantities(finest)
     if len(levels) > 1:
-        variants = [
-            [reading.read(structure, v, finest) for v in group]
-            for group in reading.variants(plan, batch, observation, misfit, dense)
-        ]
+        groups = reading.variants(plan, batch, observation, misfit, dense)
+        variants = [[reading.read(structure, variant, finest) for variant in group] for group in groups]
         result.quantities, notes = reading.with_error_bars(plan, levels, variants)
         result.warnings += notes
         result.s_change = (
             float(np.abs(observation.network.s - looks[-2][0].response.s).max()) if observation.network else None
         )
     result.quantities, single = _beside(result.quantities, predicted, "circuit")
-    result.warnings += [
-        f"the circuit has a {n.rpartition('_')[0].replace('_', ' ')} at {v.value / 1e9:.4g} GHz that the full "
-        "wave lacks"
-        for n, v in single.items()
-    ]
+    for name, zero in single.items():
+        what = name.rpartition("_")[0].replace("_", " ")
+        result.warnings.append(f"the circuit has a {what} at {zero.value / 1e9:.4g} GHz that the full wave lacks")
     if "measurement" in result.responses and not structure.measurement_plan().precise_ports:
         result.quantities, _ = _beside(
             result.quantities, measured_values(structure, result.responses["measurement"]), "measured"
@@ -158,10 +154,8 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     result.solver_runs, result.cache_hits = batch.solver_runs, batch.cache_hits
     stats = [batch(scene).stats for scene in plan.scenes]
     result.timings = {key: sum(s[key] for s in stats) for key in ("seconds", "stepping_seconds")}
-    result.timings |= {
-        "cell_updates": float(sum(s["cells"] * s["steps"] for s in stats)),
-        "extraction_seconds": time.perf_counter() - began,
-    }
+    result.timings["cell_updates"] = float(sum(s["cells"] * s["steps"] for s in stats))
+    result.timings["extraction_seconds"] = time.perf_counter() - began
     return result
 
 

@@ -93,17 +93,11 @@ class Tuning:
         rows = []
         for demand in self.demands:
             found = self.result.quantities.get(demand.quantity)
-            bounds = {
-                key: value if np.isfinite(value) else None
-                for key, value in (("low", demand.low), ("high", demand.high))
-            }
+            limits = {"low": demand.low, "high": demand.high}
+            bounds = {key: value if np.isfinite(value) else None for key, value in limits.items()}
             rows.append({"quantity": demand.quantity, "unit": demand.unit, "wanted": demand.wanted} | bounds)
-            rows[-1] |= {
-                "value": found and found.value,
-                "uncertainty": found and found.uncertainty,
-                "met": demand not in self.unmet,
-                "verdict": self.verdict_of(demand),
-            }
+            rows[-1] |= {"value": found and found.value, "uncertainty": found and found.uncertainty}
+            rows[-1] |= {"met": demand not in self.unmet, "verdict": self.verdict_of(demand)}
         return rows
 
     def as_json(self) -> dict[str, Any]:

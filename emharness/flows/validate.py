@@ -28,22 +28,19 @@ def _variants(design: Design) -> dict[Changes, Design]:
     return {c: parse_design(tables, dict(c), design.name) if c else design for c in changes}
 
 
-def _drift(entry: Entry, night: ValidationRun, past: Sequence[ValidationRun]) -> list[str]:
+def _drift(entry: Entry, validated: ValidationRun, past: Sequence[ValidationRun]) -> list[str]:
     """Quantities that moved by more than their error bar, or 0.2 %, since the design's last good night."""
-    found = (
-        (old, e)
-        for old in past
-        if old.accuracy == night.accuracy
-        for e in old.entries
-        if e.name == entry.name and not (e.error or any(check.outcome == "fail" for check in e.checks))
-    )
+    alike = [
+        (old, e) for old in past if old.accuracy == validated.accuracy for e in old.entries if e.name == entry.name
+    ]
+    found = ((old, e) for old, e in alike if not e.error and all(check.outcome != "fail" for check in e.checks))
     old, before = next(found, (None, None))
     if old is None or before is None:
         return []
-    causes = ["the design changed"] * (before.fingerprint != entry.fingerprint)
+    causes = ["the design changed"] if before.fingerprint != entry.fingerprint else []
     for what, key in (("harness", "harness_version"), ("solver", "solver_version")):
-        if getattr(old, key) != getattr(night, key):
-            causes.append(f"the {what} went from {getattr(old, key)} to {getattr(night, key)}")
+        if getattr(old, key) != getattr(validated, key):
+            causes.append(f"the {what} went from {getattr(old, key)} to {getattr(validated, key)}")
     return [
         f"{name} drifted from {units.show(was.value, now.unit)} to {units.show(now.value, now.unit)} since "
         f"{old.time[:16]}: " + (", ".join(causes) or "design, harness and solver versions are the same")
@@ -82,8 +79,8 @@ def validate(
     strict: bool = False,
 ) -> ValidationRun:
     """Run every design's checks. Each design comes with its name, or as the error that kept it from loading."""
-    night = ValidationRun(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
-    past, night.notes = validation.history(session.out, _LOOK_BACK)
+    validated = ValidationRun(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
+    past, validated.notes = validation.history(session.out, _LOOK_BACK)
     work = []
     for name, design in designs:
         try:
@@ -98,10 +95,10 @@ def validate(
                 raise design
             entry.fingerprint = design_files.fingerprint(design)
             _enter(entry, design, outcomes, keep)
-            entry.drift = _drift(entry, night, past)
+            entry.drift = _drift(entry, validated, past)
             entry.warnings += entry.drift
         except HarnessError as error:
             entry.error, entry.exit_status = str(error), error.exit_status
-        night.entries.append(entry)
+        validated.entries.append(entry)
         on_entry(entry)
-    return night
+    return validated

@@ -9,11 +9,8 @@ _STRAY = 3e-7  # a vertex this close to the line through its neighbours adds not
 
 
 def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) -> list[str]:
-    spots = [
-        piece
-        for piece in pieces(after.difference(before))
-        if not piece.buffer(-2e-8).is_empty and piece.length > 4 * size
-    ]
+    changed = pieces(after.difference(before))
+    spots = [piece for piece in changed if not piece.buffer(-2e-8).is_empty and piece.length > 4 * size]
     places = ", ".join(mm(piece.representative_point().coords[0]) for piece in spots[:5]) + (
         " and more" if len(spots) > 5 else ""
     )
@@ -32,7 +29,7 @@ def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, lis
     notes = _changes(copper, closed, size, "closed hairline gaps") + _changes(opened, closed, size, "removed slivers")
     thinned = merge(pieces(shapely.simplify(merge(pieces(opened)), _STRAY)))
     dropped = shapely.get_num_coordinates(copper) - shapely.get_num_coordinates(thinned)
-    return thinned, notes + [f"dropped {dropped} needless vertices"] * bool(dropped > 0)
+    return thinned, [*notes, f"dropped {dropped} needless vertices"] if dropped > 0 else notes
 
 
 def crop(copper: BaseGeometry, window: Box, etch_tolerance: float) -> tuple[BaseGeometry, list[str]]:
@@ -43,15 +40,15 @@ def crop(copper: BaseGeometry, window: Box, etch_tolerance: float) -> tuple[Base
     """
     frame = shapely.box(*window)
     inside = merge(pieces(copper.intersection(frame)))
-    rim = frame.difference(frame.buffer(-2 * etch_tolerance, join_style="mitre"))
+    border = frame.difference(frame.buffer(-2 * etch_tolerance, join_style="mitre"))
     body = inside.buffer(-etch_tolerance, join_style="mitre").buffer(etch_tolerance + TOUCH, join_style="mitre")
     slivers = [
         piece
         for piece in pieces(inside.difference(body))
-        if rim.buffer(TOUCH).covers(piece)
+        if border.buffer(TOUCH).covers(piece)
         and piece.intersection(frame.exterior.buffer(TOUCH)).length > 4 * etch_tolerance
     ]
-    slivers += [piece for piece in pieces(inside) if rim.buffer(TOUCH).covers(piece)]
+    slivers += [piece for piece in pieces(inside) if border.buffer(TOUCH).covers(piece)]
     if not slivers:
         return inside, []
     removed = shapely.union_all(slivers).buffer(2 * TOUCH, join_style="mitre")

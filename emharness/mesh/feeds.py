@@ -94,13 +94,8 @@ def plan(
         for index in group:
             port, room = layout.ports[index], walls[layout.ports[index].axis]
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length
-            feeds[index] = Feed(
-                port,
-                CrossSection(stackup, (port.width,)),
-                round(end, 12),
-                bool(room),
-                min(largest, stackup.nearest_ground / resolution),
-            )
+            cell = min(largest, stackup.nearest_ground / resolution)
+            feeds[index] = Feed(port, CrossSection(stackup, (port.width,)), round(end, 12), bool(room), cell)
     ordered = tuple(feeds[index] for index in range(len(feeds)))
     return ordered, tuple(note for index in feeds for note in _inspect(layout, stackup, ordered, index, origin))
 

@@ -65,15 +65,9 @@ class Raster:
         free = [np.where(self.leaving(axis), 1 / boost[axis], 0) for axis in (0, 1)]
         along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
         count = self.corners
-        area = np.select(
-            [count == 1, (count == 2) & (along_x * along_y == 0), count == 3],
-            [
-                1 - np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1),
-                (along_x + along_y) / 2,
-                along_x * along_y,
-            ],
-            1.0,
-        )
+        at_convex_corner = 1 - np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1)
+        places = [count == 1, (count == 2) & (along_x * along_y == 0), count == 3]
+        area = np.select(places, [at_convex_corner, (along_x + along_y) / 2, along_x * along_y], 1.0)
         return np.maximum(area, _SMALLEST_AREA)
 
 

@@ -138,11 +138,8 @@ def _table(rows: list[Row], width: int, path: Path) -> Array:
 
 def _matrices(values: Array, ports: int, header: _Header) -> Array:
     a, b = values[:, ::2], values[:, 1::2]
-    data = (
-        a + 1j * b
-        if header.form == "ri"
-        else (10 ** (a / 20) if header.form == "db" else a) * np.exp(1j * np.radians(b))
-    )
+    magnitude = 10 ** (a / 20) if header.form == "db" else a
+    data = a + 1j * b if header.form == "ri" else magnitude * np.exp(1j * np.radians(b))
     layout = header.keywords.get("matrix format", "full")
     if layout == "full":
         matrix = data.reshape(-1, ports, ports)
@@ -291,11 +288,8 @@ def _rows(f: Array, s: Array) -> list[str]:
 def version_1(response: Response) -> str:
     """The network renormalised to 50 ohm at every port."""
     fifty = np.full(len(response.z0), 50.0)
-    note = (
-        []
-        if (response.z0 == 50).all()
-        else [f"! Renormalised to 50 ohm; the ports are {', '.join(f'{z:g}' for z in response.z0)} ohm"]
-    )
+    impedances = ", ".join(f"{z:g}" for z in response.z0)
+    note = [] if (response.z0 == 50).all() else [f"! Renormalised to 50 ohm; the ports are {impedances} ohm"]
     return "\n".join([SIGNATURE, *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""])
 
 
@@ -303,6 +297,7 @@ def version_2(response: Response) -> str:
     """The network on its own port impedances."""
     ports = len(response.z0)
     head = [SIGNATURE, "[Version] 2.0", "# Hz S RI R 50", f"[Number of Ports] {ports}"]
-    head += ["[Two-Port Data Order] 21_12"] * (ports == 2) + [f"[Number of Frequencies] {len(response.f)}"]
+    head += ["[Two-Port Data Order] 21_12"] if ports == 2 else []
+    head += [f"[Number of Frequencies] {len(response.f)}"]
     head += [f"[Reference] {' '.join(f'{z:.12g}' for z in response.z0)}", "[Network Data]"]
     return "\n".join([*head, *_rows(response.f, response.s), "[End]", ""])

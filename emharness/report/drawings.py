@@ -27,11 +27,8 @@ MM = 1e3
 def _fill(panel: Axes, shape: BaseGeometry, **style: object) -> None:
     rings = shapely.get_rings(pieces(shapely.orient_polygons(shape)))
     if len(rings):
-        panel.add_patch(
-            PathPatch(
-                Path.make_compound_path(*(Path(shapely.get_coordinates(r) * MM, closed=True) for r in rings)), **style
-            )
-        )
+        paths = [Path(shapely.get_coordinates(ring) * MM, closed=True) for ring in rings]
+        panel.add_patch(PathPatch(Path.make_compound_path(*paths), **style))
 
 
 def draw(panel: Axes, layout: Layout) -> None:
@@ -47,16 +44,8 @@ def draw(panel: Axes, layout: Layout) -> None:
         x0, y0, x1, y1 = np.multiply(port.strip(plane, plane).bounds, MM)
         panel.plot([x0, x1], [y0, y1], color=ACCENT, lw=2.5, solid_capstyle="butt")
         away = np.eye(2)[port.axis] * port.outward * 9
-        panel.annotate(
-            str(number),
-            np.multiply(port.at, MM),
-            away,
-            textcoords="offset points",
-            color=ACCENT,
-            ha="center",
-            va="center",
-            weight="bold",
-        )
+        style = {"color": ACCENT, "ha": "center", "va": "center", "weight": "bold"}
+        panel.annotate(str(number), np.multiply(port.at, MM), away, textcoords="offset points", **style)
     for probe in layout.probes:
         panel.plot(*np.multiply(probe, MM), "x", color=ACCENT)
     panel.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
@@ -119,22 +108,13 @@ def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> Non
 
 
 def dimensioned(
-    layout: Layout,
-    design: Design,
-    marks: Mapping[str, tuple[Point, Point]],
-    notes: Sequence[str],
+    layout: Layout, design: Design, marks: Mapping[str, tuple[Point, Point]], notes: Sequence[str]
 ) -> Figure:
     """A drawing with the overall size, each dimension marked where it lies, and a table of their values."""
-    rows = [
-        *notes,
-        "",
-        *(f"{name} = {value}" for name, value in tables.dimensions(design)[1:]),
-    ]
+    rows = [*notes, "", *(f"{name} = {value}" for name, value in tables.dimensions(design)[1:])]
     rows += [f"port {n}: {port.width * MM:.4g} mm wide, {port.z0:g} ohm" for n, port in enumerate(layout.ports, 1)]
-    rows += [
-        f"{sum(via.d == d for via in layout.vias)} vias of {d * MM:g} mm"
-        for d in sorted({via.d for via in layout.vias})
-    ]
+    diameters = [via.d for via in layout.vias]
+    rows += [f"{diameters.count(d)} vias of {d * MM:g} mm" for d in sorted(set(diameters))]
     made, panel = _sheet(layout, design.name, 11.0, 2.7)
     made.set_figheight(max(made.get_figheight(), 0.8 + 0.165 * len(rows)))
     draw(panel, layout)
@@ -143,15 +123,8 @@ def dimensioned(
     _measure(panel, (x0, y0 - pad), (x1, y0 - pad), f"{(x1 - x0) * MM:.5g}")
     _measure(panel, (x0 - pad, y0), (x0 - pad, y1), f"{(y1 - y0) * MM:.5g}")
     mark(panel, marks)
-    made.text(
-        0.02,
-        1 - 0.5 / made.get_figheight(),
-        "\n".join(rows),
-        va="top",
-        family="monospace",
-        fontsize=9,
-        parse_math=False,
-    )
+    top = 1 - 0.5 / made.get_figheight()
+    made.text(0.02, top, "\n".join(rows), va="top", family="monospace", fontsize=9, parse_math=False)
     return made
 
 
@@ -172,14 +145,8 @@ def field_figure(layout: Layout, fields: FieldMap) -> Figure:
     ):
         panel = made.add_subplot(place)
         draw(panel, Layout(layout.copper, layout.ports))
-        image = panel.pcolormesh(
-            x * MM,
-            y * MM,
-            np.maximum(values / np.nanmax(values), 1e-2),
-            norm=LogNorm(1e-2, 1),
-            cmap="inferno",
-            zorder=2,
-        )
+        relative = np.maximum(values / np.nanmax(values), 1e-2)
+        image = panel.pcolormesh(x * MM, y * MM, relative, norm=LogNorm(1e-2, 1), cmap="inferno", zorder=2)
         _fill(panel, layout.copper, facecolor="none", edgecolor="#77bbff", lw=0.5, zorder=3)
         panel.set_title(title)
         made.colorbar(image, ax=panel, shrink=0.8)

@@ -25,20 +25,13 @@ def _image(figure: Figure | None, caption: str) -> list[dict[str, str]]:
 def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
     """`past` holds this design's nights, the latest first."""
     entry = past[0][1] if past else None
-    section: dict[str, Any] = {
-        "name": folder.name,
-        "entry": entry,
-        "status": entry.status if entry else "ok",
-        "images": [],
-        "problems": [],
-    }
+    status = entry.status if entry else "ok"
+    section: dict[str, Any] = {"name": folder.name, "entry": entry, "status": status, "images": [], "problems": []}
     try:
         if (folder / "result.h5").exists():
             section["result"] = result = results.load(folder / "result.h5")
-            section["quantities"], section["dimensions"] = (
-                tables.quantities(result.quantities),
-                tables.dimensions(result.design),
-            )
+            section["quantities"] = tables.quantities(result.quantities)
+            section["dimensions"] = tables.dimensions(result.design)
             section["images"] += _image(drawings.layout_figure(result.layout), "layout") + _image(
                 plots.result(result), "response"
             )
@@ -49,10 +42,8 @@ def _section(folder: Path, past: list[tuple[str, Entry]]) -> dict[str, Any]:
         section["problems"].append(str(error))
     if entry and len(past) > 1 and entry.quantities:
         checked = [name for name in dict.fromkeys(check.quantity for check in entry.checks) if name in entry.quantities]
-        section["images"] += _image(
-            plots.history([(time, e.quantities) for time, e in past[::-1]], checked or list(entry.quantities)),
-            "history",
-        )
+        nights = [(time, earlier.quantities) for time, earlier in past[::-1]]
+        section["images"] += _image(plots.history(nights, checked or list(entry.quantities)), "history")
     return section
 
 
@@ -72,11 +63,7 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     sections = [_section(out / name, past.get(name, [])) | {"name": name} for name in names]
     sections.sort(key=lambda section: _GRAVITY[section["status"]])
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = environment.get_template("page.html").render(
-        sections=sections,
-        night=history[0] if history else None,
-        score=tables.score(history[0]) if history else [],
-        problems=problems,
-        version=__version__,
-    )
+    latest = {"night": history[0], "score": tables.score(history[0])} if history else {"night": None, "score": []}
+    template = environment.get_template("page.html")
+    page = template.render(sections=sections, problems=problems, version=__version__, **latest)
     return page, problems + [problem for section in sections for problem in section["problems"]]

@@ -24,16 +24,8 @@ def _panels(count: int, title: str, columns: int = 2) -> tuple[Figure, list[Axes
     rows = -(-count // columns)
     width, height = (8.5, 5.2) if count == 1 else (5.2 * columns, 3.4 * rows + 0.7)
     made = figure(width, height, title)
-    grid = made.add_gridspec(
-        rows,
-        columns,
-        left=0.85 / width,
-        right=1 - 0.2 / width,
-        bottom=0.6 / height,
-        top=1 - 0.75 / height,
-        wspace=0.22,
-        hspace=0.26,
-    )
+    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "bottom": 0.6 / height, "top": 1 - 0.75 / height}
+    grid = made.add_gridspec(rows, columns, wspace=0.22, hspace=0.26, **margins)
     axes = [made.add_subplot(grid[index]) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -41,15 +33,15 @@ def _panels(count: int, title: str, columns: int = 2) -> tuple[Figure, list[Axes
     return made, axes
 
 
+def _line_keys(names: Sequence[str], colours: Sequence[str] = (INK,) * len(_STYLES)) -> list[Line2D]:
+    """A legend's key for each line style in turn."""
+    keys = zip(names, colours, _STYLES, strict=False)
+    return [Line2D([], [], color=colour, label=name, **style) for name, colour, style in keys]
+
+
 def _legend(made: Figure, handles: list[Line2D]) -> None:
-    legend = made.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 1 - 0.33 / made.get_figheight()),
-        ncols=8,
-        frameon=False,
-        fontsize=9,
-    )
+    anchor = 0.5, 1 - 0.33 / made.get_figheight()
+    legend = made.legend(handles=handles, loc="upper center", bbox_to_anchor=anchor, ncols=8, frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)
 
@@ -61,14 +53,8 @@ def _levels(panel: Axes, responses: Sequence[Response], entries: Sequence[tuple[
             if response.s[:, i, j].any():
                 level = db(response.s[:, i, j])
                 label = f"S{i + 1}{j + 1}" if response is responses[0] else None
-                panel.plot(
-                    response.f / 1e9,
-                    level,
-                    color=COLOURS[number % 6],
-                    label=label,
-                    marker="o" * (len(level) == 1),
-                    **style,
-                )
+                marker = "o" if len(level) == 1 else ""
+                panel.plot(response.f / 1e9, level, color=COLOURS[number % 6], label=label, marker=marker, **style)
                 lowest = min(lowest, np.percentile(level, 1)) if response is responses[0] else lowest
     panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=(max(1.15 * lowest - 0.5, -80), min(-0.04 * lowest + 0.2, 3)))
     panel.margins(x=0)
@@ -98,13 +84,7 @@ def responses(title: str, named: Mapping[str, Response]) -> Figure:
         low, high = panel.get_ylim()
         if high - low < 1:
             panel.set_ylim((low + high) / 2 - 0.5, (low + high) / 2 + 0.5)
-    _legend(
-        made,
-        [
-            Line2D([], [], color=INK, label=name.replace("_", " "), **style)
-            for name, style in zip(named, _STYLES, strict=False)
-        ],
-    )
+    _legend(made, _line_keys([name.replace("_", " ") for name in named]))
     return made
 
 
@@ -154,13 +134,7 @@ def curve(found: Curve) -> Figure:
         panel.set(xlabel=x_label, ylabel=label)
     if rest:
         axes[0].legend(fontsize=8)
-    _legend(
-        made,
-        [
-            Line2D([], [], color=INK, label=name, **style)
-            for name, style in zip(("full wave", "closed form"), _STYLES, strict=False)
-        ],
-    )
+    _legend(made, _line_keys(["full wave", "closed form"]))
     return made
 
 
@@ -185,11 +159,5 @@ def propagation(f: Array, measured: Array, fitted: Array) -> Figure:
         axes[1].plot(f / 1e9, 8.686 * gamma.real, color=colour, **style)
     for panel, label in zip(axes, ("eps_eff", "loss (dB/m)"), strict=True):
         panel.set(xlabel="frequency (GHz)", ylabel=label)
-    _legend(
-        made,
-        [
-            Line2D([], [], color=c, label=name, **s)
-            for name, s, c in zip(("measured", "fitted"), _STYLES, COLOURS, strict=False)
-        ],
-    )
+    _legend(made, _line_keys(["measured", "fitted"], COLOURS))
     return made

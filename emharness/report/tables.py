@@ -37,10 +37,8 @@ def plain(title: str, found: Quantities) -> Rows:
 
 def dimensions(design: Design) -> Rows:
     """The names and values of a design's dimensions."""
-    return plain(
-        "dimension",
-        {name: Quantity(size, design.dimension_kind(name).symbol) for name, size in design.dimensions.items()},
-    )
+    sizes = {name: Quantity(size, design.dimension_kind(name).symbol) for name, size in design.dimensions.items()}
+    return plain("dimension", sizes)
 
 
 def with_bar(quantity: Quantity) -> str:
@@ -56,20 +54,12 @@ def specification(table: list[dict[str, Any]]) -> Rows:
         low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
         found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
         accepted = f"from {low}" if row["high"] is None else f"{low} to {high}"
-        rows.append(
-            [
-                row["quantity"],
-                units.show(row["wanted"], row["unit"]),
-                accepted,
-                found,
-                "yes" if row["met"] else "NO",
-                row["verdict"],
-            ]
-        )
+        wanted = units.show(row["wanted"], row["unit"])
+        rows.append([row["quantity"], wanted, accepted, found, "yes" if row["met"] else "NO", row["verdict"]])
     return rows
 
 
-def score(night: ValidationRun) -> Rows:
+def score(validated: ValidationRun) -> Rows:
     """A night's checks by the kind of their reference."""
-    rows = [[kind, *map(str, counts.values())] for kind, counts in night.score_by_reference.items()]
+    rows = [[kind, *map(str, counts.values())] for kind, counts in validated.score_by_reference.items()]
     return [["reference", *OUTCOMES], *rows]

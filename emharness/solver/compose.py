@@ -77,11 +77,8 @@ class Stage:
     def _span(self, column: Column, pad: float = 0.0) -> Box:
         low = [float(lines[index]) for lines, index in zip(self.model.lines, column.start, strict=True)]
         high = [float(self.model.lines[a][column.stop]) if a == column.axis else low[a] for a in range(3)]
-        return [
-            round(v + sign * pad * (a != column.axis), 12)
-            for sign, end in ((-1, low), (1, high))
-            for a, v in enumerate(end)
-        ]
+        pads = [0.0 if axis == column.axis else pad for axis in range(3)]
+        return [round(v + sign * pads[a], 12) for sign, end in ((-1, low), (1, high)) for a, v in enumerate(end)]
 
     def _sources(self, terminal: Terminal, parity: Parity) -> tuple[list[dict[str, Any]], list[float]]:
         fields = []

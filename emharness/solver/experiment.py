@@ -70,15 +70,8 @@ def _model(mesh: Mesh, stackup: Stackup, f_loss: float, origin: Point) -> tuple[
     raster = rasterise(copper, mesh.x, mesh.y, float(mesh.z[mesh.sheet + 1] - mesh.z[mesh.sheet]))
     check_connectivity(raster, copper, origin)
     faces = ["wall" if mesh.walls[axis] else "open" for axis in (0, 0, 1, 1, 2)]
-    model = Model(
-        raster,
-        mesh.z,
-        mesh.sheet,
-        faces,
-        stackup,
-        f_loss,
-        [vias.post(via, *lines, raster.nodes) for via in layout.vias],
-    )
+    posts = [vias.post(via, *lines, raster.nodes) for via in layout.vias]
+    model = Model(raster, mesh.z, mesh.sheet, faces, stackup, f_loss, posts)
     found = [terminals.attach_feed(model, feed, launch) for feed, launch in zip(mesh.feeds, launches, strict=True)]
     for part in layout.parts:
         terminal = terminals.attach_part(model, part, origin)

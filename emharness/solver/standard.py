@@ -107,13 +107,8 @@ def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, tim
     y, order = np.array(lines_y), tuple(group)[::sign]
     x, end, first, count = _along(along, launch, walled, mesh, stackup)
     near, far = Launch(end, 1), Launch(len(x) - 1 - end, -1)
-    ends = [
-        [
-            (replace(f, port=replace(f.port, at=(0.0, centre), axis=0, outward=-at.inward)), at)
-            for f, centre in zip(feeds[::sign], centres, strict=True)
-        ]
-        for at in (near, far)
-    ]
+    placed = [(feed, replace(feed.port, at=(0.0, y0), axis=0)) for feed, y0 in zip(feeds[::sign], centres, strict=True)]
+    ends = [[(replace(f, port=replace(p, outward=-at.inward)), at) for f, p in placed] for at in (near, far)]
     copper = shapely.union_all([at.copper(feed, x)[0] for side in ends for feed, at in side])
     dz = float(mesh.z[mesh.sheet + 1] - mesh.z[mesh.sheet])
     boundary = [*["wall" if walled else "open"] * 2, *faces, "wall" if stackup.lid else "open"]

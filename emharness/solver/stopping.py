@@ -56,10 +56,8 @@ class StoppingRule:
         size = np.abs(
             signals.samples[:, :count] - signals.samples[:, count * 9 // 10 : count].mean(axis=1, keepdims=True)
         )
-        return (
-            size[:, count * 9 // 10 :].max() <= self._rule.get("fade", np.inf) * size.max()
-            or count > 15 * signals.quiet
-        )
+        remaining = size[:, count * 9 // 10 :].max()
+        return remaining <= self._rule.get("fade", np.inf) * size.max() or count > 15 * signals.quiet
 
     def complaint(self, elapsed: float) -> str:
         """Why the run cannot be used."""

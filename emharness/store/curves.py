@@ -133,14 +133,16 @@ class Curve:
         functions = [self.interpolant(name) for name in targets]
         good = [point for point in self.points if not point.error]
         nodes = np.array([[point.dimensions[axis] for axis in self.axes] for point in good])
-        seen = np.array([[point.quantities[name].value for name in targets] for point in good])
-        low, span, scale = nodes.min(axis=0), np.ptp(nodes, axis=0), np.ptp(seen, axis=0) + 1e-300
+        values_at_nodes = np.array([[point.quantities[name].value for name in targets] for point in good])
+        low, span, scale = nodes.min(axis=0), np.ptp(nodes, axis=0), np.ptp(values_at_nodes, axis=0) + 1e-300
 
         def errors(u: Array) -> Array:
             return (np.array([function(low + u * span) for function in functions]) - wanted) / scale
 
         found: list[Array] = []
-        for start in nodes[np.argsort(np.abs((seen - wanted) / scale).sum(axis=1))[:6]] if span.all() else ():
+        for start in (
+            nodes[np.argsort(np.abs((values_at_nodes - wanted) / scale).sum(axis=1))[:6]] if span.all() else ()
+        ):
             fit = least_squares(
                 errors, np.clip((start - low) / span, 1e-3, 1 - 1e-3), bounds=(0, 1), xtol=1e-12, gtol=1e-14
             )
@@ -152,7 +154,7 @@ class Curve:
         if not found:
             spans = (
                 f"{n} spans {units.show(v.min(), self.unit(n))} to {units.show(v.max(), self.unit(n))}"
-                for n, v in zip(targets, seen.T, strict=True)
+                for n, v in zip(targets, values_at_nodes.T, strict=True)
             )
             raise InputError(
                 f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated; widen --vary"
@@ -162,12 +164,8 @@ class Curve:
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints. `solution` and `quantities` are those of the first target."""
         status = "error" if any(point.error for point in self.points) else "ok"
-        line = {
-            "name": self.design.name,
-            "status": status,
-            "solver_runs": self.solver_runs,
-            "cache_hits": self.cache_hits,
-        }
+        line: dict[str, Any] = {"name": self.design.name, "status": status}
+        line |= {"solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
         line |= {"warnings": self.warnings, "timings": self.timings, "touchstone": None} | {
             key: str(path) for key, path in self.files.items()
         }
@@ -188,11 +186,8 @@ class Curve:
         writer = csv.writer(text)
         writer.writerow([*self.axes, *(name + suffix for name in names for suffix in parts.values()), "error"])
         for point in self.points:
-            values = [
-                asdict(point.quantities[name])[part] if name in point.quantities else None
-                for name in names
-                for part in parts
-            ]
+            held = {name: asdict(quantity) for name, quantity in point.quantities.items()}
+            values = [held[name][part] if name in held else None for name in names for part in parts]
             # The prefix keeps a spreadsheet from reading a message as a formula.
             writer.writerow([*point.dimensions.values(), *values, f"failed: {point.error}" if point.error else ""])
         return text.getvalue()
@@ -239,15 +234,10 @@ def as_hdf5(curve: Curve) -> bytes:
 def load(path: Path) -> Curve:
     """Read a curve."""
     with hdf5.reading(path, "curve") as file:
-        return Curve(
-            get_design(file),
-            {name: data[:].tolist() for name, data in file["axes"].items()},
-            [_get_point(group) for group in file["points"].values()],
-            file.attrs["accuracy"],
-            [
-                Solution(_floats(g["targets"]), _get_point(g), _floats(g["uncertainty"]))
-                for g in file["solutions"].values()
-            ],
-            list(file["warnings"].asstr()[:]),
-            files={"store": path},
-        )
+        axes = {name: data[:].tolist() for name, data in file["axes"].items()}
+        points, notes = [_get_point(group) for group in file["points"].values()], list(file["warnings"].asstr()[:])
+        solved = [
+            Solution(_floats(g["targets"]), _get_point(g), _floats(g["uncertainty"]))
+            for g in file["solutions"].values()
+        ]
+        return Curve(get_design(file), axes, points, file.attrs["accuracy"], solved, notes, files={"store": path})

@@ -75,10 +75,8 @@ class Entry:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
         del line["files"], line["strict"]
-        return line | {
-            "quantities": quantities_json(self.quantities),
-            "cached": bool(self.cache_hits and not self.solver_runs),
-        }
+        cached = bool(self.cache_hits and not self.solver_runs)
+        return line | {"quantities": quantities_json(self.quantities), "cached": cached}
 
 
 @dataclass
@@ -128,22 +126,16 @@ class ValidationRun:
         """JUnit XML. Inconclusive checks and known disagreements are skipped cases, so they count as no pass."""
         root = ElementTree.Element("testsuites", name="emharness")
         for entry in self.entries:
-            cases = [
-                (
-                    f"{n} {c.quantity}",
-                    "failure" if entry.counts_as_failure(c) else "" if c.outcome == "pass" else "skipped",
-                    f"{c.outcome}: {c.message} [{c.reference}: {c.source}] {c.cause or ''}",
+            cases = []
+            for n, c in enumerate(entry.checks, 1):
+                tag = "failure" if entry.counts_as_failure(c) else "" if c.outcome == "pass" else "skipped"
+                cases.append(
+                    (f"{n} {c.quantity}", tag, f"{c.outcome}: {c.message} [{c.reference}: {c.source}] {c.cause or ''}")
                 )
-                for n, c in enumerate(entry.checks, 1)
-            ]
-            cases += [("run", "error", entry.error)] * bool(entry.error)
+            cases += [("run", "error", entry.error)] if entry.error else []
             counts = Counter(tag for _, tag, _ in cases)
-            totals = {
-                "tests": len(cases),
-                "failures": counts["failure"],
-                "errors": counts["error"],
-                "skipped": counts["skipped"],
-            }
+            totals = {"tests": len(cases), "failures": counts["failure"]}
+            totals |= {"errors": counts["error"], "skipped": counts["skipped"]}
             suite = ElementTree.SubElement(
                 root, "testsuite", {k: str(v) for k, v in totals.items()}, name=entry.name, time=f"{entry.seconds:.2f}"
             )
@@ -159,35 +151,37 @@ def folder(out: Path) -> Path:
     return out / "validation"
 
 
-def save(night: ValidationRun, out: Path, output: Output) -> None:
+def save(validated: ValidationRun, out: Path, output: Output) -> None:
     """Add a night to the history, and write the latest JSON and JUnit files."""
-    path = folder(out) / "history" / f"{re.sub(r'[^0-9T]', '', night.time[:26])}-{uuid.uuid4().hex[:6]}.h5"
+    path = folder(out) / "history" / f"{re.sub(r'[^0-9T]', '', validated.time[:26])}-{uuid.uuid4().hex[:6]}.h5"
 
     def fill(file: h5py.File) -> None:
-        file.attrs.update(time=night.time, solver_version=night.solver_version, accuracy=night.accuracy)
+        file.attrs.update(time=validated.time, solver_version=validated.solver_version, accuracy=validated.accuracy)
         designs = file.create_group("designs", track_order=True)
-        for number, entry in enumerate(night.entries):
+        for number, entry in enumerate(validated.entries):
             group = designs.create_group(str(number))
             group["entry"] = json.dumps({key: value for key, value in asdict(entry).items() if key != "quantities"})
             put_quantities(group.create_group("quantities", track_order=True), entry.quantities)
 
-    night.files = {
+    validated.files = {
         "history": files.write(path, hdf5.build("night", fill)),
-        "json": output.write(folder(out) / "validation.json", json_text(night.as_json(), indent=1)),
-        "junit": output.write(folder(out) / "junit.xml", night.as_junit()),
+        "json": output.write(folder(out) / "validation.json", json_text(validated.as_json(), indent=1)),
+        "junit": output.write(folder(out) / "junit.xml", validated.as_junit()),
     }
-    night.notes += output.take_notes()
+    validated.notes += output.take_notes()
 
 
 def load(path: Path) -> ValidationRun:
     """Read a night."""
     with hdf5.reading(path, "night") as file:
-        night = ValidationRun(*(file.attrs[key] for key in ("time", "harness_version", "solver_version", "accuracy")))
+        validated = ValidationRun(
+            *(file.attrs[key] for key in ("time", "harness_version", "solver_version", "accuracy"))
+        )
         for group in file["designs"].values():
             plain = json.loads(group["entry"].asstr()[()])
             checks = [Verdict(**check) for check in plain.pop("checks")]
-            night.entries.append(Entry(**plain, checks=checks, quantities=get_quantities(group["quantities"])))
-    return night
+            validated.entries.append(Entry(**plain, checks=checks, quantities=get_quantities(group["quantities"])))
+    return validated
 
 
 def history(out: Path, most: int) -> tuple[list[ValidationRun], list[str]]:
@@ -199,5 +193,5 @@ def history(out: Path, most: int) -> tuple[list[ValidationRun], list[str]]:
         try:
             found.append(load(path))
         except hdf5.ForeignFile as error:
-            notes.append(f"a night is left out of the history: {error}")
+            notes.append(f"a validation run is left out of the history: {error}")
     return found, notes

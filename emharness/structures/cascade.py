@@ -16,9 +16,7 @@ from emharness.layout.model import Via
 from emharness.structures import shapes
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 
 
@@ -136,20 +134,12 @@ class Cascade(Filter):
             ]
             return {first: sum(float(tee.d_main) for tee in tees)}
         main, tip = self._main_width(dimensions, row, index), dimensions[f"w{last}"]
-        tee = discontinuities.tee(
-            stackup,
-            float(np.sqrt(np.prod(self._beside(dimensions, row, index)))),
-            dimensions[f"w{first}"],
-            f,
-            element.side == 2,
-        )
+        main_width = float(np.sqrt(np.prod(self._beside(dimensions, row, index))))
+        tee = discontinuities.tee(stackup, main_width, dimensions[f"w{first}"], f, element.side == 2)
         changes = dict.fromkeys(element.labels, 0.0)
         changes[first] += float(tee.d_branch) - main / 2
-        changes[last] -= (
-            shapes.via_length(stackup, tip, dimensions["d"])
-            if element.shorted
-            else discontinuities.open_end(stackup, tip)
-        )
+        via = shapes.via_length(stackup, tip, dimensions["d"]) if element.shorted else None
+        changes[last] -= discontinuities.open_end(stackup, tip) if via is None else via
         return changes
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
@@ -190,10 +180,5 @@ class Cascade(Filter):
 
     def frequency_of(self, label: str, angle: float) -> float:
         """The frequency at which a section is this long."""
-        return float(
-            angle
-            / (2 * np.pi)
-            * C0
-            / self.dimensions[f"l{label}"]
-            / np.sqrt(lines.static(self.stackup, self.dimensions[f"w{label}"])[1])
-        )
+        eps_eff = lines.static(self.stackup, self.dimensions[f"w{label}"])[1]
+        return float(angle / (2 * np.pi) * C0 / self.dimensions[f"l{label}"] / np.sqrt(eps_eff))

@@ -107,10 +107,8 @@ class Equivalent:
                 series /= 2
             # A series inductance is a short piece of each arm, less that piece's capacitance.
             extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(stackup, arm.w) for arm in arms)]
-            self._capacitor(
-                node,
-                shunt - sum(x * model.capacitance_per_metre(stackup, a.w) for x, a in zip(extras, arms, strict=True)),
-            )
+            in_lines = sum(x * model.capacitance_per_metre(stackup, a.w) for x, a in zip(extras, arms, strict=True))
+            self._capacitor(node, shunt - in_lines)
             return [_End(node, arm.setback, extra) for arm, extra in zip(arms, extras, strict=True)]
         return self._branching(node, arms)
 
@@ -170,11 +168,8 @@ class Equivalent:
         for low, high in pairwise(marks):
             present = sorted((run for run in runs if run.low < (low + high) / 2 < run.high), key=lambda run: run.across)
             gaps = [b.across - a.across - (a.w + b.w) / 2 for a, b in pairwise(present)]
-            breaks = [
-                0,
-                *(n + 1 for n, gap in enumerate(gaps) if not 0 < gap < _REACH * self._stackup.depth),
-                len(present),
-            ]
+            uncoupled = [n + 1 for n, gap in enumerate(gaps) if not 0 < gap < _REACH * self._stackup.depth]
+            breaks = [0, *uncoupled, len(present)]
             for first, last in pairwise(breaks if present else []):
                 group = present[first:last]
                 far = [run.nodes[1] if run.high - high < 3e-8 else self._net.node() for run in group]
@@ -204,17 +199,10 @@ class Equivalent:
         for a, b, part in network.parts:
             # The part is as inductive as a strip of its width across the bare board that it spans.
             way = complex(*b) - complex(*a)
-            covered = sum(
-                max(
-                    (
-                        arm.w / 2
-                        for arm in network.junctions[network.node(p)]
-                        if abs((arm.heading / way).real * abs(way)) < 0.1
-                    ),
-                    default=0.0,
-                )
-                for p in (a, b)
-            )
+            covered = 0.0
+            for arms in (network.junctions[network.node(end)] for end in (a, b)):
+                crossing = [arm.w for arm in arms if abs((arm.heading / way).real * abs(way)) < 0.1]
+                covered += max(crossing, default=0.0) / 2
             z, eps = lines.static(stackup, part.box[3 - part.axis] - part.box[1 - part.axis])
             own = 1 / (1 / (part.r or np.inf) + net.s * (part.c or 0))
             net.admittance(

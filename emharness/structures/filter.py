@@ -16,11 +16,7 @@ from emharness.network.observation import Observation
 from emharness.structures.base import spaced
 from emharness.structures.goal import FilterGoal, Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role, named
-from emharness.structures.protocols import (
-    StripNetwork,
-    Synthesised,
-    Tunable,
-)
+from emharness.structures.protocols import StripNetwork, Synthesised, Tunable
 from emharness.structures.tuning import polish
 from emharness.synthesis import ladder, transforms
 from emharness.synthesis.prototypes import Characteristic
@@ -151,11 +147,8 @@ class Filter(StripNetwork, Synthesised, Tunable):
             reach = 1 + min(0.06 + 2.2 * self.fraction, 0.35 + 0.8 * self.fraction)
             start, stop = centre * max(2 - reach, 0.2), centre * reach
         points = [point.f for point in spec.stopband] if spec else []
-        return Band(
-            float(f"{min([start, *(0.95 * f for f in points)]):.3g}"),
-            float(f"{max([stop, *(1.05 * f for f in points)]):.3g}"),
-            centre,
-        )
+        start, stop = min([start, *(0.95 * f for f in points)]), max([stop, *(1.05 * f for f in points)])
+        return Band(float(f"{start:.3g}"), float(f"{stop:.3g}"), centre)
 
     def dense_grid(self) -> Array:
         start, stop, at = self.band

@@ -82,10 +82,8 @@ class FilterGoal(Goal):
         stops = [(f, db) for f, db in stops if sweep[0] <= f <= sweep[1]]
         self.f = np.concatenate([aims, inside, [f for f, _ in stops], skirts])
         self._edges, self._inside = slice(0, len(aims)), slice(len(aims), len(aims) + len(inside))
-        self._stops, self._wanted = (
-            slice(self._inside.stop, self._inside.stop + len(stops)),
-            np.array([db for _, db in stops]),
-        )
+        self._stops = slice(self._inside.stop, self._inside.stop + len(stops))
+        self._wanted = np.array([db for _, db in stops])
         self._epsilon, self._ideal = spec.epsilon, ideal(inside)
         flat = spec.response == "butterworth"
         self._ceiling = np.abs(self._ideal) + 0.1 * spec.epsilon if flat else np.full(len(inside), 0.95 * spec.epsilon)
@@ -107,11 +105,8 @@ class FilterGoal(Goal):
     @staticmethod
     def _stop_span(spec: Spec, f: float) -> Array:
         """An elliptic filter must hold its attenuation between its zeros too."""
-        return (
-            np.geomspace(1, 1.45, 20)
-            if spec.response == "elliptic" and f == min(p.f for p in spec.stopband)
-            else np.ones(1)
-        )
+        starts_stop_band = spec.response == "elliptic" and f == min(p.f for p in spec.stopband)
+        return np.geomspace(1, 1.45, 20) if starts_stop_band else np.ones(1)
 
     def errors(self, s: Array) -> Array:
         k = filters.mismatch(s)

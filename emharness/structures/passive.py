@@ -15,11 +15,7 @@ from emharness.measurement_plan import Band
 from emharness.network.observation import Observation
 from emharness.structures.goal import EDGE_ALLOWANCE, Demand, Goal, PassiveGoal
 from emharness.structures.parameter import Dimensions, Parameter, Role, named
-from emharness.structures.protocols import (
-    StripNetwork,
-    Synthesised,
-    Tunable,
-)
+from emharness.structures.protocols import StripNetwork, Synthesised, Tunable
 
 _MATCHED_DB = 15.0  # the return loss, and isolation, that bound the bandwidth
 _BALANCE_DB = 0.3

@@ -32,13 +32,9 @@ PARAMETERS = {
 
 def breadth(shape: str, dimensions: Dimensions) -> float:
     """The extent along x."""
-    return (
-        2 * dimensions["w"] + dimensions["a"]
-        if shape == "hairpin"
-        else dimensions["l"]
-        if shape == "open-loop"
-        else dimensions["w"]
-    )
+    if shape == "hairpin":
+        return 2 * dimensions["w"] + dimensions["a"]
+    return dimensions["l" if shape == "open-loop" else "w"]
 
 
 def open_ends(shape: str, dimensions: Dimensions) -> list[Point]:

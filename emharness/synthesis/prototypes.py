@@ -60,7 +60,8 @@ class Characteristic:
 
 def all_pole(response: str, order: int, epsilon: float) -> Characteristic:
     """Butterworth or Chebyshev."""
-    zeros = np.cos((2 * np.arange(1, order + 1) - 1) * np.pi / (2 * order)) * (response == "chebyshev")
+    angles = (2 * np.arange(1, order + 1) - 1) * np.pi / (2 * order)
+    zeros = np.cos(angles) if response == "chebyshev" else np.zeros(order)
     return Characteristic(epsilon, tuple(np.round(zeros, 15).tolist()))
 
 

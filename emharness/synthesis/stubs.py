@@ -85,10 +85,8 @@ def highpass(stubs: int, theta_c: float, epsilon: float) -> tuple[list[float], l
         total = np.eye(2, dtype=complex)
         for index, y in enumerate(unfold(half)):
             if index % 2:
-                step = [
-                    [np.cos(2 * theta), 1j * np.sin(2 * theta) / y],
-                    [1j * y * np.sin(2 * theta), np.cos(2 * theta)],
-                ]
+                cos, sin = np.cos(2 * theta), np.sin(2 * theta)
+                step = [[cos, 1j * sin / y], [1j * y * sin, cos]]
             else:
                 step = [[one, 0 * one], [-1j * y / np.tan(theta), one]]
             total = total @ np.moveaxis(np.array(step), -1, 0)

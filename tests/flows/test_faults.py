@@ -142,7 +142,7 @@ def test_a_damaged_cache_entry_is_recomputed(tmp_path, damage):
     if damage == "cut":
         path.write_bytes(path.read_bytes()[:900])
     elif damage == "zeroed":
-        path.write_bytes(path.read_bytes()[:2048] + bytes(512) + path.read_bytes()[2560:])
+        path.write_bytes(path.read_bytes()[:512] + bytes(512) + path.read_bytes()[1024:])
     else:
         with h5py.File(path, "r+") as file:
             file["samples"][0, 9] += 1e-9

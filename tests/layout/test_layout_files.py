@@ -121,7 +121,10 @@ def test_dxf_copper_that_cannot_be_read_is_refused_and_text_is_named(tmp_path):
     space.add_text("rev A")
     document.saveas(tmp_path / "a.dxf")
     assert "1 TEXT" in imported(tmp_path / "a.dxf").notes[0]
-    for add, words in ((space.add_region, "REGION"), (lambda: space.add_blockref("gone", (0, 0)), "(?i)block")):
+    for add, words in (
+        (lambda: setattr(space.add_region(), "sab", b"ACIS BinaryFile"), "REGION"),
+        (lambda: space.add_blockref("gone", (0, 0)), "(?i)block"),
+    ):
         add()
         document.saveas(tmp_path / "a.dxf")
         with pytest.raises(emharness.InputError, match=words):

@@ -65,7 +65,7 @@ def _kicad(drawn: Layout, name: str) -> str:
     ground, opening = len(layout.ports) + 1, layout.copper.envelope.buffer(_MASK_MARGIN, join_style="mitre")
     numbers = ", ".join(str(n) for n in range(1, ground + bool(layout.vias)))
     lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
-    lines += [f'(net_tie_pad_groups "{numbers}")'] * ("," in numbers)
+    lines += [f'(net_tie_pad_groups "{numbers}")'] if "," in numbers else []
     for kind, text, y, layer in (
         ("reference", "REF**", high + 1.5e-3, "F.SilkS"),
         ("value", name, low - 1.5e-3, "F.Fab"),
@@ -89,11 +89,8 @@ def _kicad(drawn: Layout, name: str) -> str:
             f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill '
             f'{via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))'
         )
-    return (
-        f"(footprint {json.dumps(name, ensure_ascii=False)} (version 20221018) (generator emharness)\n  "
-        + "\n  ".join(lines)
-        + "\n)\n"
-    )
+    head = f"(footprint {json.dumps(name, ensure_ascii=False)} (version 20221018) (generator emharness)"
+    return "\n  ".join([head, *lines]) + "\n)\n"
 
 
 def _dxf(layout: Layout) -> str:
@@ -111,11 +108,8 @@ def _dxf(layout: Layout) -> str:
     for via in layout.vias:
         space.add_circle(np.multiply(via.at, 1e3).tolist(), via.d * 500, dxfattribs={"layer": "VIAS"})
     for number, port in enumerate(layout.ports, 1):
-        space.add_text(
-            str(number),
-            height=port.width * 500,
-            dxfattribs={"layer": "PORTS", "insert": np.multiply(port.at, 1e3).tolist()},
-        )
+        attributes = {"layer": "PORTS", "insert": np.multiply(port.at, 1e3).tolist()}
+        space.add_text(str(number), height=port.width * 500, dxfattribs=attributes)
     text = io.StringIO()
     document.write(text)
     return text.getvalue()

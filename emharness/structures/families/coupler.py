@@ -12,9 +12,7 @@ from emharness.structures.design_checks import Choice
 from emharness.structures.goal import Demand, Goal, PassiveGoal
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.passive import FEED, Passive
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 
 

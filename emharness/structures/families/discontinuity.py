@@ -19,11 +19,7 @@ from emharness.network.response import Response
 from emharness.structures import shapes
 from emharness.structures.design_checks import Choice
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    CircuitModel,
-    Synthesis,
-    Synthesised,
-)
+from emharness.structures.protocols import CircuitModel, Synthesis, Synthesised
 from emharness.structures.strips import Strip
 
 Arm = tuple[Point, int, int, float, float]  # reference plane, axis, outward, width, and how far its own copper begins
@@ -73,10 +69,8 @@ class Gap(Discontinuity):
         return self.assemble([((way * dimensions["s"] / 2, 0.0), 0, way, dimensions["w"], 0.0) for way in (-1, 1)])
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
-        net, (series, shunt) = (
-            Netlist(f),
-            static_gap.capacitances(self.stackup.lossless(), dimensions["w"], dimensions["s"]),
-        )
+        net = Netlist(f)
+        series, shunt = static_gap.capacitances(self.stackup.lossless(), dimensions["w"], dimensions["s"])
         a, b = net.node(), net.node()
         for first, second, c in ((a, b, series), (a, GROUND, shunt), (b, GROUND, shunt)):
             net.admittance(first, second, net.s * c)
@@ -88,11 +82,8 @@ class Gap(Discontinuity):
         return {"cg": Value(-y[1, 0], "F"), "cp": Value(y[0, 0] + y[1, 0], "F")}
 
     def caveats(self) -> list[str]:
-        return model.outside(
-            "the static solution of a thin gap",
-            self.stackup,
-            t_s=(self.stackup.copper_thickness / self.dimensions["s"], 0, 0.2),
-        )
+        t_s = self.stackup.copper_thickness / self.dimensions["s"]
+        return model.outside("the static solution of a thin gap", self.stackup, t_s=(t_s, 0, 0.2))
 
 
 class OpenEnd(Discontinuity):
@@ -137,10 +128,8 @@ class OpenEnd(Discontinuity):
         )
 
     def caveats(self) -> list[str]:
-        ranges = {
-            "w_h": (self.dimensions["w"] / self.stackup.depth, 0.2, 100),
-            "er": (self.stackup.equivalent.er, 2, 50),
-        }
+        w_h = self.dimensions["w"] / self.stackup.depth
+        ranges = {"w_h": (w_h, 0.2, 100), "er": (self.stackup.equivalent.er, 2, 50)}
         return model.outside("Hammerstad's open-end model", self.stackup, **ranges)
 
 
@@ -195,11 +184,8 @@ class Bend(Discontinuity, Synthesised):
     def caveats(self) -> list[str]:
         u, er, shape = self.dimensions["w"] / self.stackup.depth, self.stackup.equivalent.er, self.options["shape"]
         if shape == "curved":
-            return model.outside(
-                "the plain-line model of a curve",
-                self.stackup,
-                radius_w=(self.dimensions["radius"] / self.dimensions["w"], 1.5, np.inf),
-            )
+            radius_w = self.dimensions["radius"] / self.dimensions["w"]
+            return model.outside("the plain-line model of a curve", self.stackup, radius_w=(radius_w, 1.5, np.inf))
         if shape == "square":
             return model.outside("Garg and Bahl's bend model", self.stackup, w_h=(u, 0.1, 5), er=(er, 2.5, 15))
         # The authors state 0.2 for the least w/h, but under 1 the full wave has far less of both L and C.
@@ -239,10 +225,8 @@ class Tee(Discontinuity, Synthesised):
     kind = "tee"
 
     def declare(self) -> list[Parameter]:
-        return [
-            Parameter("w", Role.WIDTH, "width of the main line"),
-            Parameter("w2", Role.WIDTH, "width of the branch"),
-        ]
+        branch = Parameter("w2", Role.WIDTH, "width of the branch")
+        return [Parameter("w", Role.WIDTH, "width of the main line"), branch]
 
     def draw(self, dimensions: Dimensions) -> Layout:
         w, w2 = dimensions["w"], dimensions["w2"]
@@ -256,10 +240,8 @@ class Tee(Discontinuity, Synthesised):
         s = response.renormalised(z.real)[0]
         # An odd wave on the main line sees a short at its plane; a short at the branch's plane blocks the main line.
         blocking = s[1, 0] / (s[1, 0] * s[2, 2] - s[2, 0] * s[1, 2])
-        return {
-            "d_main": Value(np.angle(s[1, 0] - s[0, 0]) / (2 * gamma[0].imag), "m"),
-            "d_branch": Value(-np.angle(-blocking) / (2 * gamma[2].imag), "m"),
-        }
+        d_main = np.angle(s[1, 0] - s[0, 0]) / (2 * gamma[0].imag)
+        return {"d_main": Value(d_main, "m"), "d_branch": Value(-np.angle(-blocking) / (2 * gamma[2].imag), "m")}
 
     def synthesise(self) -> Synthesis:
         (z1, eps), (z2, _) = (
@@ -308,9 +290,6 @@ class ViaToGround(Discontinuity, Synthesised):
 
     def caveats(self) -> list[str]:
         height = self.stackup.depth / lines.wavelength(self.stackup, self.dimensions["w"], self.band.at)
-        ranges = {
-            "h_wavelength": (height, 0, 0.03),
-            "w_h": (self.dimensions["w"] / self.stackup.depth, 1, 2.2),
-            "d_h": (self.dimensions["d"] / self.stackup.depth, 0.2, 1.5),
-        }
+        w_h, d_h = (self.dimensions[name] / self.stackup.depth for name in ("w", "d"))
+        ranges = {"h_wavelength": (height, 0, 0.03), "w_h": (w_h, 1, 2.2), "d_h": (d_h, 0.2, 1.5)}
         return model.outside("Goldfarb and Pucel's via model", self.stackup, **ranges)

@@ -9,9 +9,7 @@ from emharness.extract.values import Value, Values
 from emharness.network.observation import Observation
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.passive import FEED, Passive
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 from emharness.structures.tuning import polish
 
@@ -28,16 +26,10 @@ class ReactiveDivider(Passive):
 
     def synthesise(self) -> Synthesis:
         dimensions = self.sized(w=np.sqrt(2) * self.z0)
-        values = {
-            "z_arm": Value(np.sqrt(2) * self.z0, "ohm"),
-            "quarter_wave": Value(self.quarter(dimensions["w"]), "m"),
-        }
-        dimensions = (
-            dimensions
-            | {"l": self.quarter(dimensions["w"]) + self.tee(dimensions["w"], dimensions["w0"])[0]}
-            | self.more(dimensions)
-            | self.given
-        )
+        quarter = self.quarter(dimensions["w"])
+        values = {"z_arm": Value(np.sqrt(2) * self.z0, "ohm"), "quarter_wave": Value(quarter, "m")}
+        length = self.quarter(dimensions["w"]) + self.tee(dimensions["w"], dimensions["w0"])[0]
+        dimensions = dimensions | {"l": length} | self.more(dimensions) | self.given
         return Synthesis(polish(self, dimensions, [name for name in ("w", "l") if name not in self.given]), values)
 
     def more(self, dimensions: Dimensions) -> Dimensions:
@@ -48,13 +40,8 @@ class ReactiveDivider(Passive):
         net = Strips()
         net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
         for way in (1, -1):
-            net.feed(
-                net.path([(0, 0), (0, way * dimensions["l"])], dimensions["w"]),
-                way * 1j,
-                dimensions["w0"],
-                self.lead(dimensions),
-                self.z0,
-            )
+            end = net.path([(0, 0), (0, way * dimensions["l"])], dimensions["w"])
+            net.feed(end, way * 1j, dimensions["w0"], self.lead(dimensions), self.z0)
         return net
 
     def ideal(self, f: Array) -> Array | None:
@@ -76,11 +63,8 @@ class Wilkinson(ReactiveDivider):
         return [*super().declare(), space, Parameter("wr", Role.WIDTH, "resistor width"), *self.parts]
 
     def more(self, dimensions: Dimensions) -> Dimensions:
-        return {
-            "s": min(1.5 * self.stackup.depth, self.quarter(dimensions["w"]) / 12),
-            "wr": min(dimensions["w"], dimensions["w0"]),
-            "r": 2 * self.z0,
-        }
+        gap = min(1.5 * self.stackup.depth, self.quarter(dimensions["w"]) / 12)
+        return {"s": gap, "wr": min(dimensions["w"], dimensions["w0"]), "r": 2 * self.z0}
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
@@ -91,13 +75,8 @@ class Wilkinson(ReactiveDivider):
         net.path([(0, 0), (fork, 0)], 2 * y + dimensions["w"])
         for way in (1, -1):
             net.joins.append(((fork, 0), (fork, way * y)))
-            net.feed(
-                net.path([(fork, way * y), (x, way * y)], dimensions["w"], True),
-                way * 1j,
-                dimensions["w0"],
-                self.lead(dimensions),
-                self.z0,
-            )
+            end = net.path([(fork, way * y), (x, way * y)], dimensions["w"], True)
+            net.feed(end, way * 1j, dimensions["w0"], self.lead(dimensions), self.z0)
         net.bridge((x, -y), (x, y), dimensions["wr"], r=dimensions["r"])
         return net
 

@@ -15,9 +15,7 @@ from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strip, Strips
 from emharness.structures.tuning import circuit_response, polish
 from emharness.synthesis import inverters
@@ -86,12 +84,8 @@ class DualMode(Filter):
         dimensions, f = self.dimensions, 1e9
         meanders = {"half-meander": 4, "meander": 8}.get(str(self.options["shape"]), 0)
         for _ in range(4):
-            f *= lines.wavelength(self.stackup, dimensions["w"], f) / (
-                4 * dimensions["l"]
-                + 2 * dimensions.get("e", 0)
-                + meanders * dimensions.get("a", 0)
-                - 1.7 * dimensions.get("radius", 0)
-            )
+            loop = 4 * dimensions["l"] + 2 * dimensions.get("e", 0) + meanders * dimensions.get("a", 0)
+            f *= lines.wavelength(self.stackup, dimensions["w"], f) / (loop - 1.7 * dimensions.get("radius", 0))
         return f
 
     def usual_band(self) -> Band:
@@ -113,11 +107,8 @@ class DualMode(Filter):
         return dimensions | {"l": quarter - longer.get(str(shape), 0), "t": quarter / 2}
 
     def synthesise(self) -> Synthesis:
-        stackup, (k,), qe = (
-            self.stackup,
-            inverters.couplings(self.g, self.fraction),
-            inverters.external_q(self.g, self.fraction),
-        )
+        stackup = self.stackup
+        (k,), qe = inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
         fine, notch = max(self.spec.min_feature, stackup.depth / 3), self.options["perturbation"] == "notch"
         w0 = self.width("w0", self.z0, self.centre)
         w = self.given.get("w", w0 if notch else fine)
@@ -136,10 +127,8 @@ class DualMode(Filter):
         trials = (dimensions | feed | {"l": side} | self.given for feed in feeds for side in sides)
         starts = [{name: trial[name] for name in self.parameters} for trial in trials]
         starts.sort(key=lambda sizes: float(np.sum(goal.rough_errors(circuit_response(self, sizes, goal.f)) ** 2)))
-        return Synthesis(
-            polish(self, starts[0], free),
-            self.prototype_values() | {"k": Value(k), "qe": Value(qe), "c_patch": Value(needed, "F")},
-        )
+        values = {"k": Value(k), "qe": Value(qe), "c_patch": Value(needed, "F")}
+        return Synthesis(polish(self, starts[0], free), self.prototype_values() | values)
 
     def _patch(self, p: float, w: float) -> float:
         """Capacitance of a square of side p, less that of the corner which it covers."""
@@ -154,21 +143,15 @@ class DualMode(Filter):
 
     def _feed_place(self, dimensions: Dimensions) -> float:
         """Along a near side from the near corner: an eighth of the loop, so that the feeds are a quarter wave apart."""
-        return (
-            dimensions.get("t")
-            or (dimensions["l"] + (dimensions["a"] - dimensions["w"] if self.options["shape"] == "half-meander" else 0))
-            / 2
-        )
+        meander = dimensions["a"] - dimensions["w"] if self.options["shape"] == "half-meander" else 0
+        return dimensions.get("t") or (dimensions["l"] + meander) / 2
 
     def _side(self, dimensions: Dimensions, length: float, at: float, inward: int, meandered: bool) -> list[Point]:
         start = dimensions.get("radius", 0.0)
         if not meandered:
             return [(start, at), (length - start, at)]
-        left, right, deep = (
-            (length - dimensions["b"]) / 2,
-            (length + dimensions["b"]) / 2,
-            at + inward * dimensions["a"],
-        )
+        left, right = (length - dimensions["b"]) / 2, (length + dimensions["b"]) / 2
+        deep = at + inward * dimensions["a"]
         return [(0, at), (left, at), (left, deep), (right, deep), (right, at), (length, at)]
 
     def _loop(self, net: Strips, dimensions: Dimensions) -> Point:
@@ -182,10 +165,8 @@ class DualMode(Filter):
                 net.path(points, dimensions["w"], points is near or "meander" in shape)
             if self.options["stubs"]:
                 foot = sizes[1 - axis] - dimensions.get("a", 0)
-                net.path(
-                    turn([(sizes[axis] / 2, foot), (sizes[axis] / 2, foot + dimensions["w"] / 2 + dimensions["ls"])]),
-                    dimensions["w"],
-                )
+                tip = foot + dimensions["w"] / 2 + dimensions["ls"]
+                net.path(turn([(sizes[axis] / 2, foot), (sizes[axis] / 2, tip)]), dimensions["w"])
         if shape != "ring":
             return sizes
         r, far_corner = dimensions["radius"], (dimensions["l"] - dimensions["radius"] * (1 - np.sqrt(0.5)),) * 2
@@ -211,17 +192,11 @@ class DualMode(Filter):
             net.notches.append(((x, y), shapely.box(x + w / 2 - p, y + w / 2 - p, x + w, y + w), lost))
         out, middle = -(w + dimensions["wa"]) / 2 - dimensions["s"], self._feed_place(dimensions)
         for way, turn in ((-1 + 0j, _swapped), (-1j, list)):
-            net.path(
-                turn([(middle - dimensions["la"] / 2, out), (middle + dimensions["la"] / 2, out)]),
-                dimensions["wa"],
-                True,
-            )
+            arm = [(middle - dimensions["la"] / 2, out), (middle + dimensions["la"] / 2, out)]
+            net.path(turn(arm), dimensions["wa"], True)
             start, knee = turn([(middle, out), (middle, out - dimensions["wa"] / 2 - dimensions["l1"])])
-            net.strips.append(
-                Strip(
-                    start, knee, dimensions["w1"], taper=dimensions["w0"] if self.options["feed"] == "tapered" else None
-                )
-            )
+            taper = dimensions["w0"] if self.options["feed"] == "tapered" else None
+            net.strips.append(Strip(start, knee, dimensions["w1"], taper=taper))
             net.feed(knee, way, dimensions["w0"], self.lead, self.z0)
         return net
 

@@ -12,11 +12,7 @@ from emharness.structures import shapes
 from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
-from emharness.structures.protocols import (
-    CurveRequest,
-    Synthesis,
-    companion,
-)
+from emharness.structures.protocols import CurveRequest, Synthesis, companion
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
@@ -79,10 +75,8 @@ class EndCoupled(Filter):
         for i, name in enumerate(named(self.parameters, Role.GAP)):
             dimensions[name] = dimensions.get(name) or self._gap_for(name, w, cg[i])
         dimensions["c"] = max(cg[0] - static_gap.capacitances(self.stackup.lossless(), w, dimensions["s1"])[0], 1e-15)
-        cp = [
-            static_gap.capacitances(self.stackup.lossless(), w, dimensions[f"s{folded(i, n + 1)}"])[1]
-            for i in range(n + 1)
-        ]
+        gaps = [dimensions[f"s{folded(i, n + 1)}"] for i in range(n + 1)]
+        cp = [static_gap.capacitances(self.stackup.lossless(), w, gap)[1] for gap in gaps]
         for i in range((n + 1) // 2):
             dimensions[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - omega * (cp[i] + cp[i + 1]) / y0)
         return Synthesis(dimensions, values | series("cp", cp, "F"))
@@ -95,11 +89,9 @@ class EndCoupled(Filter):
             net.gaps.append(((x, 0), (start, 0), dimensions["w"]))
             if "c" in dimensions and i in (0, n):
                 net.bridge((x, 0), (start, 0), dimensions["w"] / 2, c=dimensions["c"])
-            x = (
-                net.path([(start, 0), (start + dimensions[f"l{folded(i, n)}"], 0)], dimensions["w"])[0]
-                if i < n
-                else start
-            )
+            x = start
+            if i < n:
+                x, _ = net.path([(start, 0), (start + dimensions[f"l{folded(i, n)}"], 0)], dimensions["w"])
         net.feed((x, 0), 1, dimensions["w"], self.lead, self.z0)
         return net
 

@@ -8,9 +8,7 @@ from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.passive import FEED, Passive
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strip, Strips
 
 
@@ -47,10 +45,8 @@ class BranchLine(Hybrid):
     def synthesise(self) -> Synthesis:
         dimensions = self.sized(w1=self.z0 / np.sqrt(2), w2=self.z0)
         dimensions["l1"] = self.quarter(dimensions["w1"]) + 2 * self.tee(dimensions["w1"], dimensions["w2"])[0]
-        dimensions["l2"] = (
-            self.quarter(dimensions["w2"])
-            + 2 * self.tee(float(np.sqrt(dimensions["w0"] * dimensions["w1"])), dimensions["w2"])[1]
-        )
+        main_width = float(np.sqrt(dimensions["w0"] * dimensions["w1"]))
+        dimensions["l2"] = self.quarter(dimensions["w2"]) + 2 * self.tee(main_width, dimensions["w2"])[1]
         values = {f"quarter_wave_{n}": Value(self.quarter(dimensions[f"w{n}"]), "m") for n in (1, 2)}
         return Synthesis(dimensions, {"z1": Value(self.z0 / np.sqrt(2), "ohm"), "z2": Value(self.z0, "ohm")} | values)
 
@@ -83,10 +79,8 @@ class RatRace(Hybrid):
         lost = 8 * self.tee(dimensions["w"], dimensions["w0"])[0] + (
             2 * dimensions["w"] if self.options["shape"] == "square" else 0
         )
-        values = {
-            "z_ring": Value(np.sqrt(2) * self.z0, "ohm"),
-            "perimeter": Value(6 * self.quarter(dimensions["w"]), "m"),
-        }
+        perimeter = 6 * self.quarter(dimensions["w"])
+        values = {"z_ring": Value(np.sqrt(2) * self.z0, "ohm"), "perimeter": Value(perimeter, "m")}
         return Synthesis(self.recentred(dimensions | {"l": self.quarter(dimensions["w"]) + lost / 6}), values)
 
     def network(self, dimensions: Dimensions) -> Strips:
@@ -110,13 +104,8 @@ class RatRace(Hybrid):
         for at, way in zip(taps, ways, strict=True):  # all four leads are equally long; the slanted two turn upwards
             knee = complex(*at) + way * (dimensions["w"] + dimensions["w0"])
             net.path([at, (knee.real, knee.imag)], dimensions["w0"])
-            net.feed(
-                (knee.real, knee.imag),
-                1j if way.imag > 0.1 else round(way.real),
-                dimensions["w0"],
-                self.lead(dimensions),
-                self.z0,
-            )
+            heading = 1j if way.imag > 0.1 else round(way.real)
+            net.feed((knee.real, knee.imag), heading, dimensions["w0"], self.lead(dimensions), self.z0)
         return net
 
     def ideal(self, f: Array) -> Array:

@@ -12,9 +12,7 @@ from emharness.structures import shapes
 from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 from emharness.structures.tuning import minimise
 from emharness.synthesis import inverters
@@ -48,11 +46,8 @@ class Interdigital(Filter):
 
     def natural_frequency(self) -> float:
         middle = (self.order + 1) // 2
-        return shapes.natural_frequency(
-            self.stackup,
-            "quarter-wave",
-            {"w": self.dimensions[f"w{middle}"], "l": self.dimensions[f"l{middle}"], "d": self.dimensions["d"]},
-        )
+        sizes = {"w": self.dimensions[f"w{middle}"], "l": self.dimensions[f"l{middle}"], "d": self.dimensions["d"]}
+        return shapes.natural_frequency(self.stackup, "quarter-wave", sizes)
 
     def _cross_section(self, dimensions: Dimensions) -> CrossSection:
         n = self.order

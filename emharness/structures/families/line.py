@@ -19,13 +19,7 @@ from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.design_checks import Choice
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    CircuitModel,
-    Synthesis,
-    Synthesised,
-    Traced,
-    Traces,
-)
+from emharness.structures.protocols import CircuitModel, Synthesis, Synthesised, Traced, Traces
 
 _DB_PER_NEPER = 20 / np.log(10)
 
@@ -57,16 +51,12 @@ class Uniform(CircuitModel, Synthesised, Traced):
 
     def quantities(self, observation: Observation) -> Values:
         at = self.band.at
-        return {
-            name: Value(float(np.interp(at, observation.response.f, y)), unit)
-            for name, (y, unit) in self.traces(observation).items()
-        }
+        f, traces = observation.response.f, self.traces(observation)
+        return {name: Value(float(np.interp(at, f, y)), unit) for name, (y, unit) in traces.items()}
 
     def predicted(self, dimensions: Dimensions) -> Values:
-        return {
-            name: Value(float(y[0]), unit)
-            for name, (y, unit) in self.predicted_traces(dimensions, np.array([self.band.at])).items()
-        }
+        traces = self.predicted_traces(dimensions, np.array([self.band.at]))
+        return {name: Value(float(y[0]), unit) for name, (y, unit) in traces.items()}
 
 
 class Line(Uniform):
@@ -156,9 +146,6 @@ class CoupledLines(Uniform):
             return ["options.z_even and z_odd are not met, because dimensions.w or s is given"]
         if stackup.lid or stackup.copper_thickness or dimensions["w"] != dimensions["w2"]:
             return []
-        ranges = {
-            "w_h": (dimensions["w"] / stackup.depth, 0.1, 10),
-            "s_h": (dimensions["s"] / stackup.depth, 0.1, 10),
-            "er": (stackup.equivalent.er, 1, 18),
-        }
+        w_h, s_h = dimensions["w"] / stackup.depth, dimensions["s"] / stackup.depth
+        ranges = {"w_h": (w_h, 0.1, 10), "s_h": (s_h, 0.1, 10), "er": (stackup.equivalent.er, 1, 18)}
         return discontinuities.outside("Kirschning and Jansen's model", stackup, **ranges)

@@ -10,9 +10,7 @@ from emharness.errors import InputError
 from emharness.extract.values import Value
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.passive import FEED, Passive
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 
 _LOAD = Parameter("w_load", Role.WIDTH, "width of the load's line")
@@ -47,21 +45,16 @@ class Transformer(Match):
         fringe = sum(
             max(0.0, 1 - dimensions[other] / dimensions["w"]) for other in ("w0", "w_load")
         ) * discontinuities.open_end(self.stackup, dimensions["w"])
+        quarter = self.quarter(dimensions["w"])
         return Synthesis(
-            dimensions | {"l": self.quarter(dimensions["w"]) - fringe},
-            {"z": Value(z, "ohm"), "quarter_wave": Value(self.quarter(dimensions["w"]), "m")},
+            dimensions | {"l": quarter - fringe}, {"z": Value(z, "ohm"), "quarter_wave": Value(quarter, "m")}
         )
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
         net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
-        net.feed(
-            net.path([(0, 0), (dimensions["l"], 0)], dimensions["w"]),
-            1,
-            dimensions["w_load"],
-            self.lead(dimensions),
-            self.z_load,
-        )
+        end = net.path([(0, 0), (dimensions["l"], 0)], dimensions["w"])
+        net.feed(end, 1, dimensions["w_load"], self.lead(dimensions), self.z_load)
         return net
 
     def ideal(self, f: Array) -> Array:
@@ -93,22 +86,15 @@ class StubMatch(Match):
         dimensions["ls"] = max(
             stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.stackup, w), self.spec.min_feature
         )
-        return Synthesis(
-            dimensions,
-            {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")},
-        )
+        values = {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")}
+        return Synthesis(dimensions, values)
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
         net.feed((0, 0), -1, dimensions["w0"], self.lead(dimensions), self.z0)
         net.path([(0, 0), (0, dimensions["w0"] / 2 + dimensions["ls"])], dimensions["w0"])
-        net.feed(
-            net.path([(0, 0), (dimensions["l"], 0)], dimensions["w0"]),
-            1,
-            dimensions["w_load"],
-            self.lead(dimensions),
-            self.z_load,
-        )
+        end = net.path([(0, 0), (dimensions["l"], 0)], dimensions["w0"])
+        net.feed(end, 1, dimensions["w_load"], self.lead(dimensions), self.z_load)
         return net
 
     def ideal(self, f: Array) -> Array:

@@ -10,9 +10,7 @@ from emharness.errors import InputError
 from emharness.extract.values import Value, series
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, numbered
-from emharness.structures.protocols import (
-    Synthesis,
-)
+from emharness.structures.protocols import Synthesis
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
@@ -42,18 +40,14 @@ class ParallelCoupled(Filter):
         if self.design.spec is None:
             return Synthesis({"cut": 0.0, "w0": lines.width_for(self.stackup, self.z0)})
         f0, j = self.centre, inverters.inverters(self.g, self.fraction)
-        dimensions, values = (
-            {"w0": self.width("w0", self.z0, f0), "cut": 0.0} | self.given,
-            self.prototype_values() | series("j", j, ""),
-        )
+        dimensions = {"w0": self.width("w0", self.z0, f0), "cut": 0.0} | self.given
+        values = self.prototype_values() | series("j", j, "")
         for n in range(1, self.order // 2 + 2):
             even, odd = inverters.even_odd(j[n - 1], self.z0)
             if not {f"w{n}", f"s{n}"} <= dimensions.keys():
                 try:
-                    dimensions = (
-                        dict(zip((f"w{n}", f"s{n}"), lines.pair_for(self.stackup, even, odd, f0), strict=True))
-                        | dimensions
-                    )
+                    width, gap = lines.pair_for(self.stackup, even, odd, f0)
+                    dimensions = {f"w{n}": width, f"s{n}": gap} | dimensions
                 except InputError:
                     raise self.too_fine(f"s{n}") from None
             pair = lines.pair(self.stackup, dimensions[f"w{n}"], dimensions[f"s{n}"], f0)
@@ -61,11 +55,8 @@ class ParallelCoupled(Filter):
             dimensions[f"l{n}"] = (
                 quarter - discontinuities.open_end(self.stackup, dimensions[f"w{n}"]) + dimensions["cut"]
             )
-            values |= {
-                f"z_even_{n}": Value(even, "ohm"),
-                f"z_odd_{n}": Value(odd, "ohm"),
-                f"quarter_wave_{n}": Value(quarter, "m"),
-            }
+            values |= {f"z_even_{n}": Value(even, "ohm"), f"z_odd_{n}": Value(odd, "ohm")}
+            values[f"quarter_wave_{n}"] = Value(quarter, "m")
         return Synthesis(self.polished(dimensions), values)
 
     def network(self, dimensions: Dimensions) -> Strips:

@@ -24,12 +24,7 @@ from emharness.structures.base import Structure
 from emharness.structures.design_checks import Choice
 from emharness.structures.equivalent import Equivalent
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    StripNetwork,
-    Synthesis,
-    Synthesised,
-    companion,
-)
+from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised, companion
 from emharness.structures.strips import Strips
 
 _SHAPE = Choice("straight", "the resonator; `polygon` takes it from `[layout]`", (*shapes.PARAMETERS, "polygon"))
@@ -140,11 +135,8 @@ def tuned_length(structure: Structure, shape: str, dimensions: Dimensions, f0: f
         raise InputError(
             f"no {shape} resonator of these widths fits at {f0 / 1e9:g} GHz; a thinner substrate would help"
         )
-    own = {
-        name: dimensions[name]
-        for name in (p.name for p in (*shapes.PARAMETERS[shape], shapes.LOAD))
-        if name in dimensions
-    } | {"l": length}
+    names = [parameter.name for parameter in (*shapes.PARAMETERS[shape], shapes.LOAD)]
+    own = {name: dimensions[name] for name in names if name in dimensions} | {"l": length}
     lone = Resonator(companion(structure.design, "resonator", own, f0, shape=shape, loaded="c" in own))
     for _ in range(4):
         length *= lone.predicted_with(**own | {"l": length}).get("f0", Value(f0)).value / f0
@@ -177,11 +169,8 @@ class ResonatorPair(Resonator):
 
     def declare(self) -> list[Parameter]:
         offset = Parameter("offset", Role.DISTANCE, "shift of the second along the gap", may_be_zero=True)
-        second = (
-            []
-            if self.shape == "polygon"
-            else [Parameter("l2", Role.LENGTH, "`l` of the second resonator, if it differs")]
-        )
+        other_length = Parameter("l2", Role.LENGTH, "`l` of the second resonator, if it differs")
+        second = [] if self.shape == "polygon" else [other_length]
         return [*super().declare(), Parameter("s", Role.GAP, "gap between them"), offset, *second]
 
     def usual(self) -> Dimensions:
@@ -192,12 +181,10 @@ class ResonatorPair(Resonator):
     ) -> tuple[tuple[int, int], Point]:
         """Mirror and shift of the second resonator, from the extents of both along y."""
         s, offset, ((low, high), (low2, high2)) = dimensions["s"], dimensions["offset"], spans
+        turned = (dimensions.get("l", high) + dimensions.get("l2", high2)) / 2
         placements = {
             "aligned": ((-1, 1), (2 * breadth + s, offset)),
-            "alternating": (
-                (-1, -1),
-                (2 * breadth + s, (dimensions.get("l", high) + dimensions.get("l2", high2)) / 2 + offset),
-            ),
+            "alternating": ((-1, -1), (2 * breadth + s, turned + offset)),
             "facing": ((1, -1), (offset, high + high2 + s)),
             "back": ((1, -1), (offset, low + low2 - s)),
         }
@@ -206,13 +193,8 @@ class ResonatorPair(Resonator):
     def network(self, dimensions: Dimensions) -> Strips:
         sizes = [dimensions, dimensions | {"l": dimensions["l2"]}]
         first, second = (shapes.resonator(self.shape, one) for one in sizes)
-        spans = [
-            (
-                -0.75 * dimensions.get("d", 0),
-                one["l"] + (dimensions["w"] + 1.75 * dimensions["d"] if "c" in dimensions else 0),
-            )
-            for one in sizes
-        ]
+        load = dimensions["w"] + 1.75 * dimensions["d"] if "c" in dimensions else 0
+        spans = [(-0.75 * dimensions.get("d", 0), one["l"] + load) for one in sizes]
         scale, shift = self._placement(dimensions, sum(shapes.breadth(self.shape, one) for one in sizes) / 2, spans)
         net = Strips().add(first).add(second, scale, shift)
         if self.options["orientation"] == "facing" and not dimensions["offset"] and "c" not in dimensions:
@@ -232,12 +214,8 @@ class ResonatorPair(Resonator):
     def quantities(self, observation: Observation) -> Values:
         lower, upper = resonance.strongest(list(observation.poles), 2, *self.band[:2])
         k, mean = resonance.coupling(lower, upper)
-        return {
-            "k": Value(k),
-            "f0": Value(mean, "Hz"),
-            "f_lower": Value(lower.f, "Hz"),
-            "f_upper": Value(upper.f, "Hz"),
-        }
+        modes = {"f_lower": Value(lower.f, "Hz"), "f_upper": Value(upper.f, "Hz")}
+        return {"k": Value(k), "f0": Value(mean, "Hz")} | modes
 
 
 class FedResonator(Resonator):
@@ -274,13 +252,8 @@ class FedResonator(Resonator):
             net.feed((dimensions["w"] / 2, y), -1, dimensions["w0"], dimensions["w"] / 2 + self.stackup.depth, 50.0)
         else:
             x = -dimensions["s"] - dimensions["wc"] / 2
-            net.feed(
-                net.path([(x, dimensions["l"] - dimensions["lc"]), (x, dimensions["l"])], dimensions["wc"], True),
-                -1,
-                dimensions["w0"],
-                dimensions["wc"] / 2 + self.stackup.depth,
-                50.0,
-            )
+            top = net.path([(x, dimensions["l"] - dimensions["lc"]), (x, dimensions["l"])], dimensions["wc"], True)
+            net.feed(top, -1, dimensions["w0"], dimensions["wc"] / 2 + self.stackup.depth, 50.0)
         return net
 
     def draw_polygon(self, dimensions: Dimensions) -> Layout:

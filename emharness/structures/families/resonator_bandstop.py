@@ -15,13 +15,7 @@ from emharness.structures.design_checks import Choice
 from emharness.structures.families.tapped import outermost_root
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
-from emharness.structures.protocols import (
-    CurveRequest,
-    StripNetwork,
-    Synthesis,
-    Synthesised,
-    companion,
-)
+from emharness.structures.protocols import CurveRequest, StripNetwork, Synthesis, Synthesised, companion
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
@@ -39,11 +33,8 @@ _COMMON = [
 
 def _beside(net: Strips, shape: str, dimensions: Dimensions, x: float, side: int) -> None:
     """A resonator whose coupled part is centred on x."""
-    y, half, w = (
-        side * (dimensions["w0"] / 2 + dimensions["s"] + dimensions["w"] / 2),
-        dimensions["lh"] / 2,
-        dimensions["w"],
-    )
+    half, w = dimensions["lh"] / 2, dimensions["w"]
+    y = side * (dimensions["w0"] / 2 + dimensions["s"] + w / 2)
     corners = [x + half - w / 2] + ([x - half + w / 2] if shape == "hairpin" else [])
     net.path([(corners[1] if shape == "hairpin" else x - half, y), (corners[0], y)], w, True)
     for corner in corners:
@@ -73,22 +64,16 @@ class BandstopResonator(StripNetwork, Synthesised):
     choices = _SHAPE
 
     def declare(self) -> list[Parameter]:
-        return [
-            *_COMMON,
-            Parameter("lv", Role.LENGTH, "length of the free arm beyond the coupled part"),
-            Parameter("s", Role.GAP, "gap"),
-        ]
+        free_arm = Parameter("lv", Role.LENGTH, "length of the free arm beyond the coupled part")
+        return [*_COMMON, free_arm, Parameter("s", Role.GAP, "gap")]
 
     def synthesise(self) -> Synthesis:
         at = self.design.frequency.at
         return Synthesis(_first_sizes(self, str(self.options["shape"]), at) if at else {})
 
     def usual_band(self) -> Band:
-        length = (
-            self.dimensions["lh"]
-            + self.dimensions["lv"] * (2 if self.options["shape"] == "hairpin" else 1)
-            - self.dimensions["w"] / 2
-        )
+        arms = 2 if self.options["shape"] == "hairpin" else 1
+        length = self.dimensions["lh"] + self.dimensions["lv"] * arms - self.dimensions["w"] / 2
         f = float(f"{shapes.natural_frequency(self.stackup, 'straight', {'w': self.dimensions['w'], 'l': length}):.2g}")
         return Band(0.75 * f, 1.3 * f, f)
 
@@ -132,11 +117,8 @@ class ResonatorBandstop(Filter):
         )
 
     def synthesise(self) -> Synthesis:
-        f0, slopes, arms = (
-            self.centre,
-            inverters.bandstop_slopes(self.g, self.fraction),
-            2 if self.options["shape"] == "hairpin" else 1,
-        )
+        f0, slopes = self.centre, inverters.bandstop_slopes(self.g, self.fraction)
+        arms = 2 if self.options["shape"] == "hairpin" else 1
         dimensions = _first_sizes(self, str(self.options["shape"]), f0)
         single, half_wave = self._single(dimensions), lines.wavelength(self.stackup, dimensions["w"], f0) / 2
         f = f0 * np.linspace(0.75, 1.3, 301)

@@ -13,11 +13,7 @@ from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
 from emharness.structures.parameter import Dimensions, Parameter, Role
-from emharness.structures.protocols import (
-    StripNetwork,
-    Synthesis,
-    Synthesised,
-)
+from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised
 from emharness.structures.strips import Strip, Strips
 
 
@@ -40,12 +36,8 @@ class RingResonator(StripNetwork, Synthesised):
         size = Parameter("radius", Role.LENGTH, "radius of the centre line")
         if not self.round:
             size = Parameter("l", Role.LENGTH, "side of the centre line")
-        return [
-            Parameter("w", Role.WIDTH, "strip width"),
-            size,
-            Parameter("s", Role.GAP, "feed gap"),
-            Parameter("w0", Role.WIDTH, "feed width"),
-        ]
+        feed = [Parameter("s", Role.GAP, "feed gap"), Parameter("w0", Role.WIDTH, "feed width")]
+        return [Parameter("w", Role.WIDTH, "strip width"), size, *feed]
 
     def synthesise(self) -> Synthesis:
         w0, at = lines.width_for(self.stackup, 50), self.design.frequency.at
@@ -74,12 +66,8 @@ class RingResonator(StripNetwork, Synthesised):
             k = 2 * np.pi / lines.wavelength(self.stackup, dimensions["w"], f)
             return float(jvp(n, k * a) * yvp(n, k * b) - jvp(n, k * b) * yvp(n, k * a))
 
-        roots = (
-            find_root(
-                partial(determinant, n=n), 0.8 * self._line_model(dimensions, n), 1.2 * self._line_model(dimensions, n)
-            )
-            for n in (1, 2, 3)
-        )
+        guesses = {n: self._line_model(dimensions, n) for n in (1, 2, 3)}
+        roots = (find_root(partial(determinant, n=n), 0.8 * f, 1.2 * f) for n, f in guesses.items())
         return [root for root in roots if root]
 
     def usual_band(self) -> Band:

@@ -66,12 +66,8 @@ class StubBandpass(Commensurate):
     def sections(self) -> tuple[Sections, Values]:
         n, opened, quarter = self.order, self.options["stubs"] == "open", np.pi / 2
         if self.equal_loads:
-            found, values = self.row(
-                stubs.bandpass_narrow(self.g, self.fraction, opened),
-                [1.0] * (n - 1),
-                2 * quarter if opened else quarter,
-                quarter,
-            )
+            admittances = stubs.bandpass_narrow(self.g, self.fraction, opened)
+            found, values = self.row(admittances, [1.0] * (n - 1), 2 * quarter if opened else quarter, quarter)
             return found, self.prototype_values() | values
         if n < 3:
             raise InputError('spec.order must be at least 3 for options.method = "wide"')

@@ -17,11 +17,7 @@ from emharness.structures.design_checks import Choice
 from emharness.structures.families.resonator import FedResonator, ResonatorPair, tuned_length
 from emharness.structures.filter import Filter
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
-from emharness.structures.protocols import (
-    CurveRequest,
-    Synthesis,
-    companion,
-)
+from emharness.structures.protocols import CurveRequest, Synthesis, companion
 from emharness.structures.strips import Strips
 from emharness.synthesis import inverters
 
@@ -72,11 +68,8 @@ class Tapped(Filter):
         w = self.given.get("w") or max(
             shrink * min(lines.width_for(self.stackup, 1.2 * self.z0), wavelength / 45), self.spec.min_feature
         )
-        return {
-            "w": w,
-            "a": shrink * min(2 * max(w, 0.8 * self.stackup.depth), wavelength / 24),
-            "d": shapes.via_diameter(self.stackup, w),
-        }
+        spacing = shrink * min(2 * max(w, 0.8 * self.stackup.depth), wavelength / 24)
+        return {"w": w, "a": spacing, "d": shapes.via_diameter(self.stackup, w)}
 
     def _pair(self, one: Dimensions) -> ResonatorPair:
         sizes = one | {"s": self.stackup.depth, "l2": one["l"], "offset": 0.0}
@@ -139,10 +132,8 @@ class Tapped(Filter):
             shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)
         ]
         dimensions |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
-        return Synthesis(
-            self.polished(dimensions),
-            self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(dimensions, qe),
-        )
+        values = self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(dimensions, qe)
+        return Synthesis(self.polished(dimensions), values)
 
     def textbook(self, dimensions: Dimensions, qe: float) -> Values:
         """Closed-form values of this family."""
@@ -212,11 +203,8 @@ class Combline(Tapped):
 
     def proportions(self, shrink: float) -> Dimensions:
         dimensions = super().proportions(shrink)
-        return dimensions | {
-            "c": inverters.combline(
-                1 / lines.impedance(self.stackup, dimensions["w"], self.centre), self.theta, self.centre
-            )[1]
-        }
+        admittance = 1 / lines.impedance(self.stackup, dimensions["w"], self.centre)
+        return dimensions | {"c": inverters.combline(admittance, self.theta, self.centre)[1]}
 
     def textbook(self, dimensions: Dimensions, qe: float) -> Values:
         z = lines.impedance(self.stackup, dimensions["w"], self.centre)
