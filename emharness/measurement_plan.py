@@ -19,6 +19,8 @@ class MeasurementPlan:
     `precise_ports` asks for longer feeds and a tighter stopping rule, where the answer is a small difference from a
     plain line. `plain_line` says that the copper is just more of its feeds' line. `refinement` multiplies every mesh's
     resolution. `ring_time` is roughly how many seconds the structure rings, and serves only to estimate the cost.
+    `measures_radiation` says that the radiated power is itself an answer, which needs distant absorbers.
+    `near_absorbers` keeps them just outside the near field, which is cheap and good enough for a draft.
     """
 
     band: Band
@@ -26,3 +28,5 @@ class MeasurementPlan:
     plain_line: bool = False
     refinement: float = 1.0
     ring_time: float = 0.0
+    measures_radiation: bool = False
+    near_absorbers: bool = False

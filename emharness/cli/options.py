@@ -29,7 +29,7 @@ Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Solver runs at a time. [default: the cores]")
 ]
 AccuracyOption = Annotated[
-    Accuracy, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or three and an error bar.")
+    Accuracy, typer.Option("--accuracy", case_sensitive=False, help="One mesh, or two and an error bar.")
 ]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as dimensions.s=0.2.")

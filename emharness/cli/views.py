@@ -28,7 +28,7 @@ def result(terminal: Terminal, found: Result) -> None:
     terminal.say(f"{found.name}: {found.accuracy} accuracy, {_cost(found.solver_runs, found.cache_hits)}\n")
     terminal.table(tables.quantities(found.quantities))
     if found.s_change is not None:
-        terminal.say(f"largest change in S on the last mesh: {found.s_change:.2g}")
+        terminal.say(f"largest change in S between the two meshes: {found.s_change:.2g}")
     terminal.closing(found.warnings, found.files)
 
 

@@ -1,31 +1,35 @@
-"""One value and its error bar from a sequence of three meshes.
+"""The error bar of a value that was extrapolated from two meshes.
 
-The mesher's errors fall as the square of the cell size, except at corners and slanted edges, where they fall more
-slowly, and whole numbers of cells add scatter. So the order is not estimated from three points: the limit is taken for
-order 2, and the bar is sized to reach the limit for orders 1.3 to 2.5. scripts/study measures how well that holds.
+The order of the error varies between structures, and is least at slanted edges and vias. So the bar is a multiple of
+the step that the extrapolation took. Two meshes can also agree by chance, and both miss
+what no refinement changes, such as an absorber's echo; so each kind of quantity has a floor. scripts/study tests both
+against independent solutions.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from emharness.extract.extrapolation import REMAINING
 
-import numpy as np
-
-
-class Estimate(NamedTuple):
-    """A value, its mesh error, and whether the sequence converged regularly."""
-
-    value: float
-    error: float
-    regular: bool
+FREQUENCY_FLOOR = 6e-4  # the share by which the whole frequency axis may be off
+_ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
+_FLOOR_BY_UNIT = {"ohm": 0.001, "F": 0.01, "H": 0.01, "m": 0.01, "s": 0.005}
+_FLOOR_BY_NAME = {"bandwidth": 0.01, "k": 0.003, "qe": 0.01, "q": 0.025, "eps": 0.001}  # by the name's first word
 
 
-def estimate(resolutions: Sequence[float], values: Sequence[float], extrapolate: bool = True) -> Estimate:
-    """Richardson extrapolation where the steps shrink as they should; else the finest value, with a wider bar."""
-    size, v = 1 / np.array(resolutions), np.array(values)
-    steps, expected = np.diff(v), np.diff(size**2)
-    slope, limit = np.polyfit(size**2, v, 1, w=1 / size)
-    scatter = float(np.abs(v - limit - slope * size**2).max())
-    regular = bool(steps[0] * steps[1] > 0 and 1 / 2 < (steps[1] / expected[1]) / (steps[0] / expected[0]) < 2)
-    if regular and extrapolate:
-        return Estimate(float(limit), float(abs(limit - v[-1]) + 2 * scatter), True)
-    return Estimate(float(v[-1]), float(max(1.5 * np.ptp(v), 2 * abs(limit - v[-1]))), regular)
+def extrapolated(coarse: float, fine: float) -> float:
+    """Richardson's limit for a cell size that was halved."""
+    return fine + REMAINING * (fine - coarse)
+
+
+def bar_in_steps(along_grid: bool) -> float:
+    """The bar over the extrapolation's step. `along_grid` says that the copper has no slanted edge and no via."""
+    return _ALONG_GRID if along_grid else _OFF_GRID
+
+
+def mesh_error(coarse: float, fine: float, value: float, along_grid: bool) -> float:
+    """How far an extrapolated `value` may be off."""
+    step = max(abs(value - fine), REMAINING * abs(fine - coarse))
+    return bar_in_steps(along_grid) * step
+
+
+def floor(name: str, value: float, unit: str) -> float:
+    """The least error of a quantity, apart from that of the frequency axis."""
+    return abs(value) * _FLOOR_BY_NAME.get(name.partition("_")[0], _FLOOR_BY_UNIT.get(unit, 0.0))

@@ -14,8 +14,8 @@ from emharness.solver.scene import Scene
 from emharness.structures.base import Structure
 from emharness.structures.protocols import Tunable
 
-# Each level shares meshes with the one before, so that moving up wastes nothing.
-RESOLUTIONS = {"draft": (1.0,), "standard": (0.72, 1.0, 1.4), "fine": (1.0, 1.4, 2.0)}
+# A pair of meshes, the second with every cell of the first halved, gives the error and most of its removal.
+RESOLUTIONS = {"draft": (1.0,), "standard": (0.75, 1.5), "fine": (1.0, 2.0)}
 _INTRICATE = 5000  # vertices
 
 
@@ -42,8 +42,10 @@ class Plan:
         return max(loads)
 
 
-def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -> Mesh:
-    """One mesh of a structure."""
+def mesh_of(
+    structure: Structure, resolution: float, like: Mesh | None = None, coarser: Mesh | None = None, draft: bool = False
+) -> Mesh:
+    """One mesh of a structure. See `build` for `like` and `coarser`."""
     stackup, measurement = structure.stackup, structure.measurement_plan()
     band = measurement.band
     if band.stop > stackup.highest_frequency:
@@ -51,9 +53,11 @@ def mesh_of(structure: Structure, resolution: float, like: Mesh | None = None) -
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.
     x0, y0, x1, y1 = structure.layout.copper.bounds
     least = C0 / np.sqrt(stackup.er_max) / max(6 * np.hypot(x1 - x0, y1 - y0), 30 * stackup.depth)
-    measurement = replace(measurement, band=band._replace(stop=max(band.stop, float(f"{least:.1g}"))))
+    measurement = replace(
+        measurement, near_absorbers=draft, band=band._replace(stop=max(band.stop, float(f"{least:.1g}")))
+    )
     resolution *= measurement.refinement
-    return build(structure.layout, stackup, structure.design.enclosure, measurement, resolution, like)
+    return build(structure.layout, stackup, structure.design.enclosure, measurement, resolution, like, coarser)
 
 
 def make(structure: Structure, accuracy: str, like: Mesh | None = None, resolutions: tuple[float, ...] = ()) -> Plan:
@@ -63,7 +67,9 @@ def make(structure: Structure, accuracy: str, like: Mesh | None = None, resoluti
     layout, stackup = structure.layout, structure.stackup
     if not (layout.ports or layout.probes):
         raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")
-    meshes = [mesh_of(structure, resolution, like) for resolution in (resolutions or RESOLUTIONS[accuracy])[::-1]][::-1]
+    meshes: list[Mesh] = []
+    for resolution in resolutions or RESOLUTIONS[accuracy]:
+        meshes.append(mesh_of(structure, resolution, like, meshes[-1] if meshes else None, accuracy == "draft"))
     experiments = [prepare(mesh, stackup, layout.centre) for mesh in meshes]
     twinned = meshes[0].plan.plain_line and stackup.lossy and len(layout.ports) == 2
     twins = [prepare(mesh, stackup.lossless()) if twinned else None for mesh in meshes]

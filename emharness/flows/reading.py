@@ -1,21 +1,27 @@
-"""From solver runs to observations, and from a sequence of meshes to values with error bars."""
+"""From solver runs to observations, and from a pair of meshes to values with error bars."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from emharness.constants import Array
 from emharness.errors import SolverError
-from emharness.extract import convergence, deembedding, port_errors, resonance
+from emharness.extract import convergence, deembedding, extrapolation, port_errors, resonance
+from emharness.extract.extrapolation import Shift
 from emharness.extract.values import Values, align
 from emharness.flows.plan import Plan
 from emharness.flows.session import Batch
 from emharness.network.observation import Observation
 from emharness.network.response import Response
+from emharness.network.sampling import sampled
 from emharness.solver.experiment import Experiment
 from emharness.store.results import Quantities, Quantity
 from emharness.structures.base import Structure
 
 _LOSSES = ("loss_db", "insertion_loss_db", "q_unloaded")
-_METAL_LOSS = 0.05  # the copper model lies this far under Wheeler's rule on every mesh, so no sequence shows it
+_METAL_LOSS = 0.05  # the copper model lies this far under Wheeler's rule on every mesh, so no refinement shows it
 _CHUNK = 4000  # frequencies calibrated at a time, which bounds the memory
 
 
@@ -43,47 +49,125 @@ def observe(
     return Observation(response, lossless=lossless), np.concatenate(misfits)
 
 
+@dataclass(frozen=True)
+class Reader:
+    """The best observation that a plan's runs give, at any frequencies: its one mesh's, or the limit of its two.
+
+    `shift` and `share` are as in `extrapolation.limit`.
+    """
+
+    plan: Plan
+    batch: Batch
+    shift: Shift = extrapolation.NO_SHIFT
+    share: float = extrapolation.REMAINING
+
+    def response(self, f: Array, lossless: bool = False) -> Response:
+        """The network, or that of its twin on a lossless board."""
+        chosen = [e for e in (self.plan.twins if lossless else self.plan.experiments) if e]
+        meshes = [partial(_response, experiment, self.batch) for experiment in chosen]
+        return extrapolation.limit(meshes[0], meshes[1], self.shift, f, self.share) if len(meshes) > 1 else meshes[0](f)
+
+    def observation(self, f: Array) -> Observation:
+        """Both networks."""
+        lossless = sampled(partial(self.response, lossless=True), f) if self.plan.twins[-1] else None
+        return Observation(sampled(self.response, f), lossless=lossless)
+
+
+def _response(experiment: Experiment, batch: Batch, f: Array) -> Response:
+    return observe(experiment, None, batch, f)[0].response
+
+
+def best_values(plan: Plan, batch: Batch, looks: list[Observation], levels: list[Values]) -> tuple[Values, Reader]:
+    """The quantities of the limit of two meshes, given each mesh's observation and quantities.
+
+    Where there is a network, they are read from the very network that is exported.
+    """
+    structure, (coarse, fine), reader = plan.structure, levels, Reader(plan, batch)
+    if not looks[-1].network:
+        limits = {name: convergence.extrapolated(coarse.get(name, v).value, v.value) for name, v in fine.items()}
+        return {name: value._replace(value=limits[name]) for name, value in fine.items()}, reader
+    if not structure.measurement_plan().precise_ports:  # a line or a discontinuity has no features to follow
+        reader = replace(reader, shift=extrapolation.find_shift(*(look.response for look in looks)))
+    with suppress(SolverError):
+        values = structure.quantities(reader.observation(looks[-1].response.f))
+        if len(values) <= max(len(fine), len(structure_values(structure, looks[0]))):
+            return values, reader
+    # A resonance that the shift did not catch would leave a ghost, so the finer response is only moved.
+    reader = replace(reader, share=0.0)
+    return structure.quantities(reader.observation(looks[-1].response.f)), reader
+
+
+def _detuned(observation: Observation, factor: float) -> Observation:
+    network = observation.network and replace(observation.network, f=observation.network.f * factor)
+    lossless = observation.lossless and replace(observation.lossless, f=observation.lossless.f * factor)
+    poles = tuple(pole._replace(s=pole.s * factor) for pole in observation.poles)
+    return replace(observation, network=network, lossless=lossless, poles=poles)
+
+
 def variants(plan: Plan, batch: Batch, observation: Observation, misfit: Array, f: Array) -> list[list[Observation]]:
-    """The finest observation as the earlier extrapolation had it, and as errors at the ports could have left it."""
+    """The finest observation as other errors could have left it, in groups of one cause each.
+
+    They are an earlier end of the ring-down, the frequency axis, the calibration, and stray waves.
+    """
     early = observe(plan.experiments[-1], plan.twins[-1], batch, f, early=True)[0]
-    groups = [[early], [port_errors.miscalibrated(observation, phase * misfit) for phase in (1, 1j)]]
+    detuning = convergence.FREQUENCY_FLOOR * (1 if _along_grid(plan) else 2)
+    groups = [[early], [_detuned(observation, 1 + detuning)]]
+    groups.append([port_errors.miscalibrated(observation, phase * misfit) for phase in (1, 1j)])
     if observation.network:
         leak = port_errors.stray(plan.experiments[-1], observation.network)
         groups.append([port_errors.leaking(observation, phase * leak) for phase in (1, 1j)])
     return groups
 
 
-def read(structure: Structure, observation: Observation, reference: Values) -> Values:
-    """The quantities of an observation, with zeros named as in `reference`; none if it shows no such thing."""
+def error_band(reader: Reader, best: Response, port_error: Array) -> Array:
+    """How far each entry of the extrapolated S may be off: by the mesh, the frequency axis and the ports."""
+    finest = sampled(partial(_response, reader.plan.experiments[-1], reader.batch), best.f)
+    mesh = convergence.bar_in_steps(_along_grid(reader.plan)) * np.abs(best.s - finest.s)
+    slope = np.gradient(best.s, np.log(best.f), axis=0) if len(best.f) > 1 else 0.0
+    return np.sqrt(mesh**2 + np.abs(convergence.FREQUENCY_FLOOR * slope) ** 2 + port_error[:, None, None] ** 2)
+
+
+def _along_grid(plan: Plan) -> bool:
+    model = plan.experiments[-1].stage.model
+    return not (model.posts or model.raster.slanted.any())
+
+
+def structure_values(structure: Structure, observation: Observation) -> Values:
+    """The quantities of an observation; none if it shows no such thing."""
     try:
-        return align(reference, structure.quantities(observation))[0]
+        return structure.quantities(observation)
     except SolverError:
         return {}
 
 
-def with_error_bars(
-    plan: Plan, levels: list[Values], uncertainties: list[list[Values]]
-) -> tuple[Quantities, list[str]]:
-    """The quantities of a sequence of meshes, and warnings.
+def read(structure: Structure, observation: Observation, reference: Values) -> Values:
+    """The same, with zeros named as in `reference`."""
+    return align(reference, structure_values(structure, observation))[0]
 
-    Each group of `uncertainties` is one independent source of error.
+
+def with_error_bars(
+    plan: Plan, best: Values, levels: list[Values], uncertainties: list[list[Values]]
+) -> tuple[Quantities, list[str]]:
+    """The best values with their error bars, and warnings. All values are named as the best are.
+
+    Each group of `uncertainties` is the finer mesh's values under one independent source of error.
     """
-    resolutions = [experiment.mesh.resolution for experiment in plan.experiments]
-    quantities, irregular, unsteady = {}, [], []
-    for name, (value, unit, resolution) in levels[-1].items():
-        sequence = [level[name].value for level in levels if name in level]
-        others = [max((abs(v[name].value - value) for v in group if name in v), default=0.0) for group in uncertainties]
-        if len(sequence) < len(levels):
+    quantities, unsteady, (coarse, fine) = {}, [], levels
+    for name, (value, unit, resolution) in best.items():
+        errors = [resolution, convergence.floor(name, value, unit)]
+        if name in coarse and name in fine:
+            errors.append(convergence.mesh_error(coarse[name].value, fine[name].value, value, _along_grid(plan)))
+        else:
             unsteady.append(name)
-            found = convergence.Estimate(value, max(2 * float(np.ptp(sequence)), 0.05 * abs(value)), True)
-        else:  # a level in decibels bends too sharply near a null to be extrapolated
-            found = convergence.estimate(resolutions, sequence, unit != "dB")
-        metal = _METAL_LOSS * value if plan.structure.stackup.conductivity and name in _LOSSES else 0.0
-        floor = float(np.linalg.norm([*others, resolution, metal]))
-        if not found.regular and found.error > max(floor, 0.002 * abs(value), 0.05 * (unit == "dB")):
-            irregular.append(name)
-        quantities[name] = Quantity(float(found.value), unit, float(np.hypot(found.error, floor)))
-    notes = [f"irregular mesh convergence, so the error bar is widened: {', '.join(irregular)}"] * bool(irregular)
-    return quantities, notes + [f"not seen on every mesh, so the error bar is a guess: {', '.join(unsteady)}"] * bool(
-        unsteady
-    )
+            errors.append(0.05 * abs(value))
+        for group in uncertainties if name in fine else ():
+            errors.append(max((abs(v[name].value - fine[name].value) for v in group if name in v), default=0.0))
+        if plan.structure.stackup.conductivity and name in _LOSSES:
+            errors.append(_METAL_LOSS * value)
+        quantities[name] = Quantity(float(value), unit, float(np.linalg.norm(errors)))
+    # A ripple's shallow dip comes and goes with the least change, and nothing depends on it.
+    doubtful = [name for name in unsteady if not name.startswith("reflection_zero")]
+    if not doubtful:
+        return quantities, []
+    remedy = "" if plan.accuracy == "fine" else "; --accuracy fine may settle it"
+    return quantities, [f"not seen on both meshes, so the error bar is a guess: {', '.join(doubtful)}{remedy}"]

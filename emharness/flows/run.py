@@ -17,8 +17,8 @@ from emharness.flows import plan as planning
 from emharness.flows import reading
 from emharness.flows.measurement import measured, measured_values
 from emharness.flows.plan import Plan
+from emharness.flows.reading import Reader
 from emharness.flows.session import Batch, Session
-from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
 from emharness.solver.experiment import Experiment
@@ -37,6 +37,8 @@ from emharness.store.results import (
 from emharness.structures.base import Structure
 from emharness.structures.protocols import CircuitModel, Synthesised, Traced
 from emharness.structures.registry import build_structure
+
+_STRAY = 0.01  # an error in S from which the user should know that the board itself radiates into its ports
 
 
 def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantities, Values]:
@@ -109,6 +111,11 @@ def _with_log(cause: Exception, log: str) -> SolverError:
 
 def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     """The result of a plan whose scenes have been submitted."""
+    return read_out(plan, batch, session)[0]
+
+
+def read_out(plan: Plan, batch: Batch, session: Session) -> tuple[Result, Reader]:
+    """The same, and what gives its network at other frequencies."""
     structure, dense = plan.structure, plan.structure.dense_grid()
     result, predicted = _predictions(structure)
     try:
@@ -126,15 +133,16 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     except (SolverError, np.linalg.LinAlgError) as error:
         raise _with_log(error, "\n".join(batch(scene).stats["log"] for scene in plan.scenes)) from None
     levels = [reading.read(structure, look, finest) for look, _ in looks[:-1]] + [finest]
-    result.quantities = as_quantities(finest)
+    result.quantities, reader = as_quantities(finest), Reader(plan, batch)
     if len(levels) > 1:
+        best, reader = reading.best_values(plan, batch, [look for look, _ in looks], levels)
+        levels = [align(best, values)[0] for values in levels]
         groups = reading.variants(plan, batch, observation, misfit, dense)
-        variants = [[reading.read(structure, variant, finest) for variant in group] for group in groups]
-        result.quantities, notes = reading.with_error_bars(plan, levels, variants)
+        variants = [[reading.read(structure, variant, best) for variant in group] for group in groups]
+        result.quantities, notes = reading.with_error_bars(plan, best, levels, variants)
         result.warnings += notes
-        result.s_change = (
-            float(np.abs(observation.network.s - looks[-2][0].response.s).max()) if observation.network else None
-        )
+        if observation.network:
+            result.s_change = float(np.abs(observation.network.s - looks[0][0].response.s).max())
     result.quantities, single = _beside(result.quantities, predicted, "circuit")
     for name, zero in single.items():
         what = name.rpartition("_")[0].replace("_", " ")
@@ -144,7 +152,7 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
             result.quantities, measured_values(structure, result.responses["measurement"]), "measured"
         )
     if observation.network:
-        _add_network(result, plan, batch, misfit)
+        _add_network(result, reader, misfit)
     result.levels = [
         _mesh_result(e, batch, values, structure.layout.centre)
         for e, values in zip(plan.experiments, levels, strict=True)
@@ -156,24 +164,27 @@ def finish(plan: Plan, batch: Batch, session: Session) -> Result:
     result.timings = {key: sum(s[key] for s in stats) for key in ("seconds", "stepping_seconds")}
     result.timings["cell_updates"] = float(sum(s["cells"] * s["steps"] for s in stats))
     result.timings["extraction_seconds"] = time.perf_counter() - began
-    return result
+    return result, reader
 
 
-def _add_network(result: Result, plan: Plan, batch: Batch, misfit: Array) -> None:
+def _add_network(result: Result, reader: Reader, misfit: Array) -> None:
+    plan = reader.plan
     structure, f = plan.structure, _frequencies(plan.structure)
-    finest, twin = plan.experiments[-1], plan.twins[-1]
-    response = sampled(lambda some: reading.observe(finest, None, batch, some)[0].response, f)
-    lossless = sampled(lambda some: reading.observe(twin, None, batch, some)[0].response, f) if twin else None
-    observation = Observation(response, lossless=lossless)
+    observation = reader.observation(f)
     result.responses = {"full_wave": observation.response} | result.responses
+    if len(plan.experiments) > 1:
+        result.s_error = reading.error_band(reader, observation.response, np.interp(f, structure.dense_grid(), misfit))
     if isinstance(structure, Traced):
         predicted = structure.predicted_traces(structure.dimensions, f)
         result.traces = {
             name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(observation).items()
         }
-    if misfit.max() > 0.01:
+    if misfit.max() > _STRAY:
         where = structure.dense_grid()[np.argmax(misfit)] / 1e9
-        result.warnings.append(f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz")
+        result.warnings.append(
+            f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz; "
+            "a thinner substrate or an enclosure would lessen them"
+        )
 
 
 def _field_map(structure: Structure, f: float, session: Session) -> tuple[FieldMap, Batch]:

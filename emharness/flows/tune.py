@@ -18,7 +18,7 @@ from emharness.design.schema import Check, Design
 from emharness.errors import InputError
 from emharness.flows import curve as curving
 from emharness.flows import plan as planning
-from emharness.flows import reading, run
+from emharness.flows import run
 from emharness.flows.mapping import Surrogate
 from emharness.flows.session import Session
 from emharness.flows.tuning_outcome import Step, Tuning, sensitivities
@@ -224,8 +224,8 @@ class Tuner:
         """
         structure = build_structure(self.template.with_dimensions(dimensions))
         plan = planning.make(structure, accuracy, self._mesh if accuracy != self.accuracy else None)
-        batch = self.session.submit(plan.scenes)
-        self._results.append(result := run.finish(plan, batch, self.session))
+        result, reader = run.read_out(plan, self.session.submit(plan.scenes), self.session)
+        self._results.append(result)
         if accuracy == "draft":
             self._mesh = plan.experiments[0].mesh
         if dimensions not in self._layouts:
@@ -234,7 +234,7 @@ class Tuner:
         worst = max((demand.violation(values), demand.quantity) for demand in self.goal.demands)
         self.steps.append(Step(self._layouts.index(dimensions) + 1, accuracy, dimensions, result.quantities, *worst))
         self.on_step(self.steps[-1])
-        return reading.observe(plan.experiments[-1], None, batch, self.goal.f)[0].response.s
+        return reader.response(self.goal.f).s
 
     def _on_grid(self, dimensions: Dimensions) -> Dimensions:
         """Lengths on the manufacturing grid, and parts to three digits. What the user has fixed stays exact."""

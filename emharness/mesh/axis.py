@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,6 +55,24 @@ class Sizing:
         return self.zones[(least < most.min()) | (np.arange(len(most)) == most.argmin())]
 
 
+class Division(NamedTuple):
+    """The `lines` that divide an axis between its `fixed` ones.
+
+    Each interval has `counts` cells, which is `surplus` more than the sizing asked for, because cells come whole.
+    """
+
+    lines: Array
+    fixed: Array
+    counts: tuple[int, ...]
+    surplus: Array
+
+    def doubled_surplus(self, fixed: Array) -> Array:
+        """The surplus that halves this division's cells, for each interval between a finer mesh's fixed lines."""
+        mine = np.clip(np.searchsorted(self.fixed, (fixed[1:] + fixed[:-1]) / 2) - 1, 0, len(self.counts) - 1)
+        share = np.diff(fixed) / np.diff(self.fixed)[mine]
+        return np.where((share > 0.5) & (share < 2), 2 * self.surplus[mine], 0.0)
+
+
 def _settle(lines: Array, sizes: Array, weights: Array) -> tuple[Array, Array]:
     """Merge and spread lines so that none crowds another. Also returns the line that each input went to."""
     owner = np.arange(len(lines))
@@ -75,15 +94,23 @@ def _settle(lines: Array, sizes: Array, weights: Array) -> tuple[Array, Array]:
     return lines, owner
 
 
-def fill(fixed: Array, sizing: Sizing, counts: Sequence[int] | None = None) -> tuple[Array, tuple[int, ...]]:
-    """Lines between the fixed ones, and how many cells each interval got. `counts` are kept while they still suit."""
+def fill(
+    fixed: Array, sizing: Sizing, counts: Sequence[int] | None = None, coarser: Division | None = None
+) -> Division:
+    """Lines between the fixed ones. `counts` are kept while they still suit.
+
+    `coarser` is the same axis at half the resolution. Its rounding is repeated, so that every cell is halved and the
+    difference between the two meshes shows their error, not the luck of whole numbers.
+    """
     spread = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
     samples = [a + (b - a) * spread for a, b in pairwise(fixed)]
     needs = []
     for x in samples:
         density = 1 / sizing(x)
         needs.append(np.append(0, np.cumsum(np.diff(x) * (density[1:] + density[:-1]) / 2)))
-    chosen = tuple(max(1, int(np.ceil(round(need[-1], 6) - 0.35))) for need in needs)
+    asked = np.round([need[-1] for need in needs], 6)
+    whole = np.round(asked + coarser.doubled_surplus(fixed)) if coarser else np.ceil(asked - 0.35)
+    chosen = tuple(max(1, int(count)) for count in whole)
     if (
         counts
         and len(counts) == len(chosen)
@@ -93,12 +120,17 @@ def fill(fixed: Array, sizing: Sizing, counts: Sequence[int] | None = None) -> t
     if sum(chosen) > limits.CELLS // 100:
         raise InputError(f"one axis needs {sum(chosen)} cells, far over the limit; check the sizes and the frequency")
     parts = [np.interp(np.arange(n) / n * need[-1], need, x) for n, need, x in zip(chosen, needs, samples, strict=True)]
-    return np.append(np.concatenate(parts), fixed[-1]), chosen
+    return Division(np.append(np.concatenate(parts), fixed[-1]), fixed, chosen, chosen - asked)
 
 
 def place(
-    marks: Sequence[Mark], ends: tuple[float, float], sizing: Sizing, dz: float, counts: Sequence[int] | None = None
-) -> tuple[Array, tuple[int, ...]]:
+    marks: Sequence[Mark],
+    ends: tuple[float, float],
+    sizing: Sizing,
+    dz: float,
+    counts: Sequence[int] | None = None,
+    coarser: Division | None = None,
+) -> Division:
     """Lines from end to end, with one an overhang inside each copper edge."""
     marks = [mark for mark in marks if ends[0] - mark.size < mark.at < ends[1] + mark.size]
     at, metal = np.array([m.at for m in marks]), np.array([m.metal for m in marks], int)
@@ -108,13 +140,14 @@ def place(
     wanted = np.clip(at + metal * overhang(sizes[:-2], dz), *ends)
     fixed, owner = _settle(np.append(wanted, ends), sizes, weights)
     fixed[[0, -1]] = ends
-    lines, counts = fill(fixed, sizing, counts)
+    first = fill(fixed, sizing, counts, coarser)
+    lines, counts = first.lines, first.counts
     # The overhang depends on the cell that was in fact laid across each edge; settle once more on that.
     index = np.append(0, np.cumsum(counts))[owner[:-2]]
     across = np.abs(lines[np.clip(index - metal, 0, len(lines) - 1)] - lines[index])
     wanted = np.clip(at + metal * overhang(np.clip(across, 0.6 * sizes[:-2], None), dz), *ends)
     again, _ = _settle(np.append(wanted, ends), sizes, weights)
     if len(again) != len(fixed):
-        return lines, counts
+        return first
     again[[0, -1]] = ends
     return fill(again, sizing, counts)

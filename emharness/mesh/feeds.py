@@ -14,9 +14,8 @@ from emharness.errors import InputError
 from emharness.layout.model import TOUCH, Layout, Point, Port, mm
 from emharness.measurement_plan import MeasurementPlan
 
-_CLEARANCE = 5.0  # substrate heights from the source to the reference plane, where the source's near field has died
-_PRECISE, _LONGEST = 12.0, 20.0
-_RADIATES = 0.11  # substrate height in radians of free space, from which a source's radiation matters more
+_SHORTEST, _LONG, _PRECISE = 5.0, 9.0, 12.0  # substrate heights from the source to the reference plane
+_RADIATES = 0.06  # substrate height in radians of free space, from which a source's radiation asks for the long feed
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
 
 
@@ -39,16 +38,13 @@ class Feed:
         return self.port.strip(self.port.at[self.port.axis], self.end)
 
 
-def clearance(plan: MeasurementPlan, stackup: Stackup, resolution: float) -> float:
-    """The length of line that keeps a source's near field, and on a thick open board its radiation, off the device.
-
-    It grows with the resolution, so that a sequence of meshes shows what is left of them.
+def clearance(plan: MeasurementPlan, stackup: Stackup) -> float:
+    """The length of line that keeps a source's near field off the device. On a board that radiates it is a fixed
+    number of heights, so that the sweep cannot change what the device and the source hear of each other.
     """
-    thickness = 0.0 if stackup.lid or plan.plain_line else 2 * np.pi * plan.band.stop * stackup.depth / C0
-    heights = np.clip(
-        _CLEARANCE * (thickness / _RADIATES) ** 2, _PRECISE if plan.precise_ports else _CLEARANCE, _LONGEST
-    )
-    return float(heights * stackup.nearest_ground * resolution**0.5)
+    thickness = 0.0 if stackup.lid else 2 * np.pi * plan.band.stop * stackup.depth / C0
+    heights = _PRECISE if plan.precise_ports else np.clip(_LONG * thickness / _RADIATES, _SHORTEST, _LONG)
+    return float(heights * stackup.nearest_ground)
 
 
 def groups(ports: Sequence[Port], stackup: Stackup) -> list[list[int]]:
@@ -90,7 +86,7 @@ def plan(
     """
     feeds: dict[int, Feed] = {}
     for group in groups(layout.ports, stackup):
-        length = max(clearance(measurement, stackup, resolution), 1.5 * max(layout.ports[i].width for i in group))
+        length = max(clearance(measurement, stackup), 1.5 * max(layout.ports[i].width for i in group))
         for index in group:
             port, room = layout.ports[index], walls[layout.ports[index].axis]
             end = port.outward * room / 2 if room else port.at[port.axis] + port.outward * length

@@ -110,15 +110,17 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
         ends = np.where(second[..., None], ends[::-1], ends)  # from the metal end to the free one
         boost, cut = np.ones(first.shape), leaves & curved
         start, end = ends[:, leaves & ~cut]
-        boost[leaves & ~cut] = np.clip(_straight_boost(copper, start, end, dz), _LEAST, _MOST)
+        cells = np.pad(np.diff((x, y)[axis]), 1, mode="edge")
+        behind = np.where(second, *(np.expand_dims(side, 1 - axis) for side in (cells[2:], cells[:-2])))
+        boost[leaves & ~cut] = np.clip(_straight_boost(copper, start, end, behind[leaves & ~cut], dz), _LEAST, _MOST)
         sizes = _sizes(*(np.diff(lines) if a == axis else np.gradient(lines) for a, lines in enumerate((x, y))))
         boosts.append(boost)
         cuts.append(CutEdges.of(edges, cut, ends[:, cut], sizes[cut], np.where(second, *_pairs(own, axis))[cut], dz))
     sides = np.stack([*_pairs(metal[1], 0), *_pairs(metal[0], 1)], axis=-1)
     cut = np.logical_or.reduce(_corners(slanted)) & np.logical_or.reduce(_corners(nodes)) & ~sides.all(axis=-1)
     centres = (grid[:-1, :-1] + grid[1:, 1:]) / 2
-    cells = CutCells.of(edges, cut, centres[cut], _sizes(np.diff(x), np.diff(y))[cut], sides[cut], dz)
-    return Raster(x, y, nodes, (metal[0], metal[1]), (boosts[0], boosts[1]), slanted, (cuts[0], cuts[1]), cells)
+    cut_cells = CutCells.of(edges, cut, centres[cut], _sizes(np.diff(x), np.diff(y))[cut], sides[cut], dz)
+    return Raster(x, y, nodes, (metal[0], metal[1]), (boosts[0], boosts[1]), slanted, (cuts[0], cuts[1]), cut_cells)
 
 
 def _sizes(dx: Array, dy: Array) -> Array:
@@ -135,14 +137,14 @@ def _conductance(nodes: Array, x: Array, y: Array) -> Array:
     return each.sum(axis=0)
 
 
-def _straight_boost(copper: BaseGeometry, start: Array, end: Array, dz: float) -> Array:
+def _straight_boost(copper: BaseGeometry, start: Array, end: Array, inside: Array, dz: float) -> Array:
     low, high = np.zeros(len(start)), np.ones(len(start))
     for _ in range(24):
         middle = (low + high) / 2
         on_copper = shapely.intersects_xy(copper, *(start + middle[:, None] * (end - start)).T)
         low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
     cell = np.abs(end - start).sum(axis=1)
-    shift = low - sheet_edge.overhang(cell, dz) / cell
+    shift = low - (sheet_edge.overhang(cell, dz) + sheet_edge.unevenness(cell, inside, dz)) / cell
     return 1 + sheet_edge.stiffness(cell, dz) * shift / (1 - shift)
 
 

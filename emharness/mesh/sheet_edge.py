@@ -1,6 +1,6 @@
 """How the edge of a thin sheet behaves on a Yee grid. `across` is the cell across the edge, `dz` the one normal to it.
 
-All of these follow from Laplace's equation on the lattice around a half plane; tests/test_lattice.py repeats that.
+All of these follow from Laplace's equation on the lattice around a half plane; tests/mesh/test_lattice.py repeats that.
 """
 
 import numpy as np
@@ -14,6 +14,11 @@ _CUTOFFS = [0.202, 0.276, 0.445, 0.772, 1.178, 1.482]
 def overhang(across: Array | float, dz: float) -> Array:
     """How far the sheet seems to reach past its last metal line."""
     return np.hypot(across, dz) / 4
+
+
+def unevenness(across: Array, inside: Array, dz: float) -> Array:
+    """How much farther it seems to reach when the last cell `inside` the metal differs from the one across the edge."""
+    return (np.minimum(inside, 3 * across) ** 2 - across**2) / (42 * np.hypot(across, dz))
 
 
 def stiffness(across: Array | float, dz: float) -> Array:

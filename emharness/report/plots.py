@@ -46,7 +46,9 @@ def _legend(made: Figure, handles: list[Line2D]) -> None:
         text.set_parse_math(False)
 
 
-def _levels(panel: Axes, responses: Sequence[Response], entries: Sequence[tuple[int, int]]) -> None:
+def _levels(
+    panel: Axes, responses: Sequence[Response], entries: Sequence[tuple[int, int]], error: Array | None = None
+) -> None:
     lowest = 0.0
     for style, response in zip(_STYLES, responses, strict=False):
         for number, (i, j) in enumerate(entries):
@@ -55,20 +57,32 @@ def _levels(panel: Axes, responses: Sequence[Response], entries: Sequence[tuple[
                 label = f"S{i + 1}{j + 1}" if response is responses[0] else None
                 marker = "o" if len(level) == 1 else ""
                 panel.plot(response.f / 1e9, level, color=COLOURS[number % 6], label=label, marker=marker, **style)
+                if error is not None and response is responses[0]:
+                    size, doubt = np.abs(response.s[:, i, j]), error[:, i, j]
+                    band = db(np.maximum(size - doubt, 0)), db(np.minimum(size + doubt, np.maximum(size, 1)))
+                    panel.fill_between(response.f / 1e9, *band, color=COLOURS[number % 6], alpha=0.2, lw=0)
                 lowest = min(lowest, np.percentile(level, 1)) if response is responses[0] else lowest
     panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=(max(1.15 * lowest - 0.5, -80), min(-0.04 * lowest + 0.2, 3)))
     panel.margins(x=0)
     panel.legend(fontsize=9, loc="lower right")
 
 
-def responses(title: str, named: Mapping[str, Response]) -> Figure:
-    """S-parameters overlaid. One-ports also show phase, and larger networks the balance between ports 2 and 3."""
+def responses(title: str, named: Mapping[str, Response], error: Array | None = None) -> Figure:
+    """S-parameters overlaid. One-ports also show phase, and larger networks the balance between ports 2 and 3.
+
+    `error` is drawn as a band around the first response.
+    """
     every = list(named.values())
     ports = len(every[0].z0)
     made, axes = _panels({1: 2, 2: 1}.get(ports, 4), title)
-    _levels(axes[0], every, [(i, 0) for i in range(min(ports, 6))] if every[0].known[:, 0].any() else [(0, 1), (1, 1)])
+    _levels(
+        axes[0],
+        every,
+        [(i, 0) for i in range(min(ports, 6))] if every[0].known[:, 0].any() else [(0, 1), (1, 1)],
+        error,
+    )
     if ports > 2:
-        _levels(axes[1], every, [(1, 1), (2, 2), (2, 1)])
+        _levels(axes[1], every, [(1, 1), (2, 2), (2, 1)], error)
     for style, r in zip(_STYLES, every, strict=False):
         if ports > 2 and not r.known[1:3, 0].all():
             continue
@@ -91,7 +105,7 @@ def responses(title: str, named: Mapping[str, Response]) -> Figure:
 def result(found: Result) -> Figure | None:
     """What there is to plot of a result: its quantities against frequency, or else its responses."""
     if not found.traces:
-        return responses(found.name, found.responses) if found.responses else None
+        return responses(found.name, found.responses, found.s_error) if found.responses else None
     made, axes = _panels(len(found.traces), found.name)
     f = next(iter(found.responses.values())).f / 1e9
     for panel, (name, trace) in zip(axes, found.traces.items(), strict=True):
@@ -100,8 +114,8 @@ def result(found: Result) -> Figure | None:
             if values is not None:
                 panel.plot(f, values / scale, color=COLOURS[0], **style)
         panel.set(xlabel="frequency (GHz)", ylabel=label)
-    names = ("full wave, finest mesh", "circuit") if "full_wave" in found.responses else ("circuit",)
-    _legend(made, [Line2D([], [], color=INK, label=name, **style) for name, style in zip(names, _STYLES, strict=False)])
+    names = ("full wave", "circuit") if "full_wave" in found.responses else ("circuit",)
+    _legend(made, _line_keys(names))
     return made
 
 

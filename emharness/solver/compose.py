@@ -15,6 +15,7 @@ from emharness import limits
 from emharness.constants import C0, EPS0, ETA0
 from emharness.errors import InputError
 from emharness.measurement_plan import Band
+from emharness.solver import dispersion
 from emharness.solver.model import Column, Model
 from emharness.solver.painter import VOID, Box, Painter, Triple
 from emharness.solver.scene import Scene
@@ -62,8 +63,9 @@ class Stage:
     """A painted model, from which the scenes of all its excitations and halves are cut."""
 
     def __init__(self, model: Model, timing: Timing) -> None:
-        self.model, self.timing = model, timing
-        self._painter = Painter(model)
+        self.beta = dispersion.wavenumber(model.stackup, timing.band.at)
+        self.model, self.timing = dispersion.compensated(model, self.beta), timing
+        self._painter = Painter(self.model)
         self._painter.paint()
 
     def _kept(self, column: Column, parity: Parity) -> float:
@@ -147,9 +149,11 @@ class Stage:
             painter.add("void", 20, whole, **void, sigma=sigma)
             if face == "open":
                 slabs = [(layer, float(model.z[low]), float(model.z[high])) for layer, low, high in model.slabs]
+                # On the grid, a wave's impedance rises with the size of the last cell.
+                coarseness = np.sqrt(1 - (np.pi * self.timing.band.at / C0 * (outer - own)) ** 2)
                 for layer, low, high in [(slabs[-1][0], sheet[2], sheet[5])] if axis == 2 else slabs:
                     # This many siemens per square match the wave that leaves: in air, or between ground and lid.
-                    conductance = layer.er / (ETA0 * model.stackup.plate_index)
+                    conductance = coarseness * layer.er / (ETA0 * model.stackup.plate_index)
                     kappa = _triple(axis, 0.0, 2 * conductance / abs(outer - own))
                     painter.add("absorber", 21, [*sheet[:2], low, *sheet[3:5], high], **void, kappa=kappa)
         return lines, ["PEC" if face == "wall" else "PMC" for face in faces], painter.materials()

@@ -12,7 +12,7 @@ from emharness.mesh import feeds as feeding
 from emharness.mesh.axis import fill
 from emharness.mesh.build import Mesh
 from emharness.mesh.raster import rasterise
-from emharness.solver import terminals
+from emharness.solver import dispersion, terminals
 from emharness.solver.compose import Loop, Stage, Terminal, Timing
 from emharness.solver.model import Model
 from emharness.solver.scene import Scene
@@ -47,7 +47,7 @@ def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
     if end - kept[-1] < 1e-9:
         return kept
     sizing = replace(mesh.scale.sizing([], (kept[-1], kept[-1])), cap=cell * (1 + mesh.scale.far_growth / 2))
-    return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing)[0])
+    return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing).lines)
 
 
 def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, stackup: Stackup, cutoff: float) -> tuple[Array, str]:
@@ -80,9 +80,9 @@ def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, stackup: Stac
     behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
     end = len(behind) - len(kept) + min(launch.end, 2)
     step = min(mesh.scale.cap, 8 * stackup.nearest_ground / mesh.resolution)
-    clear = max(feeding.clearance(mesh.plan, stackup, mesh.resolution), kept[-1] + step)
+    clear = max(feeding.clearance(mesh.plan, stackup), kept[-1] + step)
     zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
-    run_in, _ = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step))
+    run_in = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step)).lines
     cells = round((_UNIFORM_PROBES if mesh.plan.plain_line else _PROBES) / 2 * mesh.resolution)
     near = np.concatenate([behind[:-1], run_in, clear + step * np.arange(1, cells + 1)])
     near = np.round(near - near[-1], 11)
@@ -129,4 +129,5 @@ def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, tim
     plane = -port.outward * port.at[port.axis] + port.inset
     reach = terminals.nearest(along, plane)[0]
     path = along[launch.anchor : reach + 1] if reach >= launch.anchor else along[reach : launch.anchor + 1][::-1]
-    return Standard(scenes, x[near.anchor :], first - near.anchor, count, order, np.append(path, plane))
+    nodes, to_plane = (dispersion.shortened(v, stage.beta) for v in (x[near.anchor :], np.append(path, plane)))
+    return Standard(scenes, nodes, first - near.anchor, count, order, to_plane)

@@ -56,7 +56,7 @@ def as_values(quantities: Quantities) -> Values:
 
 @dataclass(frozen=True)
 class Trace:
-    """A quantity against frequency, from the finest mesh, and its prediction."""
+    """A quantity against frequency, and its prediction."""
 
     values: Array
     unit: str
@@ -110,7 +110,10 @@ class ResultLayout(Layout):
 
 @dataclass
 class Result:
-    """What `run` and `predict` find. `responses` may hold "full_wave", "circuit", "ideal" and "measurement"."""
+    """What `run` and `predict` find. `responses` may hold "full_wave", "circuit", "ideal" and "measurement".
+
+    `s_error` has the shape of the full wave's S, and says how far each complex entry may be off. A draft has none.
+    """
 
     design: Design
     layout: ResultLayout
@@ -128,6 +131,7 @@ class Result:
     levels: list[MeshResult] = field(default_factory=list)
     fields: FieldMap | None = None
     files: dict[str, Path] = field(default_factory=dict)
+    s_error: Array | None = None
 
     @property
     def name(self) -> str:
@@ -235,6 +239,8 @@ def as_hdf5(result: Result) -> bytes:
                 networks.create_dataset(f"{name}/{key}", data=getattr(response, key)).attrs["unit"] = unit
             if response.unmeasured:
                 networks[name].attrs["unmeasured"] = sorted(response.unmeasured)
+        if result.s_error is not None:
+            networks["full_wave/s_error"] = result.s_error
         for name, trace in result.traces.items():
             rows = [trace.values] + ([] if trace.circuit is None else [trace.circuit])
             traces.create_dataset(name, data=rows).attrs["unit"] = trace.unit
@@ -269,6 +275,8 @@ def load(path: Path) -> Result:
             MeshResult(float(g.attrs["resolution"]), (g["x"][:], g["y"][:], g["z"][:]), {}, dict(g["values"].attrs))
             for g in file["meshes"].values()
         ]
+        if "networks/full_wave/s_error" in file:
+            result.s_error = file["networks/full_wave/s_error"][:]
         if "fields" in file:
             result.fields = FieldMap(**{key: data[()] for key, data in file["fields"].items()})
     return result

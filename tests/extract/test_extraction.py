@@ -142,16 +142,11 @@ def test_every_zero_finds_its_partner():
     assert [value.value for value in single.values()] == [0.5]
 
 
-@pytest.mark.parametrize("order", [1.3, 2, 2.5])
-def test_the_bar_covers_the_limit_for_any_usual_order(order):
-    resolutions = np.array([0.72, 1, 1.4])
-    found = convergence.estimate(resolutions, 5 + 0.1 * resolutions**-order)
-    assert found.regular and abs(found.value - 5) < found.error < 0.1
-
-
-def test_irregular_convergence_widens_the_bar():
-    found = convergence.estimate([0.72, 1, 1.4], [5.0, 5.1, 5.02])
-    assert (found.value, found.regular) == (5.02, False) and found.error >= 0.1
+@pytest.mark.parametrize(("order", "along_grid"), [(1.25, True), (2, True), (2.5, True), (0.85, False)])
+def test_the_bar_covers_the_limit_for_any_usual_order(order, along_grid):
+    coarse, fine = 5 + 0.1 * np.array([0.75, 1.5]) ** -order
+    value = convergence.extrapolated(coarse, fine)
+    assert abs(value - 5) < convergence.mesh_error(coarse, fine, value, along_grid) < abs(coarse - fine)
 
 
 def test_a_comparison_finds_shift_and_level_across_grids_and_impedances():

@@ -49,6 +49,34 @@ def test_overhang_stiffness_and_cutoff(dz):
     )
 
 
+def apparent_edge(dz, inside, reach=40):
+    """Where the edge of metal at x <= 0 seems to be, on unit cells outside it and cells of `inside` within."""
+    x = np.concatenate([np.arange(-round(reach / inside), 0) * inside, np.arange(reach + 1.0)])
+    z, operators = np.arange(int(reach / dz) + 1) * dz, []
+    for lines in (x, z):
+        step, dual = sparse.diags([-1.0, 1.0], [0, 1], (len(lines) - 1, len(lines))), np.gradient(lines)
+        dual[[0, -1]] /= 2
+        operators.append((step.T @ sparse.diags(1 / np.diff(lines)) @ step, sparse.diags(dual)))
+    laplace = (sparse.kron(operators[0][0], operators[1][1]) + sparse.kron(operators[0][1], operators[1][0])).tocsr()
+    at = (x[:, None] + 1j * z).ravel()
+    metal = (at.real <= 0) & (at.imag == 0)
+    free = ~metal & (at.real > x[0]) & (at.real < x[-1]) & (at.imag < z[-1])
+
+    def misfit(edge):
+        exact = np.sqrt(at - edge).real
+        known = np.where(free | metal, 0, exact)
+        solved = spsolve(laplace[free][:, free].tocsc(), -laplace[free] @ known)
+        return (solved - exact[free])[np.abs(at[free] - reach / 3) < reach / 8].mean()
+
+    return brentq(misfit, 0.05, 0.95, xtol=1e-4)
+
+
+@pytest.mark.parametrize(("dz", "inside"), [(1.0, 0.6), (1.0, 1.5), (0.5, 1.4), (1.6, 2.0)])
+def test_a_larger_cell_inside_the_metal_moves_its_edge_outwards(dz, inside):
+    moved = apparent_edge(dz, inside) - apparent_edge(dz, 1.0)
+    assert moved == pytest.approx(sheet_edge.unevenness(1.0, inside, dz), rel=0.15)
+
+
 @pytest.mark.parametrize("dz", [0.5, 1.0, 1.6])
 def test_the_corner_factor_gives_a_square_plate_its_capacitance(dz, n=8):
     t = np.exp(np.linspace(-12, 17, 900))

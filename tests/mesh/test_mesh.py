@@ -116,4 +116,28 @@ def test_a_mesh_can_keep_its_cell_counts():
             "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 21.8, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
         )
     )
-    assert plan.mesh_of(moved, 1.0).counts != first.counts == plan.mesh_of(moved, 1.0, first).counts
+    free, kept = plan.mesh_of(moved, 1.0, draft=True), plan.mesh_of(moved, 1.0, first, draft=True)
+    counts = [[division.counts for division in mesh.divisions[:2]] for mesh in (free, first, kept)]
+    assert counts[0] != counts[1] == counts[2]
+
+
+@given(combs())
+def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other(design):
+    structure = build_structure(emharness.load(design))
+    coarse = plan.mesh_of(structure, 0.75)
+    fine = plan.mesh_of(structure, 1.5, coarser=coarse)
+    if coarse.z[coarse.sheet] - coarse.z[coarse.sheet - 1] < 0.39 * coarse.z[coarse.sheet]:
+        assert fine.z[: fine.sheet + 1 : 2] == pytest.approx(
+            coarse.z[: coarse.sheet + 1], abs=2e-4 * coarse.z[coarse.sheet]
+        )
+    x0, _, x1, _ = coarse.layout.copper.bounds
+    first, second = (np.sum((mesh.x > x0) & (mesh.x < x1)) for mesh in (coarse, fine))
+    assert 1.7 < second / first < 2.3
+
+
+def test_the_sweep_moves_neither_the_feeds_nor_the_absorbers_of_a_board_that_radiates():
+    wide, narrow = (
+        plan.mesh_of(build_structure(emharness.load("sheen-lowpass", {"frequency": sweep})), 1.0)
+        for sweep in ({"start": 1, "stop": 12}, {"start": 6.3, "stop": 7.6})
+    )
+    assert (wide.feeds[0].end, wide.scale.margin) == (narrow.feeds[0].end, narrow.scale.margin)

@@ -11,6 +11,7 @@ import emharness
 from emharness.circuit import coupled, lines
 from emharness.circuit.cross_section import CrossSection
 from emharness.circuit.stackup import Layer, Stackup
+from emharness.extract import filters
 from emharness.flows import plan, run
 from emharness.flows.session import Session
 from emharness.structures.registry import build_structure
@@ -21,7 +22,7 @@ THROUGH = {"rects": [[-4, -0.56, 4, 0.56]], "ports": ports((-4, 0), (4, 0))}
 @pytest.mark.parametrize(("w", "z0"), [(3.3260319, 25), (1.4423896, 50), (0.5039677, 100)])
 def test_stripline_is_exact_within_its_bar(simulate, w, z0):
     found = simulate("rautio-stripline", "standard", set={"dimensions.w": w}).quantities["z0"]
-    assert abs(found.value - z0) <= min(found.uncertainty, 0.005 * z0)
+    assert abs(found.value - z0) <= min(found.uncertainty, 0.002 * z0)
 
 
 def test_microstrip_agrees_with_scikit_rf(simulate):
@@ -77,8 +78,37 @@ def test_a_gap_agrees_with_a_static_solution(simulate):
     assert (found["cg"], found["cp"]) == pytest.approx((0.0312e-12, 0.0444e-12), rel=0.03, abs=0)
 
 
+@pytest.mark.parametrize("model", ["straight-thick", "straight-fr4", "pair-straight", "hairpin-3"])
+def test_standard_accuracy_agrees_with_a_moment_method(simulate, model):
+    result = simulate(f"moment-{model}", "standard")
+    for check in result.design.checks:
+        found = result.quantities[check.quantity]
+        right = check.expect * (1e9 if found.unit == "Hz" else 1)
+        assert found.value == pytest.approx(right, rel=float(check.within.rstrip(" %")) / 100)
+        assert found.uncertainty < (0.004 if found.unit == "Hz" else 0.04) * right
+
+
+def test_the_exported_network_is_the_one_in_the_table_and_has_its_error_band(simulate):
+    result = simulate("moment-hairpin-3", "standard")
+    exported = skrf.Network(result.files["touchstone"])
+    level = exported.s_db[:, 1, 0]
+    edges = filters.crossings(exported.f, level - level.max() + 10 * np.log10(2))
+    assert edges == pytest.approx([values(result)["f_low_3db"], values(result)["f_high_3db"]], rel=2e-5)
+    stored = emharness.open_result(result.files["store"])
+    assert stored.s_error.shape == exported.s.shape and 0 < np.median(stored.s_error) < 0.05
+    assert not [warning for warning in result.warnings if "mesh" in warning]
+
+
+def test_a_square_bend_has_the_inductance_of_its_circuit(simulate):
+    design = {"kind": "bend", "substrate": {"er": 3.55, "h": 1}, "frequency": {"at": 2}, "dimensions": {"w": 3}}
+    found = simulate(design).quantities
+    assert (found["l"].value, found["c"].value) == pytest.approx(
+        (found["l"].circuit, found["c"].circuit), rel=0.2, abs=0
+    )
+
+
 def test_the_notch(simulate):
-    assert values(simulate("notch"))["transmission_zero_1"] == pytest.approx(3.671e9, rel=0.003)
+    assert values(simulate("notch"))["transmission_zero_1"] == pytest.approx(3.6735e9, rel=0.003)
 
 
 def test_the_boxed_hairpin_agrees_with_finite_elements_and_conserves_power(simulate):

@@ -30,7 +30,7 @@ class Discontinuity(CircuitModel):
     """Arms of plain line that lead to something small."""
 
     def measurement_plan(self) -> MeasurementPlan:
-        return MeasurementPlan(self.band, precise_ports=True)
+        return MeasurementPlan(self.band, precise_ports=True, refinement=1.4)
 
     def assemble(self, arms: list[Arm], *extra: BaseGeometry) -> Layout:
         """The layout, with the arms long enough for a box, if there is one, to be centred sensibly."""

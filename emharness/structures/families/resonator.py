@@ -41,6 +41,7 @@ class Resonator(StripNetwork, Synthesised):
     uses_layout = True
     band_reaches_at = False
     ring_periods: ClassVar[int] = 1
+    reports_q: ClassVar[bool] = True
 
     @property
     def shape(self) -> str:
@@ -92,7 +93,7 @@ class Resonator(StripNetwork, Synthesised):
         return Band(0.6 * f, 1.45 * f, f)
 
     def measurement_plan(self) -> MeasurementPlan:
-        return MeasurementPlan(self.band, ring_time=self.ring_periods / self.band.at)
+        return MeasurementPlan(self.band, ring_time=self.ring_periods / self.band.at, measures_radiation=self.reports_q)
 
     def network(self, dimensions: Dimensions) -> Strips:
         return shapes.resonator(self.shape, dimensions)
@@ -166,6 +167,7 @@ class ResonatorPair(Resonator):
         )
     }
     ring_periods = 3
+    reports_q = False
 
     def declare(self) -> list[Parameter]:
         offset = Parameter("offset", Role.DISTANCE, "shift of the second along the gap", may_be_zero=True)
@@ -222,6 +224,7 @@ class FedResonator(Resonator):
     """A resonator with one feed: the external Q, from the pole (qe) and from the group delay, and the loaded f0."""
 
     kind = "fed-resonator"
+    reports_q = False
     choices = Resonator.choices | {
         "feed": Choice("tap", "a tap, or an open-ended line coupled to the left side", ("tap", "coupled"))
     }

@@ -1,0 +1,125 @@
+"""The study's seeded geometries: er 2.2 to 11, 0.5 to 30 GHz, thin perfect copper on a lossless board."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from emharness.circuit import lines
+from emharness.circuit.stackup import Layer, Stackup
+
+SEED = 20261221
+Design = dict[str, Any]
+
+
+class Dice:
+    """Boards and dimensions drawn at random, in mm and GHz."""
+
+    def __init__(self, seed: list[int]) -> None:
+        self._random = np.random.default_rng(seed)
+
+    def __call__(self, low: float, high: float) -> float:
+        return float(f"{np.exp(self._random.uniform(np.log(low), np.log(high))):.3g}")
+
+    def board(self, thinnest: float = 0.025, thickest: float = 0.15) -> tuple[float, float, float, float]:
+        """er, h, a frequency at which k0 h lies between the limits, and the width of a 50 ohm line."""
+        while True:
+            er, f = self(2.2, 11), self(0.5, 30)
+            h = float(f"{self(thinnest, thickest) * 299.8 / (2 * np.pi * f):.3g}")
+            if 0.1 <= h <= 3.2:
+                return er, h, f, float(f"{1e3 * lines.width_for(_stackup(er, h), 50):.3g}")
+
+
+def _stackup(er: float, h: float) -> Stackup:
+    return Stackup((Layer(er, h * 1e-3),))
+
+
+def _half_wave(er: float, h: float, w: float, f: float) -> float:
+    return float(f"{500 * lines.wavelength(_stackup(er, h), w * 1e-3, f * 1e9):.3g}")
+
+
+def _design(kind: str, er: float, h: float, **tables: Any) -> Design:
+    return {"kind": kind, "substrate": {"er": er, "h": h}, **tables}
+
+
+def _stripline(dice: Dice) -> Design:
+    er, h = dice(2.2, 11), dice(0.2, 1.6)
+    return _design("line", er, h, enclosure={"lid": h, "er": er}, dimensions={"w": dice(0.4 * h, 6 * h)})
+
+
+def _coupled_stripline(dice: Dice) -> Design:
+    er, h = dice(2.2, 11), dice(0.2, 1.6)
+    dimensions = {"w": dice(0.6 * h, 3 * h), "s": dice(0.2 * h, 2 * h)}
+    return _design("coupled-lines", er, h, enclosure={"lid": h, "er": er}, dimensions=dimensions)
+
+
+def _resonator(dice: Dice, shape: str, kind: str = "resonator") -> Design:
+    er, h, f, w50 = dice.board(0.04 if kind == "resonator" else 0.025, 0.15 if shape == "straight" else 0.1)
+    w = dice(0.6 * w50, 1.2 * w50)
+    dimensions = {"w": w, "l": _half_wave(er, h, w, f)}
+    if shape == "hairpin":
+        a = dice(w, 2.5 * w)
+        dimensions |= {"a": a, "l": round((dimensions["l"] - a) / 2 + w, 2)}
+    if kind == "resonator-pair":
+        dimensions["s"] = dice(0.25 * h, 2 * h)
+    options = {"shape": shape}
+    if kind == "fed-resonator":
+        dimensions |= {"w0": w50, "t": dice(0.06 * dimensions["l"], 0.12 * dimensions["l"])}
+    return _design(kind, er, h, options=options, dimensions=dimensions)
+
+
+def _gap(dice: Dice, narrowest: float, widest: float) -> Design:
+    """The board is so thin in wavelengths that the static solution holds."""
+    er, h, f, w50 = dice.board(0.006, 0.012)
+    dimensions = {"w": dice(0.7 * w50, 1.4 * w50), "s": dice(narrowest * h, widest * h)}
+    return _design("gap", er, h, frequency={"at": f}, dimensions=dimensions)
+
+
+def _two_port(er: float, h: float, sweep: tuple[float, float], rects: list[list[float]]) -> Design:
+    """Ports stand at the left end of the first rectangle and at the right end of the last."""
+    rects = np.round(rects, 4).tolist()
+    (left, low, _, high), (_, last_low, right, last_high) = rects[0], rects[-1]
+    ports = [{"x": left, "y": (low + high) / 2}, {"x": right, "y": (last_low + last_high) / 2}]
+    frequency = {"start": round(sweep[0], 3), "stop": round(sweep[1], 3)}
+    return _design("layout", er, h, frequency=frequency, layout={"rects": rects, "ports": ports})
+
+
+def _open_stub(dice: Dice) -> Design:
+    er, h, f, w50 = dice.board(0.025, 0.12)
+    w = dice(0.5 * w50, 1.5 * w50)
+    stub = [-w / 2, w50 / 2, w / 2, w50 / 2 + _half_wave(er, h, w, f) / 2]
+    rects = [[-w / 2 - 2 * h, -w50 / 2, w / 2, w50 / 2], stub, [w / 2, -w50 / 2, w / 2 + 2 * h, w50 / 2]]
+    return _two_port(er, h, (dice(0.2, 0.7) * f, dice(1.2, 1.8) * f), rects)
+
+
+def _edge_coupled_filter(dice: Dice) -> Design:
+    """One half-wave resonator between two feeds, each of which runs along a part of it."""
+    er, h, f, w = dice.board(0.03, 0.1)
+    length, s = _half_wave(er, h, w, f), dice(0.15 * h, 0.4 * h)
+    overlap = dice(0.35, 0.45) * length
+    feed_in, feed_out = [-2 * h, -s - w, overlap, -s], [length - overlap, w + s, length + 2 * h, 2 * w + s]
+    return _two_port(er, h, (0.75 * f, 1.2 * f), [feed_in, [0, 0, length, w], feed_out])
+
+
+_GROUPS: dict[str, tuple[int, Callable[[Dice], Design]]] = {
+    "stripline": (6, _stripline),
+    "coupled-stripline": (5, _coupled_stripline),
+    "straight": (5, lambda dice: _resonator(dice, "straight")),
+    "hairpin": (3, lambda dice: _resonator(dice, "hairpin")),
+    "straight-pair": (4, lambda dice: _resonator(dice, "straight", "resonator-pair")),
+    "hairpin-pair": (2, lambda dice: _resonator(dice, "hairpin", "resonator-pair")),
+    "gap": (3, lambda dice: _gap(dice, 0.08, 0.7)),
+    "weak-gap": (3, lambda dice: _gap(dice, 0.9, 2.5)),
+    "tapped": (3, lambda dice: _resonator(dice, "straight", "fed-resonator")),
+    "stub": (4, _open_stub),
+    "filter": (4, _edge_coupled_filter),
+}
+
+
+def designs(seed: int = SEED) -> dict[str, Design]:
+    """Every geometry by name. Each has dice of its own, so that adding one leaves the others as they are."""
+    return {
+        f"{group}-{number}": draw(Dice([seed, number, *group.encode()]))
+        for group, (count, draw) in _GROUPS.items()
+        for number in range(1, count + 1)
+    }

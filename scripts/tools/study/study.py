@@ -1,0 +1,97 @@
+"""Are the numbers right, and their error bars true? Seeded geometries against exact and moment-method solutions.
+
+usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [PATTERN...]
+
+It prints each value's error and bar, then the summary, and draws DIR/study.png. Patterns such as "stub-*" choose among
+the geometries. The references of the usual seed are kept in references.json, which --remake computes anew in about ten
+minutes; those of any other seed are computed on the spot.
+"""
+
+import argparse
+import json
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import NamedTuple
+
+import geometries
+import numpy as np
+import references
+
+from emharness.api.simulation import run_each
+from emharness.errors import HarnessError
+from emharness.report import canvas
+
+KEPT = Path(__file__).with_name("references.json")
+_CLASSES = {"f": "frequency", "f0": "frequency", "transmission": "frequency", "z0": "Z0", "z": "Z0", "q": "Q"}
+
+
+class Row(NamedTuple):
+    """A value's class, and its error and bar as shares of the right value."""
+
+    kind: str
+    error: float
+    bar: float
+
+
+def _cases(seed: int, patterns: list[str], remake: bool) -> dict[str, dict]:
+    """Each chosen geometry's design and right values, by name."""
+    kept = json.loads(KEPT.read_text()) if seed == geometries.SEED else {}
+    designs = geometries.designs(seed) if remake or not kept else {name: case["design"] for name, case in kept.items()}
+    names = [name for name in designs if any(fnmatch(name, pattern) for pattern in patterns or ["*"])]
+    for name in names if remake or not kept else ():
+        kept[name] = {"design": designs[name], "values": references.solve(designs[name])}
+    if remake and seed == geometries.SEED:
+        lines = [f"{json.dumps(name)}: {json.dumps(case)}" for name, case in kept.items()]
+        KEPT.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    return {name: kept[name] for name in names}
+
+
+def _summarise(rows: list[Row]) -> None:
+    print(f"\n{'':10} values  median error  worst  median bar  widest  inside")
+    for kind in dict.fromkeys(row.kind for row in rows):
+        errors, bars = np.array([row[1:] for row in rows if row.kind == kind]).T
+        figures = f"{np.median(errors):13.3%} {errors.max():6.2%} {np.median(bars):11.2%} {bars.max():7.2%}"
+        print(f"{kind:10} {len(errors):6} {figures} {np.sum(errors <= bars):7}")
+    print(f"{sum(row.error <= row.bar for row in rows)} of {len(rows)} values lie inside their bar")
+
+
+def _plot(rows: list[Row], path: Path) -> None:
+    figure = canvas.figure(5.5, 4.6)
+    panel = figure.add_axes((0.15, 0.13, 0.81, 0.83))
+    for kind, marker in zip(dict.fromkeys(row.kind for row in rows), "os^vDPX*", strict=False):
+        errors, bars = 100 * np.array([row[1:] for row in rows if row.kind == kind]).T
+        panel.loglog(bars, np.maximum(errors, 1e-3), marker, ms=4, label=kind)
+    panel.loglog([0.03, 10], [0.03, 10], color=canvas.INK, lw=1, label="error = bar")
+    panel.set(xlabel="error bar (%)", ylabel="true error (%)")
+    panel.legend(fontsize=8, loc="upper left", ncols=2)
+    path.write_bytes(canvas.render(figure))
+
+
+def main() -> None:
+    """Run the study."""
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("patterns", nargs="*")
+    parser.add_argument("--out", type=Path, default=Path("runs"))
+    parser.add_argument("--accuracy", default="standard")
+    parser.add_argument("--seed", type=int, default=geometries.SEED)
+    parser.add_argument("--remake", action="store_true")
+    given = parser.parse_args()
+    cases, rows = _cases(given.seed, given.patterns, given.remake), []
+    designs = [case["design"] | {"name": f"study-{name}"} for name, case in cases.items()]
+    outcomes = run_each(designs, out=given.out, accuracy=given.accuracy)
+    for (name, case), (_, result) in zip(cases.items(), outcomes, strict=True):
+        if isinstance(result, HarnessError):
+            raise SystemExit(f"{name}: {result}")
+        for quantity, (right, doubt) in case["values"].items():
+            ours, first_word = result.quantities[quantity], quantity.partition("_")[0]
+            error, bar = ours.value / right - 1, (ours.uncertainty or 0) / abs(right)
+            rows.append(Row(_CLASSES.get(first_word, first_word), abs(error), bar))
+            figures = f"error {error:+8.3%}  bar {bar:7.3%}  reference's doubt {doubt / abs(right):.3%}"
+            print(f"{name:20} {quantity:20} {figures}", flush=True)
+    _summarise(rows)
+    if given.accuracy != "draft":
+        _plot(rows, given.out / "study.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""The study's own solver, against what is known without it; and its kept values, against that solver."""
+
+import importlib
+import json
+
+import pytest
+from conftest import ROOT
+
+STUDY = ROOT / "scripts" / "tools" / "study"
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    monkeypatch.syspath_prepend(STUDY)
+    return importlib.import_module
+
+
+def test_the_moment_method_gives_a_square_plate_its_capacitance(tool):
+    """Far above its ground and in air, a unit square has 0.36679 times 4 pi eps0 (Read, 1997)."""
+    coarse, fine = (tool("moment_method").capacitances(1, 1e3, [[[0, 0, 1, 1]]], 0.2, n)[0, 0] for n in (2, 4))
+    assert (4 * fine - coarse) / 3 == pytest.approx(0.36679 * 111.265e-15, rel=0.003, abs=0)
+
+
+def test_the_kept_references_are_those_of_the_seeded_geometries(tool):
+    kept = json.loads((STUDY / "references.json").read_text())
+    assert {name: case["design"] for name, case in kept.items()} == tool("geometries").designs() and len(kept) >= 40
+    for name in ("coupled-stripline-1", "straight-2"):
+        for quantity, (value, _) in tool("references").solve(kept[name]["design"]).items():
+            assert value == pytest.approx(kept[name]["values"][quantity][0], rel=1e-5)
