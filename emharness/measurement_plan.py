@@ -21,6 +21,7 @@ class MeasurementPlan:
     resolution. `ring_time` is roughly how many seconds the structure rings, and serves only to estimate the cost.
     `measures_radiation` says that the radiated power is itself an answer, which needs distant absorbers.
     `near_absorbers` keeps them just outside the near field, which is cheap and good enough for a draft.
+    `feeds_couple` says that two feeds face each other across a gap, so that their own coupling is part of the answer.
     """
 
     band: Band
@@ -30,3 +31,4 @@ class MeasurementPlan:
     ring_time: float = 0.0
     measures_radiation: bool = False
     near_absorbers: bool = False
+    feeds_couple: bool = False

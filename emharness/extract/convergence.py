@@ -11,7 +11,14 @@ from emharness.extract.extrapolation import REMAINING
 FREQUENCY_FLOOR = 6e-4  # the share by which the whole frequency axis may be off
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
 _FLOOR_BY_UNIT = {"ohm": 0.001, "F": 0.01, "H": 0.01, "m": 0.01, "s": 0.005}
-_FLOOR_BY_NAME = {"bandwidth": 0.01, "k": 0.003, "qe": 0.01, "q": 0.025, "eps": 0.001}  # by the name's first word
+_FLOOR_BY_NAME = {
+    "bandwidth": 0.01,
+    "k": 0.003,
+    "qe": 0.01,
+    "q": 0.025,
+    "eps": 0.001,
+    "cp": 0.03,
+}  # by the name's first word
 
 
 def extrapolated(coarse: float, fine: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from emharness.circuit import lines
 from emharness.circuit.stackup import Stackup
 from emharness.constants import Array
+from emharness.extract import far_coupling
 from emharness.extract.calibration import calibrate, line_transfer
 from emharness.network.response import Response
 from emharness.solver import ringdown
@@ -89,4 +90,4 @@ def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = Fals
     volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
     feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)
     response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, feeds)
-    return response, np.max([c.residual for c in calibrations], axis=0)
+    return far_coupling.restored(experiment, response), np.max([c.residual for c in calibrations], axis=0)

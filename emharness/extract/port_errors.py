@@ -6,6 +6,7 @@ import numpy as np
 
 from emharness.constants import C0, Array
 from emharness.errors import SolverError
+from emharness.extract import far_coupling
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.solver.experiment import Experiment
@@ -49,7 +50,8 @@ def stray(experiment: Experiment, response: Response) -> Array:
     reach = k * (min(abs(feed.end - feed.port.at[feed.port.axis]) for feed in mesh.feeds) + stackup.depth)
     least = np.linalg.svd(response.s, compute_uv=False)[:, -1]
     radiated = np.minimum(np.sqrt(np.maximum(1 - least**2, 0)), 1.5 * k * stackup.depth)
-    return 0.3 * k * stackup.depth * radiated * np.minimum(reach, np.sqrt(2 * np.pi / reach))
+    waves = 0.3 * k * stackup.depth * radiated * np.minimum(reach, np.sqrt(2 * np.pi / reach))
+    return np.hypot(waves, 4 * np.pi * response.f * response.z0[0] * far_coupling.missing(experiment, response.f)[1])
 
 
 def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:

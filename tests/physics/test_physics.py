@@ -81,7 +81,7 @@ def test_a_gap_agrees_with_a_static_solution(simulate):
 @pytest.mark.parametrize("model", ["straight-thick", "straight-fr4", "pair-straight", "hairpin-3"])
 def test_standard_accuracy_agrees_with_a_moment_method(simulate, model):
     result = simulate(f"moment-{model}", "standard")
-    for check in result.design.checks:
+    for check in result.design.check:
         found = result.quantities[check.quantity]
         right = check.expect * (1e9 if found.unit == "Hz" else 1)
         assert found.value == pytest.approx(right, rel=float(check.within.rstrip(" %")) / 100)

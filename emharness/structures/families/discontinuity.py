@@ -62,6 +62,9 @@ class Gap(Discontinuity):
 
     kind = "gap"
 
+    def measurement_plan(self) -> MeasurementPlan:
+        return replace(super().measurement_plan(), feeds_couple=True)
+
     def declare(self) -> list[Parameter]:
         return [_STRIP, Parameter("s", Role.GAP, "gap")]
 

@@ -4,6 +4,7 @@ It shares nothing with FDTD: there is no absorber, time step or edge correction.
 GHz. Copper is a list of pieces, each a list of rectangles (x0, y0, x1, y1). Errors fall with the square of `density`.
 """
 
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -62,7 +63,8 @@ def samples(band: tuple[float, float], count: int) -> Array:
 
 def rational(f: Array, values: Array) -> AAA:
     """The rational function through the samples."""
-    return AAA(f, values, max_terms=(len(f) + 1) // 2, rtol=1e-11)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # it is meant to use every term
+        return AAA(f, values, max_terms=(len(f) + 1) // 2, rtol=1e-11)
 
 
 def capacitances(er: float, h: float, pieces: Pieces, largest: float, density: float) -> Array:

@@ -55,15 +55,17 @@ def _pieces(structure: Structure) -> list[list[list[float]]]:
 
 
 def _gap(structure: Structure, density: float) -> Values:
-    """Two strips of some length, less what their far ends and their length hold. Those come from single strips."""
+    """Two strips, less one unbroken strip of their joint length. What their length leaves out falls as its inverse."""
     (er, h), w, s = _board(structure), 1e3 * structure.dimensions["w"], 1e3 * structure.dimensions["s"]
-    length = 25 * h
 
     def solved(*spans: tuple[float, float]) -> Array:
-        return moment_method.capacitances(er, h, [[[a, 0, b, w]] for a, b in spans], 2 * h, density)
+        return moment_method.capacitances(er, h, [[[a, 0, b, w]] for a, b in spans], 3 * h, density)
 
-    pair, joined = solved((-length, 0), (s, s + length)), solved((-length, length))
-    return {"cg": -pair[0, 1], "cp": (pair.sum() - joined[0, 0]) / 2}
+    found = []
+    for length in (30 * h, 60 * h):
+        pair, joined = solved((-length, 0), (s, s + length)), solved((-length, length))
+        found.append(np.array([-pair[0, 1], (pair.sum() - joined[0, 0]) / 2]))
+    return dict(zip(("cg", "cp"), 2 * found[1] - found[0], strict=True))
 
 
 def _modes(structure: Structure, density: float) -> Values:
