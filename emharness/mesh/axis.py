@@ -109,7 +109,9 @@ def fill(
         density = 1 / sizing(x)
         needs.append(np.append(0, np.cumsum(np.diff(x) * (density[1:] + density[:-1]) / 2)))
     asked = np.round([need[-1] for need in needs], 6)
-    whole = np.round(asked + coarser.doubled_surplus(fixed)) if coarser else np.ceil(asked - 0.35)
+    whole = np.ceil(asked - 0.35)
+    if coarser:  # rounding down twice must not leave a single cell unhalved
+        whole = np.maximum(np.round(asked + coarser.doubled_surplus(fixed)), np.minimum(whole, 2))
     chosen = tuple(max(1, int(count)) for count in whole)
     if (
         counts
@@ -150,4 +152,5 @@ def place(
     if len(again) != len(fixed):
         return first
     again[[0, -1]] = ends
-    return fill(again, sizing, counts)
+    # The surplus stays that of the first pass, since that is the one in which a finer mesh chooses its counts.
+    return fill(again, sizing, counts)._replace(surplus=first.surplus)

@@ -135,6 +135,18 @@ def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other
     assert 1.7 < second / first < 2.3
 
 
+@pytest.mark.parametrize("s", np.linspace(0.3, 1.5, 13).round(2).tolist())
+def test_on_both_meshes_a_line_lies_one_overhang_inside_the_edge_of_a_gap(s):
+    for experiment in plan.make(
+        build_structure(emharness.load("gap-table", {"dimensions.s": s})), "standard"
+    ).experiments:
+        x, first = experiment.mesh.x, np.searchsorted(experiment.mesh.x, s * 0.5e-3)
+        cell = x[first] - x[first - 1]
+        assert x[first] - s * 0.5e-3 == pytest.approx(
+            sheet_edge.overhang(cell, experiment.stage.model.dz), abs=0.1 * cell
+        )
+
+
 def test_the_sweep_moves_neither_the_feeds_nor_the_absorbers_of_a_board_that_radiates():
     wide, narrow = (
         plan.mesh_of(build_structure(emharness.load("sheen-lowpass", {"frequency": sweep})), 1.0)
