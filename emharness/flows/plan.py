@@ -8,6 +8,7 @@ import shapely
 from emharness.circuit import box
 from emharness.constants import C0, MU0
 from emharness.errors import InputError
+from emharness.layout.model import merge, pieces
 from emharness.mesh.build import Mesh, build
 from emharness.solver.experiment import Experiment, prepare
 from emharness.solver.scene import Scene
@@ -60,15 +61,15 @@ def mesh_of(
     return build(structure.layout, stackup, structure.design.enclosure, measurement, resolution, like, coarser)
 
 
-def make(structure: Structure, accuracy: str, like: Mesh | None = None, resolutions: tuple[float, ...] = ()) -> Plan:
-    """The plan for an accuracy level, or for the given resolutions. `like` is a mesh whose cell counts are kept."""
+def make(structure: Structure, accuracy: str, like: Mesh | None = None) -> Plan:
+    """The plan for an accuracy level. `like` is a mesh whose cell counts are kept."""
     if accuracy not in RESOLUTIONS:
         raise InputError(f"accuracy {accuracy!r}: expected one of {', '.join(RESOLUTIONS)}")
     layout, stackup = structure.layout, structure.stackup
     if not (layout.ports or layout.probes):
         raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")
     meshes: list[Mesh] = []
-    for resolution in resolutions or RESOLUTIONS[accuracy]:
+    for resolution in RESOLUTIONS[accuracy]:
         meshes.append(mesh_of(structure, resolution, like, meshes[-1] if meshes else None, accuracy == "draft"))
     experiments = [prepare(mesh, stackup, layout.centre) for mesh in meshes]
     twinned = meshes[0].plan.plain_line and stackup.lossy and len(layout.ports) == 2
@@ -77,10 +78,18 @@ def make(structure: Structure, accuracy: str, like: Mesh | None = None, resoluti
 
 
 def preview(structure: Structure, accuracy: str) -> Plan:
-    """The plan for an accuracy level; or, for a layout that is slow to mesh, for its finest mesh alone."""
+    """The plan for an accuracy level, to show and to estimate from.
+
+    A layout that is slow to lay on the grid gets its finest mesh alone, and scenes without the holes in its copper.
+    """
     layout = structure.layout
-    intricate = shapely.get_num_coordinates(layout.copper) + 20 * len(layout.vias) > _INTRICATE
-    return make(structure, accuracy, resolutions=RESOLUTIONS.get(accuracy, ())[-1:] if intricate else ())
+    if shapely.get_num_coordinates(layout.copper) + 20 * len(layout.vias) <= _INTRICATE or accuracy not in RESOLUTIONS:
+        return make(structure, accuracy)
+    mesh = mesh_of(structure, RESOLUTIONS[accuracy][-1], draft=accuracy == "draft")
+    whole = merge(shapely.Polygon(piece.exterior) for piece in pieces(mesh.layout.copper))
+    plain = mesh.layout if layout.parts else replace(mesh.layout, copper=whole)
+    experiment = prepare(replace(mesh, layout=plain), structure.stackup, layout.centre)
+    return Plan(structure, accuracy, (replace(experiment, mesh=mesh),), (None,))
 
 
 def warnings_for(structure: Structure) -> list[str]:
