@@ -10,6 +10,7 @@ from emharness.extract.extrapolation import REMAINING
 
 FREQUENCY_FLOOR = 6e-4  # the share by which the whole frequency axis may be off
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
+_FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _FLOOR_BY_UNIT = {"ohm": 0.001, "F": 0.01, "H": 0.01, "m": 0.01, "s": 0.005}
 _FLOOR_BY_NAME = {
     "bandwidth": 0.01,
@@ -39,4 +40,6 @@ def mesh_error(coarse: float, fine: float, value: float, along_grid: bool) -> fl
 
 def floor(name: str, value: float, unit: str) -> float:
     """The least error of a quantity, apart from that of the frequency axis."""
+    if unit == "dB":
+        return _FLOOR_DB
     return abs(value) * _FLOOR_BY_NAME.get(name.partition("_")[0], _FLOOR_BY_UNIT.get(unit, 0.0))

@@ -1,4 +1,4 @@
-"""The study's own solver, against what is known without it; and its kept values, against that solver."""
+"""The study's own solver, against what is known without it; its kept values; and the harness against them."""
 
 import importlib
 import json
@@ -27,3 +27,10 @@ def test_the_kept_references_are_those_of_the_seeded_geometries(tool):
     for name in ("coupled-stripline-1", "straight-2"):
         for quantity, (value, _) in tool("references").solve(kept[name]["design"]).items():
             assert value == pytest.approx(kept[name]["values"][quantity][0], rel=1e-5)
+
+
+def test_a_weak_gap_has_the_coupling_of_endless_lines(simulate):
+    """The simulated feeds alone give several per cent too little."""
+    case = json.loads((STUDY / "references.json").read_text())["weak-gap-3"]
+    found = simulate(case["design"], "standard").quantities["cg"]
+    assert found.value == pytest.approx(case["values"]["cg"][0], rel=0.02, abs=0)
