@@ -110,3 +110,9 @@ def test_any_cross_section_agrees_with_finite_differences(below, above, strips, 
     sizes = tuple(size * 1e-3 for size in strips)
     section = CrossSection(Stackup(*sides, 35e-6), sizes[::2], sizes[1::2], (0, 2) if sizes[1:] else ())
     assert section.static_line() == pytest.approx((z0, eps_eff), rel=0.005)
+
+
+def test_an_open_end_has_the_capacitance_of_a_static_moment_method():
+    stackup = board(10.8, 1.27e-3)
+    found = discontinuities.open_end(stackup, 1.1e-3) * discontinuities.capacitance_per_metre(stackup, 1.1e-3)
+    assert found == pytest.approx(0.0722e-12, rel=0.08, abs=0)

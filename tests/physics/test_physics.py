@@ -99,9 +99,10 @@ def test_the_exported_network_is_the_one_in_the_table_and_has_its_error_band(sim
     assert not [warning for warning in result.warnings if "mesh" in warning]
 
 
-def test_a_square_bend_has_the_inductance_of_its_circuit(simulate):
+@pytest.mark.parametrize("corner", ["square", "mitred"])
+def test_a_bend_has_the_inductance_of_its_circuit(simulate, corner):
     design = {"kind": "bend", "substrate": {"er": 3.55, "h": 1}, "frequency": {"at": 2}, "dimensions": {"w": 3}}
-    found = simulate(design).quantities
+    found = simulate(design | {"options": {"shape": corner}}).quantities
     assert (found["l"].value, found["c"].value) == pytest.approx(
         (found["l"].circuit, found["c"].circuit), rel=0.2, abs=0
     )

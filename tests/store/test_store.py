@@ -129,3 +129,9 @@ def test_unequal_ports_are_right_in_both_touchstone_files(simulate):
         0.2, abs=0.015
     )  # 61 ohm between two of 50
     assert theirs(result.files["touchstone_2"]).s_db[200, 0, 0] < -30
+
+
+@pytest.mark.parametrize(("form", "pair"), [("DB", "-20 90"), ("MA", "0.1 90"), ("RI", "0 0.1")])
+def test_each_number_format_gives_the_same_value(tmp_path, form, pair):
+    (tmp_path / "a.s1p").write_text(f"# GHz S {form} R 50\n1 {pair}\n2 {pair}\n")
+    assert emharness.read_touchstone(tmp_path / "a.s1p").s[0, 0, 0] == pytest.approx(0.1j)
