@@ -5,6 +5,8 @@ which matters inside an optimiser.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +14,50 @@ from emharness.circuit.lines import Modes
 from emharness.constants import Array
 
 GROUND = -1
+_FEW_NODES = 40  # up to which any order of them is quick to solve
 _SHORTEST = 1e-9  # radians; a line of no length has no admittance matrix
 _LEAK = 1e-9  # nepers per radian, which keeps a half-wave line's matrix finite
 
 
+class _Bands(NamedTuple):
+    """How stamps add up to a banded matrix: each node's `place` in it, its `reach` beside the diagonal, and the sum."""
+
+    place: Array
+    reach: int
+    summing: Any
+
+
 def _narrow_order(rows: Array, columns: Array, size: int) -> Array:
-    """A new number for each node, such that joined nodes have numbers close together (Cuthill and McKee, 1969)."""
+    """A new number for each node, such that joined nodes have numbers close together.
+
+    It is the better of two: Cuthill and McKee's (1969), and the order along the network's slowest mode (Fiedler, 1973),
+    which goes slice by slice through many coupled strips.
+    """
     from scipy.sparse import csgraph, csr_matrix
 
-    joined = csr_matrix((np.ones(len(rows)), (rows, columns)), (size, size))
-    return np.argsort(csgraph.reverse_cuthill_mckee(joined, symmetric_mode=True))
+    joined = np.zeros((size, size))
+    joined[rows, columns] = 1
+    orders = [csgraph.reverse_cuthill_mckee(csr_matrix(joined), symmetric_mode=True)]
+    if size > _FEW_NODES:
+        slowest = np.linalg.eigh(np.diag(joined.sum(axis=1)) - joined)[1][:, 1]
+        orders.append(np.argsort(slowest.round(9), kind="stable"))
+    return min(map(np.argsort, orders), key=lambda place: np.abs(place[rows] - place[columns]).max())
+
+
+@lru_cache(maxsize=32)  # a tuner changes the values of a circuit, and seldom its nodes
+def _bands(stamps: tuple[tuple[int, ...], ...], size: int) -> _Bands:
+    """The banded matrix of `size` nodes, for the nodes of each stamp."""
+    from scipy.sparse import csr_array
+
+    rows, columns = np.array([(a, b) for members in stamps for a in members for b in members]).T
+    kept, count = np.flatnonzero((rows != GROUND) & (columns != GROUND)), len(rows)
+    place = _narrow_order(rows[kept], columns[kept], size)
+    rows, columns = place[rows[kept]], place[columns[kept]]
+    reach = int(np.abs(rows - columns).max())
+    # LAPACK keeps a banded matrix by its columns, with room above the band for pivoting.
+    height = 3 * reach + 1
+    entries = columns * height + 2 * reach + rows - columns
+    return _Bands(place, reach, csr_array((np.ones(len(kept)), (entries, kept)), (size * height, count)))
 
 
 def _solved(bands: Array, reach: int, nodes: Array) -> Array:
@@ -80,22 +116,11 @@ class Netlist:
 
     def impedance_matrix(self, nodes: Sequence[int], loads: Sequence[float]) -> Array:
         """Open-circuit impedance matrix at `nodes`, each loaded by a conductance to ground."""
-        from scipy.sparse import csr_array
-
-        entries = [(a, b) for members, _ in self._stamps for a in members for b in members] + [(n, n) for n in nodes]
-        rows, columns = np.array(entries).T
+        members = (*(tuple(own) for own, _ in self._stamps), *((node,) for node in nodes))
+        place, reach, summing = _bands(members, self._count)
         blocks = [block.reshape(len(self.f), -1) for _, block in self._stamps]
         values = np.concatenate([*blocks, np.tile(np.array(loads, complex), (len(self.f), 1))], axis=1).T
-        kept, size = np.flatnonzero((rows != GROUND) & (columns != GROUND)), self._count
-        place = _narrow_order(rows[kept], columns[kept], size)
-        rows, columns = place[rows[kept]], place[columns[kept]]
-        reach = int(np.abs(rows - columns).max())
-        # LAPACK keeps a banded matrix by its columns, with room above the band for pivoting.
-        height = 3 * reach + 1
-        summing = csr_array(
-            (np.ones(len(kept)), (columns * height + 2 * reach + rows - columns, kept)), (size * height, len(values))
-        )
-        chunks = np.array_split(values, values.shape[1] * size * height // 400_000 + 1, axis=1)
+        chunks = np.array_split(values, values.shape[1] * summing.shape[0] // 100_000 + 1, axis=1)
         return np.concatenate([_solved(summing @ chunk, reach, place[list(nodes)]) for chunk in chunks if chunk.size])
 
     def scattering(self, nodes: Sequence[int], z0: Sequence[float]) -> Array:

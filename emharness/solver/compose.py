@@ -53,6 +53,12 @@ def _triple(axis: int, normal: float, tangential: float) -> Triple:
     return x, y, z
 
 
+def _frame(outer: Box, inner: Box) -> list[Box]:
+    """Boxes that cover what a box has beyond one inside it."""
+    sides = (side for side in range(6) if outer[side] != inner[side])
+    return [[inner[side] if n == (side + 3) % 6 else outer[n] for n in range(6)] for side in sides]
+
+
 def _time_step(model: Model) -> float:
     smallest = np.array([np.diff(lines).min() for lines in model.lines])
     index = np.sqrt(model.stackup.er_min)
@@ -146,7 +152,9 @@ class Stage:
             )
             # openEMS averages magnetic loss harmonically, so the void must not be lossless beside a lossy film.
             sigma = (1e12,) * 3 if face == "mirror" and model.stackup.conductivity else (0.0,) * 3
-            painter.add("void", 20, whole, **void, sigma=sigma)
+            # openEMS looks every box up for every cell in line with it, so none lies hidden behind an absorber.
+            for part in _frame(whole, sheet) if face == "open" else [whole]:
+                painter.add("void", 20, part, **void, sigma=sigma)
             if face == "open":
                 slabs = [(s.across.real, float(model.z[s.bottom]), float(model.z[s.top])) for s in model.media.slabs]
                 # On the grid, a wave's impedance rises with the size of the last cell.
