@@ -86,7 +86,10 @@ def matrix(
         raise InputError('--f0 must be positive, and --fbw a fraction of it between 0 and 2, such as 0.03 or "3 %"')
     _check_counts(order, zeros or 0)
     counts = range(min(len(spec.zeros if spec else ()), order), order + 1) if zeros is None else [zeros]
-    epsilon = spec.epsilon if spec and return_loss_db is None else _epsilon(return_loss_db or _USUAL_RETURN_LOSS)
+    if return_loss_db is not None:
+        epsilon = _epsilon(return_loss_db)
+    else:
+        epsilon = spec.epsilon if spec else _epsilon(_USUAL_RETURN_LOSS)
     if structure:
         result = run(source, out=out, **options)
         name, response, notes = result.name, result.responses.get("full_wave"), result.warnings

@@ -20,6 +20,7 @@ from emharness.mesh.slant import CutCells, CutEdges
 
 _LEAST, _MOST = 0.25, 4.0  # bounds on a boost; beyond them the time step would suffer
 _SMALLEST_AREA = 0.06
+_MOST_CORNER_SHIFT = 0.98  # cells
 
 
 @dataclass(frozen=True)
@@ -59,24 +60,48 @@ class Raster:
         """Number of metal corners of each cell."""
         return sum(_corners(self.nodes.astype(int)), np.zeros((), int))
 
+    def _cells_along(self, axis: int) -> Array:
+        return np.expand_dims(np.diff((self.x, self.y)[axis]), 1 - axis)
+
+    def _at_nodes(self, values: Array, axis: int) -> Array:
+        """At each node, the sum of the values of the grid edges along an axis that leave the copper there."""
+        total = np.zeros(self.nodes.shape)
+        for end in _pairs(total, axis):
+            end += self.leaving(axis) * values
+        return total
+
+    def _at_convex_corners(self, values: Array, axis: int) -> Array:
+        """For each grid edge along an axis, the value at the square, convex corner that it leaves; else zero."""
+        is_corner = self.nodes & ~self.slanted & (self._at_nodes(np.ones(1), 1 - axis) > 0)
+        return self.leaving(axis) * np.add(*_pairs(np.where(is_corner, values, 0.0), axis))
+
     def rounding(self, axis: int, dz: float) -> Array:
         """The factor on each grid edge's capacitance that takes out the grid's excess at square, convex corners."""
-        leaving = [np.zeros(self.nodes.shape), np.zeros(self.nodes.shape)]
-        for a, lines in enumerate((self.x, self.y)):
-            for end in _pairs(leaving[a], a):
-                end += self.leaving(a) * np.expand_dims(np.diff(lines), 1 - a)
-        convex = self.nodes & ~self.slanted & (leaving[0] > 0) & (leaving[1] > 0)
-        at_nodes = np.where(convex, sheet_edge.corner(leaving[0], leaving[1], dz), 1.0)
-        return np.where(self.leaving(axis), np.minimum(*_pairs(at_nodes, axis)), 1.0)
+        dx, dy = (self._at_nodes(self._cells_along(a), a) for a in (0, 1))
+        return 1 + self._at_convex_corners(sheet_edge.corner(dx, dy, dz) - 1, axis)
 
-    def area(self, boost: tuple[Array, Array]) -> Array:
+    def lengthened(self, boost: Array, axis: int, other: Array, dz: float, planes: int = 1) -> Array:
+        """The boosts along an axis, changed at convex corners for the move that the `other` axis's boosts make.
+
+        The two `planes` of solid copper share that change.
+        """
+        own_cells, cells = self._cells_along(axis), self._cells_along(1 - axis)
+        moves = sheet_edge.lengthening(sheet_edge.shift_for(other, cells, dz), cells)
+        more = self._at_convex_corners(self._at_nodes(moves, 1 - axis), axis) / own_cells / planes
+        shift = np.minimum(sheet_edge.shift_for(boost, own_cells, dz) + more, _MOST_CORNER_SHIFT)
+        changed = np.maximum(sheet_edge.boost_for(shift, own_cells, dz), np.minimum(boost, _LEAST))
+        return np.where(more == 0, boost, changed)
+
+    def area(self, boost: tuple[Array, Array], dz: float) -> Array:
         """The free share of each cell at a straight edge, given the boosts of its sides."""
         free = [np.where(self.leaving(axis), 1 / boost[axis], 0) for axis in (0, 1)]
         along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
         count = self.corners
         at_convex_corner = 1 - np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1)
+        inner = 1 / np.maximum(along_x, 1e-9), 1 / np.maximum(along_y, 1e-9)
+        in_concave_corner = sheet_edge.inner_corner(inner, self._cells_along(0), self._cells_along(1), dz)
         places = [count == 1, (count == 2) & (along_x * along_y == 0), count == 3]
-        area = np.select(places, [at_convex_corner, (along_x + along_y) / 2, along_x * along_y], 1.0)
+        area = np.select(places, [at_convex_corner, (along_x + along_y) / 2, in_concave_corner], 1.0)
         return np.maximum(area, _SMALLEST_AREA)
 
 
@@ -155,7 +180,7 @@ def _straight_boost(copper: BaseGeometry, start: Array, end: Array, inside: Arra
         low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
     cell = np.abs(end - start).sum(axis=1)
     shift = low - (sheet_edge.overhang(cell, dz) + sheet_edge.unevenness(cell, inside, dz)) / cell
-    return 1 + sheet_edge.stiffness(cell, dz) * shift / (1 - shift)
+    return sheet_edge.boost_for(shift, cell, dz)
 
 
 def _components(raster: Raster) -> Array:

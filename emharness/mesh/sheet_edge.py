@@ -19,13 +19,40 @@ def unevenness(across: Array, inside: Array, dz: float) -> Array:
 
 
 def stiffness(across: Array | float, dz: float) -> Array:
-    """Conductance of the whole lattice across the first free grid edge, over that edge's own.
-
-    Scaling that one edge by a moves the apparent edge outwards by (a - 1) / (stiffness + a - 1) cells.
-    """
+    """Conductance of the whole lattice across the first free grid edge, over that edge's own."""
     return (across + np.hypot(across, dz)) / dz
+
+
+def boost_for(shift: Array, across: Array | float, dz: float) -> Array:
+    """The scale on the first free grid edge that moves the apparent edge outwards by `shift` cells."""
+    return 1 + stiffness(across, dz) * shift / (1 - shift)
+
+
+def shift_for(boost: Array, across: Array | float, dz: float) -> Array:
+    """By how many cells that scale moves the apparent edge."""
+    return (boost - 1) / (stiffness(across, dz) + boost - 1)
+
+
+def lengthening(shift: Array, across: Array) -> Array:
+    """How much farther out the edge beside a convex corner must seem, over the corner's one cell.
+
+    A side that is moved by `shift` cells lengthens the side next to it, and the grid knows nothing of that side's
+    added fringe. With this, a plate keeps its exact capacitance whichever of its sides is moved.
+    """
+    return 0.8 * shift * (1 - shift) * across
 
 
 def corner(dx: Array, dy: Array, dz: float) -> Array:
     """The scale on the two free grid edges at a convex corner that gives a square plate its exact capacitance."""
     return np.maximum(1 - 0.19 * np.sqrt((dx**2 + dy**2) / 2) / dz, 0.5)
+
+
+def inner_corner(boosts: tuple[Array, Array], dx: Array, dy: Array, dz: float) -> Array:
+    """The permeability of the cell in a concave corner, given the boosts of its two free sides.
+
+    Current crowds round such a corner as charge does at a convex one. With this, a square hole passes the flux that it
+    should: by Babinet's principle, that follows from the capacitance of a square plate.
+    """
+    sx, sy, ratio = shift_for(boosts[0], dx, dz), shift_for(boosts[1], dy, dz), np.clip(dx / dy, 1 / 4, 4)
+    free = (1 - sx) * (1 - sy) + sum((0.27 * s * (1 - s) - 0.07) * r for s, r in ((sx, ratio), (sy, 1 / ratio)))
+    return 1 / np.maximum(boost_for(1 - np.maximum(free, 1e-3), np.minimum(dx, dy), dz), 0.25)

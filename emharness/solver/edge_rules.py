@@ -19,9 +19,15 @@ class EdgeRules:
         self._model, self._dz = model, model.media.dz
         raster, cut = model.raster, model.raster.cut_cells
         (ex, mx, loss_x), (ey, my, loss_y) = self._boosts(0), self._boosts(1)
-        if len(model.media.planes) == 1:
+        moved_x, moved_y = raster.boost  # the further boosts of solid copper stand for no move of its sides
+        if (planes := len(model.media.planes)) == 1:
+            moved_x, moved_y = ex, ey
             ex, ey = ex * raster.rounding(0, self._dz), ey * raster.rounding(1, self._dz)
-        mu = raster.area((mx, my))
+        ex, ey = (
+            raster.lengthened(ex, 0, moved_y, self._dz, planes),
+            raster.lengthened(ey, 1, moved_x, self._dz, planes),
+        )
+        mu = raster.area((mx, my), self._dz)
         loss = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
         real = self._real(raster.middles()[cut.where], cut.across, cut.shift)
         boost, field_ratio = cut.boost(self._dz, real.magnetic)
@@ -49,11 +55,11 @@ class EdgeRules:
         straight = raster.leaving(axis) & ~cut.where
         cells = np.broadcast_to(np.expand_dims(np.diff(self._model.lines[axis]), 1 - axis), boost.shape)[straight]
         stiffness = sheet_edge.stiffness(cells, self._dz)
-        shift = (boost[straight] - 1) / (stiffness + boost[straight] - 1)
+        shift = sheet_edge.shift_for(boost[straight], cells, self._dz)
         real = self._real(middles[straight], cells, shift)
         for boosts, further, most in ((electric, real.electric, 0.98), (magnetic, real.magnetic, _MOST_SHIFT)):
             moved = np.minimum(shift + further, most)
-            boosts[straight] = np.maximum(1 + stiffness * moved / (1 - moved), 0.2)
+            boosts[straight] = np.maximum(sheet_edge.boost_for(moved, cells, self._dz), 0.2)
         loss[straight] = real.loss * ((stiffness + magnetic[straight] - 1) / (magnetic[straight] * stiffness)) ** 2
         electric[cut.where] = cut.boost(self._dz, self._real(middles[cut.where], cut.across, cut.shift).electric)
         return electric, magnetic, loss

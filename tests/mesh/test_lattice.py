@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import circulant
 from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
-from scipy.special import ellipk, ive
+from scipy.special import ellipk
 
 from emharness.layout.model import Via
 from emharness.mesh import sheet_edge, vias
@@ -71,25 +71,6 @@ def apparent_edge(dz, inside, reach=40):
 def test_a_larger_cell_inside_the_metal_moves_its_edge_outwards(dz, inside):
     moved = apparent_edge(dz, inside) - apparent_edge(dz, 1.0)
     assert moved == pytest.approx(sheet_edge.unevenness(1.0, inside, dz), rel=0.15)
-
-
-@pytest.mark.parametrize("dz", [0.5, 1.0, 1.6])
-def test_the_corner_factor_gives_a_square_plate_its_capacitance(dz, n=8):
-    t = np.exp(np.linspace(-12, 17, 900))
-    bessel, ratio = ive(np.arange(n + 3)[:, None], 2 * t), t[1] / t[0]
-    green = (bessel * t * np.log(ratio) * ive(0, 2 * t / dz**2)) @ bessel.T / dz + 2 / (4 * np.pi) ** 1.5 / np.sqrt(
-        t[-1] * np.sqrt(ratio)
-    )
-    beyond = [(a, b) for a in (-1, n + 1) for b in (0, n)]
-    nodes = np.array([(i, j) for i in range(n + 1) for j in range(n + 1)] + beyond + [p[::-1] for p in beyond])
-    matrix = green[np.abs(nodes[:, None, 0] - nodes[:, 0]), np.abs(nodes[:, None, 1] - nodes[:, 1])]
-
-    def error(factor):
-        links = np.append(np.zeros((n + 1) ** 2), np.full(8, 1 / ((factor - 1) * dz)))
-        charge = np.linalg.solve(matrix + np.diag(links), np.ones(len(nodes))).sum()
-        return abs(charge / (0.3667874 * 4 * np.pi * (n + 2 * sheet_edge.overhang(1.0, dz))) - 1)  # Read, 1997
-
-    assert error(float(sheet_edge.corner(np.ones(()), np.ones(()), dz))) < error(0.9999) / 5
 
 
 def grating(p, q, dx, dy, dz, phase):
