@@ -8,7 +8,7 @@ against independent solutions.
 
 from emharness.extract.extrapolation import REMAINING
 
-FREQUENCY_FLOOR = 6e-4  # the share by which the whole frequency axis may be off
+_FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
 _FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _FLOOR_BY_UNIT = {"ohm": 0.001, "F": 0.01, "H": 0.01, "m": 0.01, "s": 0.005}
@@ -30,6 +30,11 @@ def extrapolated(coarse: float, fine: float) -> float:
 def bar_in_steps(along_grid: bool) -> float:
     """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges or vias."""
     return _ALONG_GRID if along_grid else _OFF_GRID
+
+
+def frequency_floor(along_grid: bool) -> float:
+    """The share by which the whole frequency axis may be off."""
+    return _FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID
 
 
 def mesh_error(coarse: float, fine: float, value: float, along_grid: bool) -> float:

@@ -117,7 +117,7 @@ def variants(plan: Plan, batch: Batch, observation: Observation, misfit: Array, 
     They are an earlier end of the ring-down, the frequency axis, the calibration, and stray waves.
     """
     early = observe(plan.experiments[-1], plan.twins[-1], batch, f, early=True)[0]
-    detuning = convergence.FREQUENCY_FLOOR * (1 if _along_grid(plan) else 2)
+    detuning = convergence.frequency_floor(_along_grid(plan))
     groups = [[early], [_detuned(observation, 1 + detuning)]]
     groups.append([port_errors.miscalibrated(observation, phase * misfit) for phase in (1, 1j)])
     if observation.network:
@@ -131,7 +131,8 @@ def error_band(reader: Reader, best: Response, port_error: Array) -> Array:
     finest = sampled(partial(_response, reader.plan.experiments[-1], reader.batch), best.f)
     mesh = convergence.bar_in_steps(_along_grid(reader.plan)) * np.abs(best.s - finest.s)
     slope = np.gradient(best.s, np.log(best.f), axis=0) if len(best.f) > 1 else 0.0
-    return np.sqrt(mesh**2 + np.abs(convergence.FREQUENCY_FLOOR * slope) ** 2 + port_error[:, None, None] ** 2)
+    detuning = convergence.frequency_floor(_along_grid(reader.plan))
+    return np.sqrt(mesh**2 + np.abs(detuning * slope) ** 2 + port_error[:, None, None] ** 2)
 
 
 def _along_grid(plan: Plan) -> bool:

@@ -18,7 +18,7 @@ from emharness.mesh import sheet_edge, slant
 from emharness.mesh.features import Edges
 from emharness.mesh.slant import CutCells, CutEdges
 
-_LEAST, _MOST = 0.25, 4.0  # bounds on a boost; beyond them the time step would suffer
+_LEAST_BOOST, _MOST_SHIFT = 0.25, 0.62  # the shift is in cells; beyond these the time step would suffer
 _SMALLEST_AREA = 0.06
 _MOST_CORNER_SHIFT = 0.98  # cells
 
@@ -75,22 +75,23 @@ class Raster:
         is_corner = self.nodes & ~self.slanted & (self._at_nodes(np.ones(1), 1 - axis) > 0)
         return self.leaving(axis) * np.add(*_pairs(np.where(is_corner, values, 0.0), axis))
 
-    def rounding(self, axis: int, dz: float) -> Array:
-        """The factor on each grid edge's capacitance that takes out the grid's excess at square, convex corners."""
-        dx, dy = (self._at_nodes(self._cells_along(a), a) for a in (0, 1))
-        return 1 + self._at_convex_corners(sheet_edge.corner(dx, dy, dz) - 1, axis)
+    def cornered(self, boosts: tuple[Array, Array], dz: float, least: float, is_solid: bool = False) -> list[Array]:
+        """The boosts, corrected at square, convex corners. None is lowered under `least`.
 
-    def lengthened(self, boost: Array, axis: int, other: Array, dz: float, planes: int = 1) -> Array:
-        """The boosts along an axis, changed at convex corners for the move that the `other` axis's boosts make.
-
-        The two `planes` of solid copper share that change.
+        Solid copper has blunter corners, which the grid does not overrate. Its two planes share the lengthening, and
+        only its drawn sides count as moved.
         """
-        own_cells, cells = self._cells_along(axis), self._cells_along(1 - axis)
-        moves = sheet_edge.lengthening(sheet_edge.shift_for(other, cells, dz), cells)
-        more = self._at_convex_corners(self._at_nodes(moves, 1 - axis), axis) / own_cells / planes
-        shift = np.minimum(sheet_edge.shift_for(boost, own_cells, dz) + more, _MOST_CORNER_SHIFT)
-        changed = np.maximum(sheet_edge.boost_for(shift, own_cells, dz), np.minimum(boost, _LEAST))
-        return np.where(more == 0, boost, changed)
+        found = []
+        for axis, boost in enumerate(boosts):
+            across, along = self._cells_along(axis), self._cells_along(1 - axis)
+            moved = sheet_edge.shift_for((self.boost if is_solid else boosts)[1 - axis], along, dz)
+            more = self._at_convex_corners(self._at_nodes(sheet_edge.lengthening(moved, along), 1 - axis), axis)
+            beside = self._at_convex_corners(self._at_nodes(along, 1 - axis), axis)
+            more = more / 2 if is_solid else more - sheet_edge.rounding(across, beside, dz)
+            shift = np.minimum(sheet_edge.shift_for(boost, across, dz) + more / across, _MOST_CORNER_SHIFT)
+            changed = np.maximum(sheet_edge.boost_for(shift, across, dz), np.minimum(boost, least))
+            found.append(np.where(beside > 0, changed, boost))
+        return found
 
     def area(self, boost: tuple[Array, Array], dz: float) -> Array:
         """The free share of each cell at a straight edge, given the boosts of its sides."""
@@ -146,7 +147,7 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
         start, end = ends[:, leaves & ~cut]
         cells = np.pad(np.diff((x, y)[axis]), 1, mode="edge")
         behind = np.where(second, *(np.expand_dims(side, 1 - axis) for side in (cells[2:], cells[:-2])))
-        boost[leaves & ~cut] = np.clip(_straight_boost(copper, start, end, behind[leaves & ~cut], dz), _LEAST, _MOST)
+        boost[leaves & ~cut] = _straight_boost(copper, start, end, behind[leaves & ~cut], dz)
         sizes = _sizes(*(np.diff(lines) if a == axis else np.gradient(lines) for a, lines in enumerate((x, y))))
         boosts.append(boost)
         cuts.append(CutEdges.of(edges, cut, ends[:, cut], sizes[cut], np.where(second, *_pairs(own, axis))[cut], dz))
@@ -180,7 +181,7 @@ def _straight_boost(copper: BaseGeometry, start: Array, end: Array, inside: Arra
         low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
     cell = np.abs(end - start).sum(axis=1)
     shift = low - (sheet_edge.overhang(cell, dz) + sheet_edge.unevenness(cell, inside, dz)) / cell
-    return sheet_edge.boost_for(shift, cell, dz)
+    return np.maximum(sheet_edge.boost_for(np.minimum(shift, _MOST_SHIFT), cell, dz), _LEAST_BOOST)
 
 
 def _components(raster: Raster) -> Array:

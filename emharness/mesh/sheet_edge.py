@@ -42,9 +42,9 @@ def lengthening(shift: Array, across: Array) -> Array:
     return 0.8 * shift * (1 - shift) * across
 
 
-def corner(dx: Array, dy: Array, dz: float) -> Array:
-    """The scale on the two free grid edges at a convex corner that gives a square plate its exact capacitance."""
-    return np.maximum(1 - 0.19 * np.sqrt((dx**2 + dy**2) / 2) / dz, 0.5)
+def rounding(across: Array, along: Array, dz: float) -> Array:
+    """How much farther in the edge beside a convex corner must seem, for a square plate's exact capacitance."""
+    return 0.145 * np.hypot(across, along) / stiffness(across, dz) * across / dz
 
 
 def inner_corner(boosts: tuple[Array, Array], dx: Array, dy: Array, dz: float) -> Array:

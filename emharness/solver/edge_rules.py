@@ -10,6 +10,7 @@ from emharness.solver.real_edge import Correction
 
 _STEP = 0.004  # factors are rounded to this share, so that cells can share a material
 _MOST_SHIFT = 0.9  # in cells; a magnetic edge that lay further out would shorten the time step
+_LEAST_PERMITTIVITY = 0.6  # of a grid edge at a corner; a lower one would shorten it too
 
 
 class EdgeRules:
@@ -19,14 +20,8 @@ class EdgeRules:
         self._model, self._dz = model, model.media.dz
         raster, cut = model.raster, model.raster.cut_cells
         (ex, mx, loss_x), (ey, my, loss_y) = self._boosts(0), self._boosts(1)
-        moved_x, moved_y = raster.boost  # the further boosts of solid copper stand for no move of its sides
-        if (planes := len(model.media.planes)) == 1:
-            moved_x, moved_y = ex, ey
-            ex, ey = ex * raster.rounding(0, self._dz), ey * raster.rounding(1, self._dz)
-        ex, ey = (
-            raster.lengthened(ex, 0, moved_y, self._dz, planes),
-            raster.lengthened(ey, 1, moved_x, self._dz, planes),
-        )
+        least = min(_LEAST_PERMITTIVITY / model.media.along(model.sheet, False).real, 0.5)
+        ex, ey = raster.cornered((ex, ey), self._dz, least, is_solid=len(model.media.planes) > 1)
         mu = raster.area((mx, my), self._dz)
         loss = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
         real = self._real(raster.middles()[cut.where], cut.across, cut.shift)

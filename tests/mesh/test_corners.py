@@ -3,6 +3,8 @@
 By Babinet's principle a square hole has the same permeance. The sides fall anywhere between the lines.
 """
 
+from itertools import product
+
 import numpy as np
 import pytest
 import shapely
@@ -13,6 +15,7 @@ from emharness.mesh.raster import rasterise
 
 PER_SIDE = 0.3667874 * 4 * np.pi
 CELLS = [(1, 1, 0.6), (1, 1, 1), (1, 1, 1.6), (1, 0.5, 0.6), (0.4, 1, 0.6)]
+FLAT_CELLS = [(1, 1, 0.3), (1, 1, 0.17), (0.2, 1, 0.17)]  # as beside a narrow gap; they can move an edge only outwards
 SHIFTS = [(0, 0), (0.3, 0), (0, -0.15), (0.3, 0.3), (-0.15, -0.15), (-0.15, 0.3)]
 
 
@@ -38,22 +41,18 @@ def rectangle(cell, shifts, outward):
     return shapely.box(*np.transpose(ends).ravel()), lines, side
 
 
-@pytest.mark.parametrize("shifts", SHIFTS)
-@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize(("cell", "shifts"), [*product(CELLS, SHIFTS), *product(FLAT_CELLS, [(0, 0), (0.3, 0.3)])])
 def test_a_plate_has_its_capacitance(cell, shifts):
     (plate, lines, side), dz = rectangle(cell, shifts, 1), cell[2]
     raster = rasterise(plate, *lines, dz)
     nodes, links = [np.argwhere(raster.nodes)], [np.zeros(raster.nodes.sum())]
-    for axis in (0, 1):
-        boost = raster.lengthened(raster.boost[axis] * raster.rounding(axis, dz), axis, raster.boost[1 - axis], dz)
+    for axis, boost in enumerate(raster.cornered(raster.boost, dz, least=0.1)):
         first = np.argwhere(raster.leaving(axis))
         nodes.append(first + np.outer(raster.nodes[*first.T], np.eye(2, dtype=int)[axis]))
         links.append(cell[axis] ** 2 / np.prod(cell) / (boost[raster.leaving(axis)] - 1 + 1e-9))
     matrix = potentials(np.concatenate(nodes), cell) + np.diag(np.concatenate(links))
-    # Without the two rules for corners, the side is up to 0.15 off. A corner that would need a boost under a quarter
-    # keeps part of that, for the time step's sake.
-    allowed = 0.05 if boost.min() == 0.25 else 0.025
-    assert np.linalg.solve(matrix, np.ones(len(matrix))).sum() / PER_SIDE == pytest.approx(side, abs=allowed)
+    # Without the rules for corners, the side is up to 0.15 off.
+    assert np.linalg.solve(matrix, np.ones(len(matrix))).sum() / PER_SIDE == pytest.approx(side, abs=0.025)
 
 
 @pytest.mark.parametrize("shifts", SHIFTS)
