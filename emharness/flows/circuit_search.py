@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from emharness.constants import Array
 from emharness.errors import InputError
 from emharness.extract.filters import db
 from emharness.flows import curve as curving
@@ -39,6 +40,14 @@ class Fitted(NamedTuple):
 
     tried: Tried
     surrogate: Surrogate
+
+
+def _cheapest(found: list[Fitted]) -> Fitted:
+    return min(found, key=lambda fitted: fitted.tried.cost)
+
+
+def _responses(found: list[Fitted]) -> list[tuple[Dimensions, Array]]:
+    return [(fitted.tried.dimensions, fitted.tried.s) for fitted in found]
 
 
 def free_dimensions(structure: Tunable) -> list[str]:
@@ -74,7 +83,7 @@ class CircuitSearch:
         self._without_circuit: ResponseSearch | None = None
 
     def run(self) -> Fitted:
-        """The best layout at the accuracy asked for; or, if the order is too low, the draft that showed it."""
+        """The best layout at the accuracy asked for; or, if the order is too low, the one that showed it."""
         accuracy = self.layouts.accuracy
         near = self._improve(*self._begin(), "draft", self._last - (accuracy != "draft") * (LAYOUTS - _DRAFTS))
         if self.needs_higher_order:
@@ -82,9 +91,9 @@ class CircuitSearch:
         found = [near] if accuracy == "draft" else []
         if not found and (self._is_done(near.tried) or not self._may_search):
             found.append(self._improve(*self._corrected(near), accuracy, self._last))
-        if self._may_search and all(fitted.tried.verdict == "missed" for fitted in found):
-            start = min([near, *found], key=lambda fitted: fitted.tried.cost)
-            found.append(self._by_response(start))
+        is_missed = all(fitted.tried.verdict == "missed" for fitted in found)
+        if is_missed and self._may_search and not self.needs_higher_order:
+            found.append(self._by_response(_cheapest([near, *found])))
         return min(found, key=lambda fitted: fitted.tried.rank)
 
     def confirm(self, fitted: Fitted) -> Fitted:
@@ -139,39 +148,53 @@ class CircuitSearch:
         found, trust = list[Fitted](), _TRUST
         while True:
             tried = self.layouts.one(dimensions, accuracy)
-            if self.free:
-                x, earlier = surrogate.space.position(dimensions), [(f.tried.dimensions, f.tried.s) for f in found]
-                try:
-                    surrogate = surrogate.fitted(x, tried.s).through(x, earlier)
-                except InputError:  # the dimensions at which the circuit would behave so cannot be drawn
-                    found.append(Fitted(tried, surrogate))
-                    is_done = self._is_done(tried)
-                    break
-            found.append(base := Fitted(tried, surrogate))
-            is_done = self._is_done(tried)
-            is_vague = self.layouts.is_too_vague(tried) if len(found) > 1 else self.layouts.is_too_vague(tried, 1.0)
-            if accuracy == "standard" and is_vague and tried.step.violation <= 1:  # a finer mesh must decide
+            fitted, is_done = self._fitted(surrogate, tried, found), self._is_done(tried)
+            found.append(Fitted(tried, fitted or surrogate))
+            if fitted is None or self._needs_no_proposal(found):
                 break
-            if not self.free or (is_done and not (self.may_grow and accuracy != self.layouts.accuracy)):
-                break
-            best = min(found, key=lambda fitted: fitted.tried.cost)
-            if tried.cost > 2 * best.tried.cost and not is_done:  # the step went too far, so a shorter one is taken
-                step = surrogate.space.position(dimensions) - surrogate.space.position(best.tried.dimensions)
-                x = best.surrogate.space.position(best.tried.dimensions)
-                knowing = replace(best.surrogate, secants=None).through(x, [*earlier, (dimensions, tried.s)])
-                base, trust = Fitted(best.tried, knowing), float(np.abs(step).max()) / 2
-            if accuracy != "draft" and self._may_search and not any(best is late for late in found[-_SETBACKS:]):
-                break
+            base, trust = self._base(found, trust)
             dimensions, surrogate, hoped = self._proposal(base, trust)
-            if self.may_grow and (is_done or len(found) > 1) and self._leaks(surrogate, dimensions):
-                self.needs_higher_order = True
-                break
-            is_repeat = any(fitted.tried.dimensions == dimensions for fitted in found)
-            if is_done or is_repeat or hoped > 0.85 * best.tried.cost or self.layouts.count >= last:
+            self.needs_higher_order = (
+                self.may_grow and (is_done or len(found) > 1) and self._leaks(surrogate, dimensions)
+            )
+            is_repeat = any(earlier.tried.dimensions == dimensions for earlier in found)
+            is_stuck = is_repeat or hoped > 0.85 * _cheapest(found).tried.cost
+            if self.needs_higher_order or is_done or is_stuck or self.layouts.count >= last:
                 break
         if accuracy != self.layouts.accuracy:
-            return found[-1] if is_done else min(found, key=lambda fitted: fitted.tried.cost)
+            return found[-1] if is_done else _cheapest(found)
         return min(found, key=lambda fitted: fitted.tried.rank)
+
+    def _fitted(self, surrogate: Surrogate, tried: Tried, earlier: list[Fitted]) -> Surrogate | None:
+        """The surrogate that reproduces a layout. There is none if nothing is free, or if it could not be drawn."""
+        if not self.free:
+            return None
+        x = surrogate.space.position(tried.dimensions)
+        try:
+            return surrogate.fitted(x, tried.s).through(x, _responses(earlier))
+        except InputError:
+            return None
+
+    def _needs_no_proposal(self, found: list[Fitted]) -> bool:
+        """Whether the latest layout is good enough, needs a finer mesh, or shows that the circuit is a poor guide."""
+        tried, best = found[-1].tried, _cheapest(found)
+        accuracy = tried.step.accuracy
+        is_vague = self.layouts.is_too_vague(tried) if len(found) > 1 else self.layouts.is_too_vague(tried, 1.0)
+        if accuracy == "standard" and is_vague and tried.step.violation <= 1:
+            return True
+        if self._is_done(tried) and not (self.may_grow and accuracy != self.layouts.accuracy):
+            return True
+        return accuracy != "draft" and self._may_search and not any(best is late for late in found[-_SETBACKS:])
+
+    def _base(self, found: list[Fitted], trust: float) -> tuple[Fitted, float]:
+        """The layout to step from, and how far. After a step that went too far, a shorter one leaves from the best."""
+        latest, best = found[-1], _cheapest(found)
+        if latest.tried.cost <= 2 * best.tried.cost or self._is_done(latest.tried):
+            return latest, trust
+        there, back = (latest.surrogate.space.position(fitted.tried.dimensions) for fitted in (latest, best))
+        x = best.surrogate.space.position(best.tried.dimensions)
+        knowing = replace(best.surrogate, secants=None).through(x, _responses(found))
+        return Fitted(best.tried, knowing), float(np.abs(there - back).max()) / 2
 
     def _proposal(self, base: Fitted, trust: float) -> tuple[Dimensions, Surrogate, float]:
         """The next layout, its surrogate and the cost that this foresees. If need be, the reserve is freed for it."""
