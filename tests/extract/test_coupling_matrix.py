@@ -14,6 +14,12 @@ F0, FBW = 2e9, 0.04
 F = F0 * (1 + FBW * np.linspace(-1.8, 1.8, 401))
 
 
+@pytest.mark.parametrize("level", [0, -20])
+def test_a_return_loss_that_is_not_positive_is_refused(level, out):
+    with pytest.raises(emharness.InputError, match="positive number of decibels"):
+        emharness.matrix("hairpin-5", return_loss_db=level, out=out)
+
+
 def scattering(matrix, omega, loss=0.0):
     """By Cameron's definition, written out again so that the test does not lean on the code under test."""
     inner = np.diag([0.0, *np.ones(len(matrix) - 2), 0.0])

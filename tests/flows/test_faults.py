@@ -111,7 +111,7 @@ def test_a_solver_that_dies_twice_is_reported_and_the_others_go_on(cli, tmp_path
         ("time.sleep(60)", "timed out"),
         ("scene['metal'][0][2] = scene['metal'][0][5] = scene['metal'][0][2] + 1e-9", "lost metal"),
         ("[source.update(field=[0, 0, 0]) for source in scene['sources']]", "dead source"),
-        ("[m.update(priority=0) for m in scene['materials'] if m['name'] == 'absorber']", "absorber"),
+        ("[m.update(boxes=[[1, 1, 1, 2, 2, 2]]) for m in scene['materials'] if m['name'] == 'absorber']", "absorber"),
         ("scene['materials'][0].update(kappa=[-20] * 3)", "unstable"),
         ("scene['stop'].update(steps=300)", "no convergence"),
     ],
