@@ -75,7 +75,7 @@ def _copper(drawing: Drawing, artwork: Artwork, notes: list[str]) -> BaseGeometr
             notes.append(f"layout.holes[{missed[0]}] meets no copper, so it changes nothing")
         copper = copper.difference(shapely.union_all(holes))
     if drawing.window:
-        copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance)
+        copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance, artwork.holes)
         notes += trimmed
     if not pieces(copper):
         raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")

@@ -1,11 +1,15 @@
 """Tidying imported copper, so that what no etcher could make does not drive the mesh."""
 
+from collections.abc import Sequence
+
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.layout.formats.artwork import Hole
 from emharness.layout.model import TOUCH, Box, merge, mm, pieces
 
 _STRAY = 3e-7  # a vertex this close to the line through its neighbours adds nothing
+_PAD_REACH = 2.0  # the pad of a hole ends within this many of its diameters from its centre
 
 
 def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) -> list[str]:
@@ -32,11 +36,19 @@ def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, lis
     return thinned, [*notes, f"dropped {dropped} needless vertices"] if dropped > 0 else notes
 
 
-def crop(copper: BaseGeometry, window: Box, etch_tolerance: float) -> tuple[BaseGeometry, list[str]]:
+def _is_outside(hole: Hole, window: Box) -> bool:
+    (x, y), (x0, y0, x1, y1) = hole.at, window
+    return not (x0 <= x <= x1 and y0 <= y <= y1)
+
+
+def crop(
+    copper: BaseGeometry, window: Box, etch_tolerance: float, holes: Sequence[Hole]
+) -> tuple[BaseGeometry, list[str]]:
     """The copper inside a window, and notes.
 
     A window that grazes a pad or a pour leaves a sliver that the board does not have, and that would set the time
-    step. So copper against the window's edge that is thinner than twice the etch tolerance is left out.
+    step. So copper against the window's edge that is thinner than twice the etch tolerance is left out. So is
+    the rim of a pad whose hole lies outside the window: on the board it is grounded, and here it would float.
     """
     frame = shapely.box(*window)
     inside = merge(pieces(copper.intersection(frame)))
@@ -49,6 +61,13 @@ def crop(copper: BaseGeometry, window: Box, etch_tolerance: float) -> tuple[Base
         and piece.intersection(frame.exterior.buffer(TOUCH)).length > 4 * etch_tolerance
     ]
     slivers += [piece for piece in pieces(inside) if border.buffer(TOUCH).covers(piece)]
+    cut_off = [shapely.Point(hole.at).buffer(_PAD_REACH * hole.diameter) for hole in holes if _is_outside(hole, window)]
+    pads = shapely.STRtree(cut_off)
+    slivers += [
+        piece
+        for piece in pieces(inside)
+        if piece.distance(frame.exterior) < TOUCH and len(pads.query(piece, "covered_by"))
+    ]
     if not slivers:
         return inside, []
     removed = shapely.union_all(slivers).buffer(2 * TOUCH, join_style="mitre")

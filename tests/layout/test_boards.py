@@ -229,7 +229,9 @@ def test_public_boards_run_or_are_refused_for_a_true_reason(simulate, data):
 
 def test_a_measured_filter_with_its_own_stack_up_mask_and_fence(simulate, data):
     drawing = {"file": data / "interdigital" / "fab", "ports": ports((104, -127.615), (133, -127.62))}
-    found = values(simulate({"kind": "layout", "frequency": {"start": 2.4, "stop": 4.4}, "layout": drawing}))
+    found = values(
+        simulate({"kind": "layout", "frequency": {"start": 2.4, "stop": 4.4}, "layout": drawing}, "standard")
+    )
     assert (found["f_low_3db"], found["f_high_3db"]) == pytest.approx((3.195e9, 3.630e9), rel=0.015)
 
 

@@ -137,6 +137,15 @@ def test_a_sliver_that_the_crop_makes_is_left_out():
     assert found.copper.area == pytest.approx(5e-6) and "slivers that the crop made" in found.notes[0]
 
 
+def test_the_rim_of_a_pad_goes_with_its_via_when_the_crop_parts_them(tmp_path):
+    (tmp_path / "a.drl").write_text("M48\nMETRIC\nT1C0.3\n%\nT1\nX1.0Y3.0\nX3.0Y3.2\nM30\n")
+    pads = [[0.7, 2.7, 1.3, 3.3], [2.7, 2.9, 3.3, 3.5], [4.2, 2.9, 4.8, 3.5]]  # the third has no hole
+    design = layout(rects=[[0, 0, 5, 1], *pads], drill=str(tmp_path / "a.drl"), crop=[0, -1, 5, 3.1])
+    found = build_structure(emharness.load(design)).layout
+    assert sorted(piece.bounds[0] * 1e3 for piece in pieces(found.copper)) == pytest.approx([0, 0.7, 4.2])
+    assert len(found.vias) == 1 and "left out 1 slivers that the crop made" in found.notes[0]
+
+
 def test_inches_healing_and_the_cache_key_follow_the_content(tmp_path):
     text = "%FSLAX26Y26*%\n%MOIN*%\n%ADD10R,0.1X0.05*%\n%ADD11R,0.0001X0.2*%\n"
     text += "D10*\nX0Y0D03*\nX100050Y0D03*\nX0Y200000D03*\nD11*\nX0Y-100000D03*\nM02*\n"
@@ -237,5 +246,5 @@ def test_the_board_cropped_through_its_via_fence_gives_the_measured_band(simulat
     drawing |= {"drill_origin": [93.75, -135.07], "crop": [105, -133, 131.5, -117]}
     drawing["ports"] = ports((105, -127.615), (131.5, -127.615))
     mask = {"er": 3.3, "thickness": "10 um"}  # the measured board is under mask, which lowers its band by 0.5 %
-    found = values(simulate("fr4-interdigital", set={"name": "fenced", "layout": drawing, "mask": mask}))
+    found = values(simulate("fr4-interdigital", "standard", set={"name": "fenced", "layout": drawing, "mask": mask}))
     assert (found["f_low_3db"], found["f_high_3db"]) == pytest.approx((3.195e9, 3.630e9), rel=0.015)
