@@ -1,26 +1,30 @@
 """emharness beside a conventional openEMS script: whole processes, a cold cache, ratios within one run.
 
-usage: scripts/bench [PART]...      The parts are the cases below, and the names in PARTS. The default is all.
+usage: scripts/bench [PART]...      The parts are the names in CASES and in PARTS, and `design`, or `design:NAME` for
+                                    one of its rows. The default is all, which takes hours.
 
 The script is timed on its coarsest mesh that comes within 0.3 % of an independent solver's value, or as near as
-emharness came if that is further, and with the better of one thread and all. No finer mesh is tried after one that took
-over a minute; the ratio is then a lower bound, marked >. Our own time is the median of three runs.
+emharness came if that is further, and with the better of one thread and all. A mesh that would take over ten minutes,
+judged from the one before, is not tried; the ratio is then a lower bound, marked >. Our own time is the median
+of three runs.
+
+The part `finite-elements` needs EMERGE_PYTHON: the path of a Python that has the package `emerge`.
 """
 
 import json
 import os
 import re
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-import tomli_w
+import parts
+import release
+from timing import Timing, harness, heading, row, timed
 
 import emharness
 from emharness.extract import filters
@@ -28,38 +32,8 @@ from emharness.flows import machine
 from emharness.solver import interpreter
 from emharness.structures.registry import build_structure
 
-HARNESS = [sys.executable, "-m", "emharness"]
-PATIENCE, QUICK = 60, 6  # seconds
+PATIENCE = 600  # seconds that the script may take
 LADDER = (7, 10, 14, 20, 28, 38, 50, 70, 100)  # cells per wavelength; the tutorial has 50
-
-
-@dataclass
-class Timing:
-    """One process tree: wall and core seconds, the largest process's peak memory in MiB, and what it printed."""
-
-    wall: float
-    core: float
-    memory: float
-    output: str
-
-
-def timed(command: list[str]) -> Timing:
-    """Run a command."""
-    with tempfile.TemporaryFile("w+") as log:
-        began, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - began
-        log.seek(0)
-        if status:
-            raise SystemExit(f"{' '.join(command)} failed:\n{log.read()[-2000:]}")
-        return Timing(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, log.read())
-
-
-def harness(*arguments: str, out: str | None = None) -> tuple[Timing, dict]:
-    """One command, on a cold cache unless `out` is given."""
-    with tempfile.TemporaryDirectory() as fresh:
-        timing = timed([*HARNESS, *arguments, "--json", "--out", out or fresh])
-    return timing, json.loads(timing.output.splitlines()[-1])
 
 
 def zero(f: np.ndarray, s21: np.ndarray) -> list[float]:
@@ -141,9 +115,11 @@ def script(case: Case, per_wavelength: int, threads: int = 1) -> Attempt:
     return Attempt(timing, values, steps * cells, seconds / timing.wall)
 
 
-def row(*cells: object) -> None:
-    """One line of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def gains_from_threads(case: Case, per_wavelength: int) -> bool:
+    """Whether the script is quicker on all threads than on one, over the first thirtieth of a long run."""
+    brief = replace(case, duration=case.duration / 30, read=lambda f, s21: [])
+    one, many = (script(brief, per_wavelength, threads).timing.wall for threads in (1, machine.cores()))
+    return many < one
 
 
 def compare(name: str, case: Case) -> list[float]:
@@ -165,13 +141,19 @@ def compare(name: str, case: Case) -> list[float]:
 
     @cache
     def quickest(rung: int) -> float:
+        if theirs(rung).timing.wall > PATIENCE / 10 and not gains_from_threads(case, LADDER[rung]):
+            return theirs(rung).timing.wall
         show(f"script, 1/{LADDER[rung]}, all threads", threaded := script(case, LADDER[rung], machine.cores()))
         return min(theirs(rung).timing.wall, threaded.timing.wall)
+
+    def foreseen(rung: int) -> float:
+        """Halving the cells gives four times as many in the plane, and twice the time steps."""
+        return theirs(rung - 1).timing.wall * (LADDER[rung] / LADDER[rung - 1]) ** 3
 
     ratios = []
     for accuracy, attempt in ours.items():
         allowed, rung = max(error(attempt), case.floor), LADDER.index(case.first)
-        while error(theirs(rung)) > allowed and theirs(rung).timing.wall < PATIENCE and rung < len(LADDER) - 1:
+        while error(theirs(rung)) > allowed and rung < len(LADDER) - 1 and foreseen(rung + 1) < PATIENCE:
             rung += 1
         while rung and error(theirs(rung)) <= allowed and error(theirs(rung - 1)) <= allowed:
             rung -= 1
@@ -181,116 +163,62 @@ def compare(name: str, case: Case) -> list[float]:
     return ratios
 
 
-def start_up() -> None:
-    """Start-up against the import of scikit-rf and pyplot."""
-    imports = min(timed([sys.executable, "-c", "import skrf, matplotlib.pyplot"]).wall for _ in range(5))
-    print(
-        f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports "
-        f"({imports:.2f} s)"
-    )
-    with tempfile.TemporaryDirectory() as out:
-        print(
-            f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
-            "of the imports"
-        )
-
-
-def workers() -> None:
-    """Two workers against one, on a curve at standard accuracy."""
-    one, two = (harness("curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs", jobs)[0].wall for jobs in "12")
-    print(f"a curve on two workers: {one / two:.2f} times as fast as on one")
-
-
 def tutorial() -> None:
     """The notch at standard accuracy against the recipe of openEMS's tutorial as it stands, on one thread."""
     ratio = script(CASES["notch"], 50).timing.wall / CASES["notch"].ours("standard").timing.wall
     print(f"the notch at standard accuracy: {ratio:.1f} times as fast as the tutorial's recipe")
 
 
-def prediction() -> None:
-    """`predict` of a six-pole hairpin filter against that of a line."""
-    six = ["--set", "spec.order=6", "--set", "spec.fbw=0.1"]
-    ratio = harness("predict", "wifi-filter", *six)[0].wall / harness("predict", "line-fr4")[0].wall
-    print(f"predict of a six-pole hairpin: {ratio:.1f} times as long as that of a line")
-
-
-def fence() -> None:
-    """A stub between two stitched pours against the same stub alone, at standard accuracy."""
-    places = [(x + 0.13 * (n % 3), y) for n, x in enumerate(np.arange(-9, 9, 1.5).tolist()) for y in (-3.6, 16.1)]
-    stub = {"rects": [[-10, -0.55, 10, 0.55], [-0.55, 0, 0.55, 12.5]], "ports": [{"x": x, "y": 0} for x in (-10, 10)]}
-    pours = {"rects": [*stub["rects"], [-10, -5, 10, -3], [-10, 15.5, 10, 17.5]]}
-    pours["vias"] = [{"x": x, "y": y, "d": 0.3} for x, y in places]
-    board, times = {"kind": "layout", "substrate": {"er": 3.66, "h": 0.508}, "frequency": {"start": 1, "stop": 6}}, []
+def finite_elements() -> None:
+    """The notch at standard accuracy against EMerge, whose elements at the edges are halved until it is within 0.3 %."""
+    if not (python := os.environ.get("EMERGE_PYTHON")):
+        print("EMerge is left out, since EMERGE_PYTHON is not set")
+        return
+    case, peer = CASES["notch"], str(Path(__file__).with_name("finite_element_peer.py"))
+    ours = case.ours("standard").timing.wall
     with tempfile.TemporaryDirectory() as folder:
-        for layout in (stub, stub | pours):
-            (path := Path(folder) / "stub.toml").write_text(tomli_w.dumps(board | {"layout": layout}))
-            times.append(harness("run", str(path))[0].wall)
-    print(f"a stub with stitched pours: {times[1] / times[0]:.1f} times as long as without")
+        (Path(folder) / "case.json").write_text(json.dumps(case.layout() | {"frequencies": 11}))
+        timed([python, peer, f"{folder}/case.json", "10", folder])  # its first run compiles it
+        for per_wavelength in (40, 80, 160, 320):
+            wall = timed([python, peer, f"{folder}/case.json", str(per_wavelength), folder]).wall
+            error = abs(case.read(*np.loadtxt(f"{folder}/s21.txt").T)[0] / case.reference[0] - 1)
+            print(f"EMerge, 1/{per_wavelength} at the edges: {error:.2%} off in {wall:.0f} s", flush=True)
+            if error <= case.floor or 2 * wall > PATIENCE:
+                break
+    print(f"the notch at standard accuracy: {'> ' * (error > case.floor)}{wall / ours:.1f} times as fast as EMerge")
 
 
-def scaling() -> None:
-    """Time and memory for ten times the work."""
-
-    def report(what: str, small: Timing, large: Timing) -> None:
-        print(
-            f"ten times the {what}: {large.wall / small.wall:.1f} times the time, "
-            f"{large.memory / small.memory:.1f} times the memory"
-        )
-
-    draft = ["--accuracy", "draft"]
-    report("curve points", *(harness("curve", "open-end", "--vary", f"w=1:2:{n}", *draft)[0] for n in (4, 40)))
-    report(
-        "frequencies", *(harness("run", "notch", "--set", f"frequency.points={n}", *draft)[0] for n in (5000, 50000))
-    )
-    with tempfile.TemporaryDirectory() as out:
-        pages = []
-        for count in (3, 30):
-            for number in range(count):
-                emharness.run("notch", out=out, accuracy="draft", set={"name": f"notch-{number}"})
-            pages.append(harness("report", out=out)[0])
-    report("results in a report", *pages)
+PARTS = {
+    "finite-elements": finite_elements,
+    "tutorial": tutorial,
+    "workers": parts.workers,
+    "prediction": parts.prediction,
+    "fence": parts.fence,
+    "start-up": parts.start_up,
+    "scaling": parts.scaling,
+    "memory": parts.memory,
+    "release-memory": release.memory,
+    "estimates": parts.estimates,
+}
 
 
-def estimates() -> None:
-    """The time that `show` expects, over that of a cold `run`, on the shipped models that it expects to be quick."""
-    ratios = {}
-    for model in emharness.models():
-        with tempfile.TemporaryDirectory() as out:
-            expected = emharness.show(model, out=out)["expected_seconds"]
-        if expected < QUICK:
-            ratios[model] = expected / harness("run", model)[0].wall
-    off = {name: ratio for name, ratio in ratios.items() if not 0.5 <= ratio <= 2}
-    print(
-        f"show's estimate is within a factor of two on {len(ratios) - len(off)} of {len(ratios)} models; "
-        f"median ratio {np.median(list(ratios.values())):.2f}"
-        + "".join(f"; {name} {ratio:.2f}" for name, ratio in off.items())
-    )
-
-
-PARTS = {"tutorial": tutorial, "workers": workers, "prediction": prediction, "fence": fence}
-PARTS |= {"start-up": start_up, "scaling": scaling, "estimates": estimates}
-
-
-def main(parts: list[str]) -> None:
+def main(asked: list[str]) -> None:
     """Run the parts asked for."""
-    if cases := {name: case for name, case in CASES.items() if name in parts or not parts}:
-        row(
-            "case",
-            "run by",
-            "error",
-            "wall time (s)",
-            "cell updates",
-            "outside stepping",
-            "peak memory (MiB)",
-            "times as fast",
-        )
-        row(*["---"] * 8)
+    designs = {f"design:{name}": name for name in release.DESIGNS}
+    if unknown := set(asked) - {*CASES, *PARTS, *designs, "design"}:
+        raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join([*CASES, *PARTS, *designs])}")
+    asked = asked or [*CASES, *PARTS, "design"]
+    if cases := {name: case for name, case in CASES.items() if name in asked}:
+        figures = "error", "wall time (s)", "cell updates", "outside stepping", "peak memory (MiB)", "times as fast"
+        heading("case", "run by", *figures)
         draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
         print(f"\ngeometric mean of the ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")
     for name, part in PARTS.items():
-        if name in parts or not parts:
+        if name in asked:
             part()
             sys.stdout.flush()
+    if names := [name for key, name in designs.items() if key in asked or "design" in asked]:
+        release.design(names)
 
 
 if __name__ == "__main__":

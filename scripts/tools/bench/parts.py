@@ -1,0 +1,107 @@
+"""The parts of the benchmark in which emharness is compared with itself."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+from timing import HARNESS, Timing, harness, timed
+
+import emharness
+
+_QUICK = 6  # seconds
+
+
+def start_up() -> None:
+    """Start-up against the import of scikit-rf and pyplot."""
+    imports = min(timed([sys.executable, "-c", "import skrf, matplotlib.pyplot"]).wall for _ in range(5))
+    print(
+        f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports "
+        f"({imports:.2f} s)"
+    )
+    with tempfile.TemporaryDirectory() as out:
+        print(
+            f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
+            "of the imports"
+        )
+
+
+def workers() -> None:
+    """Two workers against one, on a curve at standard accuracy."""
+    one, two = (harness("curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs", jobs)[0].wall for jobs in "12")
+    print(f"a curve on two workers: {one / two:.2f} times as fast as on one")
+
+
+def prediction() -> None:
+    """`predict` of a six-pole hairpin filter against that of a line."""
+    six = ["--set", "spec.order=6", "--set", "spec.fbw=0.1"]
+    ratio = harness("predict", "wifi-filter", *six)[0].wall / harness("predict", "line-fr4")[0].wall
+    print(f"predict of a six-pole hairpin: {ratio:.1f} times as long as that of a line")
+
+
+def fence() -> None:
+    """A stub between two stitched pours against the same stub alone, at standard accuracy."""
+    places = [(x + 0.13 * (n % 3), y) for n, x in enumerate(np.arange(-9, 9, 1.5).tolist()) for y in (-3.6, 16.1)]
+    stub = {"rects": [[-10, -0.55, 10, 0.55], [-0.55, 0, 0.55, 12.5]], "ports": [{"x": x, "y": 0} for x in (-10, 10)]}
+    pours = {"rects": [*stub["rects"], [-10, -5, 10, -3], [-10, 15.5, 10, 17.5]]}
+    pours["vias"] = [{"x": x, "y": y, "d": 0.3} for x, y in places]
+    board, times = {"kind": "layout", "substrate": {"er": 3.66, "h": 0.508}, "frequency": {"start": 1, "stop": 6}}, []
+    with tempfile.TemporaryDirectory() as folder:
+        for layout in (stub, stub | pours):
+            (path := Path(folder) / "stub.toml").write_text(tomli_w.dumps(board | {"layout": layout}))
+            times.append(harness("run", str(path))[0].wall)
+    print(f"a stub with stitched pours: {times[1] / times[0]:.1f} times as long as without")
+
+
+def scaling() -> None:
+    """Time and memory for ten times the work."""
+
+    def report(what: str, small: Timing, large: Timing) -> None:
+        print(
+            f"ten times the {what}: {large.wall / small.wall:.1f} times the time, "
+            f"{large.memory / small.memory:.1f} times the memory"
+        )
+
+    draft = ["--accuracy", "draft"]
+    report("curve points", *(harness("curve", "open-end", "--vary", f"w=1:2:{n}", *draft)[0] for n in (4, 40)))
+    report(
+        "frequencies", *(harness("run", "notch", "--set", f"frequency.points={n}", *draft)[0] for n in (5000, 50000))
+    )
+    with tempfile.TemporaryDirectory() as out:
+        pages = []
+        for count in (3, 30):
+            for number in range(count):
+                emharness.run("notch", out=out, accuracy="draft", set={"name": f"notch-{number}"})
+            pages.append(harness("report", out=out)[0])
+    report("results in a report", *pages)
+
+
+def memory() -> None:
+    """The peak memory of a line with a few stubs, and of one with so many that its mesh is ten times as large."""
+    found = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (4, 64):
+            rects = [[-2, -0.55, 3 * count, 0.55], *([3 * n, 0, 3 * n + 0.7, 2 + n % 3] for n in range(count))]
+            layout = {"rects": rects, "ports": [{"x": x, "y": 0} for x in (-2, 3 * count)]}
+            design = {"kind": "layout", "substrate": {"er": 3.66, "h": 0.508}, "frequency": {"start": 1, "stop": 6}}
+            (path := Path(folder) / "comb.toml").write_text(tomli_w.dumps(design | {"layout": layout}))
+            found.append((emharness.show(path, out=folder)["cells"], harness("run", str(path))[0].memory))
+    cells, peak = np.divide(*found[::-1])
+    print(f"{cells:.1f} times the mesh, of {found[1][0]} cells: {peak:.1f} times the memory")
+
+
+def estimates() -> None:
+    """The time that `show` expects, over that of a cold `run`, on the shipped models that it expects to be quick."""
+    ratios = {}
+    for model in emharness.models():
+        with tempfile.TemporaryDirectory() as out:
+            expected = emharness.show(model, out=out)["expected_seconds"]
+        if expected < _QUICK:
+            ratios[model] = expected / harness("run", model)[0].wall
+    off = {name: ratio for name, ratio in ratios.items() if not 0.5 <= ratio <= 2}
+    print(
+        f"show's estimate is within a factor of two on {len(ratios) - len(off)} of {len(ratios)} models; "
+        f"median ratio {np.median(list(ratios.values())):.2f}"
+        + "".join(f"; {name} {ratio:.2f}" for name, ratio in off.items())
+    )
