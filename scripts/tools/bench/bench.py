@@ -170,7 +170,7 @@ def tutorial() -> None:
 
 
 def finite_elements() -> None:
-    """The notch at standard accuracy against EMerge, whose elements at the edges are halved until it is within 0.3 %."""
+    """The notch at standard accuracy against EMerge, whose elements are halved until it is within 0.3 %."""
     if not (python := os.environ.get("EMERGE_PYTHON")):
         print("EMerge is left out, since EMERGE_PYTHON is not set")
         return
