@@ -8,6 +8,8 @@ import pytest
 from conftest import values
 
 import emharness
+from emharness.structures import choosing
+from emharness.structures.filter import Filter
 
 HAIRPIN = {
     "name": "three",
@@ -70,6 +72,16 @@ def test_design_exits_1_with_its_best_when_pins_forbid_the_goal(cli):
         row["met"] for row in line["specification"]
     )
     assert emharness.load(line["design_file"]).dimensions["l1"] == 10.48e-3
+
+
+def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch):
+    monkeypatch.setattr(choosing, "_lacks_rejection", lambda structure: False)  # a circuit that hopes for too much
+    monkeypatch.setattr(Filter, "least_order", lambda structure: structure.spec.order or 2)
+    spec = {"f0": 6, "fbw": 0.15, "stopband": [{"f": 4, "db": 40}]}
+    design = {"kind": "parallel-coupled", "substrate": {"er": 3.66, "h": 0.762}, "spec": spec}
+    tuning = emharness.tune(design, out=out, accuracy="draft")
+    assert tuning.steps[0].quantities["rejection_1_db"].value < 40 < values(tuning.result)["rejection_1_db"]
+    assert emharness.load(tuning.files["design_file"]).spec.order == 3 and not tuning.unmet
 
 
 def test_the_sweep_does_not_change_a_tuned_design(out):
