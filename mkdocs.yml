@@ -2,6 +2,7 @@ site_name: emharness
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from the internet
+extra_css: [tables.css]
 use_directory_urls: false
 validation:
   omitted_files: warn
