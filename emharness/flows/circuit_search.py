@@ -85,12 +85,13 @@ class CircuitSearch:
     def run(self) -> Fitted:
         """The best layout at the accuracy asked for; or, if the order is too low, the one that showed it."""
         accuracy = self.layouts.accuracy
-        near = self._improve(*self._begin(), "draft", self._last - (accuracy != "draft") * (LAYOUTS - _DRAFTS))
+        first = self._begin()
+        near = self._improve(first, self._last - (accuracy != "draft") * (LAYOUTS - _DRAFTS))
         if self.needs_higher_order:
             return near
         found = [near] if accuracy == "draft" else []
         if not found and (self._is_done(near.tried) or not self._may_search):
-            found.append(self._improve(*self._corrected(near), accuracy, self._last))
+            found.append(self._improve(self._corrected(near), self._last))
         is_missed = all(fitted.tried.verdict == "missed" for fitted in found)
         if is_missed and self._may_search and not self.needs_higher_order:
             found.append(self._by_response(_cheapest([near, *found])))
@@ -100,15 +101,17 @@ class CircuitSearch:
         """A layout, corrected if need be, at the accuracy that has just been raised."""
         if self._without_circuit:
             return fitted._replace(tried=self._without_circuit.confirm(fitted.tried))
-        return self._improve(*self._corrected(fitted), self.layouts.accuracy, max(self.layouts.count + 2, self._last))
+        last = max(self.layouts.count + 2, self._last)
+        return self._improve(self._corrected(fitted), last)
 
-    def _corrected(self, near: Fitted) -> tuple[Dimensions, Surrogate]:
-        """The layout with which to go on more accurately. That costs many drafts, so none is spent on a poor one."""
+    def _corrected(self, near: Fitted) -> Fitted:
+        """The first layout at the accuracy asked for. That costs many drafts, so none is spent on a poor one."""
+        dimensions, surrogate = near.tried.dimensions, near.surrogate
         if self.free and (near.tried.step.violation > _GOOD or near.tried.cost > NEARLY_MET):
             proposal, wider, hoped = self._proposal(near, _TRUST)
             if hoped < 0.5 * near.tried.cost:
-                return proposal, wider
-        return near.tried.dimensions, near.surrogate
+                dimensions, surrogate = proposal, wider
+        return Fitted(self.layouts.one(dimensions, self.layouts.accuracy), surrogate)
 
     @property
     def _may_search(self) -> bool:
@@ -124,30 +127,39 @@ class CircuitSearch:
         self._without_circuit = ResponseSearch(self.layouts, origin, bounds)
         return Fitted(self._without_circuit.run(), start.surrogate.widened(space.names))
 
-    def _begin(self) -> tuple[Dimensions, Surrogate]:
-        """The first layout: the circuit tuned to the specification, and corrected by short full-wave curves."""
-        dimensions = polish(self.structure, self.structure.dimensions, self.free)
-        space = Space(self.structure, dimensions, self.free)
+    def _begin(self) -> Fitted:
+        """The first draft. A whole layout that the user gives may be tuned already, so it is tried first."""
+        given = self.structure.dimensions
+        space = Space(self.structure, polish(self.structure, given, self.free), self.free)
+        drafts, rounded = [], self.layouts.on_grid(given)
+        if self.free and set(self.free) <= set(self.structure.given) and self.layouts.can_be_drawn(rounded):
+            drafts.append(self.layouts.one(rounded, "draft"))
+        if not drafts or drafts[0].step.violation > 2 * _NEAR:
+            self._last += len(drafts)
+            drafts.append(self.layouts.one(self._from_circuit(space), "draft"))
+        first = min(drafts, key=lambda tried: tried.cost)
+        return Fitted(first, Surrogate(self.structure, space, self.goal, -space.position(first.dimensions)))
+
+    def _from_circuit(self, space: Space) -> Dimensions:
+        """The circuit's best layout, which is the origin of `space`, corrected by short full-wave curves."""
+        dimensions = space.origin
         for request in self.structure.curves(dimensions) if self.free else ():
             if set(request.targets) & set(self.free):
                 dimensions = dimensions | self._from_curve(request, space.origin)
         x = np.clip(space.position(dimensions), *space.bounds(np.zeros(len(self.free)), _TRUST))
         candidates = (space.dimensions(x), space.origin, self.structure.dimensions)
-        first = next(
-            filter(self.layouts.can_be_drawn, map(self.layouts.on_grid, candidates)), self.structure.dimensions
-        )
-        return first, Surrogate(self.structure, space, self.goal, -space.position(first))
+        return next(filter(self.layouts.can_be_drawn, map(self.layouts.on_grid, candidates)), self.structure.dimensions)
 
     def _is_done(self, tried: Tried) -> bool:
         if tried.step.accuracy != self.layouts.accuracy:
             return tried.step.violation < _NEAR or tried.cost < 2 * NEARLY_MET
         return self.layouts.has_margin(tried) if tried.step.accuracy == "draft" else self.layouts.is_settled(tried)
 
-    def _improve(self, dimensions: Dimensions, surrogate: Surrogate, accuracy: str, last: int) -> Fitted:
-        """The best layout at one accuracy. They are tried until one is good enough, or none better is foreseen."""
+    def _improve(self, first: Fitted, last: int) -> Fitted:
+        """The best layout at the first one's accuracy. More are tried until one will do, or none better is foreseen."""
+        (tried, surrogate), accuracy = first, first.tried.step.accuracy
         found, trust = list[Fitted](), _TRUST
         while True:
-            tried = self.layouts.one(dimensions, accuracy)
             fitted, is_done = self._fitted(surrogate, tried, found), self._is_done(tried)
             found.append(Fitted(tried, fitted or surrogate))
             if fitted is None or self._needs_no_proposal(found):
@@ -161,6 +173,7 @@ class CircuitSearch:
             is_stuck = is_repeat or hoped > 0.85 * _cheapest(found).tried.cost
             if self.needs_higher_order or is_done or is_stuck or self.layouts.count >= last:
                 break
+            tried = self.layouts.one(dimensions, accuracy)
         if accuracy != self.layouts.accuracy:
             return found[-1] if is_done else _cheapest(found)
         return min(found, key=lambda fitted: fitted.tried.rank)

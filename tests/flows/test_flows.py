@@ -62,6 +62,8 @@ def test_design_meets_the_specification_in_a_fresh_run(out, simulate):
     assert tuning.sensitivities["er higher by 1%"]["f0"].value == pytest.approx(-0.005 * 2.4e9 * 0.95, rel=0.1)
     assert tuning.sensitivities["over-etched by 10 um"]["bandwidth_3db"].value < 0
     assert emharness.tune(HAIRPIN, out=out).solver_runs == 0
+    again = emharness.tune(tuning.files["design_file"], out=out, accuracy="draft", set={"name": "again"})
+    assert again.steps[0].dimensions == pytest.approx(sizes) and not again.unmet and not again.curves
 
 
 def test_design_exits_1_with_its_best_when_pins_forbid_the_goal(cli):
