@@ -41,6 +41,11 @@ class Section:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # files that cannot be read
 
+    @property
+    def outcomes(self) -> set[str]:
+        """The outcomes that its checks had in its last validation."""
+        return {check.outcome for check in self.entry.checks} if self.entry else set()
+
     def judge(self, status: str, reasons: Sequence[str]) -> None:
         """Take on a status, if it is graver than the present one."""
         self.status, self.reasons = min(self.status, status, key=_STATUSES.index), [*self.reasons, *reasons]
@@ -136,6 +141,7 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     sections.sort(key=lambda section: _STATUSES.index(section.status if section.reasons else ""))
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     latest = {"night": history[0], "score": tables.score(history[0])} if history else {"night": None, "score": []}
+    latest["outcomes"] = {outcome for section in sections for outcome in section.outcomes}
     template = environment.get_template("page.html")
     page = template.render(sections=sections, problems=problems, scripts=_scripts(), version=__version__, **latest)
     return page, problems + [problem for section in sections for problem in section.problems]

@@ -63,6 +63,16 @@ def test_the_page_in_a_browser(out, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
+def test_the_page_opens_with_a_miss_that_is_known_as_well(out, tmp_path):
+    (out / ".cache").mkdir(exist_ok=True)
+    (tmp_path / ".cache").symlink_to(out / ".cache")
+    excused = {"check.0.expect": 5, "check.0.reference": "specification", "check.0.known": "The stub is too long."}
+    emharness.validate("notch", emharness.load("notch", excused | {"name": "off"}), out=tmp_path, accuracy="draft")
+    opening = emharness.write_report(out=tmp_path).read_text().split("<nav>")[0]
+    assert "Nothing failed.</p>" in opening
+    assert 'Known disagreements: <a href="#design-2">off</a> </p>' in opening
+
+
 def test_at_the_notch_the_stub_carries_a_quarter_wave_and_the_output_nothing(simulate):
     result = simulate("notch", fields="3.671 GHz")
     fields = emharness.open_result(result.files["store"]).fields
