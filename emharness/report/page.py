@@ -141,7 +141,6 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     sections.sort(key=lambda section: _STATUSES.index(section.status if section.reasons else ""))
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     latest = {"night": history[0], "score": tables.score(history[0])} if history else {"night": None, "score": []}
-    latest["outcomes"] = {outcome for section in sections for outcome in section.outcomes}
     template = environment.get_template("page.html")
     page = template.render(sections=sections, problems=problems, scripts=_scripts(), version=__version__, **latest)
     return page, problems + [problem for section in sections for problem in section.problems]

@@ -9,12 +9,17 @@ import emharness
 MARKUP = '<script>document.title = "ran"</script><b>$\\frac$'
 
 
-def test_the_page_in_a_browser(out, tmp_path):
+@pytest.fixture
+def shared_cache(out, tmp_path):
+    """Give `tmp_path` the solver cache of all tests, but none of their results."""
+    (out / ".cache").mkdir(exist_ok=True)
+    (tmp_path / ".cache").symlink_to(out / ".cache")
+
+
+def test_the_page_in_a_browser(shared_cache, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     if not shutil.which("chromium"):
         pytest.skip("needs chromium")
-    (out / ".cache").mkdir(exist_ok=True)
-    (tmp_path / ".cache").symlink_to(out / ".cache")
     broken = emharness.load(
         "notch", {"name": "z <i>$notch^$", "description": MARKUP, "check.0.expect": 5, "check.0.source": MARKUP}
     )
@@ -63,9 +68,7 @@ def test_the_page_in_a_browser(out, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
-def test_the_page_opens_with_a_miss_that_is_known_as_well(out, tmp_path):
-    (out / ".cache").mkdir(exist_ok=True)
-    (tmp_path / ".cache").symlink_to(out / ".cache")
+def test_the_page_opens_with_a_miss_that_is_known_as_well(shared_cache, tmp_path):
     excused = {"check.0.expect": 5, "check.0.reference": "specification", "check.0.known": "The stub is too long."}
     emharness.validate("notch", emharness.load("notch", excused | {"name": "off"}), out=tmp_path, accuracy="draft")
     opening = emharness.write_report(out=tmp_path).read_text().split("<nav>")[0]
