@@ -229,6 +229,7 @@ def test_public_boards_run_or_are_refused_for_a_true_reason(simulate, data):
 
 def test_a_measured_filter_with_its_own_stack_up_mask_and_fence(simulate, data):
     drawing = {"file": data / "interdigital" / "fab", "ports": ports((104, -127.615), (133, -127.62))}
+    # A draft's own mesh error can take up a third of the tolerance, so this needs two meshes.
     found = values(
         simulate({"kind": "layout", "frequency": {"start": 2.4, "stop": 4.4}, "layout": drawing}, "standard")
     )

@@ -246,5 +246,6 @@ def test_the_board_cropped_through_its_via_fence_gives_the_measured_band(simulat
     drawing |= {"drill_origin": [93.75, -135.07], "crop": [105, -133, 131.5, -117]}
     drawing["ports"] = ports((105, -127.615), (131.5, -127.615))
     mask = {"er": 3.3, "thickness": "10 um"}  # the measured board is under mask, which lowers its band by 0.5 %
+    # A draft's own mesh error can take up a third of the tolerance, so this needs two meshes.
     found = values(simulate("fr4-interdigital", "standard", set={"name": "fenced", "layout": drawing, "mask": mask}))
     assert (found["f_low_3db"], found["f_high_3db"]) == pytest.approx((3.195e9, 3.630e9), rel=0.015)
