@@ -191,7 +191,10 @@ def modes(section: CrossSection, f: Array) -> Modes:
     # Sizes that differ by rounding share a solution.
     widths, gaps = (tuple(round(float(size), 13) for size in sizes) for sizes in (section.widths, section.gaps))
     solve = _modes if len(f) > _KEPT_FREQUENCIES else _kept_modes
-    return solve(replace(section, widths=widths, gaps=gaps), np.asarray(f, float).tobytes())
+    # So does a cross-section and its mirror image, and a symmetric filter is full of such pairs.
+    way = -1 if (widths[::-1], gaps[::-1]) < (widths, gaps) and not section.grounded else 1
+    found = solve(replace(section, widths=widths[::way], gaps=gaps[::way]), np.asarray(f, float).tobytes())
+    return Modes(found.voltages[::way], found.impedance, found.gamma)
 
 
 def _modes(section: CrossSection, frequencies: bytes) -> Modes:

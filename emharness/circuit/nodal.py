@@ -105,9 +105,15 @@ class Netlist:
         angle = np.where(np.abs(angle) < _SHORTEST, 1j * _SHORTEST, angle)
         angle = angle + _LEAK * angle.imag
         currents = np.linalg.inv(modes.voltages).T
-        own = (currents / (modes.impedance * np.tanh(angle))[:, None]) @ currents.T
-        through = -(currents / (modes.impedance * np.sinh(angle))[:, None]) @ currents.T
-        block = np.concatenate([np.concatenate([own, through], axis=2), np.concatenate([through, own], axis=2)], axis=1)
+        count = len(currents)
+        patterns = (currents.T[:, :, None] * currents.T[:, None, :]).reshape(count, -1)  # each mode's share of Y
+        block = np.empty((len(angle), 2 * count, 2 * count), complex)
+        own, through = (
+            (1 / (modes.impedance * ratio) @ patterns).reshape(-1, count, count)
+            for ratio in (np.tanh(angle), -np.sinh(angle))
+        )
+        block[:, :count, :count] = block[:, count:, count:] = own
+        block[:, :count, count:] = block[:, count:, :count] = through
         self._stamps.append(([*near, *far], block if turns is None else block * turns[:, :, None] * turns[:, None, :]))
 
     def ideal_line(self, a: int, b: int, z: float, angle: Array) -> None:

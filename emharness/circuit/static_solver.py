@@ -46,40 +46,52 @@ def _remainder(below: Side, above: Side, t: float) -> tuple[Array, Array]:
     return x, (spectra / k**2 * dk) @ (np.sin(np.outer(k, x)) * np.sinc(np.outer(dk, x) / (2 * np.pi))) / np.pi
 
 
-def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array]:
-    """Panel starts and ends as x + jz, crowded towards the corners, and the strip that owns each."""
+def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array, Array]:
+    """Panel starts, middles and ends as x + jz, crowded towards the corners, and the strip that owns each."""
     lefts = np.concatenate([[0], np.cumsum(widths[:-1] + gaps)])
-    starts, ends, owners = [], [], []
-    for index, (x, w) in enumerate(zip(lefts, widths, strict=True)):
-        corners = [x, x + w, x + w + 1j * t, x + 1j * t, x] if t else [x, x + w]
-        for side, (a, b) in enumerate(pairwise(corners)):
-            n = max(2, count // 3) if side % 2 else count
-            points = a + (b - a) * (1 - np.cos(np.pi * np.arange(2 * n + 1) / (2 * n))) / 2
-            starts.append(np.array([points[:-1:2], points[1::2]]))
-            ends.append(points[2::2])
-            owners.append(np.full(n, index))
-    return np.concatenate(starts, axis=1).astype(complex), np.concatenate(ends).astype(complex), np.concatenate(owners)
+    round_unit_square = [np.zeros(1, complex)]
+    for side, (a, b) in enumerate(pairwise([0, 1, 1 + 1j, 1j, 0] if t else [0, 1])):
+        n = max(2, count // 3) if side % 2 else count
+        round_unit_square.append(a + (b - a) * (1 - np.cos(np.pi * np.arange(1, 2 * n + 1) / (2 * n))) / 2)
+    unit = np.concatenate(round_unit_square)
+    points = lefts[:, None] + widths[:, None] * unit.real + 1j * t * unit.imag
+    owners = np.repeat(np.arange(len(widths)), len(unit) // 2)
+    return points[:, :-1:2].ravel(), points[:, 1::2].ravel(), points[:, 2::2].ravel(), owners
 
 
 def _mean_log(points: Array, a: Array, b: Array) -> Array:
     """Mean of ln|point - source| over each panel."""
     length = np.abs(b - a)
     local = (points[:, None] - a) * ((b - a).conj() / length)
-    u, v = local.real, np.abs(local.imag)
-
-    def primitive(s: Array) -> Array:
-        return 0.5 * s * np.log(s * s + v * v + 1e-300) - s + v * np.arctan2(s, v)
-
-    return (primitive(u) - primitive(u - length)) / length
+    past_start, past_end, beside = local.real.copy(), local.real - length, np.abs(local.imag)
+    square = beside * beside + 1e-300
+    logarithms = past_start * np.log(past_start**2 + square) - past_end * np.log(past_end**2 + square)
+    subtended = np.arctan2(beside * length, past_start * past_end + square)
+    return (logarithms / 2 + beside * subtended) / length - 1
 
 
 @lru_cache(maxsize=4)
 def _logarithms(widths: tuple[float, ...], gaps: tuple[float, ...], t: float, count: int) -> tuple[Array, ...]:
     """The panels, and the logarithms of each and of its two images. They serve for every dielectric."""
-    (a, points), b, owner = _panels(np.array(widths), np.array(gaps), t, count)
+    a, points, b, owner = _panels(np.array(widths), np.array(gaps), t, count)
     direct = _mean_log(points, a, b)
     mirror = _mean_log(points, a.conj(), b.conj()) if t else direct
     return a, b, points, owner, direct, mirror, _mean_log(points, a.conj() - 2j, b.conj() - 2j)
+
+
+def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: Side, above: Side) -> Array:
+    """Mean of the layered medium's remainder over each panel."""
+    grid, table = _remainder(below, above, t)
+    centre, half = (a + b) / 2, np.maximum(np.abs((b - a).real), 1e-3) / 2
+    offset = points.real[:, None] - centre.real
+    own, other = points.imag[:, None] / (t or 1), centre.imag / (t or 1)
+    weights = [(1 - own) * (1 - other), own + other - 2 * own * other, own * other][: 3 if t else 1]
+    ends = np.array([offset + half, offset - half])
+    distance = np.abs(ends)
+    integral = np.sign(ends) * sum(
+        weight * np.interp(distance, grid, row) for weight, row in zip(weights, table, strict=False)
+    )
+    return (integral[0] - integral[1]) / (2 * half)
 
 
 def capacitance(widths: Array, gaps: Array, t: float, below: Side, above: Side, count: int) -> Array:
@@ -88,17 +100,7 @@ def capacitance(widths: Array, gaps: Array, t: float, below: Side, above: Side, 
     a, b, points, owner, direct, mirror, ground = _logarithms(tuple(widths), tuple(gaps), t, count)
     potential = (mirror - direct) / (2 * np.pi * top) + (ground - mirror) / (np.pi * (er + top))
     if np.isfinite(above[-1][1]) or any(layer[0] != er for layer in below + above):
-        grid, table = _remainder(below, above, t)
-        centre, half = (a + b) / 2, np.maximum(np.abs((b - a).real), 1e-3) / 2
-        offset = points.real[:, None] - centre.real
-        own, other = points.imag[:, None] / (t or 1), centre.imag / (t or 1)
-        weights = (1 - own) * (1 - other), own + other - 2 * own * other, own * other
-        for end in (1, -1):
-            reach = offset + end * half
-            index = np.minimum(np.searchsorted(grid, np.abs(reach), "right"), len(grid) - 1) - 1
-            share = (np.abs(reach) - grid[index]) / (grid[index + 1] - grid[index])
-            values = table[:, index] + np.minimum(share, 1) * np.diff(table)[:, index]
-            potential += end * np.sign(reach) / (2 * half) * sum(map(np.multiply, weights, values))
+        potential += _mean_remainder(points, a, b, t, below, above)
     member = (owner[:, None] == np.arange(len(widths))).astype(float)
     matrix = EPS0 * member.T @ np.linalg.solve(potential, member)
     return (matrix + matrix.T) / 2

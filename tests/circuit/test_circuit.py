@@ -120,3 +120,12 @@ def test_an_open_end_has_the_capacitance_of_a_static_moment_method():
     stackup = board(10.8, 1.27e-3)
     found = discontinuities.open_end(stackup, 1.1e-3) * discontinuities.capacitance_per_metre(stackup, 1.1e-3)
     assert found == pytest.approx(0.0722e-12, rel=0.08, abs=0)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_modes_of_unequal_strips_keep_their_order_in_a_mirror_image(way):
+    section = CrossSection(board(4.4, 1e-3), (2e-3, 0.3e-3, 0.8e-3)[::way], (0.2e-3, 1e-3)[::way])
+    inductance, capacitance = section.static_matrices()
+    series, shunt = lines.modes(section, np.array([1e5])).per_metre()
+    assert series[0].imag / (2e5 * np.pi) == pytest.approx(inductance, rel=2e-3)
+    assert shunt[0].imag / (2e5 * np.pi) == pytest.approx(capacitance, rel=2e-3, abs=1e-14)
