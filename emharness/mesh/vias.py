@@ -7,6 +7,7 @@ found by a small static solution in place of a formula, so that it holds on grad
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,20 @@ from emharness.constants import Array
 from emharness.layout.model import Via
 
 SIDE = 0.36  # diameters from a thick via's centre to each side of its square post
+_WIDEST_SIDE = 0.47  # the same on small cells; a square of 0.424 has the inductance of the round via
 _WINDOW = 4
+_LEAST_MU, _MOST_MU = 0.15, 8.0
+Sides = tuple[float, ...]
+Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Post:
-    """First and last node along x and along y, and the permeability of the cells around them."""
+    """First and last node along x and along y, and the permeability of the cells at its left, right, front and back."""
 
     i: tuple[int, int]
     j: tuple[int, int]
-    mu: float
+    mu: Sides
 
 
 def _spans(lines: Array, centre: float, radius: float) -> list[tuple[int, int]]:
@@ -36,37 +41,99 @@ def _spans(lines: Array, centre: float, radius: float) -> list[tuple[int, int]]:
     ]
 
 
-def _permeability(via: Via, x: Array, y: Array, i: tuple[int, int], j: tuple[int, int]) -> float:
-    i0, j0 = max(i[0] - _WINDOW, 0), max(j[0] - _WINDOW, 0)
-    windows = x[i0 : i[1] + _WINDOW + 1] - via.at[0], y[j0 : j[1] + _WINDOW + 1] - via.at[1]
-    xs, ys = (tuple(np.round(2 * lines / via.d, 7).tolist()) for lines in windows)
-    return _static_solution(xs, ys, (i[0] - i0, i[1] - i0), (j[0] - j0, j[1] - j0))
+class _Solution(NamedTuple):
+    """How a block differs from the round via.
+
+    `excess` is the current that it draws beyond the via's, in the via's own field and in a uniform field along x and
+    along y. The first tells of its size, and the others of its place. `per_volt` is its conductance to the window's
+    edge, and `ring` that of the links which leave it.
+    """
+
+    excess: Array
+    per_volt: float
+    ring: float
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The lines round a block, in radii from the via's centre, and the block's first and last nodes among them."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    i: Span
+    j: Span
+
+    @classmethod
+    def of(cls, via: Via, x: Array, y: Array, i: Span, j: Span) -> "_Window":
+        """The window of a block on the mesh's lines."""
+        reach = _WINDOW + min(max(i[1] - i[0], j[1] - j[0]) // 3, _WINDOW)  # farther, if the cells are small
+        i0, j0 = max(i[0] - reach, 0), max(j[0] - reach, 0)
+        windows = x[i0 : i[1] + reach + 1] - via.at[0], y[j0 : j[1] + reach + 1] - via.at[1]
+        xs, ys = (tuple(np.round(2 * lines / via.d, 7).tolist()) for lines in windows)
+        return cls(xs, ys, (i[0] - i0, i[1] - i0), (j[0] - j0, j[1] - j0))
+
+    def solved(self, mu: Sides = (1.0,) * 4) -> _Solution:
+        """The static solution with these permeabilities beside the block."""
+        xs, ys = np.array(self.x), np.array(self.y)
+        (i0, i1), (j0, j1) = self.i, self.j
+        along_x, along_y = np.outer(1 / np.diff(xs), np.gradient(ys)), np.outer(np.gradient(xs), 1 / np.diff(ys))
+        along_x[[i0 - 1, i1], j0 : j1 + 1] /= np.array(mu[:2])[:, None]
+        along_y[i0 : i1 + 1, [j0 - 1, j1]] /= mu[2:]
+        index = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
+        a = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
+        b = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
+        g = np.concatenate([along_x.ravel(), along_y.ravel()])
+        laplace = np.diag(np.bincount(a, g, index.size) + np.bincount(b, g, index.size))
+        laplace[a, b] = laplace[b, a] = -g
+        metal, inner = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
+        metal[i0 : i1 + 1, j0 : j1 + 1] = True
+        inner[1:-1, 1:-1] = True
+        block, free = metal.ravel(), (inner & ~metal).ravel()
+        place = np.add.outer(xs, 1j * ys).ravel()
+        radius = np.maximum(np.abs(place), 1e-12)
+        in_uniform_field = place * (1 - radius**-2)
+        potential = np.stack([np.log(radius), in_uniform_field.real, in_uniform_field.imag, radius**0], axis=1)
+        potential[block | free] = 0
+        potential[free] = np.linalg.solve(laplace[np.ix_(free, free)], -laplace[free] @ potential)
+        currents = -(laplace[block] @ potential).sum(axis=0)
+        return _Solution(currents[:3] - [2 * np.pi, 0, 0], float(currents[3]), float(g[block[a] != block[b]].sum()))
+
+
+@lru_cache(maxsize=4096)  # the vias of a row or an array share one solution
+def _permeability(window: _Window) -> float:
+    """The one permeability all round a block that gives it the via's inductance."""
+    excess, per_volt, ring = window.solved()
+    return float(1 + ring * excess[0] / per_volt / (2 * np.pi))
 
 
 @lru_cache(maxsize=4096)
-def _static_solution(x: tuple[float, ...], y: tuple[float, ...], i: tuple[int, int], j: tuple[int, int]) -> float:
-    """The permeability for lines in radii from the via's centre. The vias of a row or an array share one solution."""
-    xs, ys = np.array(x), np.array(y)
-    index = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
-    a = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
-    b = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
-    g = np.concatenate(
-        [np.outer(1 / np.diff(xs), np.gradient(ys)).ravel(), np.outer(np.gradient(xs), 1 / np.diff(ys)).ravel()]
-    )
-    laplace = np.diag(np.bincount(a, g, index.size) + np.bincount(b, g, index.size))
-    laplace[a, b] = laplace[b, a] = -g
-    metal, inner = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
-    metal[i[0] : i[1] + 1, j[0] : j[1] + 1] = True
-    inner[1:-1, 1:-1] = True
-    block, free = metal.ravel(), (inner & ~metal).ravel()
-    radius = np.hypot.outer(xs, ys).ravel()
-    # Two solutions: the outer nodes at the true wire's potential, and at 1, with the block at 0 in both.
-    potential = np.stack([np.log(np.maximum(radius, 1e-12)), np.ones(index.size)], axis=1)
-    potential[block | free] = 0
-    potential[free] = np.linalg.solve(laplace[np.ix_(free, free)], -laplace[free] @ potential)
-    flux, per_volt = -(laplace[block] @ potential).sum(axis=0)
-    ring = g[block[a] != block[b]].sum()
-    return float(1 + ring * (flux - 2 * np.pi) / per_volt / (2 * np.pi))
+def _centred(window: _Window) -> Sides:
+    """A permeability for each side, with which a thick via's block has both its inductance and its place.
+
+    Scaling the cells at a side is the same as moving that side. Its lines may have given way to others, and a resonator
+    would be longer or shorter by as much.
+    """
+    (i0, i1), (j0, j1), x, y = window.i, window.j, window.x, window.y
+    faces = np.array([-x[i0], x[i1], -y[j0], y[j1]])
+    next_lines = np.array([-x[i0 - 1], x[i1 + 1], -y[j0 - 1], y[j1 + 1]])
+
+    def sides(square: Array) -> Sides:
+        half, centre_x, centre_y = square
+        wanted = half + np.array([-centre_x, centre_x, -centre_y, centre_y])
+        return tuple(np.clip((next_lines - wanted) / (next_lines - faces), _LEAST_MU, _MOST_MU).tolist())
+
+    def excess(square: Array) -> Array:
+        return window.solved(sides(square)).excess
+
+    square = np.array([faces.mean(), (faces[1] - faces[0]) / 2, (faces[3] - faces[2]) / 2])
+    for _ in range(4):  # Newton's method, which takes a shorter step or none if the whole one overshoots
+        if np.abs(here := excess(square)).max() < 1e-3:
+            break
+        slopes = np.array([excess(square + nudge) - here for nudge in 1e-3 * np.eye(3)]) / 1e-3
+        step = np.linalg.lstsq(slopes.T, here, rcond=0.01)[0]
+        shorter = (square - share * step for share in (1, 0.5, 0.2))
+        square = next((trial for trial in shorter if np.linalg.norm(excess(trial)) < np.linalg.norm(here)), square)
+    return tuple(round(mu, 4) for mu in sides(square))
 
 
 def _nearest_metal(via: Via, x: Array, y: Array, copper: Array) -> list[tuple[tuple[int, int], tuple[int, int]]]:
@@ -78,10 +145,17 @@ def _nearest_metal(via: Via, x: Array, y: Array, copper: Array) -> list[tuple[tu
 
 
 def _own_sides(lines: Array, centre: float, diameter: float) -> list[tuple[int, int]]:
-    """The nodes at the two sides of a thick via's square post, if there are lines near enough to both."""
+    """The nodes at the two sides of a thick via's square post, if there are lines near enough to both.
+
+    Where the cells are small, a wider post comes first, for a thin cell could not make up the difference.
+    """
     distances = np.abs(lines - (centre + SIDE * diameter * np.array([[-1], [1]])))
     first, last = distances.argmin(axis=1).tolist()
-    return [(first, last)] if distances.min(axis=1).max() < 0.2 * diameter and 0 < first < last < len(lines) - 1 else []
+    if distances.min(axis=1).max() >= 0.2 * diameter:
+        return []
+    inside = [first, last, *np.flatnonzero(np.abs(lines - centre) < _WIDEST_SIDE * diameter).tolist()]
+    spans = [(min(inside), max(inside)), (first, last)]
+    return [(low, high) for low, high in spans if 0 < low < high < len(lines) - 1]
 
 
 def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
@@ -93,9 +167,10 @@ def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
         (i0, i1), (j0, j1) = block
         return copper is None or bool(copper[i0 : i1 + 1, j0 : j1 + 1].all())
 
-    # A resonator ends at its post's face. So a post keeps its own sides on every mesh, though another block may need
-    # less correction.
-    fitting = list(filter(fits, own)) or list(filter(fits, blocks))
+    if square := next(filter(fits, own), None):
+        i, j = square
+        return Post(i, j, _centred(_Window.of(via, x, y, i, j)))
+    fitting = list(filter(fits, blocks))
     if not fitting and copper is not None:
         fitting = _nearest_metal(via, x, y, copper)
 
@@ -107,7 +182,7 @@ def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
     for rank, (i, j) in sorted(enumerate(fitting or blocks[:1]), key=lambda item: oblong(item[1])):
         if tried and oblong((i, j)) > min(tried)[0]:
             break
-        mu = _permeability(via, x, y, i, j)
+        mu = _permeability(_Window.of(via, x, y, i, j))
         unlike = round(abs(float(np.log(max(mu, 1e-3)))) + oblong((i, j)), 9)
-        tried.append((unlike, rank, Post(i, j, round(float(np.clip(mu, 0.15, 8)), 4))))
+        tried.append((unlike, rank, Post(i, j, (round(float(np.clip(mu, _LEAST_MU, _MOST_MU)), 4),) * 4)))
     return min(tried)[2]

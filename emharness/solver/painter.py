@@ -5,11 +5,13 @@ sheet's plane lie at a quarter of dz above and below it, and those between two p
 those heights set each group on its own. Everything is a plain, non-dispersive material: the engine's fast path.
 """
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from emharness.constants import EPS0, Array
+from emharness.mesh.vias import Post
 from emharness.solver.edge_rules import EdgeRules
 from emharness.solver.media import Slab
 from emharness.solver.model import Column, Model
@@ -36,6 +38,17 @@ def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
             found.append((run[0], growing.pop(run), i, run[1], run[2]))
         growing |= dict.fromkeys(runs - growing.keys(), i)
     return found
+
+
+def _around(post: Post) -> list[tuple[Spans, float]]:
+    """The boxes that hold the grid edges which leave a post, each with its permeability."""
+    (i0, i1), (j0, j1) = post.i, post.j
+    if len(set(post.mu)) == 1:
+        return [(((i0 - 0.6, i1 + 0.6), (j0 - 0.6, j1 + 0.6)), post.mu[0])]
+    along_x, along_y = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
+    sides: list[Spans] = [((i - 0.1, i + 0.1), along_y) for i in (i0 - 0.5, i1 + 0.5)]
+    sides += [(along_x, (j - 0.1, j + 0.1)) for j in (j0 - 0.5, j1 + 0.5)]
+    return list(zip(sides, post.mu, strict=True))
 
 
 class Painter:
@@ -164,11 +177,11 @@ class Painter:
         for i, j in sorted(blocks, key=lambda block: -np.ptp(block, axis=1).sum()):
             self._add_metal(i, j, (0, sheet))
         for post in dict.fromkeys(model.posts):
-            around = (post.i[0] - 0.6, post.i[1] + 0.6), (post.j[0] - 0.6, post.j[1] + 0.6)
-            for slab in (slab for slab in model.media.slabs if slab.bottom < sheet):
-                box = self.box(*around, (slab.bottom, min(slab.top, sheet - 0.35)))
-                eps, kappa = model.material(slab.across)
-                self.add("via", 4, box, (eps / post.mu, eps / post.mu, eps), (post.mu, post.mu, 1.0), (kappa,) * 3)
+            for (spans, mu), slab in product(_around(post), model.media.slabs):
+                if slab.bottom < sheet:
+                    box = self.box(*spans, (slab.bottom, min(slab.top, sheet - 0.35)))
+                    eps, kappa = model.material(slab.across)
+                    self.add("via", 4, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
 
     def _vertical_resistor(self, column: Column, conductance: float) -> None:
         model, (i, j, k) = self.model, column.start

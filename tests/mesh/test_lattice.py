@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import circulant
 from scipy.optimize import brentq
@@ -126,5 +128,40 @@ def test_a_slanted_edge_seems_to_lie_where_it_is_drawn(slope, cell):
 def test_a_lone_wire_needs_no_correction_at_the_lattice_radius():
     lines = np.arange(-8, 9) * 1e-3
     radius = 1e-3 * np.exp(-np.euler_gamma) / np.sqrt(8)
-    assert vias.post(Via((0, 0), 2 * radius), lines, lines).mu == pytest.approx(1, abs=0.01)
-    assert vias.post(Via((0, 0), radius), lines, lines).mu == pytest.approx(1 + 4 * np.log(2) / (2 * np.pi), abs=0.01)
+    assert vias.post(Via((0, 0), 2 * radius), lines, lines).mu == pytest.approx([1] * 4, abs=0.01)
+    thinner = vias.post(Via((0, 0), radius), lines, lines)
+    assert thinner.mu == pytest.approx([1 + 4 * np.log(2) / (2 * np.pi)] * 4, abs=0.01)
+
+
+def current_into(post, x, y, outer):
+    """The current into a post at the potential 0, when the outermost nodes have the potentials `outer`."""
+    along_x, along_y = np.outer(1 / np.diff(x), np.gradient(y)), np.outer(np.gradient(x), 1 / np.diff(y))
+    (i0, i1), (j0, j1) = post.i, post.j
+    for links, mu in zip((along_x[i0 - 1], along_x[i1]), post.mu[:2], strict=True):
+        links[j0 : j1 + 1] /= mu
+    for links, mu in zip((along_y[:, j0 - 1], along_y[:, j1]), post.mu[2:], strict=True):
+        links[i0 : i1 + 1] /= mu
+    steps = [sparse.diags([-1.0, 1.0], [0, 1], (len(lines) - 1, len(lines))) for lines in (x, y)]
+    dx, dy = sparse.kron(steps[0], sparse.eye(len(y))), sparse.kron(sparse.eye(len(x)), steps[1])
+    laplace = (dx.T @ sparse.diags(along_x.ravel()) @ dx + dy.T @ sparse.diags(along_y.ravel()) @ dy).tocsr()
+    metal, free = np.zeros(outer.shape, bool), np.zeros(outer.shape, bool)
+    metal[i0 : i1 + 1, j0 : j1 + 1] = free[1:-1, 1:-1] = True
+    metal, free = metal.ravel(), (free & ~metal).ravel()
+    potential = np.where(metal | free, 0, outer.ravel())
+    potential[free] = spsolve(laplace[free][:, free].tocsc(), -laplace[free] @ potential)
+    return -(laplace[metal] @ potential).sum()
+
+
+@given(st.floats(0.55, 0.9), st.floats(0.55, 0.9), st.floats(0.06, 1.2))
+def test_a_post_whose_lines_gave_way_acts_as_the_round_via_in_its_true_place(back, front, cell):
+    """Round a via of radius 1, the potentials ln r and y - y / r^2 draw the currents 2 pi and 0."""
+    beyond = np.append(0, np.cumsum(cell * 1.15 ** np.arange(20)))
+    x, y = (
+        np.concatenate([low - beyond[::-1], np.linspace(low, high, round(1.44 / cell) + 1)[1:-1], high + beyond])
+        for low, high in ((-0.72, 0.72), (-back, front))
+    )
+    post, r = vias.post(Via((0, 0), 2.0), x, y), np.hypot.outer(x, y) + 1e-9
+    current = current_into(post, x, y, np.log(r))
+    assert current == pytest.approx(2 * np.pi, rel=0.005)
+    displacement = current_into(post, x, y, y - y / r**2) / current * np.log(r[0].min())
+    assert abs(displacement) < 0.03
