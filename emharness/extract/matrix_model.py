@@ -10,11 +10,12 @@ import numpy as np
 
 from emharness.constants import Array
 from emharness.errors import InputError
-from emharness.extract import coupling_matrix
+from emharness.extract import coupling_matrix, resonance
 from emharness.extract.coupling_matrix import Extraction, prototype_frequencies
 from emharness.synthesis import coupling
 
 _WEAK = 0.05  # couplings well above this are followed by their logarithm, and weaker ones as they are
+_NEAR = 2.5  # half bandwidths from the centre
 _POOR = 0.12  # the misfit in S from which a matrix does not describe the filter
 
 
@@ -57,6 +58,21 @@ class MatrixModel:
         phases = found.phases + found.delays * 2 * (self.f0 / f0 - 1) / fbw
         delays = found.delays * self.f0 / f0 / ratio
         return Extraction(matrix, found.losses * ratio, found.attenuations, phases, delays)
+
+    def resonances(self, f: Array, s: Array) -> int | None:
+        """How many resonances shape the pass band of a response; None if its sweep is too narrow or coarse to tell."""
+        omega = prototype_frequencies(f, self.f0, self.fbw)[0]
+        near = np.abs(omega) < _NEAR
+        if near.sum() < 6 * self.order or omega[0] > -1.5 or omega[-1] < 1.5:
+            return None
+        # The fit has poles to spare, for the feeds' delay. They come to lie far away, or have no strength.
+        poles = resonance.fitted(f[near], s[near].reshape(-1, 4), self.order + 3)
+        half_band = np.pi * self.f0 * self.fbw
+        return sum(
+            abs(pole.s - 2j * np.pi * self.f0) < 2 * _NEAR * half_band
+            and 0 < -pole.s.real < 10 * np.abs(pole.residues).max()
+            for pole in poles
+        )
 
     def vector(self, matrix: Array) -> Array:
         """A matrix's entries, in the form in which they are nearly linear in the dimensions."""

@@ -5,6 +5,7 @@ goes on at the accuracy asked for, until every demand is met by more than its er
 proves a poor guide, `response_search` takes over.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -20,7 +21,7 @@ from emharness.flows.response_search import ResponseSearch
 from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions
 from emharness.structures.protocols import CurveRequest, Tunable
-from emharness.structures.tuning import NEARLY_MET, Space, meet, polish
+from emharness.structures.tuning import NEARLY_MET, Space, circuit_response, meet, polish
 
 LAYOUTS = 8  # of one order, simulated at most
 _DRAFTS = 5  # of those, the most that are only drafts
@@ -31,6 +32,7 @@ _GOOD = 0.6  # the violation up to which a draft is confirmed as it is
 # How strongly a step is held back. Large moves that cancel in the circuit do not quite cancel on the board, so a layout
 # that is near gets the shortest step that will do.
 _BOLD, _WARY = 0.05, 0.5
+_WELL_MET = 0.3  # the cost of a circuit that meets its goal with most of its margin
 _SETBACKS = 2  # accurate layouts in a row that are no better, after which the circuit is given up
 _RUNG = 1.5  # curves are simulated at powers of this, so that the next design finds them in the cache
 
@@ -68,6 +70,30 @@ def reserve_dimensions(structure: Tunable) -> list[str]:
     if design.bounds or not structure.spec.refine:
         return []
     return [name for name in structure.reserve if name not in (*structure.given, *(design.pin or ()))]
+
+
+def best_circuit(structure: Tunable, free: list[str]) -> Dimensions:
+    """The layout whose circuit best meets the specification.
+
+    From given dimensions that are far off, tuning can end with a resonator pushed out of the band. So unless it ends
+    well, it is also tried from those that synthesis would choose.
+    """
+    goal, design, found = structure.aim, structure.design, polish(structure, structure.dimensions, free)
+    assert goal is not None
+
+    def cost(dimensions: Dimensions) -> float:
+        return goal.cost(circuit_response(structure, dimensions, goal.f))
+
+    if not set(free) & set(structure.given) or cost(found) < _WELL_MET:
+        return found
+    kept = {name: size for name, size in structure.dimensions.items() if name not in free}
+    with suppress(InputError):
+        fresh = type(structure)(design.model_copy(update={"dimensions": kept})).dimensions
+        start = {name: float(np.clip(size, *design.bounds.get(name, (0, np.inf)))) for name, size in fresh.items()}
+        other = polish(structure, structure.dimensions | start, free)
+        if cost(other) < cost(found) / 2:
+            return other
+    return found
 
 
 class CircuitSearch:
@@ -130,7 +156,7 @@ class CircuitSearch:
     def _begin(self) -> Fitted:
         """The first draft. A whole layout that the user gives may be tuned already, so it is tried first."""
         given = self.structure.dimensions
-        space = Space(self.structure, polish(self.structure, given, self.free), self.free)
+        space = Space(self.structure, best_circuit(self.structure, self.free), self.free)
         drafts, rounded = [], self.layouts.on_grid(given)
         if self.free and set(self.free) <= set(self.structure.given) and self.layouts.can_be_drawn(rounded):
             drafts.append(self.layouts.one(rounded, "draft"))

@@ -178,6 +178,19 @@ class Layouts:
             return len(pieces(drawn.copper)) == len(pieces(self.structure.layout.copper))
         return False
 
+    def _lost_resonators(self, tried: Tried) -> list[str]:
+        """Band edges and a return loss can also be met with a resonator tuned far away, but the skirts then suffer."""
+        if not (model := self.structure.matrix_model()):
+            return []
+        f = tried.reader.plan.structure.dense_grid()
+        found = model.resonances(f, tried.reader.response(f).s)
+        if found is None or found >= model.order:
+            return []
+        return [
+            f"only {found} of the {model.order} resonators resonate near the pass band, so the skirts are those of a "
+            "lower order; add a spec.stopband, or start from other dimensions"
+        ]
+
     def outcome(self, final: Tried, asked: Structure, sensitivities: dict[str, Quantities]) -> Tuning:
         """The final layout on the sweep that was asked for, which is widened if it misses the specification."""
         result, band = final.result, covering(asked)
@@ -188,6 +201,7 @@ class Layouts:
         if band != tuple(asked.band):
             note = f"the sweep is widened to {band[0] / 1e9:g} to {band[1] / 1e9:g} GHz, to cover the specification"
             result.warnings.append(note)
+        result.warnings += self._lost_resonators(final)
         costs: list[Result | Curve] = [*self.results, *self.curves]
         runs, hits = sum(cost.solver_runs for cost in costs), sum(cost.cache_hits for cost in costs)
         return Tuning(result, self.results[0], self.goal.demands, self.steps, self.curves, sensitivities, runs, hits)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
+from emharness.extract.matrix_model import MatrixModel
 from emharness.network import touchstone
 from emharness.network.response import Response
 from emharness.synthesis import coupling
@@ -32,6 +33,16 @@ def measured(path, matrix, q=np.inf, delays=(0.0, 0.0), phases=(0.0, 0.0)):
     s = scattering(matrix, (F / F0 - F0 / F) / FBW, 1 / (q * FBW)) * ports[:, :, None] * ports[:, None, :]
     path.write_text(touchstone.version_1(Response(F, s, np.full(2, 50.0))))
     return path
+
+
+@pytest.mark.parametrize("order", [2, 3, 5, 8])
+@pytest.mark.parametrize("loss", [0, 0.5])
+def test_a_resonator_that_is_tuned_far_off_is_not_counted(order, loss):
+    model, omega = MatrixModel(order, F0, FBW, 0.15, ()), (F / F0 - F0 / F) / FBW
+    matrix, cables = emharness.synthesise_matrix(order, 20), np.exp(-2j * np.pi * F * 1e-9)[:, None, None]
+    assert model.resonances(F, scattering(matrix, omega, loss) * cables) == order
+    matrix[order // 2 + 1, order // 2 + 1] = 15
+    assert model.resonances(F, scattering(matrix, omega, loss) * cables) < order
 
 
 def test_cameron_s_filter_of_1999():

@@ -8,8 +8,10 @@ import pytest
 from conftest import values
 
 import emharness
+from emharness.flows.circuit_search import best_circuit
 from emharness.structures import choosing
 from emharness.structures.filter import Filter
+from emharness.structures.registry import build_structure
 
 HAIRPIN = {
     "name": "three",
@@ -84,6 +86,19 @@ def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch
     tuning = emharness.tune(design, out=out, accuracy="draft")
     assert tuning.steps[0].quantities["rejection_1_db"].value < 40 < values(tuning.result)["rejection_1_db"]
     assert emharness.load(tuning.files["design_file"]).spec.order == 3 and not tuning.unmet
+
+
+def test_a_layout_that_is_off_by_its_own_bandwidth_keeps_its_resonators():
+    structure = build_structure(emharness.load("end-coupled-3"))
+    tuned = best_circuit(structure, structure.tunable)
+    assert tuned["l2"] / tuned["l1"] == pytest.approx(8.399 / 8.148, rel=0.02)
+    assert "reflection_zero_3" in structure.predicted(tuned)
+
+
+def test_a_resonator_outside_the_band_is_warned_of(out):
+    sizes = {"w": 1.1, "s1": 0.2, "s2": 0.4, "l1": 8.0, "l2": 9.8}
+    tuning = emharness.tune("end-coupled-3", out=out, accuracy="draft", set={"dimensions": sizes, "pin": list(sizes)})
+    assert any("only 2 of the 3 resonators" in warning for warning in tuning.result.warnings)
 
 
 def test_the_sweep_does_not_change_a_tuned_design(out):
