@@ -106,6 +106,7 @@ class CircuitSearch:
         layouts.begin(structure, goal, self.free, [name for name in structure.tunable if name not in self.free])
         self._last = layouts.count + LAYOUTS
         self.needs_higher_order = False
+        self._trust = _TRUST  # what the accurate layouts have left of it, which holds on a finer mesh too
         self._without_circuit: ResponseSearch | None = None
 
     def run(self) -> Fitted:
@@ -134,7 +135,7 @@ class CircuitSearch:
         """The first layout at the accuracy asked for. That costs many drafts, so none is spent on a poor one."""
         dimensions, surrogate = near.tried.dimensions, near.surrogate
         if self.free and (near.tried.step.violation > _GOOD or near.tried.cost > NEARLY_MET):
-            proposal, wider, hoped = self._proposal(near, _TRUST)
+            proposal, wider, hoped = self._proposal(near, self._trust)
             if hoped < 0.5 * near.tried.cost:
                 dimensions, surrogate = proposal, wider
         return Fitted(self.layouts.one(dimensions, self.layouts.accuracy), surrogate)
@@ -184,7 +185,7 @@ class CircuitSearch:
     def _improve(self, first: Fitted, last: int) -> Fitted:
         """The best layout at the first one's accuracy. More are tried until one will do, or none better is foreseen."""
         (tried, surrogate), accuracy = first, first.tried.step.accuracy
-        found, trust = list[Fitted](), _TRUST
+        found, trust = list[Fitted](), self._trust
         while True:
             fitted, is_done = self._fitted(surrogate, tried, found), self._is_done(tried)
             found.append(Fitted(tried, fitted or surrogate))
@@ -202,6 +203,7 @@ class CircuitSearch:
             tried = self.layouts.one(dimensions, accuracy)
         if accuracy != self.layouts.accuracy:
             return found[-1] if is_done else _cheapest(found)
+        self._trust = trust
         return min(found, key=lambda fitted: fitted.tried.rank)
 
     def _fitted(self, surrogate: Surrogate, tried: Tried, earlier: list[Fitted]) -> Surrogate | None:

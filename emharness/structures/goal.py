@@ -180,6 +180,7 @@ class RippleGoal(Goal):
         self.f = np.concatenate([aims, inside, skirts, places + outward * 0.7 * room])
         self._edges, self._inside = slice(0, len(aims)), slice(len(aims), len(aims) + len(inside))
         self._skirts = slice(self._inside.stop, self._inside.stop + len(aims))
+        self._room, self._outward = room, outward
         self._epsilon, self._ideal, self._loss = spec.epsilon, ideal(inside), spec.insertion_loss_db
         at_aims = float(np.abs(ideal(aims)).mean()) / spec.epsilon
         self._edge_weight = min(0.8 / max(np.arcsinh(rise) - np.arcsinh(1), 1e-3), 20.0 if len(edges) == 2 else 60.0)
@@ -227,7 +228,24 @@ class RippleGoal(Goal):
         loss = np.tanh(_beyond(excess, 0.1 * (self._loss or 1))) / 2
         # The error at an aim levels off once the edge has passed it, so a second place guards against too wide a band.
         too_wide = 2.5 * self._edge_weight * np.maximum(np.arcsinh(1) - np.arcsinh(k[-len(edges) :]), 0)
-        return np.concatenate([edges, too_wide, ripple, [skirts], loss])
+        return np.concatenate([edges, too_wide, ripple, [skirts], loss, np.tanh(self._overshoot(k) / 2) * 3])
+
+    def _overshoot(self, k: Array) -> Array:
+        """By how many allowances each edge lies beyond the last place that is accepted for it.
+
+        A skirt can begin with a shelf just under the ripple's level. The mismatch at the aim is then nearly right,
+        though the edge is far out.
+        """
+        count = len(self._outward)
+        places, levels = (values[self._inside.stop :].reshape(-1, count).T for values in (self.f, np.arcsinh(k)))
+        found = []
+        for f, level, outward in zip(places, levels, self._outward, strict=True):
+            distance = outward * (f - f[-1]) / self._room
+            order = np.argsort(distance)
+            order = order[distance[order] >= 0]
+            rising = np.maximum.accumulate(level[order])
+            found.append(np.interp(np.arcsinh(1), rising, distance[order]))
+        return np.array(found)
 
     def rough_errors(self, s: Array) -> Array:
         k = s[self._inside, 0, 0] / s[self._inside, 1, 0]

@@ -8,6 +8,7 @@ import emharness
 from emharness.design.spec import Spec
 from emharness.structures.goal import FilterGoal
 from emharness.structures.registry import build_structure, kinds
+from emharness.structures.tuning import NEARLY_MET
 
 BAND, CUT = {"order": 3, "f0": 4.5, "fbw": 0.12}, {"order": 3, "fc": 4.5}
 OWN = [
@@ -136,6 +137,26 @@ def test_the_family_in_the_manual_works(simulate, monkeypatch):
     monkeypatch.setitem(kinds(), "stub-notch", names["StubNotch"])
     zero = simulate(own("stub-notch", {"f0": 4.5}, {})).quantities["transmission_zero_1"]
     assert (zero.value, zero.circuit) == pytest.approx((4.5e9, 4.5e9), rel=0.02)
+
+
+def test_a_band_that_ends_in_a_shelf_just_under_its_ripple_is_too_wide():
+    spec = Spec(order=9, f0=10, fbw=0.5)
+    low, high = spec.edges
+
+    def chebyshev(f, widening=0.0):
+        x = (2 * f - low - high) / (high - low + 2 * widening)
+        return spec.epsilon * np.polynomial.Chebyshev.basis(9)(x)
+
+    def cost(shelf):
+        """Of a low ripple with its edges where they are aimed, and a level stretch of this length at the upper one."""
+        f = goal.f
+        k = 0.7 * np.abs(chebyshev(np.where(f > high, np.maximum(f - shelf, high), f), 0.03e9))
+        k[(f > high) & (f < high + shelf)] = 0.99 * spec.epsilon
+        s = np.array([[k, 1 + 0 * k], [1 + 0 * k, k]]) / np.hypot(1, k)
+        return goal.cost(s.transpose(2, 0, 1))
+
+    goal = FilterGoal(spec, "bandpass", chebyshev, 9, (4e9, 18e9))
+    assert cost(0.0) < NEARLY_MET < cost(0.4e9)
 
 
 def test_a_second_order_low_pass_has_a_goal():
