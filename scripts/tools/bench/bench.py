@@ -197,6 +197,7 @@ PARTS = {
     "start-up": parts.start_up,
     "scaling": parts.scaling,
     "memory": parts.memory,
+    "release-cost": release.cost,
     "release-memory": release.memory,
     "estimates": parts.estimates,
 }

@@ -1,8 +1,9 @@
-"""This checkout beside release 0.2.0, which is taken from the git history: the time of `design`, and memory."""
+"""This checkout beside release 0.2.0, which is taken from the git history: time and memory."""
 
 import json
 import subprocess
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,6 +61,20 @@ def design(names: list[str]) -> None:
             (now, ours), (before, theirs) = (_cold(checkout, "design", name) for checkout in (ROOT, release))
             cells = ours["verdict"], ours["iterations"], f"{now.wall:.0f}", theirs["iterations"]
             row(name, *cells, f"{now.wall / before.wall:.1f}")
+
+
+def cost() -> None:
+    """The processor time of the nine models that a moment method checks, all in one command."""
+    with _released() as release, tempfile.TemporaryDirectory() as folder:
+        files = []
+        for model in sorted((ROOT / "models" / "independent").glob("moment-*.toml")):
+            design = tomllib.loads(model.read_text())
+            files.append(f"{folder}/{model.name}")
+            Path(files[-1]).write_text(tomli_w.dumps({key: design[key] for key in design.keys() - {"check"}}))
+        for accuracy in ("draft", "standard"):
+            command = [*HARNESS, "run", *files, "--accuracy", accuracy, "--fresh", "--out"]
+            now, before = (timed([*command, f"{folder}/{n}"], checkout) for n, checkout in enumerate((ROOT, release)))
+            print(f"nine models at {accuracy} accuracy: {now.core / before.core:.2f} times the cost of release 0.2.0")
 
 
 def memory() -> None:
