@@ -193,6 +193,13 @@ def test_a_via_has_the_inductance_of_goldfarb_and_pucel(simulate):
     assert found.value == pytest.approx(found.circuit, rel=0.1, abs=0)
 
 
+def test_a_via_s_inductance_falls_steadily_as_the_mesh_is_refined(simulate):
+    levels = [level for accuracy in ("standard", "fine") for level in simulate("via", accuracy).levels]
+    inductances = [level.values["l"] for level in sorted(levels, key=lambda level: level.resolution)]
+    steps = np.diff(inductances) / inductances[-1]
+    assert (steps < 0).all() and steps[-1] > -0.005
+
+
 def test_the_tee_settles_the_misprinted_logarithm(simulate):
     forms = emharness.predict("tee").synthesis
     found = values(simulate("tee"))["d_branch"]
