@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emharness.circuit import lattice
 from emharness.constants import Array
 from emharness.layout.model import Via
 
 SIDE = 0.36  # diameters from a thick via's centre to each side of its square post
 _WIDEST_SIDE = 0.47  # the same on small cells; a square of 0.424 has the inductance of the round via
-_WINDOW = 4
+_WINDOW = 4  # cells beyond a block at which the static solution takes the field of the round via
 _LEAST_MU, _MOST_MU = 0.15, 8.0
 Sides = tuple[float, ...]
 Span = tuple[int, int]
@@ -79,24 +80,19 @@ class _Window:
         along_x, along_y = np.outer(1 / np.diff(xs), np.gradient(ys)), np.outer(np.gradient(xs), 1 / np.diff(ys))
         along_x[[i0 - 1, i1], j0 : j1 + 1] /= np.array(mu[:2])[:, None]
         along_y[i0 : i1 + 1, [j0 - 1, j1]] /= mu[2:]
-        index = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
-        a = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
-        b = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
-        g = np.concatenate([along_x.ravel(), along_y.ravel()])
-        laplace = np.diag(np.bincount(a, g, index.size) + np.bincount(b, g, index.size))
-        laplace[a, b] = laplace[b, a] = -g
-        metal, inner = np.zeros(index.shape, bool), np.zeros(index.shape, bool)
-        metal[i0 : i1 + 1, j0 : j1 + 1] = True
-        inner[1:-1, 1:-1] = True
-        block, free = metal.ravel(), (inner & ~metal).ravel()
-        place = np.add.outer(xs, 1j * ys).ravel()
-        radius = np.maximum(np.abs(place), 1e-12)
-        in_uniform_field = place * (1 - radius**-2)
-        potential = np.stack([np.log(radius), in_uniform_field.real, in_uniform_field.imag, radius**0], axis=1)
-        potential[block | free] = 0
-        potential[free] = np.linalg.solve(laplace[np.ix_(free, free)], -laplace[free] @ potential)
-        currents = -(laplace[block] @ potential).sum(axis=0)
-        return _Solution(currents[:3] - [2 * np.pi, 0, 0], float(currents[3]), float(g[block[a] != block[b]].sum()))
+        held = np.zeros((len(xs), len(ys)))
+        held[1:-1, 1:-1] = np.nan
+        held[i0 : i1 + 1, j0 : j1 + 1] = 1
+        potential, per_volt = lattice.potentials(along_x, along_y, held)
+        # By reciprocity, the block draws from each outer node's potential what it drives into that node per volt.
+        driven = np.zeros(held.shape)
+        driven[[0, -1]] += along_x[[0, -1]] * potential[[1, -2]]
+        driven[:, [0, -1]] += along_y[:, [0, -1]] * potential[:, [1, -2]]
+        place, driven = np.add.outer(xs, 1j * ys)[held == 0], driven[held == 0]
+        in_uniform_field = driven @ (place - 1 / place.conj())
+        excess = [driven @ np.log(np.abs(place)) - 2 * np.pi, in_uniform_field.real, in_uniform_field.imag]
+        ring = along_x[[i0 - 1, i1], j0 : j1 + 1].sum() + along_y[i0 : i1 + 1, [j0 - 1, j1]].sum()
+        return _Solution(np.array(excess), per_volt, float(ring))
 
 
 @lru_cache(maxsize=4096)  # the vias of a row or an array share one solution
