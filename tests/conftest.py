@@ -27,6 +27,19 @@ def out(tmp_path_factory):
     return tmp_path_factory.mktemp("runs")
 
 
+@pytest.fixture
+def share_cache(out):
+    """Give a folder the solver cache of all tests, but none of their results."""
+
+    def share_cache(folder):
+        (out / ".cache").mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
+        (folder / ".cache").symlink_to(out / ".cache")
+        return folder
+
+    return share_cache
+
+
 @pytest.fixture(scope="session")
 def simulate(out):
     def simulate(design, accuracy="draft", **options):

@@ -35,16 +35,14 @@ def test_the_commands_of_the_readme_work_in_order(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_a_tutorial_s_files_commands_and_python(cli, out, tmp_path, page):
+def test_a_tutorial_s_files_commands_and_python(cli, share_cache, tmp_path, page):
     """At draft accuracy, which is only quicker."""
     text = (ROOT / "docs" / f"{page}.md").read_text()
     shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
     for name, content in re.findall(r"`([\w/.-]+\.toml)`:\n\n```toml\n(.*?)```", text, re.S):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content)
-    (out / ".cache").mkdir(exist_ok=True)
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs" / ".cache").symlink_to(out / ".cache")
+    share_cache(tmp_path / "runs")
     commands, programs = re.findall(r"^\$ emharness (.*)", text, re.M), re.findall(r"```python\n(.*?)```", text, re.S)
     assert commands or programs
     for command in map(shlex.split, commands):

@@ -10,10 +10,8 @@ MARKUP = '<script>document.title = "ran"</script><b>$\\frac$'
 
 
 @pytest.fixture
-def shared_cache(out, tmp_path):
-    """Give `tmp_path` the solver cache of all tests, but none of their results."""
-    (out / ".cache").mkdir(exist_ok=True)
-    (tmp_path / ".cache").symlink_to(out / ".cache")
+def shared_cache(share_cache, tmp_path):
+    share_cache(tmp_path)
 
 
 def test_the_page_in_a_browser(shared_cache, tmp_path):

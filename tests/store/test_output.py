@@ -13,11 +13,9 @@ STALE = FILES / "designs" / "stale.toml"
 
 
 @pytest.fixture
-def here(out, tmp_path):
+def here(share_cache, tmp_path):
     """An empty output folder that shares the cache."""
-    (out / ".cache").mkdir(exist_ok=True)
-    (tmp_path / ".cache").symlink_to(out / ".cache")
-    return {"out": tmp_path, "accuracy": "draft"}
+    return {"out": share_cache(tmp_path), "accuracy": "draft"}
 
 
 def names(folder):
