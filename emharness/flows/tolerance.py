@@ -10,7 +10,7 @@ from emharness.flows import plan as planning
 from emharness.flows import run
 from emharness.flows.layouts import covering, with_sweep
 from emharness.flows.session import Session
-from emharness.flows.spread import SIGMAS, Spread, boards, variables
+from emharness.flows.spread import SIGMAS, Spread, Variable, boards, variables
 from emharness.store.results import Quantity, as_values
 from emharness.store.tolerances import Cause, Envelope, Tolerance
 from emharness.structures.goal import Goal
@@ -70,6 +70,16 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     return misfit, [note] if is_poor else []
 
 
+def _top_layer_only(design: Design, moved: list[Variable]) -> list[str]:
+    """A warning for each figure of a layered substrate that has a tolerance in its top layer alone."""
+    names = [variable.name for variable in moved]
+    return [
+        f'the tolerance of {key} moves only the top layer; give the others theirs, as "substrate.under.0.{key}"'
+        for key in ("er", "h", "tand")
+        if design.substrate.under and f"substrate.{key}" in names and f"substrate.under.0.{key}" not in names
+    ]
+
+
 def analyse(design: Design, accuracy: str, session: Session) -> Tolerance:
     """The nominal design is simulated at the accuracy asked for, and its variations as drafts."""
     own = build_structure(design)
@@ -97,7 +107,7 @@ def analyse(design: Design, accuracy: str, session: Session) -> Tolerance:
         found.envelope = Envelope(
             f, db(model.response(0 * places[0], f)[:, :, 0]), *np.percentile(levels, [2.5, 97.5], axis=0)
         )
-    found.warnings = [*nominal.warnings, *notes]
+    found.warnings = [*nominal.warnings, *notes, *_top_layer_only(design, moved)]
     if not goal:
         found.warnings.append("there is no yield, since the design has neither a [spec] nor [[goal]] masks")
     runs = [nominal, *model.results]

@@ -49,6 +49,22 @@ def stands_alone(name: str, given: Any) -> bool:
     return not isinstance(given, dict) or all(given.keys() & set(group) for group in _WHOLE[name])
 
 
+def _changed(layer: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """One of the board's tables, with the keys that the design gives."""
+    gone = {*(("er", "tand") if "material" in given else ()), *(("under",) if "h" in given else ())}
+    return {key: value for key, value in layer.items() if key not in gone} | given
+
+
+def _with_laminate(substrate: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The board's substrate, in which the lower layers of the top one's laminate take the figures given for that."""
+    figures = {key: value for key, value in given.items() if key in ("material", "er", "tand", "at")}
+    under = [
+        _changed(layer, figures) if all(layer.get(key) == substrate.get(key) for key in ("er", "tand")) else layer
+        for layer in substrate.get("under", ())
+    ]
+    return substrate | ({"under": under} if under else {})
+
+
 def completed(own: Tables, design: dict[str, Any]) -> Tables:
     """The design's three tables, with what they leave out taken from the board's `own`."""
     found = {}
@@ -56,10 +72,7 @@ def completed(own: Tables, design: dict[str, Any]) -> Tables:
         given, board = design.get(name, {}), dict(own.get(name, {}))
         if stands_alone(name, given) or not (given or board):
             continue
-        for key, replaced in (("material", ("er", "tand")), ("h", ("under",))):
-            for gone in replaced if key in given else ():
-                board.pop(gone, None)
-        found[name] = ({"er": _MASK_ER} if name == "mask" else {}) | board | given
+        found[name] = ({"er": _MASK_ER} if name == "mask" else {}) | _changed(_with_laminate(board, given), given)
     substrate = found.get("substrate", design.get("substrate", {}))
     if isinstance(substrate, dict) and not all(
         stands_alone("substrate", layer) for layer in (substrate, *substrate.get("under", ()))

@@ -1,7 +1,7 @@
 """Everyday specifications through `predict` and `design`: fifteen jobs on each of ten common boards and bands.
 
 usage: scripts/specifications predict            All 150. It takes a few minutes, and needs no solver.
-       scripts/specifications design [OPTIONS]   A seeded 30, each simulated again at fine accuracy. It takes over an hour.
+       scripts/specifications design [OPTIONS]   A seeded 30, each checked at fine accuracy. It takes over an hour.
 
 A second call with the same --out resumes from the cache.
 """

@@ -69,6 +69,15 @@ def test_the_spread_and_the_yield_are_those_of_a_quarter_wave(cli, out):
     assert emharness.open_result(line["store"]).as_json()["spread"] == line["spread"]
 
 
+@pytest.mark.parametrize(("lower", "warned"), [({}, True), ({"substrate.under.0.er": 0.1}, False)])
+def test_a_tolerance_of_the_top_layer_alone_is_warned_of(out, lower, warned):
+    substrate = {"er": 3.66, "h": 0.2, "under": [{"er": 4.4, "h": 0.3}]}
+    design = {"kind": "resonator", "substrate": substrate, "dimensions": {"w": 1, "l": 8}}
+    found = emharness.tolerance(design | {"tolerances": {"er": 0.1} | lower}, out=out, accuracy="draft")
+    assert any("only the top layer" in warning for warning in found.warnings) == warned
+    assert len(found.causes) == 1 + len(lower) and min(cause.share for cause in found.causes) > 0.05
+
+
 def test_centring_moves_a_layout_that_just_passes_to_a_better_yield(out):
     off_centre = {"name": "off-centre", "goal.0.at_most_db": -17, "dimensions.stub": 12.2, "tolerances.er": 0.3}
     tuning = emharness.tune(STUB, out=out, accuracy="draft", set=off_centre, centre=True)

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,6 +74,15 @@ def test_the_stack_up_goes_down_to_the_first_plane_under_the_signal(board):
     assert [(layer.er, layer.h) for layer in (far, *far.under)] == [(4.1, 0.215e-3), (4.6, 0.5e-3), (3, 0.3e-3)]
     back = emharness.load(board(TRACK.replace("F.Cu", "B.Cu"), zone("In1.Cu"), ports=ENDS, layer="B.Cu"))
     assert (back.substrate.er, back.substrate.under[0].er, back.conductor.thickness, back.mask) == (3, 4.6, 70e-6, None)
+
+
+@pytest.mark.parametrize(("given", "er"), [({"er": 4.3}, 4.3), ({"material": "RO4350B"}, 3.66)])
+def test_a_new_permittivity_goes_to_every_layer_of_the_same_laminate(board, given, er):
+    design = board(TRACK, zone("B.Cu"), ports=ENDS)
+    path = Path(design["layout"]["file"])
+    path.write_text(path.read_text().replace("(epsilon_r 4.6)", "(epsilon_r 4.1) (loss_tangent 0.02)"))
+    substrate = emharness.load(design | {"substrate": given}).substrate
+    assert [layer.er for layer in (substrate, *substrate.under)] == [er, er, 3]
 
 
 def test_the_design_overrides_the_board_and_keeps_that_when_it_is_read_again(board):
