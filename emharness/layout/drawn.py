@@ -64,7 +64,7 @@ def _imported(drawing: Drawing, board: Board | None) -> Artwork:
     return artwork
 
 
-def _copper(drawing: Drawing, artwork: Artwork, notes: list[str]) -> BaseGeometry:
+def _copper(drawing: Drawing, artwork: Artwork, board: Board | None, notes: list[str]) -> BaseGeometry:
     shapes = [shapely.box(*ordered_box(rect, f"layout.rects[{n}]")) for n, rect in enumerate(drawing.rects)]
     shapes += [_polygon(points, f"layout.polygons[{n}]") for n, points in enumerate(drawing.polygons)]
     copper = merge(shapes + pieces(artwork.copper))
@@ -75,7 +75,8 @@ def _copper(drawing: Drawing, artwork: Artwork, notes: list[str]) -> BaseGeometr
             notes.append(f"layout.holes[{missed[0]}] meets no copper, so it changes nothing")
         copper = copper.difference(shapely.union_all(holes))
     if drawing.window:
-        copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance, artwork.holes)
+        drilled = [*artwork.holes, *(board.holes if board else ())]
+        copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance, drilled)
         notes += trimmed
     if not pieces(copper):
         raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")
@@ -138,7 +139,7 @@ def _understand(drawing: Drawing) -> Understood:
     board = boards.read(drawing) if is_board(drawing.file) else None
     artwork = _imported(drawing, board)
     notes, pads = artwork.notes, parts.pads_of(artwork.labels)
-    placed, copper = _place_ports(drawing, _copper(drawing, artwork, notes), pads, notes)
+    placed, copper = _place_ports(drawing, _copper(drawing, artwork, board, notes), pads, notes)
     holes, entries, tables, assumed = artwork.holes, drawing.lumped, stack.Tables(), dict[str, str]()
     if board:
         fitted, signal = boards.fitted_parts(board, pads, drawing, copper, placed, notes)

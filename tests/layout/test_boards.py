@@ -85,6 +85,13 @@ def test_a_new_permittivity_goes_to_every_layer_of_the_same_laminate(board, give
     assert [layer.er for layer in (substrate, *substrate.under)] == [er, er, 3]
 
 
+def test_the_rim_of_a_via_beyond_the_crop_is_left_out(board):
+    via = '(via (at 10 13.2) (size 0.6) (drill 0.3) (layers "F.Cu" "B.Cu") (net 2))'
+    found = emharness.predict(board(TRACK, via, zone("In1.Cu"), ports=ENDS, crop=[-1, 7, 21, 13]))
+    assert len(shapely.get_parts(found.layout.copper)) == 1
+    assert any("left out 1 slivers that the crop made" in warning for warning in found.warnings)
+
+
 def test_the_design_overrides_the_board_and_keeps_that_when_it_is_read_again(board):
     design = board(TRACK, zone("In1.Cu"), ports=ENDS)
     changed = emharness.load(design, {"substrate.er": 4.4, "mask.thickness": 0, "conductor": {"thickness": 0}})
