@@ -102,6 +102,14 @@ def test_an_unequal_divider_sends_its_share_to_port_3(simulate, kind):
     assert min(found["return_loss_db"], found["isolation_db"]) > 20
 
 
+@pytest.mark.parametrize("f0", [2.45, 2.451])
+def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
+    result = emharness.predict("quadruplet", set={"spec.f0": f0})
+    found, sizes = values(result), result.design.dimensions
+    assert (found["zero_1"], found["zero_2"]) == pytest.approx((2.33e9, 2.58e9), rel=0.005)
+    assert sizes["w"] < 0.4e-3 and sizes["g1"] == sizes["g2"]
+
+
 def test_a_trisection_s_circuit_has_its_zero():
     result = emharness.predict("trisection")
     assert values(result)["zero_1"] == pytest.approx(2.6e9, rel=0.005)

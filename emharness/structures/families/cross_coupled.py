@@ -23,10 +23,11 @@ from emharness.structures.parameter import Dimensions, Parameter, Role, numbered
 from emharness.structures.protocols import Synthesis
 from emharness.structures.specified import Options
 from emharness.structures.strips import Strips
-from emharness.structures.tuning import Space, circuit_response
+from emharness.structures.tuning import NEARLY_MET, Space, circuit_response
 from emharness.synthesis import coupling, inverters, transforms
 
 _LEFT, _RIGHT, _UP, _DOWN = -1 + 0j, 1 + 0j, 1j, -1j
+_OTHER_GAP_PLACES = (0.3, 0.7)  # as shares of a side
 _FLATTER = 0.45  # a trisection's middle loop is this much wider than a square, so that it overlaps both the others
 _SPACINGS = {3: ("s12", "s13"), 4: ("s12", "s23", "s14"), 6: ("s12", "s23", "s34", "s25")}
 
@@ -251,6 +252,20 @@ class CrossCoupled(Filter):
                 x = trial if np.linalg.norm(errors(trial)) < np.linalg.norm(here) else x
         return space.dimensions(x)
 
+    def _tuned(self, first: Dimensions) -> Dimensions:
+        """The best layout that tuning finds, from the first one or else with its gaps moved along their sides.
+
+        The gaps may have to move far to put both zeros in place, and the way there from the middle is easily lost.
+        """
+        best, places = self.polished(self._by_matrix(first)), [name for name in self.tunable if name[0] == "p"]
+        for share in _OTHER_GAP_PLACES if places and self.is_ours else ():
+            if self._cost(best) < NEARLY_MET:
+                break
+            with suppress(InputError):
+                moved = first | {name: share * first[f"l{name[1]}"] for name in places}
+                best = min(best, self.polished(self._by_matrix(moved)), key=self._cost)
+        return best
+
     def synthesise(self) -> Synthesis:
         stackup, f0, least, matrix = self.stackup, self.centre, self.spec.min_feature, self.prototype.matrix()
         wavelength, level = lines.wavelength(stackup, stackup.depth, f0), float(self.options["z_resonator"])
@@ -281,7 +296,7 @@ class CrossCoupled(Filter):
         entries = coupling.folded_entries(self.order, len(self.spec.zeros))
         values = {f"m_{names[i]}{names[j]}": Value(float(np.round(matrix[i, j], 12))) for i, j in entries}
         return Synthesis(
-            self.polished(self._by_matrix(dimensions)),
+            self._tuned(dimensions),
             {"order": Value(self.order), "qe": Value(qe)} | values,
             is_tuned=True,
         )
