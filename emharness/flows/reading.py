@@ -24,7 +24,7 @@ from emharness.structures.base import Structure
 _LOSSES = ("loss_db", "insertion_loss_db", "worst_insertion_loss_db", "q_unloaded")
 _WORST_CASE = re.compile(r"(worst_)?(return_loss|isolation|directivity)_db|(rejection|goal)_\d+\w*_db")
 _METAL_LOSS = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
-_CHUNK = 4000  # frequencies calibrated at a time, which bounds the memory
+_CHUNK = 500  # frequencies calibrated at a time, which bounds the memory
 
 
 def observe(
