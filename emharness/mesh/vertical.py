@@ -61,7 +61,8 @@ def lines(
     over = fill(np.append(first, faces_above), air if stackup.above[-1].er == 1 else dielectric, coarser=coarser[1])
     if is_solid(stackup, usual):
         over = over._replace(lines=np.append(t, over.lines))
-    # openEMS works on four z lines at a time, so one line past a multiple of four would cost as much as four.
+    # A run that keeps its axes, as one for a field map does, is stepped four z lines at a time. One line past a
+    # multiple of four would cost it as much as four.
     if not stackup.lid and (len(under.lines) + len(over.lines)) % 4 == 0 and over.lines[-2] > 0.8 * over.lines[-1]:
         over = over._replace(lines=over.lines[:-1])
     return under, over
