@@ -13,9 +13,14 @@ import emharness
 _QUICK = 6  # seconds
 
 
-def _ratio(command: list[str], other: list[str]) -> str:
-    """One command's time over another's: the median and the range of three pairs, since a host's speed wanders."""
-    least, median, most = sorted(harness(*command)[0].wall / harness(*other)[0].wall for _ in range(3))
+def _pairs(command: list[str], other: list[str]) -> list[tuple[Timing, Timing]]:
+    """Two commands in turn, three times over, since a host's speed wanders."""
+    return [(harness(*command)[0], harness(*other)[0]) for _ in range(3)]
+
+
+def _ratio(pairs: list[tuple[Timing, Timing]]) -> str:
+    """The first command's time over the second's: the median and the range."""
+    least, median, most = sorted(first.wall / second.wall for first, second in pairs)
     return f"{median:.2f} ({least:.2f} to {most:.2f})"
 
 
@@ -34,15 +39,18 @@ def start_up() -> None:
 
 
 def workers() -> None:
-    """Two workers against one, on a curve at standard accuracy."""
+    """Two workers against one, on a curve at standard accuracy. The harness itself works beside its workers."""
     curve = ["curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs"]
-    print(f"a curve on two workers: {_ratio([*curve, '1'], [*curve, '2'])} times as fast as on one")
+    pairs = _pairs([*curve, "1"], [*curve, "2"])
+    one, two = np.median([[timing.core / timing.wall for timing in pair] for pair in pairs], axis=0)
+    print(f"a curve on two workers: {_ratio(pairs)} times as fast as on one; {two:.2f} cores busy against {one:.2f}")
 
 
 def prediction() -> None:
     """`predict` of a six-pole hairpin filter against that of a line."""
     six = ["predict", "wifi-filter", "--set", "spec.order=6", "--set", "spec.fbw=0.1"]
-    print(f"predict of a six-pole hairpin: {_ratio(six, ['predict', 'line-fr4'])} times as long as that of a line")
+    pairs = _pairs(six, ["predict", "line-fr4"])
+    print(f"predict of a six-pole hairpin: {_ratio(pairs)} times as long as that of a line")
 
 
 def fence() -> None:
