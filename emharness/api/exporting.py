@@ -1,15 +1,25 @@
 """A structure as the content of the files that `export` writes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 
-from emharness.design import units
+from emharness.errors import InputError
+from emharness.flows import panel
 from emharness.flows import plan as planning
 from emharness.layout.formats import fabrication, writers
-from emharness.layout.model import mm
-from emharness.report import tables
+from emharness.layout.model import Layout
+from emharness.report import order_sheet, tables
 from emharness.solver import launch
 from emharness.structures import marks
 from emharness.structures.base import Structure
+from emharness.structures.protocols import Tunable
+
+_BARE_HEIGHTS = 3.0  # substrate heights round the copper, beyond which solder mask no longer detunes it
+IDEAL_METAL = (
+    "a board house gets no files for ideal metal, since real copper gives another response; add conductor = "
+    '{ thickness = "35 um", conductivity = 5.8e7 }'
+)
 
 
 def fabrication_file(name: str) -> str:
@@ -25,26 +35,39 @@ def _drawing(structure: Structure, form: str) -> bytes:
     return canvas.render(figure, form)
 
 
-def _order_sheet(structure: Structure, board: fabrication.Board) -> str:
-    """What a board house must know, and the Gerber files do not say."""
-    design, (x0, y0, x1, y1) = structure.design, board.outline.bounds
-    lines = [design.name, "", f"Board: {(x1 - x0) * 1e3:.2f} by {(y1 - y0) * 1e3:.2f} mm"]
-    lines += [f"Laminate: {design.substrate.material}"] if design.substrate.material else []
-    lines += ["Stack-up as simulated, from the top:", *(f"  {row}" for row in tables.stack(structure.stackup))]
-    lines += [] if design.mask else ["No solder mask and no silk screen: either would detune the circuit."]
-    lines.append("The copper's sizes are " + ("before the etch above." if design.conductor.etch else "finished sizes."))
-    for part in board.layout.parts:
-        values = zip((part.r, part.c, part.inductance), ("ohm", "F", "H"), strict=True)
-        lines.append(f"Part at {mm(part.at)}: " + ", ".join(units.show(v, unit) for v, unit in values if v))
-    return "\n".join([*lines, *board.notes, ""])
+def refuse_unfit_to_order(structure: Structure, out: Path) -> None:
+    """Raise InputError if a board that was ordered would not be one that has been, or can be, simulated as it is."""
+    name, faults = structure.design.name, []
+    tunable = structure.tunable if isinstance(structure, Tunable) else []
+    if structure.design.conductor.is_ideal:
+        faults.append(IDEAL_METAL + (", and run `emharness design` on that" if structure.aim else ""))
+    if untuned := [dimension for dimension in tunable if dimension not in structure.given]:
+        tuned_file = out / f"{name}-tuned" / f"{name}-tuned.toml"
+        mend = (
+            f"export the tuned design, {tuned_file}"
+            if tuned_file.is_file()
+            else "run `emharness design`, which writes the zip"
+        )
+        faults.append(f"{', '.join(untuned)} come from synthesis alone, and no simulation has tuned them; {mend}")
+    if faults:
+        raise InputError(f"no zip is written: {'. Also, '.join(faults)}. Drawings and single layers still export")
 
 
-def for_board_house(structure: Structure) -> tuple[bytes, list[str]]:
+def for_board_house(structure: Structure, verdict: str = "") -> tuple[bytes, list[str]]:
     """The zip file of a whole board, with its drawing and order sheet; and notes for the user."""
-    design, stackup = structure.design, structure.stackup
-    board = fabrication.around(structure.layout, stackup.depth, design.enclosure, bool(stackup.mask))
-    extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": _order_sheet(structure, board).encode()}
+    design, board = structure.design, panel.panel_of(structure)
+    sheet = order_sheet.text(design, structure.stackup, board, verdict)
+    extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": sheet.encode()}
     return fabrication.archive(board, design.name, extras), board.notes
+
+
+def _as_simulated(structure: Structure) -> Layout:
+    """The layout for a board editor. If it was simulated without a mask, it has one opening round all its field."""
+    layout = writers.for_fabrication(structure.layout)
+    if structure.design.is_masked:
+        return layout
+    bare = layout.copper.envelope.buffer(_BARE_HEIGHTS * structure.stackup.depth, join_style="mitre")
+    return replace(layout, openings=bare)
 
 
 def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[str, str | bytes], list[str]]:
@@ -57,4 +80,4 @@ def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[
     if suffix == ".xml":
         experiment = planning.make(structure, accuracy).experiments[-1]
         return {"": launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals))}, []
-    return writers.render(writers.for_fabrication(structure.layout), suffix, structure.design.name), []
+    return writers.render(_as_simulated(structure), suffix, structure.design.name), []

@@ -14,7 +14,7 @@ from emharness.api import exporting
 from emharness.api.outcomes import CachedRuns, Estimate, Files, Findings, Models, ReportPath
 from emharness.api.simulation import run_each
 from emharness.api.sources import Source, file_of, inputs_of, load
-from emharness.api.storing import picture, warn
+from emharness.api.storing import picture, touchstone_header, warn
 from emharness.design import files as design_files
 from emharness.design.files import Settings
 from emharness.design.text import user_path
@@ -47,8 +47,11 @@ def predict(design: Source, *, out: str | Path | None = None, set: Settings = No
         from emharness.report import plots
 
         output, folder = Output(inputs_of(design, loaded)), folders.choose(user_path(out), loaded, file_of(design))
+        header = touchstone_header(result)
         path, stem = folder.claim(), f"{result.name}-circuit"
-        result.files["touchstone"] = output.write(path / f"{stem}.s{len(circuit.z0)}p", touchstone.version_1(circuit))
+        result.files["touchstone"] = output.write(
+            path / f"{stem}.s{len(circuit.z0)}p", touchstone.version_1(circuit, header)
+        )
         result.files["plot"] = picture(output, path / f"{stem}.png", plots.result(result))
         output.retire(old for old in path.glob(f"{glob.escape(stem)}.s*p") if old != result.files["touchstone"])
         result.warnings += [*folder.notes, *output.take_notes()]
@@ -70,7 +73,7 @@ def show(
     layout, name = structure.layout, structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
     found |= {"solver_runs": 0, "cache_hits": 0}
-    found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds)}
+    found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds), "size": list(layout.size)}
     found["stack"] = tables.stack(structure.stackup)
 
     def drawn(figure: Any) -> str:
@@ -125,11 +128,14 @@ def export(
     """Write a layout in the form that the extension of `file` names.
 
     That is .zip for a whole board, .dxf, .gbr (with .drl for vias), .kicad_mod, a drawing (.svg, .pdf, .png), or .xml
-    for CSXCAD. Without `file`, the whole board goes into the design's folder under `out`.
+    for CSXCAD. Without `file`, the whole board goes into the design's folder under `out`. A whole board needs
+    real copper, and dimensions that are given or tuned.
     """
     structure = build_structure(load(design, set))
     name, output = structure.design.name, Output(inputs_of(design, structure.design))
     suffix = user_path(file).suffix.lower() if file else ".zip"
+    if suffix == ".zip":
+        exporting.refuse_unfit_to_order(structure, user_path(out))
     found, notes = exporting.contents(structure, suffix, accuracy)
     if file:
         path = user_path(file)

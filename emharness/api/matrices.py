@@ -16,10 +16,14 @@ from emharness.design import units
 from emharness.design.spec import Spec
 from emharness.design.text import user_path
 from emharness.errors import InputError
+from emharness.extract import filters
 from emharness.flows import diagnosis
 from emharness.network import touchstone
+from emharness.network.response import Response
 from emharness.store.matrices import CouplingMatrix
 from emharness.store.output import Output
+from emharness.structures.base import Structure
+from emharness.structures.families.freeform import Freeform
 from emharness.structures.filter import Filter
 from emharness.structures.registry import build_structure
 from emharness.synthesis import coupling
@@ -40,6 +44,22 @@ def _check_counts(order: int, zeros: int) -> None:
         raise InputError(f"--order {order}: must be 1 to {limits.ORDER}")
     if not 0 <= zeros <= order:
         raise InputError(f"--zeros {zeros}: a filter of order {order} has 0 to {order} finite transmission zeros")
+
+
+def _refuse_band_stop(name: str, response: Response, f0: float, fbw: float) -> None:
+    """Raise InputError for a response that stops the middle of its band, and passes what lies on both sides."""
+    offset, level = (response.f / f0 - 1) / fbw, filters.db(response.s[:, 1, 0])
+    parts = [level[np.abs(offset) < 0.25], level[offset < -0.5], level[offset > 0.5]]
+    if all(map(len, parts)) and np.median(parts[0]) < min(map(np.median, parts[1:])) - filters.HALF_POWER_DB:
+        raise InputError(
+            f"{name} stops the band at {units.show(f0, 'Hz')}; a coupling matrix describes a band-pass filter"
+        )
+
+
+def _may_be_band_pass(structure: Structure) -> bool:
+    if isinstance(structure, Freeform):
+        return structure.design.spec is None or structure.passband == "bandpass"
+    return isinstance(structure, Filter) and structure.passband == "bandpass"
 
 
 def synthesise_matrix(order: int, return_loss_db: float, zeros: Sequence[float] = ()) -> Array:
@@ -73,8 +93,8 @@ def matrix(
     """
     structure = build_structure(load(source, options.get("set"))) if is_design(source) else None
     spec = structure and structure.design.spec
-    if spec and not (spec.fbw or spec.f_low):
-        raise InputError("a coupling matrix describes a band-pass filter, and this design's [spec] is not that of one")
+    if structure and not _may_be_band_pass(structure):
+        raise InputError("a coupling matrix describes a band-pass filter, and this design is none")
     if order is None:
         order = structure.order if isinstance(structure, Filter) else spec.order if spec else None
     centre = number(f0, units.FREQUENCY, "--f0") if f0 is not None else spec.centre if spec else None
@@ -100,6 +120,7 @@ def matrix(
         folder, inputs = user_path(out) / f"{path.stem}-{path.suffix[1:]}", [path]
     if response is None or len(response.z0) != 2 or response.unmeasured:
         raise InputError(f"{name}: a coupling matrix needs all four S-parameters of a two-port")
+    _refuse_band_stop(name, response, centre, width)
     wanted = spec.zeros if spec and spec.zeros else None  # a zero that was not asked for comes with the layout
     found = diagnosis.simplest(
         diagnosis.diagnose(name, response, order, n, centre, width, epsilon, wanted) for n in counts

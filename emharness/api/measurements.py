@@ -180,6 +180,8 @@ def fit_substrate(
             "the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order"
         )
     values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Stackup.of(design), sizes["w"])
+    if not values["tand"].value:
+        warn(["tand is at its bound of 0: the copper as given has all the measured loss, or more"])
     if out is not None:
         from emharness.report import plots
 

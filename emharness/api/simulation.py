@@ -21,6 +21,7 @@ from emharness.design.schema import Design
 from emharness.design.text import user_path
 from emharness.errors import HarnessError, InputError, SolverError, contained
 from emharness.flows import curve as curving
+from emharness.flows import remedy
 from emharness.flows import run as running
 from emharness.flows import tolerance as spreading
 from emharness.flows import tune as tuner
@@ -181,6 +182,8 @@ def tune(
             raise storing.store_failure(output, folder, error) from None
     tuning.strict, folder = strict, folders.choose(session.out, tuned, source, tuning.result.accuracy)
     tuning.result.warnings += [f"the specification is not met: {demand.quantity}" for demand in tuning.unmet]
+    if tuning.remedy:
+        tuning.result.warnings.append(f"with {remedy.in_words(tuning.remedy)}, this layout is met")
     storing.store_tuning(output, replace(folder, design=tuning.design), tuning)
     for found in tuning.curves:
         place = folders.choose(session.out, found.design, source, found.accuracy, storing.curve_file(found.axes))

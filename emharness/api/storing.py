@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from emharness.api import exporting
+from emharness.circuit.stackup import Stackup
 from emharness.design import files as design_files
 from emharness.errors import HarnessError, HarnessWarning, SolverError
 from emharness.flows.tuning_outcome import Tuning
+from emharness.layout.model import mm
 from emharness.network import touchstone
 from emharness.report import tables
 from emharness.store import curves, matrices, results, tolerances
@@ -45,7 +47,7 @@ def _result_plot(output: Output, path: Path, result: Result) -> Path:
     arrays += [trace.values for trace in result.traces.values()]
     content = [
         __version__.encode(),
-        repr(result.masks).encode(),
+        repr((result.masks, result.verdict)).encode(),
         result.layout.copper.wkb,
         *(array.tobytes() for array in arrays),
     ]
@@ -58,14 +60,33 @@ def _result_plot(output: Output, path: Path, result: Result) -> Path:
     return output.write(path, canvas.render(figure, stamp=stamp))
 
 
+def touchstone_header(result: Result) -> list[str]:
+    """What a Touchstone file must say of itself, once it has left its folder."""
+    design = result.design
+    lines = [
+        f"Design: {design.name} ({design.kind}), emharness {__version__}",
+        f"Stack-up from the top: {'; '.join(tables.stack(Stackup.of(design)))}",
+        f"Accuracy: {result.accuracy or 'circuit prediction, not simulated'}",
+        f"Verdict: {result.verdict or 'none; no specification is judged'}",
+    ]
+    for number, port in enumerate(result.layout.ports, 1):
+        plane = complex(*port.at) - port.inset * port.direction
+        lines.append(
+            f"Reference plane {number}: at {mm((plane.real, plane.imag))}, on a line {port.width * 1e3:.6g} mm wide"
+        )
+    return lines
+
+
 def store_result(output: Output, folder: Folder, result: Result) -> Result:
     """Write a result's HDF5 file, Touchstone files and pictures, and take away what is left of the one before."""
     path, name = folder.claim(), result.name
     result.files["store"] = output.write(path / RESULT, results.as_hdf5(result))
     if response := result.responses.get("full_wave"):
-        result.files["touchstone"] = output.write(path / f"{name}.s{len(response.z0)}p", touchstone.version_1(response))
+        header = touchstone_header(result)
+        text = touchstone.version_1(response, header)
+        result.files["touchstone"] = output.write(path / f"{name}.s{len(response.z0)}p", text)
         if (response.z0 != 50).any():
-            result.files["touchstone_2"] = output.write(path / f"{name}.ts", touchstone.version_2(response))
+            result.files["touchstone_2"] = output.write(path / f"{name}.ts", touchstone.version_2(response, header))
     result.files["plot"] = _result_plot(output, path / f"{name}.png", result)
     if result.fields:
         from emharness.report import drawings
@@ -115,7 +136,7 @@ def store_curve(output: Output, folder: Folder, curve: Curve) -> None:
 def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
     """Write the final result, the tuned design, the table of demands, and the plot of the first and final response.
 
-    A design that meets its specification also gets the files for a board house.
+    A layout of real copper whose values all lie inside their limits also gets the files for a board house.
     """
     from emharness.report import plots
 
@@ -133,8 +154,12 @@ def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
     path = folder.path / exporting.fabrication_file(name)
     if tuning.unmet:
         output.retire([path])
+    elif tuning.design.conductor.is_ideal:
+        output.retire([path])
+        tuning.result.warnings.append(f"no zip is written: {exporting.IDEAL_METAL}, and run `emharness design` again")
     else:
-        archive, notes = exporting.for_board_house(tuning.structure)
+        verdict = f"{tuning.verdict} at {tuning.result.accuracy} accuracy"
+        archive, notes = exporting.for_board_house(tuning.structure, verdict)
         tuning.files["fabrication"] = output.write(path, archive)
         tuning.result.warnings += notes
     tuning.result.warnings += output.take_notes()

@@ -42,6 +42,28 @@ class CrossSection:
         bonded = (_inductance(self, step) - _inductance(self)) / MU0 / step
         return bonded, whole - bonded
 
+    def ground_resistance_matrix(self) -> Array:
+        """The part of those that belongs to the ground plane and the lid."""
+        stackup, step = self.stackup, self.stackup.copper_thickness / 200
+        sides = (Layer(1.0, stackup.depth + step),), (Layer(1.0, (stackup.lid or np.inf) + step),)
+        receded = self._on(Stackup(*sides, stackup.copper_thickness, etch=stackup.etch))
+        return (_inductance(receded) - _inductance(self)) / MU0 / step
+
+    def lid_share(self) -> float:
+        """The share of one signal strip's current that returns in the lid.
+
+        What the side grounds do not carry returns in the ground plane and the lid inversely with their distances.
+        """
+        signal = next(index for index in range(len(self.widths)) if index not in self.grounded)
+        currents = np.linalg.inv(_inductance(replace(self, grounded=())))[:, signal]
+        lid = (self.stackup.lid or np.inf) - self.stackup.copper_thickness
+        return float(currents.sum() / currents[signal] * self.stackup.depth / (self.stackup.depth + lid))
+
+    @property
+    def signal_widths(self) -> Array:
+        """The etched widths of the strips that carry signals."""
+        return np.delete(self.etched()[0], self.grounded)
+
     def loss_matrices(self) -> list[tuple[float | None, Array]]:
         """Each layer's part of the capacitance times its loss tangent, summed over the layers of each `f_ref`."""
         stackup, step, found = self.stackup, 0.01, []

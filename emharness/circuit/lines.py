@@ -5,14 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from emharness.circuit import coupled, microstrip
+from emharness.circuit import coupled, metal, microstrip
 from emharness.circuit.cross_section import CrossSection
 from emharness.circuit.roots import find_root
-from emharness.circuit.stackup import Stackup
+from emharness.circuit.stackup import Layer, Stackup
 from emharness.constants import C0, Array
 from emharness.errors import Infeasible, InputError
 
 _KEPT_FREQUENCIES = 400
+_REFERENCE_IMPEDANCE = 50.0  # ohms, of the lines on which a design Dk is measured
+_ONE_STRIP = np.ones((1, 1))  # the voltages, or the currents, of a single strip's one mode
 _WIDTHS = np.geomspace(0.02, 60, 40)  # over the height
 
 
@@ -35,6 +37,11 @@ class Line:
     def impedance(self) -> Array:
         """Complex characteristic impedance."""
         return self.z0 * np.sqrt(self.magnetic / self.electric)
+
+    def with_loss_times(self, factor: float) -> "Line":
+        """The line with all its dissipation multiplied."""
+        magnetic, electric = (part.real + 1j * factor * part.imag for part in (self.magnetic, self.electric))
+        return replace(self, magnetic=magnetic, electric=electric)
 
 
 @lru_cache(maxsize=4096)
@@ -83,8 +90,8 @@ def filling(stackup: Stackup, eps_eff: Array) -> Array:
 def _electric(section: CrossSection, voltages: Array, eps_eff: Array, f: Array) -> Array:
     """The complex factor on each mode's capacitance, for loss and drift. The last axis is that of the modes."""
     stackup = section.stackup
-    if stackup.is_plain:
-        return 1 + filling(stackup, eps_eff) * (stackup.permittivity_factor(f)[..., None] - 1)
+    if stackup.has_one_loss:
+        return 1 + filling(stackup, eps_eff) * (stackup.below[0].permittivity_factor(f)[..., None] - 1)
     factor, whole = np.ones(eps_eff.shape, complex), np.diag(voltages.T @ section.static_matrices()[1] @ voltages)
     for f_ref, lossy in section.loss_matrices():
         # Dispersion draws the field into the substrate, and the loss grows as it would on a plain one.
@@ -110,14 +117,14 @@ def line(stackup: Stackup, w: float, f: Array | float) -> Line:
     return line_of(CrossSection(stackup, (w,)), f)
 
 
-def line_of(section: CrossSection, f: Array | float, materials_at: float | None = None) -> Line:
-    """A cross-section with one signal strip, dispersed after Kirschning and Jansen (1982, 1983).
+def _wave(section: CrossSection, f: Array) -> tuple[Array, Array]:
+    """The lossless impedance and permittivity of one signal strip, after Kirschning and Jansen (1982, 1983).
 
     Impedance is by the power-current definition. Side grounds lessen the dispersion. The rule for that is our own, and
     follows the full wave of seven lines on er 2.2 to 9.8 within 1 % while the substrate is under a tenth of a
-    wavelength thick. With `materials_at`, the materials keep the values that they have at that frequency.
+    wavelength thick.
     """
-    stackup, f = section.stackup, np.asarray(f, float)
+    stackup = section.stackup
     (er, h, er_above), (z0, eps0) = stackup.equivalent, _static(section)
     w = next(w for index, w in enumerate(section.widths) if index not in section.grounded)
     eps = _dispersed(stackup, w / h, eps0, f)
@@ -126,13 +133,63 @@ def line_of(section: CrossSection, f: Array | float, materials_at: float | None 
         alone, eps_alone = static(stackup, w)
         share = z0 * np.sqrt(eps0) / (alone * np.sqrt(eps_alone))  # the inductance over that without side grounds
         eps, ratio = eps0 + share**4 * (eps - eps0), ratio ** (share**16)
-    z, magnetic, held = z0 * ratio, np.ones(f.shape, complex), np.full(f.shape, materials_at) if materials_at else f
-    if stackup.conductivity:
-        metal = sum(
-            zs * r.item() for zs, r in zip(stackup.surface_impedances(held), section.resistance_matrices(), strict=True)
-        )
-        magnetic = magnetic + metal / (2j * np.pi * f / C0 * z * np.sqrt(eps))
-    return Line(f, z, eps, magnetic, _electric(section, np.ones((1, 1)), eps[..., None], held)[..., 0])
+    return z0 * ratio, eps
+
+
+def _reactance(z0: Array, eps_eff: Array, f: Array) -> Array:
+    """j omega L of a lossless line, in ohms per metre."""
+    return 2j * np.pi * f / C0 * z0 * np.sqrt(eps_eff)
+
+
+def _foil_slowing(stackup: Stackup, f: Array) -> Array:
+    """The factor on eps_eff that a design Dk already holds: that of this foil under a 50 ohm line on its reference.
+
+    The laminate itself has that much less permittivity. So on the reference thickness rough foil leaves the
+    wavelength as it is, and on a thinner board, where the foil counts for more, it shortens it.
+    """
+    if not (stackup.reference_h and stackup.roughness):
+        return np.ones(f.shape)
+    laminate = (Layer(stackup.below[0].er, stackup.reference_h),)
+    rough = Stackup(
+        laminate,
+        copper_thickness=stackup.copper_thickness,
+        conductivity=stackup.conductivity,
+        roughness=stackup.roughness,
+    )
+    w = _reference_width(rough)
+    with_foil, without = (line(board, w, f).gamma.imag for board in (rough, replace(rough, roughness=0.0)))
+    return (with_foil / without) ** 2
+
+
+@lru_cache(maxsize=16)
+def _reference_width(stackup: Stackup) -> float:
+    return width_for(stackup, _REFERENCE_IMPEDANCE)
+
+
+def line_of(section: CrossSection, f: Array | float) -> Line:
+    """A cross-section with one signal strip, at the frequencies f in Hz."""
+    f = np.asarray(f, float)
+    z0, eps_eff = _wave(section, f)
+    magnetic = np.ones(f.shape, complex)
+    if section.stackup.conductivity:
+        copper = metal.skin_impedance(section, _ONE_STRIP, f) + metal.thinness_impedance(section, _ONE_STRIP, f)
+        magnetic = magnetic + copper[..., 0] / _reactance(z0, eps_eff, f)
+    electric = _electric(section, _ONE_STRIP, eps_eff[..., None], f)[..., 0]
+    return Line(f, z0, eps_eff, magnetic, electric / _foil_slowing(section.stackup, f))
+
+
+def as_simulated(section: CrossSection, f: Array, f_loss: float) -> Line:
+    """The line as the solver holds it: with conductivities and surface resistances that are right at `f_loss` alone.
+
+    Its copper is many skin depths thick, and has no reactance of its own.
+    """
+    z0, eps_eff = _wave(section, f)
+    held = np.full(f.shape, f_loss)
+    magnetic = np.ones(f.shape, complex)
+    if section.stackup.conductivity:
+        magnetic = magnetic + metal.skin_impedance(section, _ONE_STRIP, held)[..., 0].real / _reactance(z0, eps_eff, f)
+    electric = _electric(section, _ONE_STRIP, eps_eff[..., None], held)[..., 0]
+    return Line(f, z0, eps_eff, magnetic, electric.real + 1j * electric.imag * f_loss / f)
 
 
 def wavelength(stackup: Stackup, w: float, f: float) -> float:
@@ -213,9 +270,9 @@ def _modes(section: CrossSection, frequencies: bytes) -> Modes:
     magnetic: Array = np.ones(eps.shape, complex)
     if stackup.conductivity:
         currents = np.linalg.inv(voltages).T
-        for surface, resistance in zip(stackup.surface_impedances(f), section.resistance_matrices(), strict=True):
-            magnetic = magnetic + surface[:, None] * np.diag(currents.T @ resistance @ currents) / (1j * omega)
-    electric = _electric(section, voltages, eps, f)
+        copper = metal.skin_impedance(section, currents, f) + metal.thinness_impedance(section, currents, f)
+        magnetic = magnetic + copper / (1j * omega)
+    electric = _electric(section, voltages, eps, f) / _foil_slowing(stackup, f)[:, None]
     return Modes(
         voltages, C0 * np.sqrt(magnetic / electric / eps0), 1j * omega / C0 * np.sqrt(eps * magnetic * electric)
     )

@@ -68,6 +68,7 @@ class Stackup:
     The last layer below ends on the ground plane. The last above ends on a lid, unless it is infinitely thick. Lengths
     are in metres, and `conductivity` is in S/m or None for perfect metal. `mask` follows the copper's shape. `enig`
     plates the copper that is not under it. Widths and gaps are as drawn, and every edge then moves in by `etch`.
+    `reference_h` is the thickness on which the substrate's permittivity was measured as a design Dk, if it is one.
     """
 
     below: tuple[Layer, ...]
@@ -78,6 +79,7 @@ class Stackup:
     roughness: float = 0.0
     enig: bool = False
     etch: float = 0.0
+    reference_h: float | None = None
 
     def __hash__(self) -> int:
         return self._hash
@@ -109,12 +111,20 @@ class Stackup:
             metal.roughness,
             enig and not board.over,
             metal.etch,
+            board.reference_h if metal.roughness else None,
         )
 
     @property
     def is_plain(self) -> bool:
         """Whether there is just one dielectric on each side of the copper, as closed forms assume."""
         return len(self.layers) == 2 and not self.mask
+
+    @property
+    def has_one_loss(self) -> bool:
+        """Whether it is plain, and the dielectric above the copper is air or has the loss of that below."""
+        below, above = self.layers[0], self.layers[-1]
+        loss_above = (0.0, None) if above.er == 1 else (below.tand, below.f_ref)
+        return self.is_plain and (above.tand, above.f_ref) == loss_above
 
     @property
     def has_thin_edges(self) -> bool:
@@ -175,9 +185,15 @@ class Stackup:
         """The substrate for closed forms. It is exact for one layer on each side of the copper."""
         return Equivalent(in_series(self.below).er, self.depth, in_series(self.above).er)
 
-    def permittivity_factor(self, f: Array | float) -> Array:
-        """Complex permittivity over its stated value, for the equivalent substrate at the frequencies f."""
-        return in_series(self.below).permittivity_factor(f)
+    def fringe_factor(self, f: Array | float) -> Array:
+        """Complex permittivity over its stated value at the frequencies f, for a field that fringes round an edge.
+
+        Such a field lies half below the copper and half above it.
+        """
+        below, above = in_series(self.below), in_series(self.above)
+        return (below.er * below.permittivity_factor(f) + above.er * above.permittivity_factor(f)) / (
+            below.er + above.er
+        )
 
     @property
     def plate_index(self) -> float:
@@ -209,7 +225,7 @@ class Stackup:
     def lossless(self) -> Self:
         """The same stack-up without dissipation."""
         dry = self.with_layers(lambda layer: replace(layer, tand=0.0))
-        return replace(dry, conductivity=None, roughness=0.0, enig=False)
+        return replace(dry, conductivity=None, roughness=0.0, enig=False, reference_h=None)
 
     def skin_depth(self, f: float) -> float:
         """In metres, at f in Hz; 0 for perfect metal."""

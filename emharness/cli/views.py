@@ -33,6 +33,9 @@ def result(terminal: Terminal, found: Result) -> None:
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {found.accuracy} accuracy, {_cost(found.solver_runs, found.cache_hits)}\n")
     terminal.table(tables.quantities(found.quantities))
+    terminal.say(tables.size(found.layout.size))
+    if found.verdict:
+        terminal.say(f"specification: {found.verdict}")
     if found.s_change is not None:
         terminal.say(f"largest change in S between the two meshes: {found.s_change:.2g}")
     terminal.closing(found.warnings, found.files)
@@ -49,6 +52,7 @@ def prediction(terminal: Terminal, found: Result) -> None:
         tables.plain("circuit", found.quantities),
     ):
         terminal.table(rows)
+    terminal.say(tables.size(found.layout.size))
     if not found.quantities:
         terminal.say("this design has no circuit prediction")
     terminal.closing(found.warnings, found.files)
@@ -58,6 +62,7 @@ def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
     """After `show`."""
     terminal.line(found)
     terminal.say(f"{found['name']}: copper from {mm(found['bounds'][:2])} to {mm(found['bounds'][2:])}")
+    terminal.say(tables.size(found["size"]))
     terminal.say(f"stack-up, from the top: {'; '.join(found['stack'])}")
     if "edges" in found:
         terminal.say("It has no ports yet. These edges could take one:\n")
@@ -105,8 +110,12 @@ def step(terminal: Terminal, found: Step) -> None:
     chief = ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst)
     shown = {name: found.quantities[name] for name in chief if name in found.quantities}
     values = ", ".join(f"{name} {units.show(q.value, q.unit, 4)}" for name, q in shown.items())
-    verdict = "meets the specification" if found.violation <= 1 else f"misses {found.worst}"
-    terminal.note(f"layout {found.number} ({found.accuracy}): {values}: {verdict}")
+    verdicts = {
+        "met": "meets the specification",
+        "inconclusive": f"{found.worst} is within its error bar of the limit",
+        "missed": f"misses {found.worst}",
+    }
+    terminal.note(f"layout {found.number} ({found.accuracy}): {values}: {verdicts[found.verdict]}")
 
 
 def tuning(terminal: Terminal, found: Tuning) -> None:
@@ -116,6 +125,7 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     terminal.table(tables.dimensions(found.design))
     terminal.table(tables.options(found.design))
     terminal.table(tables.specification(found.table()))
+    terminal.say(tables.size(found.result.layout.size))
     asked = {demand.quantity for demand in found.demands}
     for name in (name for name in _ALWAYS_SHOWN if name in found.result.quantities.keys() - asked):
         terminal.say(f"{name}: {tables.with_bar(found.result.quantities[name])}")
@@ -136,7 +146,7 @@ def tolerance(terminal: Terminal, found: Tolerance) -> None:
     terminal.table(tables.spread(found))
     terminal.table(tables.causes(found))
     if found.yield_ is not None:
-        terminal.say(f"yield: {found.yield_:.0%}")
+        terminal.say(f"the {tables.yield_(found)}")
     terminal.closing(found.warnings, found.files)
 
 

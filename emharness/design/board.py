@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from emharness import limits
-from emharness.design import laminates
+from emharness.design import defaults, laminates, units
 from emharness.design.fields import (
     ANY_CASE,
     Conductivity,
@@ -17,6 +17,9 @@ from emharness.design.fields import (
     Roughness,
     SubstrateHeight,
 )
+
+IDEAL = "ideal"  # in place of the table `[conductor]`
+PERFECT = "perfect"  # in place of a conductivity
 
 
 class Dielectric(Frozen):
@@ -30,14 +33,24 @@ class Dielectric(Frozen):
         default=None,
         description="Where `er` is stated; it then falls with frequency as `tand` implies. Omitted: constant",
     )
+    reference_h: SubstrateHeight | None = Field(
+        default=None,
+        description="For a design Dk: the thickness on which it was measured, with the slowing by rough foil in it. "
+        "A named laminate supplies it along with `er`",
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _from_laminate(cls, raw: Any) -> Any:
         if isinstance(raw, dict) and isinstance(raw.get("material"), str):
             laminate = laminates.find(raw["material"])
-            return {"er": laminate.er, "tand": laminate.tand, "at": laminate.at} | raw
+            figures = {"er": laminate.er, "tand": laminate.tand, "at": laminate.at}
+            return figures | ({} if "er" in raw else {"reference_h": laminate.reference_h}) | raw
         return raw
+
+    def is_same_laminate(self, other: "Dielectric") -> bool:
+        """Whether another layer has the same permittivity and loss."""
+        return (self.er, self.tand, self.at) == (other.er, other.tand, other.at)
 
 
 class Substrate(Dielectric):
@@ -64,11 +77,15 @@ class Mask(Frozen):
 
 
 class Conductor(Frozen):
-    """The metal of strips, ground and lid. Omitted: thin and perfect."""
+    """The metal of strips, ground and lid.
+
+    What it leaves out comes from a board file's stack-up; or, on a named laminate, is 35 um of copper. Otherwise the
+    metal is thin and perfect, which `conductor = "ideal"` asks for on any board.
+    """
 
     thickness: CopperThickness = Field(default=0.0, ge=0, description='Copper thickness; "1 oz" is 35 um')
     conductivity: Conductivity | None = Field(
-        default=None, ge=1e5, description="S/m. Omitted: perfect, or copper's if there is a roughness or a finish"
+        default=None, ge=1e5, description='S/m, or "perfect". With a roughness or a finish it is copper\'s, if omitted'
     )
     roughness: Roughness = Field(
         default=0.0, ge=0, le=2e-5, description="Root mean square, of the strips' underside and of the ground plane"
@@ -78,6 +95,16 @@ class Conductor(Frozen):
     )
     etch: Etch = Field(default=0.0, ge=-5e-4, le=5e-4, description="Every copper edge moves inwards by this")
 
+    @field_validator("conductivity", mode="before")
+    @classmethod
+    def _may_be_perfect(cls, raw: Any) -> Any:
+        return None if isinstance(raw, str) and raw.strip().lower() == PERFECT else raw
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether it has no loss, as no metal that can be ordered has."""
+        return not (self.conductivity or self.roughness or self.finish != "none")
+
     @model_validator(mode="after")
     def _loss_needs_thickness(self) -> Self:
         causes = {"conductivity": self.conductivity, "roughness": self.roughness, "finish": self.finish != "none"}
@@ -85,3 +112,27 @@ class Conductor(Frozen):
             if given and not self.thickness:
                 raise ValueError(f'{key} needs a thickness, such as "35 um": a knife edge has unbounded loss')
         return self
+
+
+def spelt_out(conductor: Any) -> Any:
+    """A design's `conductor` as a table, if it is the word for ideal metal. Raises ValueError for another word."""
+    if not isinstance(conductor, str):
+        return conductor
+    if conductor.strip().lower() != IDEAL:
+        raise ValueError(f'conductor = {conductor!r}: expected "{IDEAL}", or a table with a thickness')
+    return {"thickness": 0}
+
+
+def on_copper(copper: dict[str, Any], given: Any) -> Any:
+    """The table `[conductor]` as it is `given`, with what it leaves out taken from a board's usual `copper`.
+
+    Metal of no thickness takes nothing from that, since it can have no loss.
+    """
+    try:
+        is_thin = units.parse(given["thickness"], units.THICKNESS) == 0
+    except (KeyError, TypeError, ValueError):  # a thickness that cannot be read is reported along with its table
+        is_thin = False
+    return copper | given if isinstance(given, dict) and not is_thin else given
+
+
+LAMINATE_COPPER = {"thickness": defaults.COPPER_THICKNESS.value, "conductivity": defaults.COPPER_CONDUCTIVITY.value}

@@ -42,6 +42,9 @@ _SYNTAX = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Call, ast.Name, ast.Load,
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(r"\s*[-+−]?[\d.,\s]+(?:[eE][-+]?\d+)?\s*[^\W\d]*\s*")
 _WITH_UNIT = re.compile(rf"(?<![\w.])(?>{_NUMBER})\s*[^\W\d]+")
+_FRACTION = re.compile(
+    rf"(?<![\w.])(?:(?P<whole>\d+)\s+)?(?P<above>(?>{_NUMBER}))\s*/\s*(?P<below>(?>{_NUMBER}))(?=\s*[^\W\d])"
+)
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -81,6 +84,13 @@ def dimension_units(expressions: Mapping[Place, str], dimensions: Mapping[str, A
     return found
 
 
+def _decimal(fraction: re.Match[str]) -> str:
+    """The number of "1/8 in" or of "1 1/2 in", in which the unit belongs to the whole fraction."""
+    if not float(fraction["below"]):
+        raise ValueError("divides by zero")
+    return repr(float(fraction["whole"] or 0) + float(fraction["above"]) / float(fraction["below"]))
+
+
 def evaluate(text: str, names: Mapping[str, float], kind: units.Kind) -> float:
     """The bare value of an expression. Raises ValueError, with the cause, if it has none."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
@@ -92,7 +102,10 @@ def evaluate(text: str, names: Mapping[str, float], kind: units.Kind) -> float:
         except ValueError as error:
             raise ValueError(f"{match[0]!r} {error}; a product needs its *") from None
 
-    plain, known = _WITH_UNIT.sub(bare, text).replace("^", "**").replace("−", "-").strip(), {"pi": math.pi, **names}
+    if re.search(rf"[\w)]\s*/\s*(?>{_NUMBER})\s*[^\W\d]", decimals := _FRACTION.sub(_decimal, text)):
+        raise ValueError("divides by a number with a unit; put that number in brackets if this is meant")
+
+    plain, known = _WITH_UNIT.sub(bare, decimals).replace("^", "**").replace("−", "-").strip(), {"pi": math.pi, **names}
     try:
         nodes = list(ast.walk(ast.parse(plain, mode="eval")))
         if any(not isinstance(n, _SYNTAX) or type(getattr(n, "value", 1)) not in (int, float) for n in nodes):

@@ -1,5 +1,6 @@
 """Reading and writing design files, and finding the shipped models."""
 
+import copy
 import hashlib
 import os
 import re
@@ -16,10 +17,12 @@ from pydantic import BaseModel, ValidationError
 
 from emharness import limits
 from emharness.design import expressions, units
+from emharness.design.board import IDEAL, LAMINATE_COPPER, PERFECT, Conductor, on_copper, spelt_out
 from emharness.design.drawing import Drawing, is_board
 from emharness.design.parametric import Formulas
 from emharness.design.schema import Design
 from emharness.design.text import read_bytes, read_text, user_path
+from emharness.design.upgrade import upgrade
 from emharness.errors import InputError
 
 Table = TypeVar("Table", bound=BaseModel)
@@ -113,18 +116,28 @@ def parse(
     origin: str,
     part_units: Callable[[str], dict[str, str]],
     stored: bool,
-    board_tables: Callable[[Drawing, dict[str, Any]], dict[str, Any]],
+    board_tables: Callable[[Drawing, dict[str, Any], dict[str, Any]], dict[str, Any]],
 ) -> Design:
     """Validate the tables of a design file. `origin` names it in messages.
 
     `overrides` maps dotted keys to values as a file would give them. `part_units` gives, for a kind, the SI unit of
     each dimension that is not a length. A `stored` design comes from a result, and opens even if one of its values
-    would now be questioned. `board_tables` completes the design's tables from the stack-up of its board file.
+    would now be questioned. `board_tables` completes the design's tables from the stack-up of its board file; it
+    takes them with the overrides, and as they were before any single key of them was overridden.
     """
     tables = _plain(raw, origin)
     _anchor_files(tables, Path())
-    for dotted, value in (overrides or {}).items():
-        _assign(tables, dotted, _plain(value, origin))
+    upgrade(tables)
+    changes = {dotted: _plain(value, origin) for dotted, value in (overrides or {}).items()}
+    tables |= {key: value for key, value in changes.items() if "." not in key}
+    try:
+        tables["conductor"] = spelt_out(tables.get("conductor", {}))
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+    whole_tables = copy.deepcopy({name: tables[name] for name in ("substrate", "mask") if name in tables})
+    for dotted, value in changes.items():
+        if "." in dotted:
+            _assign(tables, dotted, value)
     _anchor_files(tables, Path())
     context: dict[str, Any] = {"stored": stored, "part_units": part_units(str(tables.get("kind")).strip().lower())}
     if isinstance(layout := tables.get("layout"), dict):
@@ -133,7 +146,9 @@ def parse(
             context["part_units"] |= _filled(layout, formulas, tables.get("dimensions"), origin)
         tables["layout"] = _drawing(layout, formulas, context, origin)
         if is_board(layout.get("file")) and not stored:
-            tables |= board_tables(tables["layout"], tables)
+            tables |= board_tables(tables["layout"], tables, whole_tables)
+    if isinstance(tables.get("substrate"), dict) and tables["substrate"].get("material"):
+        tables["conductor"] = on_copper(LAMINATE_COPPER, tables["conductor"])
     return _validated(Design, tables, context, origin)
 
 
@@ -230,6 +245,14 @@ def _explain(error: Mapping[str, Any]) -> str:
     return f"{place} = {repr(error['input'])[:80]}: {message}"
 
 
+def _conductor_table(conductor: Conductor, written: dict[str, Any], with_finish: bool) -> str | dict[str, Any]:
+    """The `written` table with all that would otherwise be taken from a named laminate, or from a board."""
+    if conductor == Conductor():
+        return IDEAL
+    stated = {"thickness": 0.0} | ({"conductivity": PERFECT} if conductor.is_ideal else {})
+    return stated | ({"finish": "none"} if with_finish else {}) | written
+
+
 def as_tables(design: Design, resolved: bool = False, with_function: bool = True) -> dict[str, Any]:
     """The tables of a design file, with bare numbers. `resolved` spells out every default.
 
@@ -243,8 +266,9 @@ def as_tables(design: Design, resolved: bool = False, with_function: bool = True
     for layer, entry in zip((board, *board.under, *board.over), entries, strict=True):
         if layer.material:  # or the laminate's loss would come back in place of a loss of zero
             entry["tand"] = layer.tand
-    if design.layout and is_board(design.layout.file):  # or the board's own copper would come back
-        tables.setdefault("conductor", {}).setdefault("thickness", 0.0)
+    is_from_board = design.layout and is_board(design.layout.file)
+    if is_from_board or board.material:  # or their own copper would come back
+        tables["conductor"] = _conductor_table(design.conductor, tables.get("conductor", {}), bool(is_from_board))
     if design.layout:
         design.layout.formulas.restore(tables["layout"], with_function)
     return {"format": design.format} | {key: value for key, value in tables.items() if value != {}}

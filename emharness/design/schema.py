@@ -24,8 +24,8 @@ from emharness.design.fields import (
     Start,
 )
 from emharness.design.spec import Limit, Spec
+from emharness.design.upgrade import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 Option = bool | int | float | str
 
 
@@ -268,6 +268,34 @@ class Design(Frozen):
         """The layout, drill and measurement files that the design reads."""
         measured = [Path(self.measurement.file)] if self.measurement else []
         return [*(self.layout.files if self.layout else ()), *measured]
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether the board has a solder mask."""
+        return bool(self.mask and self.mask.thickness)
+
+    def laminate_keys(self, figure: str) -> list[str]:
+        """The dotted keys of `er` or of `tand` in every layer that is of the substrate's laminate."""
+        board, found = self.substrate, [f"substrate.{figure}"]
+        for side, layers in (("under", board.under), ("over", board.over)):
+            found += [
+                f"substrate.{side}.{n}.{figure}" for n, layer in enumerate(layers) if board.is_same_laminate(layer)
+            ]
+        is_filled_alike = figure == "er" and self.enclosure.er == board.er != 1
+        return [*found, "enclosure.er"] if is_filled_alike else found
+
+    def with_laminate(self, **figures: float) -> Self:
+        """A copy with another `er` or `tand` in every layer that is of the substrate's laminate."""
+        board, enclosure = self.substrate, self.enclosure
+        sides = {
+            side: tuple(
+                layer.model_copy(update=figures) if board.is_same_laminate(layer) else layer for layer in layers
+            )
+            for side, layers in (("under", board.under), ("over", board.over))
+        }
+        if "er" in figures and "enclosure.er" in self.laminate_keys("er"):
+            enclosure = enclosure.model_copy(update={"er": figures["er"]})
+        return self.model_copy(update={"substrate": board.model_copy(update=figures | sides), "enclosure": enclosure})
 
     def with_dimensions(self, values: dict[str, float]) -> Self:
         """A copy in which some dimensions (SI) are replaced."""

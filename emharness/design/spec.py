@@ -4,10 +4,11 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from emharness import limits
 from emharness.constants import Array
+from emharness.design import defaults, units
 from emharness.design.fields import (
     ANY_CASE,
     Count,
@@ -15,12 +16,15 @@ from emharness.design.fields import (
     DesignRule,
     Frequency,
     Frozen,
+    Length,
     Level,
     Number,
     Resistance,
     Start,
 )
 from emharness.errors import InputError
+
+_WIDEST_TOLERANCE = 0.3  # of a frequency; a larger bare number is a percentage without its sign
 
 
 class StopPoint(Frozen):
@@ -92,6 +96,11 @@ def across(span: tuple[float, float], count: int) -> Array:
     return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count if high > low else 1))) / 2
 
 
+def _is_share(amount: object) -> bool:
+    """Whether a value is a percentage or a bare number, and not an amount with its unit."""
+    return units.is_bare(amount) or str(amount).strip().endswith("%")
+
+
 class Spec(Frozen):
     """The specification that synthesis and `design` work to."""
 
@@ -102,9 +111,11 @@ class Spec(Frozen):
         default=None, ge=1, le=limits.ORDER, description="Omitted: the least that meets `stopband`"
     )
     ripple_db: Decibels | None = Field(
-        default=None, le=10, description="Pass-band ripple; 0.1 dB if omitted (Butterworth: 3.01)"
+        default=None, le=10, description="Pass-band ripple, which is judged as the return loss that goes with it"
     )
-    return_loss_db: Decibels | None = Field(default=None, le=80, description="In place of `ripple_db`")
+    return_loss_db: Decibels | None = Field(
+        default=None, le=80, description="The least, across the whole pass band; in place of `ripple_db`"
+    )
     f0: Frequency | None = Field(default=None, description="Centre, the geometric mean of the band edges")
     fbw: Number | None = Field(default=None, gt=0, lt=2, description="Equiripple bandwidth as a fraction of `f0`")
     f_low: Frequency | None = Field(default=None, description="Lower band edge, in place of `f0` and `fbw`")
@@ -112,6 +123,14 @@ class Spec(Frozen):
         default=None, description="Upper band edge; for a high-pass, the end of its pass band"
     )
     fc: Frequency | None = Field(default=None, description="Cut-off of a low-pass or high-pass")
+    edge_tolerance: float | str | None = Field(
+        default=None,
+        description="How far outside the typed band an edge may lie, and how far off a zero, a 3 dB point or a "
+        'passive\'s centre: a share of that frequency, as "0.5 %", or an amount, as "10 MHz"',
+    )
+    passband_ends: tuple[Start, Frequency] | None = Field(
+        default=None, description="Where a band-stop filter's lower pass band begins, and where its upper one ends"
+    )
     stopband: tuple[StopPoint, ...] = Field(default=(), description="List of `{ f, db }`")
     zeros: tuple[Frequency, ...] = Field(default=(), description="Transmission zeros")
     insertion_loss_db: Decibels | None = Field(default=None, description="The most loss anywhere in the pass band")
@@ -125,12 +144,30 @@ class Spec(Frozen):
     coupling_db: Decibels | None = Field(
         default=None, description="The loss to port 3 of a coupler or divider, as a positive number"
     )
+    max_size: tuple[Length, Length] | None = Field(
+        default=None,
+        description="The copper's greatest extent up to its reference planes, either way round",
+    )
     min_feature: DesignRule = Field(default=1e-4, description="Narrowest strip and gap that can be made")
     grid: DesignRule = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")
     refine: bool = Field(
         default=True,
         description="If false, synthesis keeps its first layout even where that misses the specification",
     )
+
+    @field_validator("edge_tolerance", mode="before")
+    @classmethod
+    def _share_or_amount(cls, raw: Any) -> Any:
+        if raw is None:
+            return raw
+        is_share = _is_share(raw)
+        size = units.parse(raw, units.NUMBER if is_share else units.FREQUENCY)
+        if size <= 0:
+            raise ValueError("must be greater than zero")
+        if is_share and size > _WIDEST_TOLERANCE:
+            meant = f'; a bare number is a share, so was "{size:g} %" meant?' if units.is_bare(raw) else ""
+            raise ValueError(f"is over the limit of {_WIDEST_TOLERANCE:.0%}{meant}")
+        return raw
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -142,14 +179,29 @@ class Spec(Frozen):
             raise ValueError("fc is for a low-pass or high-pass; leave out f0, fbw and f_low")
         if self.f_high and self.f_high <= (self.f_low or self.fc or 0):
             raise ValueError("f_high must lie above f_low or fc")
+        if self.passband_ends and not self.passband_ends[0] < self.edges[0] < self.edges[1] < self.passband_ends[1]:
+            raise ValueError("passband_ends must lie below the lower band edge and above the upper one")
         return self
+
+    def typed_tolerance(self, f: float) -> float | None:
+        """`edge_tolerance` in Hz for something at f in Hz, if it is given."""
+        if self.edge_tolerance is None:
+            return None
+        if _is_share(self.edge_tolerance):
+            return f * units.parse(self.edge_tolerance, units.NUMBER)
+        return units.parse(self.edge_tolerance, units.FREQUENCY)
+
+    @property
+    def has_half_power_edges(self) -> bool:
+        """Whether the band edges are 3 dB points, as those of a Butterworth filter are if no level is given."""
+        return self.response == "butterworth" and not (self.ripple_db or self.return_loss_db)
 
     @property
     def ripple(self) -> float:
         """Attenuation at the band edge, dB."""
         if self.return_loss_db:
             return -10 * math.log10(1 - 10 ** (-self.return_loss_db / 10))
-        return self.ripple_db or (10 * math.log10(2) if self.response == "butterworth" else 0.1)
+        return self.ripple_db or (defaults.HALF_POWER_DB if self.has_half_power_edges else defaults.RIPPLE_DB).value
 
     @property
     def epsilon(self) -> float:
@@ -159,7 +211,7 @@ class Spec(Frozen):
     @property
     def return_loss(self) -> float:
         """Return loss at the band edge, dB."""
-        return 10 * math.log10(1 + self.epsilon**-2)
+        return self.return_loss_db or 10 * math.log10(1 + self.epsilon**-2)
 
     @property
     def edges(self) -> tuple[float, float]:

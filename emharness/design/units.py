@@ -45,12 +45,15 @@ NUMBER = Kind("plain number", "", "", {"": 1, "%": 0.01})
 _KINDS = (LENGTH, FREQUENCY, CAPACITANCE, INDUCTANCE, RESISTANCE, CONDUCTIVITY, TIME, DECIBEL, ATTENUATION, ANGLE)
 BY_SYMBOL = {kind.symbol: kind for kind in (*_KINDS, NUMBER)}
 _TEXT = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+))(e[+-]?\d+)?(\D*)")
+_FRACTION = re.compile(r"\s*(?:(\d{1,9})\s+)?(\d{1,9})\s*[/⁄]\s*([1-9]\d{0,8})\s*([^\W\d].*)")  # as in "1 1/2 oz"
 
 
 def _fold(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower()
-    if weight := re.fullmatch(r"\s*(?:(\d)[/⁄]([234])|([\d.,]+))\s*oz\.?(?:\s*/\s*(?:ft\^?2|sq ?ft))?\s*", text):
-        return f"{weight[3] or int(weight[1]) / int(weight[2])}oz"
+    text = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", text)).lower()
+    if fraction := _FRACTION.fullmatch(text):
+        whole, above, below, unit = fraction.groups()
+        text = f"{int(whole or 0) + int(above) / int(below)} {unit}"
+    text = re.sub(r"oz\.?(?:\s*/\s*(?:ft\^?2|sq ?ft))?\s*$", "oz", text)
     return "".join(text.split()).replace("μ", "u").replace("ω", "ohm").replace("−", "-")
 
 
@@ -70,7 +73,8 @@ def parse(value: object, kind: Kind) -> float:
         raise ValueError(f"expected a {kind.name}, as a number or a string with its unit")
     if isinstance(value, str):
         match = _TEXT.fullmatch(_fold(value))
-        if not match or match[1].count(".") > 1 or re.search(r"\d\s+\d", value):
+        is_grouped = re.search(r"\d\s+\d", value) and not _FRACTION.fullmatch(value)
+        if not match or match[1].count(".") > 1 or is_grouped:
             raise ValueError(f'cannot be read as a {kind.name}; write it like "1.5 {kind.bare}"')
         number, unit = float(_digits(match[1]) + (match[2] or "")), match[3] or _fold(kind.bare)
         if unit not in kind.factors:

@@ -13,6 +13,9 @@ from emharness.extract.values import Value, Values, align
 from emharness.network.response import Response
 
 _DEPTH = 40  # dB below the peak, beyond which levels say more about the noise floor than about the device
+# er and tand. The fit may find a negative tand, so that one which is truly 0 gets its scatter like any other.
+_LOWEST, _HIGHEST = [1.001, -0.1], [200.0, 0.1]
+_AT_BOUND = 1e-6  # of the range
 
 
 def overlap(a: Response, b: Response) -> tuple[float, float]:
@@ -127,8 +130,17 @@ def fit_substrate(f: Array, gamma: Array, stackup: Stackup, w: float) -> tuple[V
             return np.concatenate([error.imag, 10 * error.real]) * np.sqrt(np.tile(f[rows] / f[-1], 2))
 
         guess = max(1.2 * float(np.median((gamma.imag * C0 / (2 * np.pi * f)) ** 2)), 1.1)
-        return least_squares(errors, [min(guess, 190), 0.005], bounds=([1.001, 0], [200, 0.1]), x_scale=[1, 0.01]).x
+        start = [min(guess, 0.95 * _HIGHEST[0]), 0.005]
+        return least_squares(errors, start, bounds=(_LOWEST, _HIGHEST), x_scale=[1, 0.01]).x
 
     rows = np.arange(len(f))
-    best, spread = solve(rows), np.std([solve(part) for part in np.array_split(rows, 4)], axis=0, ddof=1)
-    return {"er": Value(best[0], "", spread[0]), "tand": Value(best[1], "", spread[1])}, model(best, rows)
+    best = solve(rows)
+    for name, value, low, high in zip(("er", "tand"), best, _LOWEST, _HIGHEST, strict=True):
+        if min(value - low, high - value) < _AT_BOUND * (high - low):
+            raise InputError(
+                f"no laminate explains these lines: the fit ends at {name} = {round(value, 3):g}, which is its bound; "
+                "check their order, their sizes and the units of those"
+            )
+    spread = np.std([solve(part) for part in np.array_split(rows, 4)], axis=0, ddof=1)
+    tand = Value(max(best[1], 0.0), "", float(np.hypot(spread[1], min(best[1], 0.0))))
+    return {"er": Value(best[0], "", spread[0]), "tand": tand}, model(np.array([best[0], tand.value]), rows)

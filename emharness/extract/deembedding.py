@@ -19,20 +19,22 @@ from emharness.solver.terminals import PART_LOAD
 Lookup = Callable[[Scene], Signals]
 
 
-def material_scaling(experiment: Experiment, f: Array) -> tuple[Array, Array]:
+def material_scaling(experiment: Experiment, f: Array, loss_factor: float = 1.0) -> tuple[Array, Array]:
     """The complex frequency at which to read the simulation, and the factor on its impedances, for true materials.
 
     The solver's conductivities are right at `f_loss` only. Scaling permittivity by e and permeability by m is the
     same as scaling frequency by sqrt(e m) and impedance by sqrt(m / e), so the drift of loss and permittivity away
-    from `f_loss`, and the metal's internal inductance, are applied that way, as they act on a typical strip.
+    from `f_loss`, and the metal's internal inductance, are applied that way, as they act on a typical strip. So is
+    a `loss_factor` on all dissipation.
     """
     model = experiment.stage.model
     if not model.stackup.lossy:
         return 2j * np.pi * f, np.ones(len(f))
-    section, fall = _typical_strip(experiment), model.f_loss / f
-    strip, held = lines.line_of(section, f), lines.line_of(section, f, materials_at=model.f_loss)
-    electric = strip.electric / (held.electric.real + 1j * held.electric.imag * fall)
-    magnetic = strip.magnetic / (1 + 1j * held.magnetic.imag)
+    section = _typical_strip(experiment)
+    true = lines.line_of(section, f).with_loss_times(loss_factor)
+    simulated = lines.as_simulated(section, f, model.f_loss)
+    electric = true.electric / simulated.electric
+    magnetic = true.magnetic / simulated.magnetic
     return 2j * np.pi * f * np.sqrt(electric * magnetic), np.sqrt(magnetic / electric)
 
 
@@ -63,9 +65,14 @@ def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> 
     return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner
 
 
-def measure(experiment: Experiment, lookup: Lookup, f: Array, early: bool = False) -> tuple[Response, Array]:
-    """The calibrated response and the calibration's misfit. `early` uses the last extrapolation but two."""
-    s, scale = material_scaling(experiment, f)
+def measure(
+    experiment: Experiment, lookup: Lookup, f: Array, early: bool = False, loss_factor: float = 1.0
+) -> tuple[Response, Array]:
+    """The calibrated response and the calibration's misfit.
+
+    `early` uses the last extrapolation of the ring-down but two, and `loss_factor` multiplies all dissipation.
+    """
+    s, scale = material_scaling(experiment, f, loss_factor)
     spectra: dict[str, Array] = {}
 
     def read(scene: Scene) -> Array:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from emharness.constants import Array
+from emharness.design import defaults
 from emharness.design.spec import Limit, Spec
-from emharness.extract.values import Value, Values, series
+from emharness.extract.values import Measure, Value, Values, bandwidth, series, worst_case
 from emharness.synthesis.transforms import Passband
 
 HALF_POWER_DB = 10 * np.log10(2)
@@ -41,9 +42,9 @@ def limited(f: Array, s: Array, limits: Sequence[Limit]) -> Values:
         if covers(f, limit.band):
             level = db(within(f, np.abs(s[:, *limit.entry]), limit.band))
             if limit.at_most_db is not None:
-                values[f"goal_{number}_highest_db"] = Value(float(level.max()), "dB")
+                values[f"goal_{number}_highest_db"] = worst_case(level.max())
             if limit.at_least_db is not None:
-                values[f"goal_{number}_lowest_db"] = Value(float(level.min()), "dB")
+                values[f"goal_{number}_lowest_db"] = worst_case(level.min())
     return values
 
 
@@ -99,6 +100,22 @@ def mismatch(s: Array) -> Array:
     return np.abs(s[:, 0, 0]) / np.maximum(np.abs(s[:, 1, 0]), 1e-15)
 
 
+def edge_curve(s: Array, spec: Spec | None) -> Array:
+    """What rises through `edge_level` at a band edge.
+
+    Where a return loss is specified it is |S11|, so that the band is the one in which that return loss holds.
+    Otherwise it is the mismatch.
+    """
+    return mismatch(s) if spec is None or spec.has_half_power_edges else np.abs(s[:, 0, 0])
+
+
+def edge_level(spec: Spec | None) -> float:
+    """The value of `edge_curve` at a band edge."""
+    if spec is None or spec.has_half_power_edges:
+        return (spec or Spec()).epsilon
+    return float(10 ** (-spec.return_loss / 20))
+
+
 def group_delay(f: Array, values: Array, where: float) -> float:
     """Seconds."""
     return float(np.interp(where, f, -np.gradient(np.unwrap(np.angle(values)), 2 * np.pi * f)))
@@ -137,20 +154,57 @@ def _main_band(f: Array, level: Array, centre: float) -> tuple[float, float]:
     return float(first), float(f[-1] if high == f[-1] and level[-1] > 0 else inside[-1])
 
 
+def typed_edges(spec: Spec, passband: Passband) -> dict[str, tuple[float, int]]:
+    """Each band edge by name: its frequency, and +1 if the stop band lies above it or -1 if below."""
+    if passband in ("lowpass", "highpass"):
+        return {"fc": (spec.cutoff, 1 if passband == "lowpass" else -1)}
+    low, high = spec.edges
+    upwards = 1 if passband == "bandpass" else -1
+    return {"f_low": (low, -upwards), "f_high": (high, upwards)}
+
+
+def edge_tolerance(spec: Spec, f: float) -> float:
+    """How far in Hz the band edge at f may lie from there: as typed, or by default for a steep edge."""
+    if (typed := spec.typed_tolerance(f)) is not None:
+        return typed
+    usual = defaults.EDGE_SHARE.value * f
+    if not spec.fc:
+        of_band = defaults.EDGE_SHARE_OF_BAND.value * spec.centre * spec.fraction
+        usual = max(min(usual, of_band), defaults.LEAST_EDGE_SHARE.value * f)
+    return usual * defaults.HALF_POWER_SHARE.value if spec.has_half_power_edges else usual
+
+
 def pass_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
-    """Where the specification's return loss must hold. A band-stop is judged for one bandwidth to each side."""
+    """The pass bands of a specification, in Hz."""
     if passband == "lowpass":
         return [(0.0, spec.cutoff)]
     if passband == "highpass":
-        return [(spec.cutoff, spec.f_high or 2 * spec.cutoff)]
+        return [(spec.cutoff, spec.f_high or defaults.HIGH_PASS_END.value * spec.cutoff)]
     low, high = spec.edges
-    return [(low, high)] if passband == "bandpass" else [(max(2 * low - high, low / 2), low), (high, 2 * high - low)]
+    if passband == "bandpass":
+        return [(low, high)]
+    width = defaults.BAND_STOP_PASS_WIDTH.value * (high - low)
+    first, last = spec.passband_ends or (max(low - width, low / 2), min(high + width, high * 4 / 3))
+    return [(first, low), (high, last)]
+
+
+def matched_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
+    """Where the return loss must hold: in the pass bands, less the range in which a 3 dB point may lie."""
+    bands = pass_bands(spec, passband)
+    if not spec.has_half_power_edges:
+        return bands
+    drawn_in = {f: f - outward * 2 * edge_tolerance(spec, f) for f, outward in typed_edges(spec, passband).values()}
+    middles = [(low + high) / 2 for low, high in bands]
+    return [
+        (min(drawn_in.get(low, low), middle), max(drawn_in.get(high, high), middle))
+        for (low, high), middle in zip(bands, middles, strict=True)
+    ]
 
 
 def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec | None) -> Values:
     """Edges, losses, delay, zeros and rejection. `centre` is roughly where the band, or the cut-off, should be."""
-    level, k = db(s[:, 1, 0]), mismatch(s)
-    epsilon = spec.epsilon if spec else Spec().epsilon
+    level = db(s[:, 1, 0])
+    k, epsilon = edge_curve(s, spec), edge_level(spec)
     inner = {"lowpass": 0.5, "highpass": 1.5}.get(passband, 1.0) * centre
     near = (f > inner / 1.5) & (f < inner * 1.5) if passband == "bandpass" else np.ones(len(f), bool)
     peak = level[near if near.any() else slice(None)].max()
@@ -177,19 +231,31 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         found["fc"] = min(crossings(f, k - epsilon), key=lambda x: abs(x - centre), default=None)
     elif passband == "highpass" and low > f[0]:
         found |= {"fc": lower, "fc_3db": low}
-    elif whole:
-        found |= {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
-        found |= {"bandwidth": upper - lower if lower and upper else None, "f_low": lower, "f_high": upper}
     values = {name: Value(float(value), "Hz") for name, value in found.items() if value is not None}
+    if whole and passband in ("bandpass", "bandstop"):
+        values |= _half_power_band(low, high)
+        values |= {"bandwidth": bandwidth(lower, upper)} if lower and upper else {}
+        values |= {name: Value(float(edge), "Hz") for name, edge in (("f_low", lower), ("f_high", upper)) if edge}
     inside, beside = [(lower or low, upper or high)], [(span[0][0], lower or low), (upper or high, span[-1][1])]
-    own = beside if passband == "bandstop" else inside
-    values |= _losses(f, s, pass_bands(spec, passband) if spec else own, level, passband != "bandstop", (low, high))
-    if passband != "bandstop":
+    bands = pass_bands(spec, passband) if spec else beside if passband == "bandstop" else inside
+    passed = _across(f, level, bands)
+    main = level[(f >= low) & (f <= high)]
+    values["insertion_loss_db"] = Value(-float((passed if passband == "bandstop" else main).max()), "dB")
+    for name, port in (("return_loss_db", 0), ("output_return_loss_db", 1)):
+        reflection = _across(f, np.abs(s[:, port, port]), matched_bands(spec, passband) if spec else bands)
+        values[name] = worst_case(-float(db(reflection.max())))
+    values["worst_insertion_loss_db"] = worst_case(-passed.min())
+    if spec and not all(f[0] <= edge <= f[-1] for edge, _ in typed_edges(spec, passband).values()):
+        # The worst of a part of the band would pass for the worst of all of it.
+        values = {name: value for name, value in values.items() if value.measure is not Measure.WORST_CASE}
+    if passband == "bandstop":
+        values["depth_db"] = Value(-float(main.min()), "dB")
+    else:
         middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, float(np.sqrt(low * high)))
         values["group_delay"] = Value(group_delay(f, s[:, 1, 0], middle), "s")
     for index, point in enumerate(spec.stopband if spec else (), 1):
         if covers(f, point.span):
-            values[f"rejection_{index}_db"] = Value(-float(within(f, level, point.span).max()), "dB")
+            values[f"rejection_{index}_db"] = worst_case(-within(f, level, point.span).max())
     for index, zero in enumerate(spec.zeros if spec else (), 1):
         if near_zeros := [z for z in dips(f, s[:, 1, 0], peak - 6, 0.1) if abs(z - zero) < (high - low) / 2]:
             values[f"zero_{index}"] = Value(min(near_zeros, key=lambda z: abs(z - zero)), "Hz")
@@ -198,17 +264,19 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
     return values | zeros(f, s, (span[0][0], span[-1][1]))
 
 
-def _losses(
-    f: Array, s: Array, bands: list[tuple[float, float]], level: Array, passes: bool, main: tuple[float, float]
-) -> Values:
-    grid = np.concatenate([np.append(f[(f > a) & (f < b)], np.clip([a, b], f[0], f[-1])) for a, b in bands])
-    inside = level[(f >= main[0]) & (f <= main[1])]
-    values = {
-        "insertion_loss_db": Value(-float(inside.max() if passes else np.interp(grid, f, level).max()), "dB"),
-        "return_loss_db": Value(-float(db(np.interp(grid, f, np.abs(s[:, 0, 0])).max())), "dB"),
-        "worst_insertion_loss_db": Value(-float(np.interp(grid, f, level).min()), "dB"),
+def _across(f: Array, curve: Array, bands: list[tuple[float, float]]) -> Array:
+    """A real curve's values in some bands, as far as the sweep holds them."""
+    return np.concatenate([within(f, curve, band) for band in bands])
+
+
+def _half_power_band(low: float, high: float) -> Values:
+    """The quantities of a band with these 3 dB edges."""
+    return {
+        "f0": Value(float(np.sqrt(low * high)), "Hz"),
+        "bandwidth_3db": bandwidth(low, high),
+        "f_low_3db": Value(float(low), "Hz"),
+        "f_high_3db": Value(float(high), "Hz"),
     }
-    return values if passes else values | {"depth_db": Value(-float(inside.min()), "dB")}
 
 
 def _spurious(f: Array, level: Array, above: float) -> Values:
@@ -232,8 +300,7 @@ def general(f: Array, s: Array, where: float | None) -> Values:
         values["insertion_loss_db"] = Value(-float(level.max()), "dB")
         low, high = _main_band(f, level - level.max() + HALF_POWER_DB, f[np.argmax(level)])
         if f[0] < low and high < f[-1]:
-            band = {"f0": np.sqrt(low * high), "bandwidth_3db": high - low, "f_low_3db": low, "f_high_3db": high}
-            values |= {name: Value(float(value), "Hz") for name, value in band.items()}
+            values |= _half_power_band(low, high)
     if where:
         values |= {
             f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])

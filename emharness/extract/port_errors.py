@@ -59,11 +59,11 @@ def stray(experiment: Experiment, response: Response) -> Array:
 def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
     """How far S may be off for what the calibration cannot remove: the standard's misfit, any gain, and stray waves.
 
-    A source that stands close to the device shares its near field with it, whose reactance is about k h times the
-    line's impedance. The bend of a slanted port's lead is de-embedded as a straight line.
+    A source that stands close to the device, or to other copper, shares its near field with it, whose reactance is
+    about k h times the line's impedance. The bend of a slanted port's lead is de-embedded as a straight line.
     """
     stackup, feeds, k = experiment.stage.model.stackup, experiment.mesh.feeds, 2 * np.pi * response.f / C0
-    near_field = _NEAR_FIELD * k * stackup.nearest_ground * max(feed.shortfall for feed in feeds)
+    near_field = _NEAR_FIELD * k * stackup.nearest_ground * max(feed.is_crowded or feed.shortfall for feed in feeds)
     bend = _BEND * k * np.sqrt(stackup.er_max) * max(feed.port.bend for feed in feeds)
     gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
     return np.linalg.norm([np.maximum(misfit, gain), stray(experiment, response), near_field, bend], axis=0)
@@ -76,6 +76,14 @@ def leaking(observation: Observation, leak: Array) -> Observation:
         return r and replace(r, s=r.s + leak[:, None, None] * (1 - np.eye(r.s.shape[1])))
 
     return replace(observation, network=shifted(observation.network), lossless=shifted(observation.lossless))
+
+
+def reflecting(observation: Observation, reflection: Array) -> Observation:
+    """The observation with `reflection` (one complex number per frequency) added at each port, and nothing else."""
+    network = observation.network
+    if network is None:
+        return observation
+    return replace(observation, network=replace(network, s=network.s + reflection[:, None, None] * np.eye(len(network.z0))))
 
 
 def miscalibrated(observation: Observation, error: Array) -> Observation:

@@ -1,9 +1,24 @@
 """Named values with units, and the pairing of those that come in numbered series."""
 
 import re
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
+
+
+class Measure(Enum):
+    """What a value measures, where its unit alone does not say how well it can be known."""
+
+    PLAIN = auto()
+    WORST_CASE = auto()  # the worst level across a band, or the depth of a null: far from linear in a mesh's error
+    BANDWIDTH = auto()
+    COUPLING = auto()
+    EXTERNAL_Q = auto()
+    UNLOADED_Q = auto()
+    PERMITTIVITY = auto()
+    SHUNT_CAPACITANCE = auto()  # the small difference of two larger admittances
+    GEOMETRY = auto()  # read from the drawing, and so exact
 
 
 class Value(NamedTuple):
@@ -12,6 +27,17 @@ class Value(NamedTuple):
     value: float
     unit: str = ""
     resolution: float = 0.0
+    measure: Measure = Measure.PLAIN
+
+
+def worst_case(level_db: float) -> Value:
+    """The worst level across a band, or the depth of a null."""
+    return Value(float(level_db), "dB", measure=Measure.WORST_CASE)
+
+
+def bandwidth(low: float, high: float) -> Value:
+    """The distance between two frequencies."""
+    return Value(float(high - low), "Hz", measure=Measure.BANDWIDTH)
 
 
 Values = dict[str, Value]

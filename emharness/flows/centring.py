@@ -6,7 +6,7 @@ from emharness.constants import Array
 from emharness.flows.layouts import Layouts, Tried
 from emharness.flows.spread import Spread, Variable, boards, variables
 from emharness.flows.tolerance import share_met
-from emharness.structures.tuning import minimise
+from emharness.structures.objectives import minimise
 
 _BOARDS, _JUDGED = 32, 512  # over which the errors are minimised, and by which a yield is judged
 _FARTHEST = 2.0  # reaches
@@ -35,7 +35,9 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
     places = np.pad(places, ((0, 0), (0, len(moved) - varying)))
 
     def errors(x: Array) -> Array:
-        return np.concatenate([goal.errors(model.response(place + x @ free, goal.f)) for place in places[:_BOARDS]])
+        """On each board, the worst shortfall of each demand."""
+        responses = (model.response(place + x @ free, goal.f) for place in places[:_BOARDS])
+        return np.maximum([values.max() for s in responses for values in goal.shortfalls(s).values()], 0)
 
     def on_grid(x: Array) -> tuple[float, dict[str, float]]:
         dimensions = layouts.on_grid(
@@ -43,7 +45,10 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
         )
         made = np.array([(dimensions[name] - moved[name].nominal) / moved[name].reach for name in layouts.free])
         drawable = layouts.can_be_drawn(dimensions)
-        return share_met(goal, [model.values(place + made @ free) for place in places]) if drawable else 0.0, dimensions
+        if not drawable:
+            return 0.0, dimensions
+        samples = [model.values(place + made @ free) for place in places]
+        return share_met(goal, samples, tuned.result.quantities), dimensions
 
     nowhere = np.zeros(len(free))
     best = minimise(errors, nowhere, nowhere - _FARTHEST, nowhere + _FARTHEST, 0.1)

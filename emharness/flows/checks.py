@@ -7,6 +7,7 @@ from emharness.design import units
 from emharness.design.files import suggest
 from emharness.design.schema import Check
 from emharness.errors import InputError
+from emharness.extract.verdict import verdict
 from emharness.store.results import Quantities, Quantity
 from emharness.store.validation import Verdict
 
@@ -15,6 +16,7 @@ _MAY_VANISH = re.compile(
     r"(reflection_zero|transmission_zero|edge_3db|resonance)_[1-9]\d*|rejection_[1-9]\d*_db|spurious(_start)?"
     r"|zero_[1-9]\d*|(fc|f_low|f_high|bandwidth)(_3db)?|f0|f_even|f_odd|k|qe|q_unloaded"
 )
+_OUTCOMES = {"met": "pass", "inconclusive": "inconclusive", "missed": "fail"}
 
 
 def _range_about(centre: float, within: float | str | None, unit: str) -> tuple[float, str]:
@@ -43,17 +45,14 @@ def _accepted(check: Check, quantity: Quantity) -> tuple[float | None, float, fl
 
 
 def _judge(check: Check, quantity: Quantity, label: str, reference: str) -> Verdict:
-    value, unit, bar = quantity.value, quantity.unit, quantity.uncertainty
+    value, unit, bar = quantity.value, quantity.unit, quantity.error_bar
     expected, low, high, wanted = _accepted(check, quantity)
     found = None if check.found is None else units.parse(check.found, units.BY_SYMBOL[unit])
-    message = (
-        units.show(value, unit) + ("" if bar is None else f" ± {units.show(bar, unit, 2)}") + f", expected {wanted}"
-    )
-    outside = max(low - value, value - high)
-    if not math.isfinite(value) or math.isnan(outside) or math.isnan(bar or 0):
-        outcome = "fail"
-    elif outside <= 0:
-        outcome = "pass" if (bar or 0) <= (-outside if expected is None else (high - low) / 2) else "inconclusive"
+    message = f"{units.show(value, unit)} ± {units.show(bar, unit, 2)}, expected {wanted}"
+    margin = min(value - low, high - value)
+    by_rule = _OUTCOMES[verdict(margin, bar)]
+    if margin >= 0 or not (math.isfinite(margin) and math.isfinite(bar)):
+        outcome = by_rule
     elif found is not None:
         room, words = _range_about(found, check.within, unit)
         outcome = "known" if abs(value - found) <= room else "fail"
@@ -63,13 +62,13 @@ def _judge(check: Check, quantity: Quantity, label: str, reference: str) -> Verd
         outcome = "known"
         message += "; without `found`, any value would count as known"
     else:
-        outcome = "fail" if outside > (bar or 0) else "inconclusive"
+        outcome = by_rule
     cause = check.known if outcome == "known" else None
     return Verdict(label, outcome, message, reference, check.source, value, bar, expected, cause, found)
 
 
 def judge(check: Check, quantities: Quantities) -> Verdict:
-    """A check fails if its whole error bar is outside, and passes only if the bar is narrow enough to tell.
+    """A check fails if its whole error bar is outside, and passes if its whole error bar is inside.
 
     Raises InputError for a check that cannot be judged, such as one of a mistyped quantity.
     """

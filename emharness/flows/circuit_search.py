@@ -13,26 +13,27 @@ import numpy as np
 
 from emharness.constants import Array
 from emharness.errors import InputError
-from emharness.extract.filters import db
 from emharness.flows import curve as curving
-from emharness.flows.layouts import Layouts, Tried
+from emharness.flows.layouts import Layouts, Tried, is_worthwhile
 from emharness.flows.mapping import Surrogate
 from emharness.flows.response_search import ResponseSearch
 from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions
 from emharness.structures.protocols import CurveRequest, Tunable
-from emharness.structures.tuning import NEARLY_MET, Space, circuit_cost, meet, polish
+from emharness.structures.tuning import WELL_MET, Space, circuit_cost, meet, polish
 
 LAYOUTS = 8  # of one order, simulated at most
 _DRAFTS = 5  # of those, the most that are only drafts
 _TRUST = 4.0  # steps
 _FARTHEST = 8.0  # steps that a search without the circuit may go
-_NEAR = 2.5  # the violation of a draft from which the difference between the meshes matters as much
-_GOOD = 0.6  # the violation up to which a draft is confirmed as it is
+_NEAR = 2.6  # the cost of a draft from which the difference between the meshes matters as much as what is left
 # How strongly a step is held back. Large moves that cancel in the circuit do not quite cancel on the board, so a layout
 # that is near gets the shortest step that will do.
-_BOLD, _WARY = 0.05, 0.5
-_WELL_MET = 0.3  # the cost of a circuit that meets its goal with most of its margin
+_BOLD, _WARY = 0.05, 0.3
+_FAR = 5.0  # the cost of a layout that no short step will mend
+_CLEAR_GAIN = 0.15  # of cost, for which a bolder step is taken, or the reserve is freed
+_SETBACK = 1.3  # the cost over the best one's from which a step has gone too far
+_LEAK = 0.8  # the shortfall of a stop band from which the order is too low
 _SETBACKS = 2  # accurate layouts in a row that are no better, after which the circuit is given up
 _RUNG = 1.5  # curves are simulated at powers of this, so that the next design finds them in the cache
 
@@ -79,14 +80,14 @@ def best_circuit(structure: Tunable, free: list[str]) -> Dimensions:
     well, it is also tried from those that synthesis would choose.
     """
     design, found = structure.design, polish(structure, structure.dimensions, free)
-    if not set(free) & set(structure.given) or circuit_cost(structure, found) < _WELL_MET:
+    if not set(free) & set(structure.given) or circuit_cost(structure, found) < WELL_MET:
         return found
     kept = {name: size for name, size in structure.dimensions.items() if name not in free}
     with suppress(InputError):
         fresh = type(structure)(design.model_copy(update={"dimensions": kept})).dimensions
         start = {name: float(np.clip(size, *design.bounds.get(name, (0, np.inf)))) for name, size in fresh.items()}
         other = polish(structure, structure.dimensions | start, free)
-        if circuit_cost(structure, other) < circuit_cost(structure, found) / 2:
+        if circuit_cost(structure, other) < circuit_cost(structure, found) - _CLEAR_GAIN:
             return other
     return found
 
@@ -143,9 +144,9 @@ class CircuitSearch:
     def _corrected(self, near: Fitted) -> Fitted:
         """The first layout at the accuracy asked for. That costs many drafts, so none is spent on a poor one."""
         dimensions, surrogate = near.tried.dimensions, near.surrogate
-        if self.free and (near.tried.step.violation > _GOOD or near.tried.cost > NEARLY_MET):
-            proposal, wider, hoped = self._proposal(near, self._trust)
-            if hoped < 0.5 * near.tried.cost:
+        if self.free and near.tried.cost > WELL_MET:
+            proposal, wider, predicted_cost = self._proposal(near, self._trust)
+            if is_worthwhile(predicted_cost, near.tried.cost):
                 dimensions, surrogate = proposal, wider
         return Fitted(self.layouts.one(dimensions, self.layouts.accuracy), surrogate)
 
@@ -174,7 +175,7 @@ class CircuitSearch:
         drafts, rounded = [], self.layouts.on_grid(given)
         if self.free and set(self.free) <= set(self.structure.given) and self.layouts.can_be_drawn(rounded):
             drafts.append(self.layouts.one(rounded, "draft"))
-        if not drafts or drafts[0].step.violation > 2 * _NEAR:
+        if not drafts or drafts[0].cost > _FAR:
             self._last += len(drafts)
             drafts.append(self.layouts.one(self._from_circuit(space), "draft"))
         first = min(drafts, key=lambda tried: tried.cost)
@@ -192,8 +193,8 @@ class CircuitSearch:
 
     def _is_done(self, tried: Tried) -> bool:
         if tried.step.accuracy != self.layouts.accuracy:
-            return tried.step.violation < _NEAR or tried.cost < 2 * NEARLY_MET
-        return self.layouts.has_margin(tried) if tried.step.accuracy == "draft" else self.layouts.is_settled(tried)
+            return tried.cost < _NEAR
+        return self.layouts.is_settled(tried)
 
     def _improve(self, first: Fitted, last: int) -> Fitted:
         """The best layout at the first one's accuracy. More are tried until one will do, or none better is foreseen."""
@@ -201,18 +202,16 @@ class CircuitSearch:
         found, trust = list[Fitted](), self._trust
         while True:
             fitted, is_done = self._fitted(surrogate, tried, found), self._is_done(tried)
-            if not found and (room := self.layouts.lacking_room(tried)):  # it is worth one correction
-                tried, is_done = self.layouts.leave_room(tried, room), False
             found.append(Fitted(tried, fitted or surrogate))
             if fitted is None or self._needs_no_proposal(found, is_done):
                 break
             base, trust = self._base(found, trust)
-            dimensions, surrogate, hoped = self._proposal(base, trust)
+            dimensions, surrogate, predicted_cost = self._proposal(base, trust)
             self.needs_higher_order = (
                 self.may_grow and (is_done or len(found) > 1) and self._leaks(surrogate, dimensions)
             )
             is_repeat = any(earlier.tried.dimensions == dimensions for earlier in found)
-            is_stuck = is_repeat or hoped > 0.85 * _cheapest(found).tried.cost
+            is_stuck = is_repeat or not is_worthwhile(predicted_cost, _cheapest(found).tried.cost)
             if self.needs_higher_order or is_done or is_stuck or self.layouts.count >= last:
                 break
             tried = self.layouts.one(dimensions, accuracy)
@@ -232,12 +231,8 @@ class CircuitSearch:
             return None
 
     def _needs_no_proposal(self, found: list[Fitted], is_done: bool) -> bool:
-        """Whether the latest layout is good enough, needs a finer mesh, or shows that the circuit is a poor guide."""
-        tried, best = found[-1].tried, _cheapest(found)
-        accuracy = tried.step.accuracy
-        is_vague = self.layouts.is_too_vague(tried) if len(found) > 1 else self.layouts.is_too_vague(tried, 1.0)
-        if accuracy == "standard" and is_vague and tried.step.violation <= 1:
-            return True
+        """Whether the latest layout is good enough, or shows that the circuit is a poor guide."""
+        accuracy, best = found[-1].tried.step.accuracy, _cheapest(found)
         if is_done and not (self.may_grow and accuracy != self.layouts.accuracy):
             return True
         return accuracy != "draft" and self._may_search and not any(best is late for late in found[-_SETBACKS:])
@@ -245,7 +240,7 @@ class CircuitSearch:
     def _base(self, found: list[Fitted], trust: float) -> tuple[Fitted, float]:
         """The layout to step from, and how far. After a step that went too far, a shorter one leaves from the best."""
         latest, best = found[-1], _cheapest(found)
-        if latest.tried.cost <= 2 * best.tried.cost or self._is_done(latest.tried):
+        if latest.tried.cost <= _SETBACK * best.tried.cost or self._is_done(latest.tried):
             return latest, trust
         there, back = (latest.surrogate.space.position(fitted.tried.dimensions) for fitted in (latest, best))
         x = best.surrogate.space.position(best.tried.dimensions)
@@ -255,43 +250,42 @@ class CircuitSearch:
     def _proposal(self, base: Fitted, trust: float) -> tuple[Dimensions, Surrogate, float]:
         """The next layout, its surrogate and the cost that this foresees. If need be, the reserve is freed for it."""
         surrogate, start = base.surrogate.widened(self.free), base.tried.dimensions
-        if base.tried.step.violation < 2 * _NEAR:
-            dimensions, hoped = self._best_within(surrogate, start, trust, _WARY)
-            if base.tried.step.violation <= 1:
-                if hoped > 0.5 * base.tried.cost and base.tried.step.accuracy != "draft":
-                    dimensions, hoped = self._best_within(surrogate, start, trust, _WARY / 4)
-                return dimensions, surrogate, hoped
-            if hoped < max(0.4 * base.tried.cost, NEARLY_MET / 2):
-                return dimensions, surrogate, hoped
-        dimensions, hoped = self._best_within(surrogate, start, trust)
-        if hoped > NEARLY_MET and self._reserve:
+        dimensions, cost = start, np.inf
+        if base.tried.cost < _FAR:
+            dimensions, cost = self._best_within(surrogate, start, trust, _WARY)
+        least_cost = self.goal.least_cost
+        if cost > least_cost + WELL_MET / 2:
+            bolder, bolder_cost = self._best_within(surrogate, start, trust, _BOLD)
+            if bolder_cost < cost - _CLEAR_GAIN:
+                dimensions, cost = bolder, bolder_cost
+        if cost > least_cost + WELL_MET and self._reserve:
             wider = surrogate.widened(self.free + self._reserve)
             self.layouts.free = self.free + self._reserve
-            other, better = self._best_within(wider, start, trust)
-            if better < 0.6 * hoped:
+            other, other_cost = self._best_within(wider, start, trust, _BOLD)
+            if other_cost < cost - _CLEAR_GAIN:
                 self.free, self._reserve = self.layouts.free, []
-                return other, wider, better
+                return other, wider, other_cost
             self.layouts.free = self.free
-        return dimensions, surrogate, hoped
+        return dimensions, surrogate, cost
 
     def _best_within(
-        self, surrogate: Surrogate, dimensions: Dimensions, trust: float, pull: float = _BOLD
+        self, surrogate: Surrogate, dimensions: Dimensions, trust: float, regularisation: float
     ) -> tuple[Dimensions, float]:
         """The surrogate's best layout that can be drawn, within `trust` steps of the given one, and its cost."""
         space, x = surrogate.space, surrogate.space.position(dimensions)
-        steps = (meet(self.goal, surrogate, x, *space.bounds(x, trust * shrink), pull) for shrink in (1.0, 0.4, 0.15))
+        steps = (meet(self.goal, space, surrogate, x, trust * shrink, regularisation) for shrink in (1.0, 0.4, 0.15))
         proposals = (self.layouts.on_grid(space.dimensions(step)) for step in steps)
         try:
             best = next(filter(self.layouts.can_be_drawn, proposals), dimensions)
-            return best, self.goal.cost(surrogate(space.position(best)))
+            return best, self.layouts.cost(best, surrogate(space.position(best)))
         except InputError:  # the circuit stands at the very limit of what can be drawn
             return dimensions, np.inf
 
     def _leaks(self, surrogate: Surrogate, dimensions: Dimensions) -> bool:
-        """Whether the surrogate foresees that a layout has no margin in a stop band."""
-        f, level = self.goal.f, db(surrogate(surrogate.space.position(dimensions))[:, 1, 0])
-        spans = ((level[(f > p.span[0] - 1) & (f < p.span[1] + 1)], p.db) for p in self.structure.spec.stopband)
-        return any(inside.max() > -wanted - 0.3 for inside, wanted in spans)
+        """Whether the surrogate predicts that a layout has next to no margin in a stop band."""
+        shortfalls = self.goal.shortfalls(surrogate(surrogate.space.position(dimensions)))
+        stop_bands = [demand for demand in self.goal.demands if demand.is_rejection]
+        return any(shortfalls[demand.quantity].max() > _LEAK for demand in stop_bands)
 
     def _from_curve(self, request: CurveRequest, dimensions: Dimensions) -> Dimensions:
         """The dimensions at which the solver finds what the circuit assumed at the given ones."""

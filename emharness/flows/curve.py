@@ -109,7 +109,8 @@ def parse_targets(curve: Curve, texts: Mapping[str, Range | float]) -> list[dict
 def _solution(curve: Curve, targets: dict[str, float], point: Point) -> Solution:
     """The dimensions' error bars: the quantities' own, and the confirmation's miss, through the curve's slope."""
     x = np.array(list(point.dimensions.values()))
-    steps = np.diag([1e-3 * np.ptp(values) for values in curve.axes.values()])
+    towards_middle = np.where(x > [np.median(values) for values in curve.axes.values()], -1, 1)
+    steps = np.diag(1e-3 * towards_middle * [np.ptp(values) for values in curve.axes.values()])
     slopes = [[(f(x + step) - f(x)) / step.sum() for step in steps] for f in map(curve.interpolant, targets)]
     found = [point.quantities[name] for name in targets]
     errors = [

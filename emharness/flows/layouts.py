@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,37 +11,53 @@ from emharness.constants import Array
 from emharness.design import units
 from emharness.design.schema import Check, Design, Sweep
 from emharness.errors import InputError
-from emharness.extract import convergence
+from emharness.extract.verdict import VERDICTS, gravest
 from emharness.flows import plan as planning
 from emharness.flows import run
 from emharness.flows.plan import Plan
 from emharness.flows.reading import Reader
 from emharness.flows.session import Session
-from emharness.flows.tuning_outcome import VERDICTS, Step, Tuning, verdict_of
+from emharness.flows.tuning_outcome import Step, Tuning
 from emharness.layout.checks import checked
 from emharness.layout.model import pieces
 from emharness.store.curves import Curve
-from emharness.store.results import Quantities, Result, as_values
+from emharness.store.results import Quantities, Result, as_values, verdict_of
 from emharness.structures.base import Structure
 from emharness.structures.goal import Demand, Goal
+from emharness.structures.objectives import Minimax
 from emharness.structures.parameter import Dimensions
 from emharness.structures.registry import build_structure
-from emharness.structures.tuning import NEARLY_MET
+from emharness.structures.tuning import WELL_MET, oversize_of
 
-_WIDEST_BAR = 0.6  # of an allowance, since a band edge is aimed 0.4 of it outside the band
-_FINE_BAR = 2 / 3  # of a standard error bar, which is about what remains of it at fine accuracy
+_WIDEST_BAR = 0.8  # the share of a range's half width from which an error bar leaves too little of it to aim for
+_WORTHWHILE_SHARE, _WORTHWHILE_COST = 0.07, 0.03  # what a new layout must promise to take off the cost
 _GRID = 1e-6  # to which lengths are rounded where no specification says
 
 
-class Tried(NamedTuple):
-    """A simulated layout: its record, its result, what gives its network, and how it fares against the goal."""
+def is_worthwhile(predicted_cost: float, cost: float) -> bool:
+    """Whether a predicted cost is enough of a gain to simulate a layout for."""
+    return predicted_cost < (1 - _WORTHWHILE_SHARE) * cost - _WORTHWHILE_COST
+
+
+@dataclass(frozen=True, eq=False)
+class Tried:
+    """A simulated layout: its record, its result, what gives its network, and its S at the goal's frequencies."""
 
     step: Step
     result: Result
     reader: Reader
-    s: Array  # at the goal's frequencies
-    cost: float
-    verdict: str
+    s: Array
+    layouts: "Layouts"
+
+    @property
+    def cost(self) -> float:
+        """Its cost under the present aims, which follow the latest error bars."""
+        return self.layouts.cost(self.dimensions, self.s)
+
+    @property
+    def verdict(self) -> str:
+        """Its verdict."""
+        return self.step.verdict
 
     @property
     def dimensions(self) -> Dimensions:
@@ -58,8 +75,8 @@ def _as_check(demand: Demand) -> Check:
     """A demand as a check for the tuned file."""
     limits = {"at_least": demand.low} if np.isinf(demand.high) else {"at_most": demand.high}
     if np.isfinite(demand.high - demand.low):
-        limits = {"expect": demand.wanted, "within": demand.high - demand.wanted}
-    texts: dict[str, Any] = {key: units.show(value, demand.unit, 6) for key, value in limits.items()}
+        limits = {"at_least": demand.low, "at_most": demand.high}
+    texts: dict[str, Any] = {key: units.show(value, demand.unit, 9) for key, value in limits.items()}
     return Check(quantity=demand.quantity, reference="specification", source="the specification", **texts)
 
 
@@ -71,7 +88,8 @@ def with_sweep(design: Design, start: float, stop: float, at: float) -> Design:
 
 def covering(structure: Structure) -> tuple[float, float, float]:
     """A structure's band, widened where it leaves out a frequency at which something is asked for."""
-    (start, stop, at), wanted = structure.band, structure.specified_frequencies().values()
+    start, stop, _ = structure.band
+    at, wanted = structure.judged_at, structure.specified_frequencies().values()
     if all(start < f < stop for f in wanted):
         return start, stop, at
     usual = type(structure)(structure.design.model_copy(update={"frequency": Sweep()})).band
@@ -127,63 +145,42 @@ class Layouts:
         self.results.append(result)
         if dimensions not in self._seen:
             self._seen.append(dimensions)
-        worst = goal.worst(as_values(result.quantities))
-        self.steps.append(
-            Step(self._seen.index(dimensions) + 1, result.accuracy, dimensions, result.quantities, *worst)
-        )
-        self._on_step(self.steps[-1])
-        verdict = min((verdict_of(demand, result.quantities) for demand in goal.demands), key=VERDICTS.index)
-        s = reader.response(goal.f).s
-        return Tried(self.steps[-1], result, reader, s, goal.cost(s), verdict)
+        verdicts = {demand.quantity: verdict_of(demand, result.quantities) for demand in goal.demands}
+        verdict = gravest(verdicts.values())
+        violation = goal.worst(as_values(result.quantities))[0]
+        gravest_demands = Goal([demand for demand in goal.demands if verdicts[demand.quantity] == verdict])
+        worst = gravest_demands.worst(as_values(result.quantities))[1]
+        number = self._seen.index(dimensions) + 1
+        step = Step(number, result.accuracy, dimensions, result.quantities, violation, worst, verdict)
+        self.steps.append(step)
+        self._on_step(step)
+        if result.accuracy != "draft":
+            self.goal = goal.allowing_for({name: found.error_bar for name, found in result.quantities.items()})
+        return Tried(step, result, reader, reader.response(goal.f).s, self)
 
-    def go_fine(self, tried: Tried) -> Tried:
-        """Go on at fine accuracy, and leave room for the error bars that kept a standard layout from being met.
+    def cost(self, dimensions: Dimensions, s: Array) -> float:
+        """The cost of a layout that has this response at the goal's frequencies."""
+        here = np.zeros(0)
+        return Minimax(self.goal, here, 0.0, oversize_of(self.structure, lambda _: dimensions)).goal_cost(here, s)
 
-        That layout is returned with its cost under the new aims.
-        """
-        found = tried.result.quantities
-        unsure = [demand.quantity for demand in self.goal.demands if verdict_of(demand, found) == "inconclusive"]
-        self.accuracy = "fine"
-        return self.leave_room(tried, {name: _FINE_BAR * (found[name].uncertainty or 0) for name in unsure})
-
-    def leave_room(self, tried: Tried, room: dict[str, float]) -> Tried:
-        """Aim to keep these quantities so far from their limits, and return the layout with its new cost."""
-        self.goal = self.goal.allowing_for(room)
-        return tried._replace(cost=self.goal.cost(tried.s))
-
-    def lacking_room(self, tried: Tried) -> dict[str, float]:
-        """The frequencies of a layout that is met at standard accuracy, which may not be met again at fine accuracy.
-
-        Each comes with the room that it needs: the floor of its error bar stays on a finer mesh, and the value itself
-        may move by as much.
-        """
-        if (tried.step.accuracy, tried.verdict) != ("standard", "met"):
-            return {}
-        values, share = as_values(tried.result.quantities), 2 * convergence.frequency_floor(along_grid=False)
-        return {
-            demand.quantity: share * demand.wanted
+    def is_too_vague(self, tried: Tried) -> bool:
+        """Whether an error bar takes up nearly all the range in which a band edge, or the like, is accepted."""
+        quantities = tried.result.quantities
+        return any(
+            quantities[demand.quantity].error_bar > _WIDEST_BAR * (demand.high - demand.low) / 2
             for demand in self.goal.demands
-            if demand.unit == "Hz" and demand.margin(values[demand.quantity].value) < share * demand.wanted
-        }
-
-    def is_too_vague(self, tried: Tried, share: float = _WIDEST_BAR) -> bool:
-        """Whether a layout's error bar takes up more than this share of the allowance of a band edge, or the like."""
-        found = [(demand, tried.result.quantities.get(demand.quantity)) for demand in self.goal.demands]
-        return any(q and (q.uncertainty or 0) > share * (demand.high - demand.low) / 2 for demand, q in found)
+            if demand.quantity in quantities
+        )
 
     def has_margin(self, tried: Tried) -> bool:
-        """Whether a draft lies so well inside every demand that a finer mesh is likely to agree."""
-        values = as_values(tried.result.quantities)
-        levels = [demand for demand in self.goal.demands if np.isinf(demand.high - demand.low)]
-        is_clear = tried.step.violation <= _WIDEST_BAR and all(
-            demand.margin(values[demand.quantity].value) > min(abs(demand.wanted) / 7, 3) for demand in levels
-        )
-        return is_clear or (tried.step.violation <= 1 and tried.cost < NEARLY_MET)
+        """Whether a layout is met, or lies so well inside every demand that only a finer mesh can tell more."""
+        is_centred = tried.step.violation <= 1 and tried.cost <= self.goal.least_cost + WELL_MET
+        return tried.verdict == "met" or is_centred
 
     def is_settled(self, tried: Tried) -> bool:
         """Whether a layout meets its demands as surely as its accuracy can show."""
-        is_unsure = tried.step.accuracy == "draft" or self.is_too_vague(tried, 1.0)
-        return tried.verdict == "met" or (is_unsure and tried.step.violation <= 1)
+        is_unsure = tried.step.accuracy == "draft" or self.is_too_vague(tried)
+        return tried.verdict == "met" or (is_unsure and self.has_margin(tried))
 
     def on_grid(self, dimensions: Dimensions) -> Dimensions:
         """Lengths on the manufacturing grid, and parts to three digits. What the user has fixed stays exact."""
@@ -230,10 +227,10 @@ class Layouts:
         if design != result.design:
             plan = planning.make(build_structure(design), self.accuracy)
             self.results.append(result := run.finish(plan, self.session.submit(plan.scenes), self.session))
-        if band != tuple(asked.band):
+        if band[:2] != asked.band[:2]:
             note = f"the sweep is widened to {band[0] / 1e9:g} to {band[1] / 1e9:g} GHz, to cover the specification"
             result.warnings.append(note)
-        result.warnings += self._lost_resonators(final) + self.goal.caveats(final.s)
+        result.warnings += self._lost_resonators(final)
         costs: list[Result | Curve] = [*self.results, *self.curves]
         runs, hits = sum(cost.solver_runs for cost in costs), sum(cost.cache_hits for cost in costs)
         return Tuning(result, self.results[0], self.goal.demands, self.steps, self.curves, sensitivities, runs, hits)

@@ -10,8 +10,10 @@ from emharness.errors import InputError
 
 
 def cores() -> int:
-    """Cores, honouring CPU affinity."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use: within its affinity, and within a container's quota."""
+    import joblib
+
+    return int(joblib.cpu_count())
 
 
 def memory() -> int:

@@ -7,12 +7,14 @@ import numpy as np
 
 from emharness.constants import Array
 from emharness.structures.goal import Goal
+from emharness.structures.objectives import LeastSquares
 from emharness.structures.parameter import Dimensions, Role
 from emharness.structures.protocols import Tunable, on_substrate
 from emharness.structures.tuning import Space, circuit_response, descend
 
 _REACH = 12.0  # steps by which the circuit's dimensions may differ from the layout's
 _ALIKE = 0.3  # the rms difference in S up to which it changes about linearly
+_FIT_REGULARISATION = 0.004  # the rms difference in S that one step of the offset is worth
 _DAMPING = 0.004  # a trial loss tangent
 
 
@@ -73,9 +75,8 @@ class Surrogate:
             key=lambda offset: float(np.sum(errors(bare(x + offset)) ** 2)),
         )
         most = np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH)
-        offset, model = descend(
-            errors, lambda offset: bare(x + offset), start, np.full(len(x), -_REACH), most, 0.004, 0
-        )
+        fit = LeastSquares(errors, start, _FIT_REGULARISATION)
+        offset, model = descend(fit, lambda offset: bare(x + offset), start, np.full(len(x), -_REACH), most)
         return replace(bare, offset=offset, remainder=_rephased(simulated, model, f) - model)
 
     def _damped(self, x: Array, simulated: Array) -> Tunable:

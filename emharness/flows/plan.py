@@ -13,6 +13,8 @@ from emharness.mesh.build import Mesh, build
 from emharness.solver.experiment import Experiment, prepare
 from emharness.solver.scene import Scene
 from emharness.structures.base import Structure
+from emharness.structures.choosing import order_advice
+from emharness.structures.filter import Filter
 
 # A pair of meshes, the second with every cell of the first halved, gives the error and most of its removal.
 RESOLUTIONS = {"draft": (1.0,), "standard": (0.75, 1.5), "fine": (1.0, 2.0)}
@@ -94,8 +96,10 @@ def preview(structure: Structure, accuracy: str) -> Plan:
 
 def warnings_for(structure: Structure) -> list[str]:
     """What a user should know about a design before trusting its numbers."""
-    stackup, walls, (low, high, at) = structure.stackup, structure.design.enclosure, structure.band
+    stackup, walls, (low, high, _) = structure.stackup, structure.design.enclosure, structure.band
     notes = [*structure.layout.notes, *structure.caveats()]
+    if isinstance(structure, Filter) and structure.is_ours and structure.misses():
+        notes += filter(None, [order_advice(type(structure), structure.design)])
     wanted = structure.specified_frequencies().items()
     if outside := [f"{name} at {f / 1e9:.4g} GHz" for name, f in wanted if not low < f < high]:
         notes.append(
@@ -110,21 +114,7 @@ def warnings_for(structure: Structure) -> list[str]:
     if found:
         what = "box resonance in the band" if closed else "the enclosure carries box modes from their cut-off"
         notes.append(f"{what}: {listed}")
-    if (
-        stackup.lid
-        and not walls.width
-        and stackup.er_max > stackup.er_min
-        and structure.measurement_plan().precise_ports
-    ):
-        notes.append(
-            "under a lid with open sides, the wave between ground and lid can raise eps_eff by 1 %, which the error "
-            "bars leave out; give enclosure.width"
-        )
     exposed = stackup.enig and (not stackup.mask or structure.layout.openings is not None)
     if structure.design.conductor.finish == "enig" and not exposed:
         notes.append("conductor.finish changes nothing: only bare copper is plated, and all of it is covered")
-    if stackup.copper_thickness < 2 * stackup.skin_depth(at):
-        notes.append(
-            "the copper is under two skin depths thick, so its loss is understated, and the error bars leave that out"
-        )
     return notes

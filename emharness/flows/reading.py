@@ -1,6 +1,5 @@
 """From solver runs to observations, and from a pair of meshes to values with error bars."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +10,7 @@ from emharness.constants import Array
 from emharness.errors import SolverError
 from emharness.extract import convergence, deembedding, extrapolation, port_errors, resonance
 from emharness.extract.extrapolation import Shift
-from emharness.extract.values import Values, align
+from emharness.extract.values import Measure, Values, align
 from emharness.flows.plan import Plan
 from emharness.flows.session import Batch
 from emharness.network.observation import Observation
@@ -21,27 +20,32 @@ from emharness.solver.experiment import Experiment
 from emharness.store.results import Quantities, Quantity
 from emharness.structures.base import Structure
 
-_LOSSES = ("loss_db", "insertion_loss_db", "worst_insertion_loss_db", "q_unloaded")
-_WORST_CASE = re.compile(r"(worst_)?(return_loss|isolation|directivity)_db|(rejection|goal)_\d+\w*_db")
-_METAL_LOSS = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
+_GUESS = 0.05  # the error, as a share, of a value that only one mesh shows
 _CHUNK = 500  # frequencies calibrated at a time, which bounds the memory
 
 
 def observe(
-    experiment: Experiment, twin: Experiment | None, batch: Batch, f: Array, early: bool = False
+    experiment: Experiment,
+    twin: Experiment | None,
+    batch: Batch,
+    f: Array,
+    early: bool = False,
+    loss_factor: float = 1.0,
 ) -> tuple[Observation, Array]:
-    """What one mesh saw at the frequencies f, and the calibration's misfit there."""
+    """What one mesh saw at the frequencies f, and the calibration's misfit there. See `deembedding.measure`."""
     if not experiment.standards:
         signals = batch(experiment.excitations[0].scene)
         poles = resonance.ringing(signals, signals.earlier if early else None)
         own = np.array([pole.f for pole in poles])
-        s, _ = deembedding.material_scaling(experiment, own)
+        s, _ = deembedding.material_scaling(experiment, own, loss_factor)
         true = [
             pole._replace(s=pole.s * 2j * np.pi * f / scaled) for pole, f, scaled in zip(poles, own, s, strict=True)
         ]
         return Observation(poles=tuple(true)), np.zeros(0)
     chunks = np.array_split(f, len(f) // _CHUNK + 1)
-    parts, misfits = zip(*(deembedding.measure(experiment, batch, chunk, early) for chunk in chunks), strict=True)
+    parts, misfits = zip(
+        *(deembedding.measure(experiment, batch, chunk, early, loss_factor) for chunk in chunks), strict=True
+    )
     feeds = tuple(
         (np.concatenate([z for z, _ in same]), np.concatenate([y for _, y in same]))
         for same in zip(*(p.feeds for p in parts), strict=True)
@@ -114,16 +118,40 @@ def _detuned(observation: Observation, factor: float) -> Observation:
 def variants(plan: Plan, batch: Batch, observation: Observation, misfit: Array, f: Array) -> list[list[Observation]]:
     """The finest observation as other errors could have left it, in groups of one cause each.
 
-    They are an earlier end of the ring-down, the frequency axis, the calibration, and stray waves.
+    They are an earlier end of the ring-down, the frequency axis, the calibration, stray waves and the copper's loss.
     """
-    early = observe(plan.experiments[-1], plan.twins[-1], batch, f, early=True)[0]
+    experiment, twin = plan.experiments[-1], plan.twins[-1]
+    early = observe(experiment, twin, batch, f, early=True)[0]
     detuning = convergence.frequency_floor(_along_grid(plan))
     groups = [[early], [_detuned(observation, 1 + detuning)]]
     groups.append([port_errors.miscalibrated(observation, phase * misfit) for phase in (1, 1j)])
     if observation.network:
-        leak = port_errors.stray(plan.experiments[-1], observation.network)
+        leak = port_errors.stray(experiment, observation.network)
         groups.append([port_errors.leaking(observation, phase * leak) for phase in (1, 1j)])
-    return groups
+    return groups + _lossier(plan, batch, observation, f)
+
+
+def draft_variants(
+    plan: Plan, batch: Batch, observation: Observation, misfit: Array, f: Array
+) -> list[list[Observation]]:
+    """A draft's observation with the largest errors that drafts have shown, in groups of one cause each."""
+    reflection = np.hypot(misfit, convergence.DRAFT_REFLECTION)
+    detuned = [_detuned(observation, 1 + way * convergence.DRAFT_FREQUENCY) for way in (-1, 1)]
+    mismatched = [port_errors.reflecting(observation, phase * reflection) for phase in (1, 1j)]
+    if plan.structure.measurement_plan().precise_ports:  # the study gives the errors of their quantities directly
+        mismatched = []
+    return [detuned, mismatched, *_lossier(plan, batch, observation, f)]
+
+
+def _lossier(plan: Plan, batch: Batch, observation: Observation, f: Array) -> list[list[Observation]]:
+    """The group of the observation with as much more loss as the model of the copper may lack; none for ideal metal."""
+    stackup = plan.structure.stackup
+    if not stackup.conductivity:
+        return []
+    thinness = stackup.skin_depth(plan.structure.band.at) / stackup.copper_thickness
+    factor = 1 + convergence.LOSS_SHARE + min(thinness, convergence.THIN_COPPER_LOSS_SHARE)
+    lossier = observe(plan.experiments[-1], None, batch, f, loss_factor=factor)[0]
+    return [[replace(lossier, lossless=observation.lossless)]]
 
 
 def error_band(reader: Reader, best: Response, port_error: Array) -> Array:
@@ -146,12 +174,13 @@ def ends_of_range(reader: Reader, best: Values, f: Array) -> list[Values]:
     Such a level is not linear in the mesh's error: a return loss holds until a band edge moves into the band, and then
     falls steeply. So the difference between the two meshes says little about its error.
     """
-    if not any(map(_WORST_CASE.fullmatch, best)) or not reader.share:
+    worst_cases = {name for name, value in best.items() if value.measure is Measure.WORST_CASE}
+    if not (worst_cases and reader.share):
         return []
     reach = convergence.bar_in_steps(_along_grid(reader.plan))
     ends = (replace(reader, steps=1 + way * reach).observation(f) for way in (-1, 1))
     found = (structure_values(reader.plan.structure, end) for end in ends)
-    return [{name: value for name, value in values.items() if _WORST_CASE.fullmatch(name)} for values in found]
+    return [{name: value for name, value in values.items() if name in worst_cases} for values in found]
 
 
 def structure_values(structure: Structure, observation: Observation) -> Values:
@@ -167,6 +196,25 @@ def read(structure: Structure, observation: Observation, reference: Values) -> V
     return align(reference, structure_values(structure, observation))[0]
 
 
+def _changes(name: str, reference: Values, groups: list[list[Values]]) -> list[float]:
+    """For each group, the most by which one of its members moves a value."""
+    if name not in reference:
+        return []
+    return [
+        max((abs(values[name].value - reference[name].value) for values in group if name in values), default=0.0)
+        for group in groups
+    ]
+
+
+def with_draft_errors(values: Values, groups: list[list[Values]]) -> Quantities:
+    """A draft's values with the errors by which they are judged. `groups` are the values of `draft_variants`."""
+    quantities = {}
+    for name, value in values.items():
+        errors = [value.resolution, convergence.floor(value, is_draft=True), *_changes(name, values, groups)]
+        quantities[name] = Quantity(float(value.value), value.unit, draft_error=float(np.linalg.norm(errors)))
+    return quantities
+
+
 def with_error_bars(
     plan: Plan, best: Values, levels: list[Values], uncertainties: list[list[Values]], ends: list[Values]
 ) -> tuple[Quantities, list[str]]:
@@ -176,21 +224,17 @@ def with_error_bars(
     `ends_of_range`.
     """
     quantities, unsteady, (coarse, fine) = {}, [], levels
-    stackup, at = plan.structure.stackup, plan.structure.band.at
-    for name, (value, unit, resolution) in best.items():
-        errors = [resolution, convergence.floor(name, value, unit)]
+    for name, found in best.items():
+        value = found.value
+        errors = [found.resolution, convergence.floor(found), *_changes(name, fine, uncertainties)]
         if ends and all(name in end for end in ends):
             errors.append(max(abs(end[name].value - value) for end in ends))
         elif name in coarse and name in fine:
             errors.append(convergence.mesh_error(coarse[name].value, fine[name].value, value, _along_grid(plan)))
         else:
             unsteady.append(name)
-            errors.append(0.05 * abs(value))
-        for group in uncertainties if name in fine else ():
-            errors.append(max((abs(v[name].value - fine[name].value) for v in group if name in v), default=0.0))
-        if stackup.conductivity and name in _LOSSES:  # Wheeler's rule is of first order in the skin depth
-            errors.append((_METAL_LOSS + stackup.skin_depth(at) / stackup.copper_thickness) * value)
-        quantities[name] = Quantity(float(value), unit, float(np.linalg.norm(errors)))
+            errors.append(_GUESS * abs(value))
+        quantities[name] = Quantity(float(value), found.unit, float(np.linalg.norm(errors)))
     # A ripple's shallow dip comes and goes with the least change, and nothing depends on it.
     doubtful = [name for name in unsteady if not name.startswith("reflection_zero")]
     if not doubtful:

@@ -15,18 +15,21 @@ from emharness.extract import response_model
 from emharness.extract.coupling_matrix import Extraction
 from emharness.extract.matrix_model import MatrixModel
 from emharness.extract.response_model import Coordinates
-from emharness.flows.layouts import Layouts, Tried
+from emharness.flows.layouts import Layouts, Tried, is_worthwhile
 from emharness.structures.base import Structure
 from emharness.structures.goal import Goal
+from emharness.structures.objectives import Minimax, minimise
 from emharness.structures.parameter import Dimensions
-from emharness.structures.tuning import minimise
+from emharness.structures.tuning import WELL_MET, oversize_of
 
 Bounds = dict[str, tuple[float, float]]
 Model = Callable[[Array], Array]  # S at the goal's frequencies, so many steps from a layout
 _NEAR_IDEAL = 0.15  # the distance from the ideal matrix within which the response itself is tuned
 _CHANGE = 0.1  # the rms change of S in the sweep's busiest part that counts as one step of a dimension
 _TRUST = 4.0  # steps
-_STARTS = 6  # from which the model's best is sought
+_RANDOM_STARTS = 3  # from which the model's best is also sought, where the nearest valley is a poor one
+_FAR_OFF = 3.0  # the cost from which a layout is free to make large moves
+_GUIDE_REGULARISATION = 0.03  # per step
 _ACCURATE = 4  # layouts at the accuracy asked for, at most
 
 
@@ -68,10 +71,11 @@ class ResponseSearch:
     def _x(self, tried: Tried) -> Array:
         return np.array([tried.dimensions[name] for name in self._names])
 
+    def _unrounded(self, x: Array) -> Dimensions:
+        return self._origin | dict(zip(self._names, x.tolist(), strict=True))
+
     def _dimensions(self, x: Array) -> Dimensions:
-        return self.layouts.on_grid(
-            self._origin | dict(zip(self._names, np.clip(x, self._low, self._high).tolist(), strict=True))
-        )
+        return self.layouts.on_grid(self._unrounded(np.clip(x, self._low, self._high)))
 
     def _dense(self, tried: Tried) -> Array:
         return tried.reader.response(self._f).s
@@ -169,29 +173,30 @@ class ResponseSearch:
         """The model's best layout within `trust` steps of `base`, and its cost. The slopes are those at `draft`."""
         here, response = self._x(base), self._model(base, draft)
         # Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less doubt.
-        pull = 0.03 if base.step.violation >= 3 else 0.1 if base.step.accuracy == "fine" else 0.3
-        for reach in (trust, trust / 3, trust / 10):
-            low, high = (np.clip((end - here) / self._unit, -reach, reach) for end in (self._low, self._high))
-            proposal = self._dimensions(here + self._unit * (y := self._best(response, low, high, pull)))
+        regularisation = 0.03 if base.cost >= _FAR_OFF else 0.06 if base.step.accuracy == "fine" else 0.15
+        oversize = oversize_of(self.layouts.structure, lambda y: self._unrounded(here + self._unit * y))
+        objective = Minimax(self.goal, 0 * here, regularisation, oversize)
+        for radius in (trust, trust / 3, trust / 10):
+            low, high = (np.clip((end - here) / self._unit, -radius, radius) for end in (self._low, self._high))
+            step = self._best(objective, response, low, high)
+            proposal = self._dimensions(here + self._unit * step)
             if self.layouts.can_be_drawn(proposal):
-                return proposal, self.goal.cost(response(y))
+                return proposal, self.layouts.cost(proposal, response(step))
         return base.dimensions, base.cost
 
-    def _best(self, response: Model, low: Array, high: Array, pull: float) -> Array:
+    def _best(self, objective: Minimax, response: Model, low: Array, high: Array) -> Array:
         """The best of several descents on the model. Of equally good ones it is the nearest."""
         goal, nowhere = self.goal, np.zeros(len(low))
-
-        def errors(y: Array) -> Array:
-            return np.concatenate([goal.errors(response(y)), pull * y])
-
-        starts = [nowhere, *np.random.default_rng(0).uniform(low, high, (_STARTS - 1, len(low)))]
-        if goal.has_rough_measure:
-            starts += [
-                minimise(lambda y: goal.rough_errors(response(y)), start, low, high, 0.03) for start in starts[:3]
-            ]
-        return min(
-            (minimise(errors, start, low, high, 0.0) for start in starts), key=lambda y: float(np.sum(errors(y) ** 2))
-        )
+        starts = [nowhere, *np.random.default_rng(0).uniform(low, high, (_RANDOM_STARTS, len(low)))]
+        ends = []
+        for start in starts:
+            ends.append(objective.best(response, start, low, high))
+            if objective.cost(ends[-1], response(ends[-1])) < WELL_MET:
+                break
+            if goal.guide:
+                guided = minimise(lambda y: goal.guide_errors(response(y)), start, low, high, _GUIDE_REGULARISATION)
+                ends.append(objective.best(response, guided, low, high))
+        return min(ends, key=lambda y: objective.cost(y, response(y)))
 
     def _search_drafts(self) -> Tried:
         first = self._begin()
@@ -200,8 +205,10 @@ class ResponseSearch:
             best = min((tried for tried, _ in self._drafts), key=lambda tried: tried.cost)
         trust, misses, is_fresh = _TRUST, 0, best is first
         while self.layouts.count < self._last - 2 and not self.layouts.has_margin(best):
-            dimensions, hoped = self._proposal(best, best, trust)
-            is_stale = hoped > 0.97 * best.cost or any(tried.dimensions == dimensions for tried, _ in self._drafts)
+            dimensions, predicted_cost = self._proposal(best, best, trust)
+            is_stale = predicted_cost > 0.99 * best.cost or any(
+                tried.dimensions == dimensions for tried, _ in self._drafts
+            )
             if is_stale or misses >= 2:
                 if (is_fresh and (is_stale or trust < 0.1)) or self.layouts.count + len(self._names) > self._last - 3:
                     break
@@ -212,7 +219,7 @@ class ResponseSearch:
                 continue
             (tried,) = self._try([dimensions])
             reach = float(np.abs((self._x(tried) - self._x(best)) / self._unit).max())
-            share = (best.cost - tried.cost) / (best.cost - hoped)
+            share = (best.cost - tried.cost) / (best.cost - predicted_cost)
             trust = max(trust, 2 * reach) if share > 0.6 else trust if share > 0.15 else reach / 2
             misses = 0 if share > 0.15 else misses + 1
             if share > 0 or self.layouts.has_margin(tried):
@@ -232,15 +239,17 @@ class ResponseSearch:
 
     def confirm(self, tried: Tried) -> Tried:
         """A layout, corrected if need be, at the accuracy that has just been raised."""
-        dimensions, hoped = self._proposal(tried, self._draft, 1.0)
-        return self._accurately(dimensions if hoped < 0.5 * tried.cost else tried.dimensions, _ACCURATE)
+        dimensions, predicted_cost = self._proposal(tried, self._draft, 1.0)
+        return self._accurately(
+            dimensions if is_worthwhile(predicted_cost, tried.cost) else tried.dimensions, _ACCURATE
+        )
 
     def _accurately(self, dimensions: Dimensions, most: int) -> Tried:
         found = [self.layouts.one(dimensions, self.layouts.accuracy)]
         while len(found) < most and self.layouts.count < self._last and not self.layouts.is_settled(found[-1]):
             best = min(found, key=lambda tried: tried.cost)
-            dimensions, hoped = self._proposal(best, self._draft, _TRUST / len(found))
-            if hoped > 0.85 * best.cost or any(tried.dimensions == dimensions for tried in found):
+            dimensions, predicted_cost = self._proposal(best, self._draft, _TRUST / len(found))
+            if not is_worthwhile(predicted_cost, best.cost) or any(tried.dimensions == dimensions for tried in found):
                 break
             found.append(self.layouts.one(dimensions, self.layouts.accuracy))
         return min(found, key=lambda tried: tried.rank)

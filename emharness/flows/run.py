@@ -14,6 +14,7 @@ from emharness.design.schema import Design
 from emharness.errors import HarnessError, InputError, SolverError, contained
 from emharness.extract import port_errors
 from emharness.extract.values import Values, align
+from emharness.extract.verdict import gravest
 from emharness.flows import plan as planning
 from emharness.flows import reading
 from emharness.flows.measurement import measured, measured_values
@@ -34,6 +35,7 @@ from emharness.store.results import (
     Trace,
     as_quantities,
     as_values,
+    verdict_of,
 )
 from emharness.structures.base import Structure
 from emharness.structures.protocols import CircuitModel, Synthesised, Traced
@@ -136,8 +138,12 @@ def read_out(plan: Plan, batch: Batch, session: Session) -> tuple[Result, Reader
     except (SolverError, np.linalg.LinAlgError) as error:
         raise _with_log(error, "\n".join(batch(scene).stats["log"] for scene in plan.scenes)) from None
     levels = [reading.read(structure, look, finest) for look, _ in looks[:-1]] + [finest]
-    result.quantities, reader = as_quantities(finest), Reader(plan, batch)
-    if len(levels) > 1:
+    if len(levels) == 1:
+        reader = Reader(plan, batch)
+        groups = reading.draft_variants(plan, batch, observation, misfit, dense)
+        variants = [[reading.read(structure, variant, finest) for variant in group] for group in groups]
+        result.quantities = reading.with_draft_errors(finest, variants)
+    else:
         best, reader = reading.best_values(plan, batch, [look for look, _ in looks], levels)
         levels = [align(best, values)[0] for values in levels]
         groups = reading.variants(plan, batch, observation, misfit, dense)
@@ -163,6 +169,8 @@ def read_out(plan: Plan, batch: Batch, session: Session) -> tuple[Result, Reader
         for e, values in zip(plan.experiments, levels, strict=True)
     ]
     result.warnings += [*plan.experiments[-1].mesh.warnings, *session.warnings]
+    if result.masks and structure.aim and structure.can_be_judged:
+        result.verdict = gravest(verdict_of(demand, result.quantities) for demand in structure.aim.demands)
     result.accuracy, result.solver_version = plan.accuracy, session.version
     result.solver_runs, result.cache_hits = batch.solver_runs, batch.cache_hits
     stats = [batch(scene).stats for scene in plan.scenes]
@@ -184,7 +192,9 @@ def _add_network(result: Result, reader: Reader, misfit: Array) -> None:
         result.traces = {
             name: Trace(y, unit, predicted[name][0]) for name, (y, unit) in structure.traces(observation).items()
         }
-    if misfit.max() > _STRAY and not any(feed.shortfall or feed.port.bend for feed in plan.experiments[-1].mesh.feeds):
+    if misfit.max() > _STRAY and not any(
+        feed.shortfall or feed.is_crowded or feed.port.bend for feed in plan.experiments[-1].mesh.feeds
+    ):
         where = structure.dense_grid()[np.argmax(misfit)] / 1e9
         result.warnings.append(
             f"stray waves at the ports may change S by up to {misfit.max():.2g}, at {where:.3g} GHz; "

@@ -8,6 +8,7 @@ import numpy as np
 from emharness.constants import Array
 from emharness.design import keys, units
 from emharness.design.files import suggest
+from emharness.design.schema import Design
 from emharness.errors import InputError
 from emharness.extract.response_model import Coordinates
 from emharness.extract.values import Value, Values, align
@@ -34,6 +35,12 @@ class Variable:
     reach: float
 
 
+def _laminate_thickness(design: Design) -> float:
+    """The thickness of all layers between the copper and the ground that are of the substrate's laminate."""
+    board = design.substrate
+    return sum(layer.h for layer in (board, *board.under) if board.is_same_laminate(layer))
+
+
 def variables(structure: Structure) -> list[Variable]:
     """Those of a design's `[tolerances]`."""
     design, found = structure.design, {}
@@ -51,7 +58,8 @@ def variables(structure: Structure) -> list[Variable]:
             kind = design.dimension_kind(name)
             nominal = structure.dimensions[name] if name in structure.parameters else keys.value_of(design, name)
             is_share = str(amount).strip().endswith("%")
-            reach = abs(nominal) * units.parse(amount, units.NUMBER) if is_share else units.parse(amount, kind)
+            whole = _laminate_thickness(design) if name == "substrate.h" else abs(nominal)
+            reach = whole * units.parse(amount, units.NUMBER) if is_share else units.parse(amount, kind)
             if reach <= 0:
                 raise ValueError(
                     "a share of nothing is nothing; give an amount" if is_share else "must be greater than zero"

@@ -6,14 +6,15 @@ from emharness.constants import Array
 from emharness.design.schema import Design
 from emharness.extract.filters import db
 from emharness.extract.values import Values, align
+from emharness.extract.verdict import gravest
 from emharness.flows import plan as planning
 from emharness.flows import run
 from emharness.flows.layouts import covering, with_sweep
 from emharness.flows.session import Session
-from emharness.flows.spread import SIGMAS, Spread, Variable, boards, variables
-from emharness.store.results import Quantity, as_values
+from emharness.flows.spread import SIGMAS, Spread, boards, variables
+from emharness.store.results import Quantities, Quantity, as_values
 from emharness.store.tolerances import Cause, Envelope, Tolerance
-from emharness.structures.goal import Goal
+from emharness.structures.goal import Demand, Goal
 from emharness.structures.registry import build_structure
 
 BOARDS = 1024
@@ -21,9 +22,19 @@ _SEEN = 0.95  # the share of the boards that must show a quantity for it to have
 _POOR_RESPONSE, _POOR_VALUE = 0.05, 0.2  # the model's error at the corner: in S, or as a share of a quantity's change
 
 
-def share_met(goal: Goal, samples: list[Values]) -> float:
-    """The share of the boards that meet every demand."""
-    return float(np.mean([goal.worst(values)[0] <= 1 for values in samples]))
+def _verdict(demand: Demand, board: Values, nominal: Quantities) -> str:
+    """The verdict on one board's value, which is as uncertain as the nominal one."""
+    found, error_bar = board.get(demand.quantity), nominal.get(demand.quantity, Quantity(0.0, "")).error_bar
+    return demand.verdict(found.value if found else None, error_bar)
+
+
+def _verdicts(goal: Goal, samples: list[Values], nominal: Quantities) -> list[str]:
+    return [gravest(_verdict(demand, board, nominal) for demand in goal.demands) for board in samples]
+
+
+def share_met(goal: Goal, samples: list[Values], nominal: Quantities) -> float:
+    """The share of the boards that lie inside every demand by the error bar of the `nominal` result."""
+    return _verdicts(goal, samples, nominal).count("met") / len(samples)
 
 
 def _effects(model: Spread) -> Array:
@@ -70,16 +81,6 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     return misfit, [note] if is_poor else []
 
 
-def _top_layer_only(design: Design, moved: list[Variable]) -> list[str]:
-    """A warning for each figure of a layered substrate that has a tolerance in its top layer alone."""
-    names = [variable.name for variable in moved]
-    return [
-        f'the tolerance of {key} moves only the top layer; give the others theirs, as "substrate.under.0.{key}"'
-        for key in ("er", "h", "tand")
-        if design.substrate.under and f"substrate.{key}" in names and f"substrate.under.0.{key}" not in names
-    ]
-
-
 def analyse(design: Design, accuracy: str, session: Session) -> Tolerance:
     """The nominal design is simulated at the accuracy asked for, and its variations as drafts."""
     own = build_structure(design)
@@ -97,17 +98,19 @@ def analyse(design: Design, accuracy: str, session: Session) -> Tolerance:
         structure.design, accuracy, nominal.quantities, spread, _causes(model, effects, list(spread)), misfit
     )
     if goal:
-        found.yield_, found.masks = share_met(goal, samples), list(goal.masks)
-        found.failing = {
-            d.quantity: float(np.mean([d.violation(values) > 1 for values in samples])) for d in goal.demands
-        }
+        found.masks = list(goal.masks)
+        verdicts = _verdicts(goal, samples, nominal.quantities)
+        found.yield_ = verdicts.count("met") / BOARDS
+        found.inconclusive = verdicts.count("inconclusive") / BOARDS
+        for demand in goal.demands:
+            found.failing[demand.quantity] = 1 - share_met(Goal([demand]), samples, nominal.quantities)
     if model.has_response:
         f = model.f[:: len(model.f) // 400]
         levels = np.array([db(model.response(place, f)[:, :, 0]) for place in places[:256]])
         found.envelope = Envelope(
             f, db(model.response(0 * places[0], f)[:, :, 0]), *np.percentile(levels, [2.5, 97.5], axis=0)
         )
-    found.warnings = [*nominal.warnings, *notes, *_top_layer_only(design, moved)]
+    found.warnings = [*nominal.warnings, *notes]
     if not goal:
         found.warnings.append("there is no yield, since the design has neither a [spec] nor [[goal]] masks")
     runs = [nominal, *model.results]

@@ -5,15 +5,15 @@ from contextlib import suppress
 
 from emharness import limits
 from emharness.design.schema import Design
-from emharness.errors import InputError
-from emharness.flows import centring
-from emharness.flows.circuit_search import CircuitSearch, Fitted
+from emharness.errors import Infeasible, InputError
+from emharness.flows import centring, remedy
+from emharness.flows.circuit_search import CircuitSearch, Fitted, free_dimensions, reserve_dimensions
 from emharness.flows.layouts import Layouts, Tried
 from emharness.flows.response_search import ResponseSearch, bounds_of
 from emharness.flows.session import Session
 from emharness.flows.tuning_outcome import Step, Tuning, sensitivities
 from emharness.structures.base import Structure
-from emharness.structures.choosing import with_order
+from emharness.structures.choosing import order_advice, with_order
 from emharness.structures.filter import Filter
 from emharness.structures.protocols import Tunable, without_sweep
 from emharness.structures.registry import build_structure
@@ -28,6 +28,17 @@ def _higher(design: Design, structure: Structure) -> Filter | None:
         larger = build_structure(with_order(design, structure.order + 1)) if structure.order < limits.ORDER else None
         return larger if isinstance(larger, Filter) and larger.layout else None
     return None
+
+
+def _refuse_low_order(asked: Filter) -> None:
+    """Raise Infeasible if no layout of the order given holds the stop band, even on the circuit."""
+    free = free_dimensions(asked)
+    if asked.design.bounds or set(free) != set(asked.tunable):  # what the user holds fixed may be the cause
+        return
+    movable = {*free, *reserve_dimensions(asked)}
+    kept = {name: size for name, size in asked.given.items() if name not in movable}
+    if advice := order_advice(type(asked), asked.design.model_copy(update={"dimensions": kept})):
+        raise Infeasible(advice)
 
 
 def _needs_fine(layouts: Layouts, best: Tried) -> bool:
@@ -58,7 +69,8 @@ def _by_circuit(design: Design, asked: Tunable, layouts: Layouts) -> tuple[Tunab
             break
         asked = larger
     if _needs_fine(layouts, fitted.tried):
-        finer = search.confirm(fitted._replace(tried=layouts.go_fine(fitted.tried)))
+        layouts.accuracy = "fine"
+        finer = search.confirm(fitted)
         fitted = finer if _supersedes(finer.tried, fitted.tried) else fitted
     return asked, fitted
 
@@ -79,6 +91,8 @@ def tune(
         raise InputError("--centre needs a [tolerances] table")
     moves = {}
     if isinstance(asked, Tunable) and design.spec:
+        if isinstance(asked, Filter) and design.spec.order:
+            _refuse_low_order(type(asked)(design))
         asked, (final, surrogate) = _by_circuit(design, asked, layouts)
         fitted = surrogate.dimensions(surrogate.space.position(final.dimensions))
         moves = sensitivities(without_sweep(asked), fitted, [demand.quantity for demand in layouts.goal.demands])
@@ -87,12 +101,15 @@ def tune(
         search = ResponseSearch(layouts, asked.dimensions, bounds)
         final = search.run()
         if _needs_fine(layouts, final):
-            finer = search.confirm(layouts.go_fine(final))
+            layouts.accuracy = "fine"
+            finer = search.confirm(final)
             final = finer if _supersedes(finer, final) else final
     layouts.accuracy = final.step.accuracy
-    if not centre:
-        return layouts.outcome(final, asked, moves)
-    final, yields = centring.centred(final, layouts)
+    yields = None
+    if centre:
+        final, yields = centring.centred(final, layouts)
     tuning = layouts.outcome(final, asked, moves)
     tuning.yields = yields
+    if tuning.unmet or (tuning.verdict != "met" and accuracy != "draft"):
+        tuning.remedy = remedy.working_changes(tuning.result, tuning.demands, session)
     return tuning

@@ -10,8 +10,9 @@ import numpy as np
 from emharness.design.schema import Design
 from emharness.displayed import Displayed
 from emharness.errors import InputError, SolverError
+from emharness.extract.verdict import gravest
 from emharness.store.curves import Curve
-from emharness.store.results import Quantities, Quantity, Result, as_values
+from emharness.store.results import Quantities, Quantity, Result, as_values, verdict_of
 from emharness.structures.base import Structure
 from emharness.structures.goal import Demand
 from emharness.structures.parameter import Dimensions
@@ -19,20 +20,15 @@ from emharness.structures.protocols import Tunable, on_substrate
 from emharness.structures.registry import build_structure
 
 _ETCH, _PERMITTIVITY = 10e-6, 0.01  # the tolerances whose effect is reported: of each edge, and of er
-VERDICTS = ("missed", "inconclusive", "met")
-
-
-def verdict_of(demand: Demand, quantities: Quantities) -> str:
-    """A demand's verdict. A draft has no error bar, so it can miss a demand but not show that it is met."""
-    found = quantities.get(demand.quantity)
-    if found is None or not demand.margin(found.value) >= -(found.uncertainty or 0):
-        return "missed"
-    return "met" if found.uncertainty is not None and demand.margin(found.value) > found.uncertainty else "inconclusive"
 
 
 @dataclass(frozen=True)
 class Step:
-    """One simulation of a whole layout. `violation` is the worst demand's use of its allowance: up to 1 is met."""
+    """One simulation of a whole layout, with its `verdict`.
+
+    `worst` names the demand that fares worst. Its `violation` is 0 with the whole margin that is aimed for, and 1 at
+    the limit.
+    """
 
     number: int
     accuracy: str
@@ -40,6 +36,7 @@ class Step:
     quantities: Quantities
     violation: float
     worst: str
+    verdict: str
 
     @property
     def strain(self) -> float:
@@ -62,6 +59,7 @@ class Tuning(Displayed):
     files: dict[str, Path] = field(default_factory=dict)
     strict: bool = False
     yields: tuple[float, float] | None = None  # before and after centring
+    remedy: dict[str, float | str] = field(default_factory=dict)  # keys with which a layout that is not met would be
 
     @property
     def design(self) -> Design:
@@ -80,7 +78,7 @@ class Tuning(Displayed):
 
     @property
     def unmet(self) -> list[Demand]:
-        """The demands that the final result fails."""
+        """The demands whose limit the final value lies beyond."""
         return [demand for demand in self.demands if demand.violation(as_values(self.result.quantities)) > 1]
 
     def verdict_of(self, demand: Demand) -> str:
@@ -90,7 +88,7 @@ class Tuning(Displayed):
     @property
     def verdict(self) -> str:
         """The worst of the demands' verdicts."""
-        return min(map(self.verdict_of, self.demands), key=VERDICTS.index)
+        return gravest(map(self.verdict_of, self.demands))
 
     @property
     def exit_status(self) -> int:
@@ -102,11 +100,21 @@ class Tuning(Displayed):
         rows = []
         for demand in self.demands:
             found = self.result.quantities.get(demand.quantity)
-            limits = {"low": demand.low, "high": demand.high}
-            bounds = {key: value if np.isfinite(value) else None for key, value in limits.items()}
-            rows.append({"quantity": demand.quantity, "unit": demand.unit, "wanted": demand.wanted} | bounds)
-            rows[-1] |= {"value": found and found.value, "uncertainty": found and found.uncertainty}
-            rows[-1] |= {"met": demand not in self.unmet, "verdict": self.verdict_of(demand)}
+            rows.append(
+                {
+                    "quantity": demand.quantity,
+                    "unit": demand.unit,
+                    "wanted": demand.wanted,
+                    "low": demand.low if np.isfinite(demand.low) else None,
+                    "high": demand.high if np.isfinite(demand.high) else None,
+                    "default": demand.default,
+                    "key": demand.key,
+                    "value": found and found.value,
+                    "uncertainty": found and found.error_bar,
+                    "met": self.verdict_of(demand) == "met",
+                    "verdict": self.verdict_of(demand),
+                }
+            )
         return rows
 
     def as_json(self) -> dict[str, Any]:
@@ -116,6 +124,7 @@ class Tuning(Displayed):
             "status": "failed" if self.exit_status else "ok"
         }
         line |= {"verdict": self.verdict} | ({"yield": self.yields[1]} if self.yields else {})
+        line |= {"remedy": self.remedy} if self.remedy else {}
         moves = {cause: {name: q.value for name, q in changes.items()} for cause, changes in self.sensitivities.items()}
         return line | {"iterations": self.iterations, "specification": self.table(), "sensitivities": moves}
 

@@ -163,6 +163,6 @@ def _understand(drawing: Drawing) -> Understood:
     return Understood(layout, pads, tables, assumed)
 
 
-def board_tables(drawing: Drawing, design: dict[str, Any]) -> stack.Tables:
-    """The `[substrate]`, `[mask]` and `[conductor]` of a design, completed from the stack-up of its board."""
-    return stack.completed(understand(drawing).tables, design)
+def board_tables(drawing: Drawing, design: dict[str, Any], whole: dict[str, Any]) -> stack.Tables:
+    """The `[substrate]`, `[mask]` and `[conductor]` of a design, completed from its board. See `stack.completed`."""
+    return stack.completed(understand(drawing).tables, design, whole)

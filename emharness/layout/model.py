@@ -10,12 +10,14 @@ from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
 from emharness.constants import Array
+from emharness.design import units
 from emharness.errors import InputError
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
 Element = tuple[float | None, float | None, float | None]  # R, C and L in parallel; None is left out
 TOUCH = 5e-9  # things closer than this coincide
+_SOLDER_PAD = 5e-4  # round a part, free of mask
 
 
 def mm(point: Iterable[float]) -> str:
@@ -95,6 +97,16 @@ class Part:
         """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
         return bool(self.inductance or self.in_series)
 
+    @property
+    def in_words(self) -> str:
+        """All its values, such as "0.2 ohm in series with 2.2 pF"."""
+        groups = []
+        for element in ((self.r, self.c, self.inductance), *self.in_series):
+            values = [units.show(value, unit) for value, unit in zip(element, ("ohm", "F", "H"), strict=True) if value]
+            words = " in parallel with ".join(values)
+            groups.append(f"({words})" if len(values) > 1 and self.in_series else words)
+        return " in series with ".join(groups)
+
     def admittance(self, s: Array) -> Array:
         """Siemens at the complex frequencies s = j omega."""
         impedance = np.zeros_like(s)
@@ -131,6 +143,19 @@ class Layout:
         """Middle of the copper's bounding box, on which an enclosure is centred."""
         x0, y0, x1, y1 = self.copper.bounds
         return (x0 + x1) / 2, (y0 + y1) / 2
+
+    @property
+    def size(self) -> Point:
+        """The copper's extent along x and along y."""
+        x0, y0, x1, y1 = self.copper.bounds
+        return round(x1 - x0, 12), round(y1 - y0, 12)
+
+    def with_solder_openings(self) -> Self:
+        """The layout with the mask open round each part that it would cover, so that the part can be soldered."""
+        boxes = [shapely.box(*part.box) for part in self.parts]
+        covered = [box for box in boxes if self.openings is None or not self.openings.intersects(box)]
+        windows = [box.buffer(_SOLDER_PAD, join_style="mitre") for box in covered]
+        return replace(self, openings=shapely.union_all([*windows, self.openings])) if windows else self
 
     def centred(self) -> Self:
         """The same layout with its centre at the origin."""

@@ -3,13 +3,14 @@
 from typing import Any
 
 from emharness.circuit import surfaces
+from emharness.design.board import on_copper
 from emharness.errors import InputError
 from emharness.layout.formats.board import Board, Sheet
 
 Tables = dict[str, dict[str, Any]]
-_MASK_ER, _COPPER = 3.3, 0.035  # KiCad's defaults; the second is in mm
+_MASK_ER, _MASK_THICKNESS, _COPPER = 3.3, 0.01, 0.035  # KiCad's defaults; thicknesses are in mm
 # A design's table stands alone if it has one key of each group. Otherwise it only changes some of the board's figures.
-_WHOLE = {"substrate": (("er", "material"), ("h",)), "mask": (("er",), ("thickness",)), "conductor": (("thickness",),)}
+_WHOLE = {"substrate": (("er", "material"), ("h",)), "mask": (("er",), ("thickness",))}
 
 
 def _dielectric(sheet: Sheet) -> dict[str, Any]:
@@ -30,8 +31,14 @@ def tables(board: Board, plane: int | None) -> tuple[Tables, dict[str, str]]:
         found["mask"] = {"er": mask.er or _MASK_ER, "thickness": mask.thickness, "tand": mask.tand or 0.0}
         if not mask.er:
             assumed["mask"] = f"the stack-up gives the mask no permittivity, so it is taken as {_MASK_ER}"
-    elif board.openings[0]:
-        assumed["mask"] = "the files give the solder mask no thickness, so it is left off; a [mask] table puts it on"
+    elif board.openings[0] and ((mask and mask.thickness is None) or not any(sheet.er for sheet in board.stack)):
+        found["mask"] = {"er": (mask and mask.er) or _MASK_ER, "thickness": _MASK_THICKNESS}
+        assumed["mask"] = (
+            f"the files give the solder mask no thickness, so it is taken as {_MASK_THICKNESS * 1e3:g} um of er "
+            f"{found['mask']['er']:g}; a [mask] table gives its own figures, and a thickness of 0 leaves it off"
+        )
+    elif board.openings[0] and not mask:
+        assumed["mask"] = "the stack-up has no solder mask, so it is left off; a [mask] table puts it on"
     layers: list[dict[str, Any]] = []
     if len(copper) > (plane or 1):
         for sheet in board.stack[copper[0] + 1 : copper[plane or 1]]:
@@ -65,12 +72,15 @@ def _with_laminate(substrate: dict[str, Any], given: dict[str, Any]) -> dict[str
     return substrate | ({"under": under} if under else {})
 
 
-def completed(own: Tables, design: dict[str, Any]) -> Tables:
-    """The design's three tables, with what they leave out taken from the board's `own`."""
-    found = {}
+def completed(own: Tables, design: dict[str, Any], whole: dict[str, Any]) -> Tables:
+    """The design's three tables, with what they leave out taken from the board's `own`.
+
+    `whole` has the tables as the file gives them. Keys that are overridden one by one never make a table stand alone.
+    """
+    found = {"conductor": on_copper(own["conductor"], design["conductor"])}
     for name in _WHOLE:
         given, board = design.get(name, {}), dict(own.get(name, {}))
-        if stands_alone(name, given) or not (given or board):
+        if stands_alone(name, whole.get(name, {})) or not (given or board):
             continue
         found[name] = ({"er": _MASK_ER} if name == "mask" else {}) | _changed(_with_laminate(board, given), given)
     substrate = found.get("substrate", design.get("substrate", {}))

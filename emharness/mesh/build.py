@@ -140,6 +140,7 @@ def build(
     sorted_copper = grounds.classify(layout, h, wavelength)
     feeds = feeding.plan(layout, sorted_copper, stackup, walls, plan, min(scale.cap, h / resolution), drawn.centre)
     layout = feeding.fitted(layout, sorted_copper.pours, feeds, h)
+    feeds = feeding.crowded(layout, stackup, feeds)
     sides = [box for feed in feeds for box in feed.side_boxes(feed.root, feed.end) if box.area]
     copper = merge([layout.copper, *(feed.shape for feed in feeds), *sides])
     pours = shapely.union_all([sorted_copper.pours, *sides])
@@ -194,7 +195,7 @@ def build(
         resolution,
         culprit,
         (*divisions, under, over),
-        feeding.warnings(layout, stackup, feeds, drawn.centre),
+        feeding.warnings(feeds, drawn.centre),
         pours,
     )
 

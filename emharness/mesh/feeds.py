@@ -19,6 +19,7 @@ from emharness.measurement_plan import MeasurementPlan
 _SHORTEST, _LONG, _PRECISE = 5.0, 9.0, 12.0  # substrate heights from the source to the reference plane
 _RADIATES = 0.06  # substrate height in radians of free space, from which a source's radiation asks for the long feed
 _LEAST_ROOM = 0.1  # substrate heights ahead of a port
+_SHORT = 0.1  # the shortfall from which the user is told
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
 
 
@@ -42,7 +43,8 @@ class Feed:
     """A port's feed, a line of this `cross_section`.
 
     `end` is the coordinate of its source, or of the wall at which it ends if `walled`. `cell` is the cell there.
-    `shortfall` is the share of its usual length for which the board has no room.
+    `shortfall` is the share of its usual length for which the board has no room. `is_crowded` says that other
+    copper lies within the near field of its source.
     """
 
     port: Port
@@ -52,6 +54,7 @@ class Feed:
     cell: float
     sides: tuple[SideGround, ...] = ()
     shortfall: float = 0.0
+    is_crowded: bool = False
 
     @property
     def shape(self) -> BaseGeometry:
@@ -210,19 +213,35 @@ def fitted(layout: Layout, pours: BaseGeometry, feeds: Sequence[Feed], height: f
     return layout
 
 
-def warnings(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], origin: Point) -> tuple[str, ...]:
+def crowded(layout: Layout, stackup: Stackup, feeds: Sequence[Feed]) -> tuple[Feed, ...]:
+    """The feeds, with those marked that have other copper within the near field of their source."""
+    return tuple(
+        replace(feed, is_crowded=feed.shortfall <= _SHORT and _is_crowded(layout, stackup, feeds, index))
+        for index, feed in enumerate(feeds)
+    )
+
+
+def warnings(feeds: Sequence[Feed], origin: Point) -> tuple[str, ...]:
     """What the calibration cannot remove. `origin` is the layout's centre in the user's coordinates."""
-    return tuple(note for index in range(len(feeds)) for note in _inspect(layout, stackup, feeds, index, origin))
+    notes = []
+    for number, feed in enumerate(feeds, 1):
+        label = f"port {number} at {mm(np.add(feed.port.at, origin))}"
+        if feed.shortfall > _SHORT:
+            notes.append(
+                f"{label} has other copper ahead of it, so its source stands close to the device, and the error bars "
+                "are wider for that; a crop that clears the way would narrow them"
+            )
+        elif feed.is_crowded:
+            mend = "a longer enclosure" if feed.walled else "a longer line at the port"
+            notes.append(
+                f"{label}: other copper lies within the near field of its source, and the error bars are wider for "
+                f"that; {mend} would narrow them"
+            )
+    return tuple(notes)
 
 
-def _inspect(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int, origin: Point) -> list[str]:
+def _is_crowded(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int) -> bool:
     feed, port = feeds[index], feeds[index].port
-    label = f"port {index + 1} at {mm(np.add(port.at, origin))}"
-    if feed.shortfall > 0.1:
-        return [
-            f"{label} has other copper ahead of it, so its source stands close to the device, and the error bars are "
-            "wider for that; a crop that clears the way would narrow them"
-        ]
     beyond = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
     mates = next(group for group in groups(layout.ports, stackup) if index in group)
     strangers = [other.shape for number, other in enumerate(feeds) if number not in mates]
@@ -233,11 +252,5 @@ def _inspect(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int
     )
     nearby = shapely.clip_by_rect(layout.copper, *launch.buffer(stackup.nearest_ground).bounds).buffer(0)
     crowd = shapely.union_all([nearby, *strangers]).intersection(launch).difference(own)
-    if crowd.area > 1e-3 * stackup.nearest_ground**2 or not nearby.union(feed.shape).buffer(TOUCH).covers(
-        port.strip(feed.end, inner)
-    ):
-        return [
-            f"{label}: other copper lies within the near field of its source, which the calibration cannot remove "
-            "and the error bars leave out; " + ("lengthen the enclosure" if feed.walled else "lengthen the port's line")
-        ]
-    return []
+    is_plain_line = nearby.union(feed.shape).buffer(TOUCH).covers(port.strip(feed.end, inner))
+    return bool(crowd.area > 1e-3 * stackup.nearest_ground**2 or not is_plain_line)

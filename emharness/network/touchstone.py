@@ -6,6 +6,7 @@ frequency for noise data, so the text is parsed here.
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -285,18 +286,24 @@ def _rows(f: Array, s: Array) -> list[str]:
     return [template % (frequency, *row.tolist()) for frequency, row in zip(f, entries.view(float), strict=True)]
 
 
-def version_1(response: Response) -> str:
-    """The network renormalised to 50 ohm at every port."""
+def _comments(header: Sequence[str]) -> list[str]:
+    return [SIGNATURE, *(f"! {line}" for line in header)]
+
+
+def version_1(response: Response, header: Sequence[str] = ()) -> str:
+    """The network renormalised to 50 ohm at every port, under the comments of `header`."""
     fifty = np.full(len(response.z0), 50.0)
     impedances = ", ".join(f"{z:g}" for z in response.z0)
     note = [] if (response.z0 == 50).all() else [f"! Renormalised to 50 ohm; the ports are {impedances} ohm"]
-    return "\n".join([SIGNATURE, *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""])
+    return "\n".join(
+        [*_comments(header), *note, "# Hz S RI R 50", *_rows(response.f, response.renormalised(fifty)), ""]
+    )
 
 
-def version_2(response: Response) -> str:
-    """The network on its own port impedances."""
+def version_2(response: Response, header: Sequence[str] = ()) -> str:
+    """The network on its own port impedances, under the comments of `header`."""
     ports = len(response.z0)
-    head = [SIGNATURE, "[Version] 2.0", "# Hz S RI R 50", f"[Number of Ports] {ports}"]
+    head = [*_comments(header), "[Version] 2.0", "# Hz S RI R 50", f"[Number of Ports] {ports}"]
     head += ["[Two-Port Data Order] 21_12"] if ports == 2 else []
     head += [f"[Number of Frequencies] {len(response.f)}"]
     head += [f"[Reference] {' '.join(f'{z:.12g}' for z in response.z0)}", "[Network Data]"]

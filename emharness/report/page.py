@@ -21,7 +21,7 @@ from emharness.store.validation import Entry
 from emharness.version import __version__
 
 _NIGHTS = 30
-_STATUSES = ("error", "failed", "missed", "inconclusive", "met", "ok", "")  # the gravest first
+_STATUSES = ("error", "failed", "missed", "inconclusive", "not run", "met", "ok", "")  # the gravest first
 _STORED = (folders.RESULT, "curve-*.h5", matrices.FILE, tolerances.FILE, folders.LOG)
 
 
@@ -69,7 +69,8 @@ def _add_result(section: Section, result: Result) -> None:
     demands = tables.specification(result.specification)
     section.tables += [demands, tables.quantities(result.quantities), tables.dimensions(result.design)]
     section.notes += result.warnings
-    for name, _, accepted, found, _, verdict in demands[1:]:
+    section.summaries.append(tables.size(result.layout.size).capitalize() + ".")
+    for name, _, accepted, found, _, verdict, _ in demands[1:]:
         doubt = "; the error bar reaches across the limit" if verdict == "inconclusive" and "±" in found else ""
         doubt += "; a draft has no error bar" if verdict == "inconclusive" and "±" not in found else ""
         value = "cannot be read from the response" if found == "-" else f"is {found}"
@@ -89,7 +90,7 @@ def _add_file(section: Section, path: Path) -> None:
         section.notes += matrix.warnings
     elif path.name == tolerances.FILE:
         spread = tolerances.load(path)
-        section.summaries += [] if spread.yield_ is None else [f"Yield under the tolerances: {spread.yield_:.0%}."]
+        section.summaries += [] if spread.yield_ is None else [f"Under the tolerances, the {tables.yield_(spread)}."]
         section.add_charts(charts.tolerance(spread))
         section.tables += [tables.spread(spread), tables.causes(spread)]
         section.notes += spread.warnings
@@ -100,9 +101,13 @@ def _add_file(section: Section, path: Path) -> None:
             section.judge("error", [f"{len(failed)} points of {path.stem} failed, the first because: {failed[0]}"])
 
 
-def _section(folder: Path, past: list[tuple[str, Entry]]) -> Section:
-    """`past` holds this design's nights, the latest first."""
+def _section(folder: Path, past: list[tuple[str, Entry]], last_night: str) -> Section:
+    """`past` holds this design's nights, the latest first. `last_night` is the time of the latest of all."""
     section = Section(folder.name, entry := past[0][1] if past else None)
+    if entry and past[0][0] != last_night:
+        section.judge("not run", [])
+        when = past[0][0][:16].replace("T", " ")
+        section.summaries.append(f"The last validation left this design out. What follows is from {when} UTC.")
     if entry:
         section.judge(entry.status, entry.failures)
         section.notes += entry.drift
@@ -137,7 +142,8 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     if not names:
         raise InputError(f"{out} holds no results; use `run` or `validate` first, or choose another --out")
     hdf5.try_out(path for name in names for path in (out / name).glob("*.h5"))
-    sections = [replace(_section(out / name, past.get(name, [])), name=name) for name in names]
+    last_night = history[0].time if history else ""
+    sections = [replace(_section(out / name, past.get(name, []), last_night), name=name) for name in names]
     sections.sort(key=lambda section: _STATUSES.index(section.status if section.reasons else ""))
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     latest = {"night": history[0], "score": tables.score(history[0])} if history else {"night": None, "score": []}

@@ -126,17 +126,22 @@ def responses(
     return made
 
 
+def _title(found: Result) -> str:
+    """A curve may lie inside its mask and still be too near it, so the title gives the verdict."""
+    return f"{found.name}: specification {found.verdict}" if found.verdict else found.name
+
+
 def first_and_final(first: Result, final: Result) -> Figure:
     """The response of a tuned layout, beside that of the first one that was simulated and its own circuit's."""
     shown = {"final": final.responses["full_wave"], "first": first.responses["full_wave"]}
     shown |= {"circuit": final.responses["circuit"]} if "circuit" in final.responses else {}
-    return responses(final.name, shown, [final.s_error], final.masks)
+    return responses(_title(final), shown, [final.s_error], final.masks)
 
 
 def result(found: Result) -> Figure | None:
     """What there is to plot of a result: its quantities against frequency, or else its responses."""
     if not found.traces:
-        return responses(found.name, found.responses, [found.s_error], found.masks) if found.responses else None
+        return responses(_title(found), found.responses, [found.s_error], found.masks) if found.responses else None
     made, axes = panels(len(found.traces), found.name)
     f = next(iter(found.responses.values())).f / 1e9
     for panel, (name, trace) in zip(axes, found.traces.items(), strict=True):

@@ -1,5 +1,6 @@
 """Results as rows of text, for the terminal, the page and CSV files alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ def dimensions(design: Design) -> Rows:
     return plain("dimension", sizes)
 
 
+def size(sides: Sequence[float]) -> str:
+    """The extent of a layout's copper."""
+    return f"size: {sides[0] * 1e3:.4g} by {sides[1] * 1e3:.4g} mm"
+
+
 def with_bar(quantity: Quantity) -> str:
     """A value and its error bar."""
     bar = f" ± {units.show(quantity.uncertainty, quantity.unit, 2)}" if quantity.uncertainty is not None else ""
@@ -54,7 +60,7 @@ def with_bar(quantity: Quantity) -> str:
 
 def specification(table: list[dict[str, Any]]) -> Rows:
     """Specification against result."""
-    rows = [["demand", "wanted", "accepted", "result", "met", "verdict"]]
+    rows = [["demand", "wanted", "accepted", "result", "met", "verdict", "limit"]]
     for row in table:
         low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
         found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
@@ -62,7 +68,9 @@ def specification(table: list[dict[str, Any]]) -> Rows:
             f"from {low}" if row["high"] is None else f"up to {high}" if row["low"] is None else f"{low} to {high}"
         )
         wanted = units.show(row["wanted"], row["unit"])
-        rows.append([row["quantity"], wanted, accepted, found, "yes" if row["met"] else "NO", row["verdict"]])
+        met = {"met": "yes", "missed": "NO"}.get(row["verdict"], "?")
+        origin = f"default; {row['key']} sets it" if row.get("default") else "typed" if "default" in row else "-"
+        rows.append([row["quantity"], wanted, accepted, found, met, row["verdict"], origin])
     return rows
 
 
@@ -96,13 +104,21 @@ def options(design: Design) -> Rows:
 
 
 def spread(found: Tolerance) -> Rows:
-    """Each quantity's nominal value and standard deviation, and the share of the boards that miss its demand."""
-    rows = [["quantity", "nominal", "standard deviation", "boards that miss"]]
+    """Each quantity's nominal value and standard deviation, and the share of the boards that do not meet its demand."""
+    rows = [["quantity", "nominal", "standard deviation", "boards not met"]]
     for name, q in found.quantities.items():
         if name in found.spread or name in found.failing:
             deviation = units.show(found.spread[name].value, q.unit, 2) if name in found.spread else "-"
             rows.append([name, with_bar(q), deviation, f"{found.failing[name]:.0%}" if name in found.failing else "-"])
     return rows
+
+
+def yield_(found: Tolerance) -> str:
+    """The yield, and the share of the boards that the error bars leave open."""
+    open_share = (
+        f"; a further {found.inconclusive:.0%} lie within an error bar of a limit" if found.inconclusive else ""
+    )
+    return f"yield is {found.yield_:.0%}{open_share}"
 
 
 def causes(found: Tolerance) -> Rows:

@@ -18,13 +18,14 @@ from emharness.solver.media import Media
 @dataclass(frozen=True)
 class Column:
     """Grid edges in a row along `axis`, from node `start` to index `stop`, that carry the share `weight` of a
-    current.
+    current. `permittivity`, if given, replaces the board's on these edges.
     """
 
     axis: int
     start: tuple[int, int, int]
     stop: int
     weight: float
+    permittivity: float | None = None
 
 
 @dataclass
@@ -83,6 +84,8 @@ class Model:
 
     def medium(self, column: Column) -> tuple[float, float]:
         """Permittivity and conductivity of the board around a column."""
+        if column.permittivity:
+            return column.permittivity, 0.0
         masked = self.masked(self.raster.grid[column.start[:2]]).item()
         if column.axis < 2:
             return self.material(self.media.along(self.sheet, masked))

@@ -20,6 +20,7 @@ from emharness.solver.compose import Terminal
 from emharness.solver.model import Column, Model
 
 LAUNCH_CELLS = 3  # from the feed's end to the node at which the calibrated line begins
+Sides = tuple[list[Column], list[Column]]  # a node's columns below the copper, and above it
 PART_LOAD = 50.0  # ohms across a part's internal port, taken away again afterwards
 
 
@@ -79,20 +80,42 @@ def _node(axis: int, along: int, across: int) -> tuple[int, int]:
     return (along, across) if axis == 0 else (across, along)
 
 
-def column_terminal(model: Model, nodes: list[tuple[int, int]], shares: Array | None = None) -> Terminal:
-    """From ground up to the copper at these nodes. Under a lid, also from the lid down, in the ratio of their
-    capacitances, which leaves the wave between ground and lid unexcited."""
+def column_terminal(
+    model: Model, nodes: list[tuple[int, int]], shares: Array | None = None, lid_share: float | None = None
+) -> Terminal:
+    """From ground up to the copper at these nodes, and under a lid also from the lid down.
+
+    The current divides in the ratio of the two capacitances, which leaves the wave between ground and lid unexcited
+    by the copper's charge. See `_filled_for` for `lid_share`.
+    """
     weights = np.ones(len(nodes)) if shares is None else shares
     columns = []
     for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        below, above = _columns(model, node)
+        below, above = _columns(model, node, lid_share)
         upper = _elastance(model, below) / _elastance(model, below + above) if above else 0.0
         columns += [replace(column, weight=(upper - 1) * weight) for column in below]
         columns += [replace(column, weight=upper * weight) for column in above]
     return tuple(columns)
 
 
-def _columns(model: Model, node: tuple[int, int]) -> tuple[list[Column], list[Column]]:
+def _filled_for(model: Model, below: list[Column], above: list[Column], lid_share: float) -> Sides:
+    """A launch's columns, in dielectrics whose capacitances send this share of its current to the lid.
+
+    A launch's current flows on along the line, and its return currents divide as they would in air. Fed in any other
+    ratio, the difference would spread between ground and lid, and add to the line's delay.
+    """
+    depth, height = (sum(map(model.length, side)) for side in (below, above))
+    ratio = lid_share / (1 - lid_share) * height / depth  # the permittivity above over that below
+    # Neither may be less than the board's own, for that would shorten the time step.
+    densest_above = max(layer.er for layer in model.stackup.above)
+    lower = max(model.stackup.er_max, densest_above / ratio)
+    return (
+        [replace(column, permittivity=lower) for column in below],
+        [replace(column, permittivity=lower * ratio) for column in above],
+    )
+
+
+def _columns(model: Model, node: tuple[int, int], lid_share: float | None) -> Sides:
     """The columns from the ground up to the copper at a node, and from there to any lid; one for each material."""
     top, faces = model.media.planes[-1], {slab.top for slab in model.media.slabs}
     if model.stackup.copper_thickness or model.stackup.mask:
@@ -100,7 +123,7 @@ def _columns(model: Model, node: tuple[int, int]) -> tuple[list[Column], list[Co
     below = [0, *sorted(face for face in faces if face <= model.sheet)]
     above = [top, *sorted(face for face in faces if face > top)] if model.stackup.lid else []
     lower, upper = ([Column(2, (*node, low), high, 1.0) for low, high in pairwise(side)] for side in (below, above))
-    return lower, upper
+    return _filled_for(model, lower, upper, lid_share) if lid_share else (lower, upper)
 
 
 def _elastance(model: Model, columns: Sequence[Column]) -> float:
@@ -108,11 +131,12 @@ def _elastance(model: Model, columns: Sequence[Column]) -> float:
     return sum(model.length(column) / model.medium(column)[0] for column in columns)
 
 
-def _voltage_share(model: Model, column: Column) -> float:
+def _voltage_share(model: Model, column: Column, lid_share: float | None) -> float:
     """The share of a terminal's voltage that lies across one of its columns."""
     if column.axis < 2:
         return 1.0
-    return _elastance(model, [column]) / _elastance(model, _columns(model, column.start[:2])[column.stop > model.sheet])
+    below, above = _columns(model, column.start[:2], lid_share)
+    return _elastance(model, [column]) / _elastance(model, above if column.stop > model.sheet else below)
 
 
 def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
@@ -122,6 +146,8 @@ def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
     strip = rows(across, centre, port.width)
     shares = np.gradient(across)[strip]
     conductance = 1 / float(f"{circuit.static_impedance(feed.cross_section):.3g}")
+    is_uneven = model.stackup.lid and (feed.sides or model.stackup.er_max > model.stackup.er_min)
+    lid_share = feed.cross_section.lid_share() if is_uneven else None
     if feed.walled:
         first = min(launch.end, launch.end - launch.inward)
         loads = [
@@ -129,8 +155,10 @@ def attach_feed(model: Model, feed: Feed, launch: Launch) -> Terminal:
             for row, share in zip(strip, shares / shares.sum(), strict=True)
         ]
     else:
-        loads = list(column_terminal(model, [_node(port.axis, launch.end, row) for row in strip], shares))
-    model.resistors += [(column, conductance * abs(column.weight) / _voltage_share(model, column)) for column in loads]
+        loads = list(column_terminal(model, [_node(port.axis, launch.end, row) for row in strip], shares, lid_share))
+    model.resistors += [
+        (column, conductance * abs(column.weight) / _voltage_share(model, column, lid_share)) for column in loads
+    ]
     return tuple(loads)
 
 

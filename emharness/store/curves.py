@@ -19,6 +19,8 @@ from emharness.errors import InputError
 from emharness.store import hdf5
 from emharness.store.results import Quantities, get_design, get_quantities, put_design, put_quantities, quantities_json
 
+_ROUNDING = 1e-9  # the share by which a value may lie beyond a curve's end
+
 
 @dataclass(frozen=True)
 class Point:
@@ -41,6 +43,15 @@ class Solution:
     targets: dict[str, float]
     point: Point
     uncertainty: dict[str, float | None]
+
+
+def _refuse_outside(name: str, axis: Array, x: float) -> None:
+    slack = _ROUNDING * np.abs(axis).max()
+    if not axis[0] - slack <= x <= axis[-1] + slack:
+        raise InputError(
+            f"{name} = {x:g} lies outside the curve, {axis[0]:g} to {axis[-1]:g}, which is not extrapolated; "
+            "dimensions are in SI units"
+        )
 
 
 @dataclass
@@ -77,7 +88,7 @@ class Curve(Displayed):
     def interpolant(self, name: str, part: str = "value") -> Callable[[Array], float]:
         """A quantity, or its `uncertainty`, as a function of the dimensions.
 
-        Logarithms make most curves nearly straight.
+        Logarithms make most curves nearly straight. The function raises InputError outside the points that succeeded.
         """
         from scipy.interpolate import CubicSpline, PchipInterpolator
 
@@ -95,7 +106,8 @@ class Curve(Displayed):
 
         def at(where: Array) -> float:
             values = table
-            for axis, x in zip(axes, where, strict=True):
+            for axis_name, axis, x in zip(self.axes, axes, np.atleast_1d(where), strict=True):
+                _refuse_outside(axis_name, axis, x)
                 grid, x = (np.log(axis), np.log(x)) if axis[0] > 0 else (axis, x)
                 even = len(axis) > 2 and np.diff(grid).min() > np.diff(grid).max() / 10 and part == "value"
                 values = (CubicSpline if even else PchipInterpolator)(grid, values)(x) if len(axis) > 1 else values[0]
@@ -108,11 +120,6 @@ class Curve(Displayed):
         where = dict(zip(self.axes, values, strict=False)) | named
         if where.keys() != self.axes.keys():
             raise InputError(f"this curve takes {', '.join(self.axes)}")
-        for axis, x in where.items():
-            if not min(self.axes[axis]) * (1 - 1e-9) <= x <= max(self.axes[axis]) * (1 + 1e-9):
-                raise InputError(
-                    f"{axis} = {x:g} lies outside the curve, which is not extrapolated; dimensions are in SI units"
-                )
         return {name: self.interpolant(name)(np.array([where[axis] for axis in self.axes])) for name in self.names}
 
     def signed(self, name: str, target: float) -> float:

@@ -21,7 +21,7 @@ from emharness.constants import Array
 from emharness.errors import StorageError
 from emharness.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lacks only what is optional here, and its designs state their own format
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"emharness sha256 "
 _SEAL_BYTES = len(_SEAL) + 64

@@ -22,7 +22,7 @@ from emharness.network.response import Response
 from emharness.solver.scene import Signals
 from emharness.store import hdf5
 from emharness.store.cache import put_signals
-from emharness.structures.goal import Mask
+from emharness.structures.goal import Demand, Mask
 from emharness.structures.registry import parse_design
 
 if TYPE_CHECKING:
@@ -31,17 +31,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A value in SI units (dB where the unit says so), its error bar, and what the circuit and a measurement give."""
+    """A value in SI units (dB where the unit says so), its error bar, and what the circuit and a measurement give.
+
+    A draft has no `uncertainty` of its own. Its `draft_error` follows from the largest errors that drafts have shown.
+    """
 
     value: float
     unit: str
     uncertainty: float | None = None
     circuit: float | None = None
     measured: float | None = None
+    draft_error: float | None = None
+
+    @property
+    def error_bar(self) -> float:
+        """How far it must lie inside a limit to meet that: its uncertainty, or else its draft error."""
+        return next((bar for bar in (self.uncertainty, self.draft_error) if bar is not None), 0.0)
 
     def as_json(self) -> dict[str, Any]:
-        """Its JSON form; `measured` appears only where there is one."""
-        return {key: value for key, value in asdict(self).items() if key != "measured" or value is not None}
+        """Its JSON form; `measured` and `draft_error` appear only where there is one."""
+        always = ("value", "unit", "uncertainty", "circuit")
+        return {key: value for key, value in asdict(self).items() if key in always or value is not None}
 
 
 Quantities = dict[str, Quantity]
@@ -55,6 +65,12 @@ def as_quantities(values: Values) -> Quantities:
 def as_values(quantities: Quantities) -> Values:
     """Quantities as plain values."""
     return {name: Value(quantity.value, quantity.unit) for name, quantity in quantities.items()}
+
+
+def verdict_of(demand: Demand, quantities: Quantities) -> str:
+    """The verdict on one demand."""
+    found = quantities.get(demand.quantity)
+    return demand.verdict(found.value, found.error_bar) if found else demand.verdict(None, 0.0)
 
 
 @dataclass(frozen=True)
@@ -116,7 +132,8 @@ class Result(Displayed):
     """What `run` and `predict` find. `responses` may hold "full_wave", "circuit", "ideal" and "measurement".
 
     `s_error` has the shape of the full wave's S, and says how far each complex entry may be off. A draft has none.
-    `masks` are the levels that the design asks for. After `design`, `specification` has the verdict on each demand.
+    `masks` are the levels that the design asks for, and `verdict` says whether a simulation meets them, if its sweep
+    takes them all in. After `design`, `specification` has the verdict on each demand.
     """
 
     design: Design
@@ -138,6 +155,7 @@ class Result(Displayed):
     s_error: Array | None = None
     masks: list[Mask] = field(default_factory=list)
     specification: list[dict[str, Any]] = field(default_factory=list)
+    verdict: str = ""
 
     @property
     def name(self) -> str:
@@ -167,6 +185,7 @@ class Result(Displayed):
         }
         line |= {"accuracy": self.accuracy or None, "s_change": self.s_change, "timings": self.timings}
         line |= {"options": dict(self.design.options)} if self.design.options else {}
+        line |= {"size": list(self.layout.size)} | ({"verdict": self.verdict} if self.verdict else {})
         line |= {"dimensions": dict(self.design.dimensions), "quantities": quantities_json(self.quantities)}
         return line | ({"synthesis": quantities_json(self.synthesis)} if self.synthesis else {})
 
@@ -247,7 +266,7 @@ def _get_response(group: h5py.Group) -> Response:
     return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured)
 
 
-_PLAIN = ("accuracy", "solver_version", "solver_runs", "cache_hits")
+_PLAIN = ("accuracy", "solver_version", "solver_runs", "cache_hits", "verdict")
 
 
 def as_hdf5(result: Result) -> bytes:
@@ -300,6 +319,7 @@ def load(path: Path) -> Result:
         )
         result.accuracy, result.solver_version = file.attrs["accuracy"], file.attrs["solver_version"]
         result.solver_runs, result.cache_hits = int(file.attrs["solver_runs"]), int(file.attrs["cache_hits"])
+        result.verdict = file.attrs.get("verdict", "")
         result.s_change = float(file.attrs["s_change"]) if "s_change" in file.attrs else None
         result.synthesis, result.warnings = get_quantities(file["synthesis"]), list(file["warnings"].asstr()[:])
         result.timings = {key: float(value) for key, value in file["timings"].attrs.items()}

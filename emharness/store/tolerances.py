@@ -47,8 +47,9 @@ class Envelope(NamedTuple):
 class Tolerance(Displayed):
     """The nominal `quantities`, and the standard deviation of each as `spread`.
 
-    `yield_` is the share of the boards that meet every demand, and `failing` the share that miss each one. `misfit` is
-    the model's error at a corner that it was not built from.
+    `yield_` is the share of the boards that meet every demand by more than the error bar, and `failing` the share that
+    do not, for each demand. A further share, `inconclusive`, lies within an error bar of some limit, and may pass or
+    fail. `misfit` is the model's error at a corner that it was not built from.
     """
 
     design: Design
@@ -65,6 +66,7 @@ class Tolerance(Displayed):
     solver_runs: int = 0
     cache_hits: int = 0
     files: dict[str, Path] = field(default_factory=dict)
+    inconclusive: float | None = None
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
@@ -80,7 +82,8 @@ class Tolerance(Displayed):
         causes = [
             cause._asdict() | {"moves": {name: q.value for name, q in cause.moves.items()}} for cause in self.causes
         ]
-        line |= {"yield": self.yield_, "failing": self.failing, "causes": causes, "misfit": self.misfit}
+        line |= {"yield": self.yield_, "inconclusive": self.inconclusive}
+        line |= {"failing": self.failing, "causes": causes, "misfit": self.misfit}
         return line | {
             "spread": {name: q.value for name, q in self.spread.items()},
             "quantities": quantities_json(self.quantities),
@@ -95,6 +98,7 @@ def as_hdf5(found: Tolerance) -> bytes:
         file.attrs.update(
             {"accuracy": found.accuracy, "misfit": found.misfit}
             | ({} if found.yield_ is None else {"yield": found.yield_})
+            | ({} if found.inconclusive is None else {"inconclusive": found.inconclusive})
         )
         put_masks(file, found.masks)
         file["warnings"] = hdf5.strings(found.warnings)
@@ -121,6 +125,7 @@ def load(path: Path) -> Tolerance:
         tables = get_quantities(file["quantities"]), get_quantities(file["spread"])
         found = Tolerance(get_design(file), file.attrs["accuracy"], *tables, causes, float(file.attrs["misfit"]))
         found.yield_ = float(file.attrs["yield"]) if "yield" in file.attrs else None
+        found.inconclusive = float(file.attrs["inconclusive"]) if "inconclusive" in file.attrs else None
         found.failing = {name: float(share) for name, share in file["failing"].attrs.items()}
         found.envelope = (
             Envelope(**{key: data[:] for key, data in file["envelope"].items()}) if "envelope" in file else None

@@ -20,8 +20,9 @@ from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures import design_checks
 from emharness.structures.design_checks import Choice
-from emharness.structures.goal import Goal, JointGoal, MaskGoal
+from emharness.structures.goal import Goal, of_limits
 from emharness.structures.parameter import Dimensions, Parameter
+from emharness.structures.size import size_goal, size_values
 
 
 class Structure(ABC):
@@ -58,10 +59,17 @@ class Structure(ABC):
     def quantities(self, observation: Observation) -> Values:
         """The numbers that this family reports, from a simulated, predicted or measured response."""
 
-    def values(self, observation: Observation) -> Values:
-        """The family's quantities, and the levels under the design's `[[goal]]` masks."""
-        masked = observation.network and filters.limited(observation.network.f, observation.network.s, self.design.goal)
-        return self.quantities(observation) | (masked or {})
+    def values(self, observation: Observation, dimensions: Dimensions | None = None) -> Values:
+        """The family's quantities, the levels under the `[[goal]]` masks, and the size if that is limited.
+
+        The size is that of the design's own copper, unless other `dimensions` are given.
+        """
+        found = self.quantities(observation)
+        if network := observation.network:
+            found |= filters.limited(network.f, network.s, self.design.goal)
+        if self.design.spec and self.spec.max_size:
+            found |= size_values(self.draw(dimensions) if dimensions else self.layout)
+        return found
 
     def specified_goal(self) -> Goal | None:
         """What the design's `[spec]` asks for, if it can be judged."""
@@ -74,10 +82,15 @@ class Structure(ABC):
     @cached_property
     def aim(self) -> Goal | None:
         """All that the design asks for, in its `[spec]` and its `[[goal]]` masks."""
-        specified, masked = self.specified_goal(), MaskGoal.of(self.design.goal)
-        if not self.design.goal:
-            return specified
-        return JointGoal(specified, masked) if specified else masked
+        goal = (self.specified_goal() or Goal()) + of_limits(self.design.goal)
+        if self.design.spec and self.spec.max_size:
+            goal += size_goal(self.spec.max_size)
+        return goal if goal.terms else None
+
+    @property
+    def judged_at(self) -> float:
+        """The frequency in Hz at which single values must be read for a verdict."""
+        return self.band.at
 
     def specified_frequencies(self) -> dict[str, float]:
         """The frequencies at which the design asks for something, each by its name in a message."""
@@ -86,6 +99,13 @@ class Structure(ABC):
             for number, limit in enumerate(self.design.goal, 1)
             for end, f in zip(("start", "end"), limit.band, strict=True)
         }
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether its sweep takes in all that it asks for."""
+        start, stop, at = self.band
+        is_read_rightly = bool(np.isclose(at, self.judged_at, rtol=1e-9))
+        return is_read_rightly and all(start < f < stop for f in self.specified_frequencies().values())
 
     def defaults(self) -> Dimensions:
         """Values for dimensions that the design leaves out."""
@@ -121,6 +141,8 @@ class Structure(ABC):
     def layout(self) -> Layout:
         """The design's own copper, checked for mistakes."""
         layout = checks.checked(self.draw(self.dimensions), self.design.enclosure)
+        if self.stackup.mask:
+            layout = layout.with_solder_openings()
         for index, limit in enumerate(self.design.goal):
             if max(limit.entry) >= len(layout.ports):
                 raise InputError(

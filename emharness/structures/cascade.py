@@ -62,6 +62,11 @@ class Cascade(Filter):
     def sections(self) -> tuple[Sections, Values]:
         """The ideal sections at the centre or cut-off frequency, and further intermediate values."""
 
+    @property
+    def is_symmetric(self) -> bool:
+        labels = [element.labels for element in self.elements(self.order)]
+        return labels == labels[::-1]
+
     def declare_for(self, order: int) -> list[Parameter]:
         parameters, row = [Parameter("w0", Role.WIDTH, "feed width")], self.elements(order)
         for index, element in enumerate(row):

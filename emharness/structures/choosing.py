@@ -1,5 +1,6 @@
 """Choosing a family's options and order, so that its circuit meets the specification; or saying what would."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -12,16 +13,18 @@ from emharness.structures.base import Structure
 from emharness.structures.filter import Filter
 from emharness.structures.protocols import essence
 from emharness.structures.specified import Options, Specified
+from emharness.structures.tuning import WELL_MET, circuit_cost
 
 _MORE_RESONATORS = 4  # beyond the prototype's order, at most
-_REJECTION_MARGIN = 1.0  # dB that the circuit must have to spare before an order is enough
+_LOWER_LEVELS = 6  # that are tried in a stop band which the order given cannot hold, each a step lower
+_LEVEL_STEP_DB = 1.0
 _RULES = (0.15e-3, 0.125e-3, 0.1e-3, 0.075e-3, 0.05e-3)  # the least features that board houses offer
 
 
 class Trial(NamedTuple):
-    """A design with its choices made, and its circuit's worst violation of a demand."""
+    """A design with its choices made, and the cost of its circuit, which is over 1 if that misses a demand."""
 
-    violation: float
+    cost: float
     design: Design
 
 
@@ -32,10 +35,9 @@ def with_order(design: Design, order: int | None) -> Design:
 
 
 def _lacks_rejection(structure: Specified) -> bool:
-    demands, found = structure.goal().demands, structure.prediction
-    stops = [demand for demand in demands if demand.quantity.startswith("rejection") and demand.quantity in found]
-    is_short = any(demand.margin(found[demand.quantity].value) < _REJECTION_MARGIN for demand in stops)
-    return is_short or bool(structure.unjudged_shortfalls())
+    """Whether the circuit has too little margin in a stop band."""
+    stop_bands = [demand for demand in structure.goal().demands if demand.is_rejection]
+    return any(demand.violation(structure.prediction) > WELL_MET for demand in stop_bands)
 
 
 @lru_cache(maxsize=16)
@@ -60,7 +62,11 @@ def _drawn(family: type[Specified], design: Design) -> Specified:
 
 def _scored(structure: Specified) -> Trial:
     assert structure.aim is not None
-    return Trial(structure.aim.worst(structure.prediction)[0] if structure.is_ours else 0.0, structure.design)
+    if not structure.is_ours:
+        return Trial(0.0, structure.design)
+    cost = circuit_cost(structure, structure.dimensions)
+    violation = structure.aim.worst(structure.prediction)[0]  # read from a dense sweep, as the verdict is
+    return Trial(max(cost, violation) if violation > 1 else min(cost, 1.0), structure.design)
 
 
 def _trial(family: type[Specified], design: Design) -> Trial:
@@ -72,14 +78,14 @@ def _trial(family: type[Specified], design: Design) -> Trial:
             with suppress(InputError):
                 larger = _drawn(family, with_order(design, order))
                 trials.append(_scored(larger))
-                if trials[-1].violation <= 1 and not _lacks_rejection(larger):
+                if trials[-1].cost <= 1 and not _lacks_rejection(larger):
                     return trials[-1]
-    return min(trials, key=lambda trial: trial.violation)
+    return min(trials, key=lambda trial: trial.cost)
 
 
 @lru_cache(maxsize=64)
 def _best(family: type[Specified], design: Design) -> Trial:
-    """The first choice of options that meets the specification, or else the nearest. The user's own are kept."""
+    """The first options that meet the specification with a margin, or else the nearest. The user's own are kept."""
     structure, trials, refusals = family(design), list[Trial](), list[InputError]()
     choices: list[Options] = [{}, *(structure.alternatives() if structure.spec.refine else ())]
     for varied in dict.fromkeys(design.model_copy(update={"options": more | design.options}) for more in choices):
@@ -89,11 +95,11 @@ def _best(family: type[Specified], design: Design) -> Trial:
             if not (refusals or trials or isinstance(error, Infeasible)):
                 raise
             refusals.append(error)
-        if trials and trials[-1].violation <= 1:
+        if trials and trials[-1].cost <= WELL_MET:
             break
     if not trials:
         raise refusals[0]
-    return min(trials, key=lambda trial: trial.violation)
+    return min(trials, key=lambda trial: trial.cost)
 
 
 def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
@@ -119,9 +125,70 @@ def _remedy(structure: Specified, kinds: Mapping[str, type[Structure]]) -> str:
         changes, note = _changes(type(structure)(freed)), " and spec.refine = true"
     for words, changed in changes:
         with suppress(InputError):
-            if _best(kinds[changed.kind], changed).violation <= 1:
+            if _best(kinds[changed.kind], changed).cost <= 1:
                 return f"With {words}{note}, the circuit meets the specification"
     return "Ask for another bandwidth or order, or change the substrate or min_feature"
+
+
+def _sufficient_order(family: type[Specified], design: Design, order: int) -> int | None:
+    """The least order above this one at which the circuit meets the specification with a margin."""
+    for higher in range(order + 1, min(order + _MORE_RESONATORS, limits.ORDER) + 1):
+        with suppress(InputError):
+            if _best(family, with_order(design, higher)).cost <= WELL_MET:
+                return higher
+    return None
+
+
+def _held_levels(family: type[Specified], design: Design, missing: Specified) -> dict[str, float]:
+    """The highest levels in dB, by key, that the circuit holds with a margin in the stop bands which it misses."""
+    spec = missing.spec
+    stop_bands = [demand for demand in missing.goal().demands if demand.is_rejection]
+    short = {index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > 1}
+    for step in range(1, _LOWER_LEVELS + 1):
+        levels = {
+            index: math.floor(missing.prediction[demand.quantity].value - step * _LEVEL_STEP_DB)
+            for index, demand in short.items()
+        }
+        if min(levels.values()) <= 0:
+            break
+        points = [point.model_copy(update={"db": levels.get(n, point.db)}) for n, point in enumerate(spec.stopband)]
+        lowered = design.model_copy(update={"spec": spec.model_copy(update={"stopband": tuple(points)})})
+        with suppress(InputError):
+            if _best(family, lowered).cost <= WELL_MET:
+                return {short[index].key: level for index, level in levels.items()}
+    return {}
+
+
+@lru_cache(maxsize=16)
+def _order_advice(family: type[Specified], design: Design) -> str:
+    best = _structure(family, _best(family, design).design)
+    demands, found = best.goal().demands, best.prediction
+    missed = [d for d in demands if d.is_rejection and d.quantity in found and d.violation(found) > 1]
+    if not (missed and best.is_ours and best.spec.order):
+        return ""
+    order, changes = best.spec.order, []
+    if higher := _sufficient_order(family, design, order):
+        changes.append(f"spec.order = {higher}")
+    if levels := _held_levels(family, design, best):
+        numbers = " and ".join(f"{key} = {level:g}" for key, level in levels.items())
+        changes.append(f"{numbers}, the most that this order allows on this board")
+    if not changes:
+        return ""
+    wanted = " and ".join(f"{demand.wanted:g} dB" for demand in missed)
+    return (
+        f"spec.order = {order} cannot hold {wanted} in the stop band together with {best.spec.return_loss:.3g} dB of "
+        f"return loss. The circuit meets the specification with {', or with '.join(changes)}"
+    )
+
+
+def order_advice(family: type[Specified], design: Design) -> str:
+    """Where the order given cannot hold a filter's stop band: which order, or which level, would. Otherwise nothing."""
+    if not (design.spec and design.spec.order and design.spec.stopband):
+        return ""
+    try:
+        return _order_advice(family, essence(design))
+    except InputError:  # synthesis cannot make it, though the dimensions given can be drawn
+        return ""
 
 
 def chosen(structure: Specified, kinds: Mapping[str, type[Structure]]) -> Specified:

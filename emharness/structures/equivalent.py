@@ -45,9 +45,7 @@ class Equivalent:
         self._network, self._stackup, self._f = network, stackup, f
         self._net = Netlist(f)
         self._modes: dict[tuple[tuple[float, ...], ...], lines.Modes] = {}
-        self._fringe = 1 + stackup.equivalent.er / (stackup.equivalent.er + 1) * (
-            stackup.permittivity_factor(f) - 1
-        )  # loss in a fringing field
+        self._fringe = stackup.fringe_factor(f)
         self._nodes = {place: self._net.node() for place in network.junctions}
         ends: dict[tuple[int, int], _End] = {}
         for place, arms in network.junctions.items():

@@ -16,7 +16,7 @@ from emharness.extract.values import Value, Values, series
 from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures.base import spaced
-from emharness.structures.filter_goal import FilterGoal
+from emharness.structures.filter_goal import FilterMasks
 from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role, named
 from emharness.structures.specified import Specified
@@ -26,7 +26,7 @@ from emharness.synthesis.prototypes import Characteristic
 from emharness.synthesis.transforms import Passband
 
 _WIDEST_MATRIX = 0.3  # the fractional bandwidth up to which resonators and couplings describe a filter
-RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband", "insertion_loss_db")
+RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband", "insertion_loss_db", "edge_tolerance")
 
 
 def filter_band(spec: Spec | None, passband: Passband, centre: float, fraction: float) -> Band:
@@ -39,6 +39,7 @@ def filter_band(spec: Spec | None, passband: Passband, centre: float, fraction: 
         reach = 1 + min(0.06 + 2.2 * fraction, 0.35 + 0.8 * fraction)
         start, stop = centre * max(2 - reach, 0.2), centre * reach
     points = [*(f for point in spec.stopband for f in point.span), *spec.zeros] if spec else []
+    points += spec.passband_ends if spec and spec.passband_ends else ()
     start, stop = min([start, *(0.95 * f for f in points)]), max([stop, *(1.05 * f for f in points)])
     return Band(float(f"{start:.3g}"), float(f"{stop:.3g}"), centre)
 
@@ -60,6 +61,10 @@ def filter_frequencies(spec: Spec | None, passband: Passband) -> dict[str, float
     named = {f"stop-band point {n}": point.f for n, point in enumerate(spec.stopband, 1)}
     named |= {f"the end of stop band {n}": point.to for n, point in enumerate(spec.stopband, 1) if point.to}
     named |= {f"zero {n}": zero for n, zero in enumerate(spec.zeros, 1)}
+    if passband in ("highpass", "bandstop"):
+        bands = filters.pass_bands(spec, passband)
+        named["the end of the pass band"] = bands[-1][1]
+        named |= {"the start of the pass band": bands[0][0]} if passband == "bandstop" else {}
     if passband in ("lowpass", "highpass"):
         return {"the cut-off": spec.cutoff} | named
     return dict(zip(("the lower band edge", "the upper band edge"), spec.edges, strict=True)) | named
@@ -136,6 +141,17 @@ class Filter(Specified):
         """The prototype's response."""
         return transforms.characteristic(self.spec, self.order, self.to_prototype, self.equal_loads)
 
+    @cached_property
+    def judged_spec(self) -> Spec | None:
+        """The specification, in which an elliptic stop band takes in its lobes."""
+        spec = self.design.spec
+        return transforms.with_lobes(spec, self.passband, self.shape) if spec and spec.response == "elliptic" else spec
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether both ports see the same filter."""
+        return True
+
     def characteristic(self, f: Array) -> Array:
         """The ideal signed S11/S21."""
         return self.shape(self.to_prototype(f))
@@ -190,7 +206,7 @@ class Filter(Specified):
         return self.spec.fraction if self.design.spec and self.has_centre else 0.15
 
     def usual_band(self) -> Band:
-        return filter_band(self.design.spec, self.passband, self.centre, self.fraction)
+        return filter_band(self.judged_spec, self.passband, self.centre, self.fraction)
 
     def dense_grid(self) -> Array:
         return filter_grid(self.band, self.centre, self.fraction if self.has_centre else 1.0)
@@ -200,18 +216,21 @@ class Filter(Specified):
         return MeasurementPlan(self.band, ring_time=periods * self.order / 2 / self.centre)
 
     def quantities(self, observation: Observation) -> Values:
-        return filters.quantities(
-            observation.response.f, observation.response.s, self.passband, self.centre, self.design.spec
-        )
+        f, s = observation.response.f, observation.response.s
+        values = filters.quantities(f, s, self.passband, self.centre, self.judged_spec)
+        if self.is_symmetric:
+            values.pop("output_return_loss_db", None)
+        return values
 
     def specified_frequencies(self) -> dict[str, float]:
-        return filter_frequencies(self.design.spec, self.passband) | super().specified_frequencies()
+        return filter_frequencies(self.judged_spec, self.passband) | super().specified_frequencies()
 
     def matrix_model(self) -> MatrixModel | None:
         return ideal_matrix(self.spec, self.passband, self.order) if self.design.spec else None
 
     def goal(self) -> Goal:
-        return FilterGoal(self.spec, self.passband, self.characteristic, self.order, self.usual_band()[:2])
+        spec = self.judged_spec or self.spec
+        return FilterMasks(spec, self.passband, self.characteristic, self.order, self.is_symmetric).goal()
 
     @property
     def lead(self) -> float:

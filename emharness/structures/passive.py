@@ -9,29 +9,20 @@ from emharness import limits
 from emharness.circuit import discontinuities, lines
 from emharness.circuit.nodal import Netlist
 from emharness.constants import C0, Array
+from emharness.design import defaults
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Value, Values, bandwidth, worst_case
 from emharness.measurement_plan import Band
 from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
-from emharness.structures.goal import (
-    EDGE_ALLOWANCE,
-    Demand,
-    Goal,
-    JointGoal,
-    Mask,
-    MaskGoal,
-    PassiveGoal,
-    Splits,
-    at_least,
-    at_most,
-)
+from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role, named
+from emharness.structures.passive_goal import PassiveMasks
 from emharness.structures.specified import Options, Specified
 
 _MATCHED_DB = 15.0  # the return loss, and isolation, that bound the bandwidth
-_BALANCE_DB, _BAND_BALANCE_DB = 0.3, 1.0  # at the centre and across a band, unless the specification says
+_POINTS_PER_SECTION, _FEWEST_POINTS = 4, 9  # at which the tuner looks across a band
 SECTIONS = {"sections": Choice(1, "quarter-wave sections; more give a wider band")}
 SPLIT_KEYS = ("isolation_db", "balance_db")
 FEED = Parameter("w0", Role.WIDTH, "feed width")
@@ -43,9 +34,18 @@ class Passive(Specified):
     Port 1 is the input; `outputs` and `isolated` count ports from 0.
     """
 
-    spec_keys: ClassVar[tuple[str, ...]] = ("f0", "fbw", "f_low", "f_high", "return_loss_db", "insertion_loss_db")
+    spec_keys: ClassVar[tuple[str, ...]] = (
+        "f0",
+        "fbw",
+        "f_low",
+        "f_high",
+        "return_loss_db",
+        "insertion_loss_db",
+        "edge_tolerance",
+    )
     outputs: ClassVar[tuple[int, ...]] = (1,)
     isolated: ClassVar[tuple[int, int] | None] = None
+    band_isolation: ClassVar[defaults.Default | None] = defaults.BAND_ISOLATION_DB
 
     @cached_property
     def f0(self) -> float:
@@ -146,30 +146,27 @@ class Passive(Specified):
         f, s = observation.response.f, observation.response.s
         here = observation.response.at(self.band.at).s[0]
         level, bound = filters.db(here), filters.db(s[:, 0, 0])
-        values = {"return_loss_db": Value(-level[0, 0], "dB")}
+        values = {"return_loss_db": worst_case(-level[0, 0])}
         if best := filters.dips(f, s[:, 0, 0], -10, 1):
             values["f0"] = Value(min(best, key=lambda x: abs(x - self.f0)), "Hz")
         if self.isolated:
-            values["isolation_db"] = Value(-level[self.isolated], "dB")
+            values["isolation_db"] = worst_case(-level[self.isolated])
             bound = np.maximum(bound, filters.db(s[:, self.isolated[0], self.isolated[1]]))
         edges = filters.crossings(f, bound + _MATCHED_DB)
         low, high = [x for x in edges if x < self.band.at], [x for x in edges if x > self.band.at]
         if low and high and np.interp(self.band.at, f, bound) < -_MATCHED_DB:
-            values["bandwidth"] = Value(high[0] - low[-1], "Hz")
+            values["bandwidth"] = bandwidth(low[-1], high[0])
         if self.span and filters.covers(f, self.span):
             values |= {
-                name: Value(float(filters.within(f, y, self.span).min()), "dB")
-                for name, y in self._best_high(s).items()
+                name: worst_case(filters.within(f, y, self.span).min()) for name, y in self._best_high(s).items()
             }
-            values |= {
-                name: Value(float(filters.within(f, y, self.span).max()), "dB") for name, y in self._best_low(s).items()
-            }
+            values |= {name: worst_case(filters.within(f, y, self.span).max()) for name, y in self._best_low(s).items()}
         values["insertion_loss_db"] = Value(float(self._loss(here[None])[0]), "dB")
         if len(self.outputs) == 1:
             return values
         a, b = self.outputs
         if self.isolated and self.isolated[1] == 0:
-            values["directivity_db"] = Value(level[b, 0] - level[self.isolated], "dB")
+            values["directivity_db"] = worst_case(level[b, 0] - level[self.isolated])
         return values | {
             "through_db": Value(-level[a, 0], "dB"),
             "coupling_db": Value(-level[b, 0], "dB"),
@@ -211,50 +208,30 @@ class Passive(Specified):
         return named | super().specified_frequencies()
 
     @property
-    def splits(self) -> Splits:
-        """The pair of outputs, if there are two, with the decibels by which they are to differ."""
-        return {(self.outputs[0], self.outputs[1]): self.split_db} if len(self.outputs) == 2 else {}
-
-    def centre_goal(self) -> Goal:
-        """The goal at `f0` alone."""
-        balance = self.spec.balance_db or _BALANCE_DB
-        demands = [at_least("return_loss_db", self.spec.return_loss_db or 25.0, 1.5)]
-        if self.sections == 1:  # the best match of more sections is too broad to have a frequency
-            demands.insert(
-                0, Demand("f0", "Hz", self.f0, self.f0 * (1 - EDGE_ALLOWANCE), self.f0 * (1 + EDGE_ALLOWANCE))
-            )
-        if self.isolated and not self.spec.isolation_db:
-            demands.append(at_least("isolation_db", 25.0, 5.0))
-        for split in self.splits.values():
-            demands.append(Demand("amplitude_balance_db", "dB", split, split - balance, split + balance))
-        nulls = {"return_loss_db": (0, 0)} | ({"isolation_db": self.isolated} if self.isolated else {})
-        goal = PassiveGoal(self.f0, list(nulls.values()), self.splits, demands, balance=balance)
-        goal.masks = [Mask(nulls[d.quantity], (self.f0, self.f0), -d.low) for d in demands if d.quantity in nulls]
-        return goal
+    def judged_at(self) -> float:
+        return self.f0 if self.design.spec and not self.span else self.band.at
 
     @property
-    def usual_isolation(self) -> float | None:
-        """The isolation across a band, in dB, if the specification gives none."""
-        return _MATCHED_DB if self.isolated else None
+    def masks(self) -> PassiveMasks:
+        """What makes the demands of its specification."""
+        points = _FEWEST_POINTS + _POINTS_PER_SECTION * self.sections
+        return PassiveMasks(self.spec, self.f0, self.span, self.outputs, self.isolated, self.split_db, points)
+
+    def centre_goal(self) -> Goal:
+        """The match, the isolation and the split at `f0` alone."""
+        masks = self.masks
+        goal = masks.guide([(0, 0), self.isolated] if self.isolated else [(0, 0)])
+        if self.sections == 1:  # the best match of more sections is too broad to have a frequency
+            goal += masks.centre()
+        goal += masks.return_loss([0], defaults.CENTRE_RETURN_LOSS_DB)
+        return goal + masks.isolation(defaults.CENTRE_ISOLATION_DB) + masks.balance()
+
+    def band_goal(self) -> Goal:
+        """The same across the band."""
+        masks = self.masks
+        goal = masks.guide([]) + masks.return_loss(self.matched, defaults.BAND_RETURN_LOSS_DB)
+        return goal + masks.isolation(self.band_isolation) + masks.balance()
 
     def goal(self) -> Goal:
-        spec, span, worst = self.spec, self.span or (self.f0, self.f0), "worst_" if self.span else ""
-        isolation = spec.isolation_db or (self.span and self.usual_isolation)
-        masks, demands = [], []
-        if self.span:
-            match, balance = spec.return_loss_db or _MATCHED_DB, spec.balance_db or _BAND_BALANCE_DB
-            masks += [Mask((port, port), span, -match) for port in self.matched]
-            demands.append(at_least("worst_return_loss_db", match))
-            even = [at_most("worst_balance_db", balance)] if self.splits else []
-            first: Goal = PassiveGoal(self.f0, [], self.splits, even, span, balance)
-        else:
-            first = self.centre_goal()
-        if self.isolated and isolation:
-            masks.append(Mask(self.isolated, span, -isolation))
-            demands.append(at_least(f"{worst}isolation_db", isolation))
-        if self.isolated and spec.directivity_db:
-            masks.append(Mask(self.isolated, span, float(10 * np.log10(self.coupled_share)) - spec.directivity_db))
-            demands.append(at_least(f"{worst}directivity_db", spec.directivity_db))
-        if spec.insertion_loss_db:
-            demands.append(at_most(f"{worst}insertion_loss_db", spec.insertion_loss_db))
-        return JointGoal(first, MaskGoal(masks, demands, 9 + 4 * self.sections))
+        first = self.band_goal() if self.span else self.centre_goal()
+        return first + self.masks.directivity() + self.masks.insertion_loss()

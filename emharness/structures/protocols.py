@@ -106,7 +106,7 @@ class CircuitModel(Structure):
         """The quantities of that circuit; none if its response shows no such thing."""
         response = self.swept(dimensions, self.dense_grid())
         try:
-            return self.values(Observation(response)) if response else {}
+            return self.values(Observation(response), dimensions) if response else {}
         except SolverError:
             return {}
 
@@ -202,9 +202,8 @@ def without_sweep(structure: Family) -> Family:
 
 
 def on_substrate(structure: Family, **changes: float) -> Family:
-    """The structure with some of its substrate's figures changed, such as `er`."""
-    substrate = structure.design.substrate.model_copy(update=changes)
-    return type(structure)(structure.design.model_copy(update={"substrate": substrate}))
+    """The structure with another `er` or `tand` in every layer of its substrate's laminate."""
+    return type(structure)(structure.design.with_laminate(**changes))
 
 
 def companion(design: Design, kind: str, dimensions: Dimensions, at: float, **options: Option) -> Design:

@@ -43,9 +43,15 @@ def parse_design(
 
 
 def changed(design: Design, values: Mapping[str, float]) -> Design:
-    """A design with some dimensions and dotted keys replaced by values in SI units."""
+    """A design with some dimensions and dotted keys replaced by values in SI units.
+
+    The substrate's `er` or `tand` goes to every layer of that laminate, unless a layer is given its own.
+    """
     keys = {name: value for name, value in values.items() if "." in name and name not in design.dimensions}
     design = design.with_dimensions({name: value for name, value in values.items() if name not in keys})
+    for figure in ("er", "tand"):
+        if (value := keys.get(f"substrate.{figure}")) is not None:
+            keys = dict.fromkeys(design.laminate_keys(figure), value) | keys
     settings = {key: f"{value:.12g} {design.dimension_kind(key).symbol}".strip() for key, value in keys.items()}
     return parse_design(files.as_tables(design), settings, design.name) if settings else design
 

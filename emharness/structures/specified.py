@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from emharness.circuit import lines
 from emharness.design import units
 from emharness.design.schema import Option
@@ -14,11 +12,10 @@ from emharness.errors import InputError
 from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions
 from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised, Tunable, without_sweep
-from emharness.structures.tuning import circuit_cost, circuit_response, polish
+from emharness.structures.tuning import WELL_MET, circuit_cost, polish
 
 Options = dict[str, Option]
 _WIDENED = 1.6  # an impedance up to this many times the highest that can be etched is replaced by that
-_SURELY_MET = 0.1  # the cost of a goal that is met with nearly all its margin
 
 
 class Specified(StripNetwork, Synthesised, Tunable):
@@ -60,7 +57,7 @@ class Specified(StripNetwork, Synthesised, Tunable):
         cost, spare = self._cost(best), [name for name in self.reserve if name not in self.given]
         stages = ([] if synthesis.is_tuned else [self.tunable]) + ([self.tunable + spare] if spare else [])
         for names in stages:
-            if cost < _SURELY_MET or (np.isfinite(cost) and self.aim.worst(self.predicted(best))[0] <= 1):
+            if cost < WELL_MET:
                 break
             with suppress(InputError):
                 tuned = polish(self, best, names)
@@ -75,16 +72,13 @@ class Specified(StripNetwork, Synthesised, Tunable):
             return float("inf")
         return circuit_cost(self, dimensions)
 
-    def unjudged_shortfalls(self) -> list[str]:
-        """What the circuit lacks though no demand judges it, such as rejection between an elliptic filter's zeros."""
-        return self.aim.caveats(circuit_response(self, self.dimensions, self.aim.f)) if self.aim else []
-
-    def caveats(self) -> list[str]:
+    def misses(self) -> list[str]:
+        """In words, each demand that the circuit of a synthesised layout misses."""
         if not (self.is_ours and self.aim):
             return []
         own = without_sweep(self)  # a narrow sweep must not pass for a poor layout
         found = self.prediction if own.band == self.band else own.prediction
-        missed = [
+        return [
             f"{demand.quantity} = {units.show(found[demand.quantity].value, demand.unit, 4)}, where "
             f"{units.show(demand.wanted, demand.unit, 4)} is wanted"
             if demand.quantity in found
@@ -92,8 +86,10 @@ class Specified(StripNetwork, Synthesised, Tunable):
             for demand in self.aim.demands
             if demand.violation(found) > 1
         ]
-        if not missed:
-            return self.unjudged_shortfalls()
+
+    def caveats(self) -> list[str]:
+        if not (missed := self.misses()):
+            return []
         return [
             f"the best layout that synthesis found misses the specification, for its circuit has {'; '.join(missed)}. "
             "`emharness design` may do better; if not, try another order, kind or substrate"

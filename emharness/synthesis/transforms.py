@@ -24,6 +24,27 @@ def to_prototype(spec: Spec, passband: Passband, f: Array) -> Array:
     return omega if passband == "bandpass" else -1 / np.where(omega == 0, 1e-12, omega)
 
 
+def from_prototype(spec: Spec, passband: Passband, omega: float) -> float:
+    """The frequency in Hz that the lumped transformation maps to a signed prototype frequency."""
+    if passband in ("lowpass", "highpass"):
+        return spec.cutoff * (omega if passband == "lowpass" else -1 / omega)
+    half = spec.fraction / 2 * (omega if passband == "bandpass" else -1 / omega)
+    return spec.centre * (half + float(np.hypot(1, half)))
+
+
+def with_lobes(spec: Spec, passband: Passband, shape: Characteristic) -> Spec:
+    """The specification as it is judged: an elliptic stop band runs from its one frequency to the last finite zero."""
+    last_zero = max(shape.transmission_zeros, default=0.0)
+    points = []
+    for point in spec.stopband:
+        omega = float(to_prototype(spec, passband, np.array(point.f)))
+        if point.to is None and abs(omega) < last_zero:
+            low, high = sorted([point.f, from_prototype(spec, passband, float(np.sign(omega)) * last_zero)])
+            point = point.model_copy(update={"f": low, "to": high})
+        points.append(point)
+    return spec.model_copy(update={"stopband": tuple(points)})
+
+
 def stop_levels(spec: Spec, count: int = 25) -> tuple[Array, Array]:
     """Frequencies throughout the stop bands, and the attenuation in dB that each needs."""
     rows = [(f, point.db) for point in spec.stopband for f in across(point.span, count)]

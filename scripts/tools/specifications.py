@@ -7,6 +7,7 @@ A second call with the same --out resumes from the cache.
 """
 
 import argparse
+import itertools
 import statistics
 import time
 from collections import Counter
@@ -14,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import typed_numbers
 
 import emharness
-from emharness.flows.tuning_outcome import VERDICTS, verdict_of
 
 BOARDS = [  # laminate, its thickness in mm, and the frequency in GHz
     ("FR-4", 1.6, 0.915),
@@ -47,17 +48,19 @@ JOBS: list[tuple[str, dict[str, float]]] = [
     ("branch-line", {}),
     ("coupler", {"coupling_db": 20}),
 ]
+RETURN_LOSSES = (15, 20, 25)  # dB
 
 
-def specification(job: int, board: int) -> dict[str, Any]:
+def specification(job: int, board: int, return_loss_db: float) -> dict[str, Any]:
     """The design for one job on one board, in 35 um copper with 0.15 mm rules."""
-    (kind, spec), (material, h, f) = JOBS[job], BOARDS[board]
+    kind, spec = JOBS[job]
+    material, h, f = BOARDS[board]
     return {
-        "name": f"{kind}{spec.get('order', '')}-{material}-{h}-{f}".lower(),
+        "name": f"{kind}{spec.get('order', '')}-{material}-{h}-{f}-{return_loss_db}db".lower(),
         "kind": kind,
         "substrate": {"material": material, "h": h},
+        "spec": {"fc" if "lowpass" in kind else "f0": f, "return_loss_db": return_loss_db, "min_feature": 0.15, **spec},
         "conductor": {"thickness": "35 um", "conductivity": 5.8e7},
-        "spec": {"fc" if "lowpass" in kind else "f0": f, "min_feature": 0.15, **spec},
     }
 
 
@@ -68,51 +71,78 @@ def prediction(design: dict[str, Any]) -> tuple[str, str]:
     except emharness.InputError as error:
         return "refused", str(error)
     found = result.quantities.get("return_loss_db")
-    if found and found.value >= 15:
-        return "15 dB or more", ""
-    return ("poor, with a warning", result.warnings[0]) if result.warnings else ("poor, without a warning", "")
+    if found and found.value >= design["spec"]["return_loss_db"]:
+        return "as typed", ""
+    return ("short, with a warning", result.warnings[0]) if result.warnings else ("short, without a warning", "")
 
 
 def predict() -> None:
-    """Print what does not predict 15 dB, and the counts."""
+    """Print what does not predict the return loss that it has typed, and the counts."""
     counts: Counter[str] = Counter()
-    for design in (specification(job, board) for job in range(len(JOBS)) for board in range(len(BOARDS))):
+    for job, board in itertools.product(range(len(JOBS)), range(len(BOARDS))):
+        design = specification(job, board, RETURN_LOSSES[(job + board) % len(RETURN_LOSSES)])
         outcome, words = prediction(design)
         counts[outcome] += 1
-        if outcome != "15 dB or more":
+        if outcome != "as typed":
             print(f"{design['name']}: {outcome}: {words}", flush=True)
     print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
 
 
-def sample(seed: int) -> list[tuple[int, int]]:
-    """Thirty pairs of a job and a board, with each job twice and each board three times."""
+def sample(seed: int) -> list[tuple[int, int, int]]:
+    """Thirty times a job, a board and a return loss: each job twice, each board three times, each loss ten times."""
     random = np.random.default_rng(seed)
     jobs, boards = random.permutation(len(JOBS)), random.permutation(len(BOARDS))
-    return [(int(jobs[n % len(JOBS)]), int(boards[n % len(BOARDS)])) for n in range(30)]
+    rows = []
+    for n in range(30):
+        return_loss_db = RETURN_LOSSES[(n + n // len(JOBS)) % len(RETURN_LOSSES)]
+        rows.append((int(jobs[n % len(JOBS)]), int(boards[n % len(BOARDS)]), return_loss_db))
+    return rows
 
 
-def design(seed: int, out: Path, jobs: int | None, rows: list[int]) -> None:
-    """Print a row for each design, and the totals. A specification that does not predict moves to the next board."""
-    print("| Job | Board | GHz | Layouts | Verdict | At fine accuracy | Seconds |\n" + "| --- " * 7 + "|", flush=True)
-    layouts, verdicts = [], Counter[tuple[str, str]]()
-    for job, board in (sample(seed)[row] for row in rows):
-        boards = ((board + step) % len(BOARDS) for step in range(len(BOARDS)))
-        board = next(board for board in boards if prediction(specification(job, board))[0] == "15 dB or more")
+def accepted(job: int, board: int, return_loss_db: float) -> dict[str, Any]:
+    """The job on this board or, if synthesis refuses that, on the next one that it accepts."""
+    designs = (specification(job, (board + step) % len(BOARDS), return_loss_db) for step in range(len(BOARDS)))
+    return next(design for design in designs if prediction(design)[0] != "refused")
+
+
+def second_opinion(design: dict[str, Any], tuned_file: Path, out: Path, jobs: int | None) -> float:
+    """The least margin in dB on a typed level, in the Touchstone file of a new run at fine accuracy."""
+    result = emharness.run(tuned_file, out=out / "fine", accuracy="fine", jobs=jobs)
+    return min(typed_numbers.margins(design, result.files["touchstone"]).values())
+
+
+def design(seed: int, out: Path, jobs: int | None, rows: list[int], checks: bool) -> None:
+    """Print a row for each design, and the totals."""
+    print("| Job | Board | GHz | Return loss | Layouts | Verdict | Margin at fine accuracy | Seconds |")
+    print("| --- " * 8 + "|", flush=True)
+    layouts, verdicts, margins = [], Counter[str](), []
+    for row in rows:
+        tables = accepted(*sample(seed)[row])
+        spec, board = tables["spec"], tables["substrate"]
         began = time.perf_counter()
-        tuning = emharness.tune(specification(job, board), out=out, jobs=jobs)
-        seconds, fine = time.perf_counter() - began, "-"
-        if tuning.verdict == "met":
-            again = emharness.run(tuning.files["design_file"], out=out / "fine", accuracy="fine", jobs=jobs)
-            fine = min((verdict_of(demand, again.quantities) for demand in tuning.demands), key=VERDICTS.index)
+        tuning = emharness.tune(tables, out=out, jobs=jobs)
+        seconds = time.perf_counter() - began
         layouts.append(tuning.iterations)
-        verdicts[tuning.verdict, fine] += 1
-        (kind, spec), (material, h, f) = JOBS[job], BOARDS[board]
-        cells = f"{kind} {spec.get('order', '')}".strip(), f"{material}, {h} mm", f, tuning.iterations, tuning.verdict
-        print("| " + " | ".join(map(str, [*cells, fine, round(seconds)])) + " |", flush=True)
-    totals = (
-        f"{count} {first}" + (f" ({fine} at fine)" if fine != "-" else "") for (first, fine), count in verdicts.items()
-    )
-    print(f"\n{', '.join(totals)}; a median of {statistics.median(layouts):g} layouts")
+        verdicts[tuning.verdict] += 1
+        margin = "-"
+        if tuning.verdict == "met" and checks:
+            margins.append(second_opinion(tables, tuning.files["design_file"], out, jobs))
+            margin = f"{margins[-1]:.1f} dB"
+        cells = [
+            f"{tables['kind']} {spec.get('order', '')}".strip(),
+            f"{board['material']}, {board['h']} mm",
+            spec.get("f0") or spec["fc"],
+            f"{spec['return_loss_db']} dB",
+            tuning.iterations,
+            tuning.verdict + (f"; met with {tuning.remedy}" if tuning.remedy else ""),
+            margin,
+            round(seconds),
+        ]
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    totals = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+    print(f"\n{totals}; a median of {statistics.median(layouts):g} layouts")
+    if checks:
+        print(f"{sum(margin >= 0 for margin in margins)} of {len(margins)} hold every typed number at fine accuracy")
 
 
 if __name__ == "__main__":
@@ -122,8 +152,9 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("runs/specifications"))
     parser.add_argument("--jobs", type=int, help="solver runs at a time")
     parser.add_argument("--rows", type=int, nargs="+", choices=range(30), default=list(range(30)), metavar="N")
+    parser.add_argument("--no-check", action="store_true", help="leave out the runs at fine accuracy")
     arguments = parser.parse_args()
     if arguments.part == "predict":
         predict()
     else:
-        design(arguments.seed, arguments.out, arguments.jobs, arguments.rows)
+        design(arguments.seed, arguments.out, arguments.jobs, arguments.rows, not arguments.no_check)

@@ -14,7 +14,8 @@ from emharness.layout.model import Layout, Port, Via, pieces
 from emharness.version import __version__
 
 GERBER_SUFFIXES = (".gbr", ".ger", ".gtl")
-_MASK_MARGIN = 5e-4  # solder mask near a strip would detune it
+_COURTYARD = 5e-4  # round the copper
+_VIA_PAD = 1.4  # diameters of its drill, where the copper has room for that
 
 
 def _without_holes(copper: BaseGeometry) -> list[shapely.Polygon]:
@@ -63,8 +64,18 @@ def excellon(layout: Layout) -> str:
     return "\n".join([*lines, "M30", ""])
 
 
+def _via_pad(via: Via, copper: BaseGeometry) -> float:
+    """The diameter of a pad that adds nothing to the copper."""
+    centre = shapely.Point(via.at)
+    room = 2 * copper.boundary.distance(centre) if copper.contains(centre) else 0.0
+    return float(np.clip(room, via.d, _VIA_PAD * via.d))
+
+
 def _kicad(drawn: Layout, name: str) -> str:
-    """The copper is a graphic that ties the pads together; vias share the pad number after the last port."""
+    """The copper is a graphic that ties the pads together; vias share the pad number after the last port.
+
+    The mask is open in the layout's openings and nowhere else.
+    """
     layout = drawn.centred()
 
     def xy(x: float, y: float) -> str:
@@ -75,29 +86,28 @@ def _kicad(drawn: Layout, name: str) -> str:
         return f'(fp_poly (pts {points}) (stroke (width {width}) (type solid)) (fill {fill}) (layer "{layer}"))'
 
     _, low, _, high = layout.copper.bounds
-    ground, opening = len(layout.ports) + 1, layout.copper.envelope.buffer(_MASK_MARGIN, join_style="mitre")
+    ground = len(layout.ports) + 1
+    courtyard = layout.copper.envelope.buffer(_COURTYARD, join_style="mitre")
     numbers = ", ".join(str(n) for n in range(1, ground + bool(layout.vias)))
     lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
     lines += [f'(net_tie_pad_groups "{numbers}")'] if "," in numbers else []
-    for kind, text, y, layer in (
-        ("reference", "REF**", high + 1.5e-3, "F.SilkS"),
-        ("value", name, low - 1.5e-3, "F.Fab"),
-    ):
+    texts = [("reference", "REF**", (0.0, high + 1.5e-3)), ("value", name, (0.0, low - 1.5e-3))]
+    for kind, text, at in texts + [("user", part.in_words, part.at) for part in layout.parts]:
         lines.append(
-            f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(0, y)}) (layer "{layer}") '
+            f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(*at)}) (layer "F.Fab") '
             "(effects (font (size 1 1) (thickness 0.15))))"
         )
     lines += [polygon(piece, "F.Cu") for piece in _without_holes(layout.copper)]
-    lines += [polygon(opening, "F.Mask"), polygon(opening, "F.CrtYd", "none", 0.05)]
+    lines += [polygon(piece, "F.Mask") for piece in _without_holes(layout.openings or shapely.Polygon())]
+    lines += [polygon(shapely.box(*part.box), "F.Fab", "none", 0.05) for part in layout.parts]
+    lines.append(polygon(courtyard, "F.CrtYd", "none", 0.05))
     for number, port in enumerate(layout.ports, 1):
         edge = port.at[port.axis]
         x0, y0, x1, y1 = port.strip(edge, edge - port.outward * min(port.width, 2e-4)).bounds
         size = f"{(x1 - x0) * 1e3:.6f} {(y1 - y0) * 1e3:.6f}"
-        lines.append(
-            f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu" "F.Mask"))'
-        )
+        lines.append(f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu"))')
     for via in layout.vias:
-        pad = f"{1.4 * via.d * 1e3:.4f}"
+        pad = f"{_via_pad(via, layout.copper) * 1e3:.4f}"
         lines.append(
             f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill '
             f'{via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))'

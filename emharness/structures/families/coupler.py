@@ -4,12 +4,13 @@ import numpy as np
 
 from emharness.circuit import lines
 from emharness.constants import C0, Array
+from emharness.design import defaults
 from emharness.errors import InputError
 from emharness.extract import filters
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Value, Values, bandwidth
 from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
-from emharness.structures.goal import Demand, Goal, PassiveGoal, at_least
+from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.passive import FEED, SPLIT_KEYS, Passive
 from emharness.structures.protocols import Synthesis
@@ -28,6 +29,7 @@ class Coupler(Passive):
     parts = (Parameter("c", Role.CAPACITANCE, "compensating capacitor", tuned=True),)
     outputs = (1, 2)
     isolated = (3, 0)
+    band_isolation = None
 
     def declare(self) -> list[Parameter]:
         strips = [Parameter("w", Role.WIDTH, "strip width", tuned=True), Parameter("s", Role.GAP, "gap", tuned=True)]
@@ -35,11 +37,16 @@ class Coupler(Passive):
         return [FEED, *strips, length, *(self.parts if self.options["compensated"] else ())]
 
     @property
-    def factor(self) -> float:
-        """The voltage coupling."""
+    def coupling_db(self) -> float:
+        """The loss to the coupled port that is asked for."""
         if self.spec.coupling_db is None:
             raise InputError("spec.coupling_db is missing")
-        return float(10 ** (-self.spec.coupling_db / 20))
+        return self.spec.coupling_db
+
+    @property
+    def factor(self) -> float:
+        """The voltage coupling."""
+        return float(10 ** (-self.coupling_db / 20))
 
     def synthesise(self) -> Synthesis:
         ratio = float(np.sqrt((1 + self.factor) / (1 - self.factor)))
@@ -89,23 +96,16 @@ class Coupler(Passive):
         if peaks := filters.dips(f, 1 / coupled, np.inf, 0):
             values["f0"] = Value(min(peaks, key=lambda x: abs(x - self.f0)), "Hz")
         edges = filters.crossings(f, filters.db(coupled) - filters.db(coupled).max() + 1)
-        return values | ({"bandwidth": Value(edges[-1] - edges[0], "Hz")} if len(edges) == 2 else {})
+        return values | ({"bandwidth": bandwidth(edges[0], edges[-1])} if len(edges) == 2 else {})
 
     def alternatives(self) -> list[Options]:
         return [{"compensated": True}] if self.spec.directivity_db or self.spec.isolation_db else []
 
-    @property
-    def usual_isolation(self) -> float | None:
-        return None
-
     def centre_goal(self) -> Goal:
-        level, room = -float(filters.db(np.array(self.factor))), self.spec.balance_db or 0.3
-        demands = [
-            Demand("coupling_db", "dB", level, level - room, level + room),
-            at_least("return_loss_db", self.spec.return_loss_db or 20.0, 1.5),
-        ]
-        nulls = [(0, 0), (3, 0)] if self.options["compensated"] else [(0, 0)]
-        return PassiveGoal(self.f0, nulls, {(None, 2): level}, demands, balance=room)
+        masks = self.masks
+        goal = masks.guide([(0, 0), (3, 0)] if self.options["compensated"] else [(0, 0)])
+        goal += masks.coupling(self.coupling_db) + masks.return_loss([0], defaults.COUPLER_RETURN_LOSS_DB)
+        return goal + masks.isolation(None)
 
     def caveats(self) -> list[str]:
         directivity = self.prediction["directivity_db"].value

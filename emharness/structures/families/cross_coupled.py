@@ -23,7 +23,7 @@ from emharness.structures.parameter import Dimensions, Parameter, Role, numbered
 from emharness.structures.protocols import Synthesis
 from emharness.structures.specified import Options
 from emharness.structures.strips import Strips
-from emharness.structures.tuning import NEARLY_MET, Space, circuit_response
+from emharness.structures.tuning import WELL_MET, Space, circuit_response
 from emharness.synthesis import coupling, inverters, transforms
 
 _LEFT, _RIGHT, _UP, _DOWN = -1 + 0j, 1 + 0j, 1j, -1j
@@ -259,7 +259,7 @@ class CrossCoupled(Filter):
         """
         best, places = self.polished(self._by_matrix(first)), [name for name in self.tunable if name[0] == "p"]
         for share in _OTHER_GAP_PLACES if places and self.is_ours else ():
-            if self._cost(best) < NEARLY_MET:
+            if self._cost(best) < WELL_MET:
                 break
             with suppress(InputError):
                 moved = first | {name: share * first[f"l{name[1]}"] for name in places}

@@ -11,7 +11,7 @@ from emharness.circuit import lines, static_gap
 from emharness.circuit.nodal import GROUND, Netlist
 from emharness.constants import Array
 from emharness.errors import InputError
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Measure, Value, Values
 from emharness.layout.model import Layout, Point, Port, Via, merge
 from emharness.measurement_plan import MeasurementPlan
 from emharness.network.observation import Observation
@@ -82,7 +82,7 @@ class Gap(Discontinuity):
     def quantities(self, observation: Observation) -> Values:
         response, omega = self.single(observation)
         y = response.admittances()[0].imag / omega
-        return {"cg": Value(-y[1, 0], "F"), "cp": Value(y[0, 0] + y[1, 0], "F")}
+        return {"cg": Value(-y[1, 0], "F"), "cp": Value(y[0, 0] + y[1, 0], "F", measure=Measure.SHUNT_CAPACITANCE)}
 
     def caveats(self) -> list[str]:
         t_s = self.stackup.copper_thickness / self.dimensions["s"]

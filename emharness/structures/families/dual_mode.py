@@ -8,7 +8,7 @@ import shapely
 from emharness.circuit import discontinuities, lines
 from emharness.errors import InputError, SolverError
 from emharness.extract import resonance
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Measure, Value, Values
 from emharness.layout.model import Point
 from emharness.measurement_plan import Band
 from emharness.network.observation import Observation
@@ -130,7 +130,7 @@ class DualMode(Filter):
         sides = dimensions["l"] * (1 + np.arange(-0.09, 0.03, max(self.fraction / 2, 0.005)))
         trials = (dimensions | feed | {"l": side} | self.given for feed in feeds for side in sides)
         starts = [{name: trial[name] for name in self.parameters} for trial in trials]
-        starts.sort(key=lambda sizes: float(np.sum(goal.rough_errors(circuit_response(self, sizes, goal.f)) ** 2)))
+        starts.sort(key=lambda sizes: float(np.sum(goal.guide_errors(circuit_response(self, sizes, goal.f)) ** 2)))
         values = {"k": Value(k), "qe": Value(qe), "c_patch": Value(needed, "F")}
         return Synthesis(polish(self, starts[0], free), self.prototype_values() | values, is_tuned=True)
 
@@ -213,5 +213,6 @@ class DualMode(Filter):
         except (SolverError, IndexError):
             return values
         (q_even, even), (q_odd, odd) = halves
-        values |= {"f_even": Value(even, "Hz"), "f_odd": Value(odd, "Hz"), "qe": Value(2 / (1 / q_even + 1 / q_odd))}
-        return values | {"k": Value(abs(odd**2 - even**2) / (odd**2 + even**2))}
+        values |= {"f_even": Value(even, "Hz"), "f_odd": Value(odd, "Hz")}
+        values["qe"] = Value(2 / (1 / q_even + 1 / q_odd), measure=Measure.EXTERNAL_Q)
+        return values | {"k": Value(abs(odd**2 - even**2) / (odd**2 + even**2), measure=Measure.COUPLING)}

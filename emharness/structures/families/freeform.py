@@ -1,12 +1,13 @@
 """Any copper."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from emharness.constants import Array
 from emharness.design import files
+from emharness.design.spec import Spec
 from emharness.errors import InputError
 from emharness.extract import filters
 from emharness.extract.matrix_model import MatrixModel
@@ -17,7 +18,7 @@ from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures.base import Structure
 from emharness.structures.filter import Filter, filter_band, filter_frequencies, filter_grid, ideal_matrix
-from emharness.structures.filter_goal import FilterGoal
+from emharness.structures.filter_goal import FilterMasks
 from emharness.structures.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.synthesis import coupling, transforms
@@ -35,7 +36,7 @@ class Freeform(Structure):
 
     kind = "layout"
     uses_layout = True
-    spec_keys = (*Filter.spec_keys, "fc", "zeros")
+    spec_keys = (*Filter.spec_keys, "fc", "zeros", "passband_ends")
 
     def declare(self) -> list[Parameter]:
         design, roles = self.design, {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
@@ -69,7 +70,24 @@ class Freeform(Structure):
         if self.spec.fc:
             return "highpass" if self.spec.f_high or (stops and max(stops) < self.spec.fc) else "lowpass"
         low, high = self.spec.edges
-        return "bandstop" if stops and all(low < f < high for f in stops) else "bandpass"
+        is_notch = self.spec.passband_ends or (stops and all(low < f < high for f in stops))
+        return "bandstop" if is_notch else "bandpass"
+
+    def _to_prototype(self, f: Array) -> Array:
+        return transforms.to_prototype(self.spec, self.passband, f)
+
+    @cached_property
+    def _order(self) -> int:
+        spec = self.spec
+        return transforms.least_order(spec, self._to_prototype) if spec.order or spec.stopband else _USUAL_ORDER
+
+    @cached_property
+    def judged_spec(self) -> Spec:
+        """The specification, in which an elliptic stop band takes in its lobes."""
+        if self.spec.response != "elliptic":
+            return self.spec
+        shape = transforms.characteristic(self.spec, self._order, self._to_prototype)
+        return transforms.with_lobes(self.spec, self.passband, shape)
 
     @property
     def _scale(self) -> tuple[float, float]:
@@ -78,7 +96,7 @@ class Freeform(Structure):
 
     def usual_band(self) -> Band:
         if self.design.spec:
-            return filter_band(self.spec, self.passband, *self._scale)
+            return filter_band(self.judged_spec, self.passband, *self._scale)
         if not self.design.goal:
             return super().usual_band()
         wanted = [f for limit in self.design.goal for f in limit.band]
@@ -90,18 +108,18 @@ class Freeform(Structure):
         return filter_grid(self.band, *self._scale) if self.design.spec else super().dense_grid()
 
     def specified_frequencies(self) -> dict[str, float]:
-        own = filter_frequencies(self.spec, self.passband) if self.design.spec else {}
+        own = filter_frequencies(self.judged_spec, self.passband) if self.design.spec else {}
         return own | super().specified_frequencies()
 
     def specified_goal(self) -> Goal | None:
         if self.design.spec is None:
             return None
-        spec, mapping = self.spec, partial(transforms.to_prototype, self.spec, self.passband)
-        order = transforms.least_order(spec, mapping) if spec.order or spec.stopband else _USUAL_ORDER
-        shape: Callable[[Array], Array] = transforms.characteristic(spec, order, mapping)
+        spec, mapping = self.spec, self._to_prototype
+        shape: Callable[[Array], Array] = transforms.characteristic(spec, self._order, mapping)
         if spec.zeros:
-            shape = coupling.Chebyshev.of(order, spec.epsilon, mapping(np.array(spec.zeros)))
-        return FilterGoal(spec, self.passband, lambda f: shape(mapping(f)), order, self.usual_band()[:2])
+            shape = coupling.Chebyshev.of(self._order, spec.epsilon, mapping(np.array(spec.zeros)))
+        masks = FilterMasks(self.judged_spec, self.passband, lambda f: shape(mapping(f)), self._order, symmetric=False)
+        return masks.goal()
 
     def matrix_model(self) -> MatrixModel | None:
         return ideal_matrix(self.spec, self.passband, self.spec.order) if self.design.spec and self.spec.order else None
@@ -125,5 +143,5 @@ class Freeform(Structure):
     def quantities(self, observation: Observation) -> Values:
         f, s = observation.response.f, observation.response.s
         if self.design.spec:
-            return filters.quantities(f, s, self.passband, self._scale[0], self.spec)
+            return filters.quantities(f, s, self.passband, self._scale[0], self.judged_spec)
         return filters.general(f, s, self.band.at)

@@ -11,11 +11,11 @@ from emharness.layout.model import Via
 from emharness.structures import shapes
 from emharness.structures.design_checks import Choice
 from emharness.structures.filter import Filter
+from emharness.structures.objectives import minimise
 from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
 from emharness.structures.protocols import Synthesis
 from emharness.structures.specified import Options
 from emharness.structures.strips import Strips
-from emharness.structures.tuning import minimise
 from emharness.synthesis import inverters
 
 

@@ -13,7 +13,7 @@ from emharness.circuit.roots import find_root
 from emharness.constants import C0, Array
 from emharness.design import units
 from emharness.errors import InputError
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Measure, Value, Values
 from emharness.layout import grounds
 from emharness.layout.model import Layout, Port, merge
 from emharness.measurement_plan import MeasurementPlan
@@ -53,7 +53,10 @@ class Uniform(CircuitModel, Synthesised, Traced):
     def quantities(self, observation: Observation) -> Values:
         at = self.band.at
         f, traces = observation.response.f, self.traces(observation)
-        return {name: Value(float(np.interp(at, f, y)), unit) for name, (y, unit) in traces.items()}
+        return {  # a line's only plain numbers are its effective permittivities
+            name: Value(float(np.interp(at, f, y)), unit, measure=Measure.PLAIN if unit else Measure.PERMITTIVITY)
+            for name, (y, unit) in traces.items()
+        }
 
     def predicted(self, dimensions: Dimensions) -> Values:
         traces = self.predicted_traces(dimensions, np.array([self.band.at]))

@@ -13,7 +13,7 @@ from emharness.circuit.roots import find_root
 from emharness.constants import C0, Array
 from emharness.errors import Infeasible, InputError, SolverError
 from emharness.extract import resonance
-from emharness.extract.values import Value, Values
+from emharness.extract.values import Measure, Value, Values
 from emharness.layout import drawn
 from emharness.layout.model import Layout, Point, merge
 from emharness.layout.ports import port_on_edge
@@ -113,7 +113,7 @@ class Resonator(StripNetwork, Synthesised):
         (pole,) = resonance.strongest(list(observation.poles), 1, *self.band[:2])
         values = {"f0": Value(pole.f, "Hz")}
         if pole.damping > 1 / _HIGHEST_Q:
-            values["q_unloaded"] = Value(1 / pole.damping, "", 0.2 / _HIGHEST_Q / pole.damping**2)
+            values["q_unloaded"] = Value(1 / pole.damping, "", 0.2 / _HIGHEST_Q / pole.damping**2, Measure.UNLOADED_Q)
         return values
 
     def predicted(self, dimensions: Dimensions) -> Values:
@@ -216,7 +216,7 @@ class ResonatorPair(Resonator):
         lower, upper = resonance.strongest(list(observation.poles), 2, *self.band[:2])
         k, mean = resonance.coupling(lower, upper)
         modes = {"f_lower": Value(lower.f, "Hz"), "f_upper": Value(upper.f, "Hz")}
-        return {"k": Value(k), "f0": Value(mean, "Hz")} | modes
+        return {"k": Value(k, measure=Measure.COUPLING), "f0": Value(mean, "Hz")} | modes
 
 
 class FedResonator(Resonator):
@@ -281,4 +281,8 @@ class FedResonator(Resonator):
     def quantities(self, observation: Observation) -> Values:
         f, s11 = observation.response.f, observation.response.s[:, 0, 0]
         qe, f0 = resonance.external_q(f, s11)
-        return {"qe": Value(qe), "qe_delay": Value(resonance.external_q_by_delay(f, s11)), "f0": Value(f0, "Hz")}
+        return {
+            "qe": Value(qe, measure=Measure.EXTERNAL_Q),
+            "qe_delay": Value(resonance.external_q_by_delay(f, s11), measure=Measure.EXTERNAL_Q),
+            "f0": Value(f0, "Hz"),
+        }

@@ -95,6 +95,7 @@ class ResonatorBandstop(Filter):
 
     kind = "resonator-bandstop"
     passband = "bandstop"
+    spec_keys = (*Filter.spec_keys, "passband_ends")
     equal_loads = True
     choices = _SHAPE
     relatives = ("stub-bandstop",)

@@ -99,6 +99,7 @@ class StubBandstop(Commensurate):
 
     kind = "stub-bandstop"
     passband = "bandstop"
+    spec_keys = (*Commensurate.spec_keys, "passband_ends")
     equal_loads = True
 
     relatives = ("resonator-bandstop",)
