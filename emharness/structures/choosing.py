@@ -16,6 +16,8 @@ from emharness.structures.specified import Options, Specified
 from emharness.structures.tuning import WELL_MET, circuit_cost
 
 _MORE_RESONATORS = 4  # beyond the prototype's order, at most
+# The shortfall from which a stop band is out of reach: what is left of its margin is less than an error bar.
+_TOO_THIN = 0.75
 _LOWER_LEVELS = 6  # that are tried in a stop band which the order given cannot hold, each a step lower
 _LEVEL_STEP_DB = 1.0
 _RULES = (0.15e-3, 0.125e-3, 0.1e-3, 0.075e-3, 0.05e-3)  # the least features that board houses offer
@@ -143,7 +145,7 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
     """The highest levels in dB, by key, that the circuit holds with a margin in the stop bands which it misses."""
     spec = missing.spec
     stop_bands = [demand for demand in missing.goal().demands if demand.is_rejection]
-    short = {index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > 1}
+    short = {index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > _TOO_THIN}
     for step in range(1, _LOWER_LEVELS + 1):
         levels = {
             index: math.floor(missing.prediction[demand.quantity].value - step * _LEVEL_STEP_DB)
@@ -163,7 +165,7 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
 def _order_advice(family: type[Specified], design: Design) -> str:
     best = _structure(family, _best(family, design).design)
     demands, found = best.goal().demands, best.prediction
-    missed = [d for d in demands if d.is_rejection and d.quantity in found and d.violation(found) > 1]
+    missed = [d for d in demands if d.is_rejection and d.quantity in found and d.violation(found) > _TOO_THIN]
     if not (missed and best.is_ours and best.spec.order):
         return ""
     order, changes = best.spec.order, []
@@ -177,7 +179,7 @@ def _order_advice(family: type[Specified], design: Design) -> str:
     wanted = " and ".join(f"{demand.wanted:g} dB" for demand in missed)
     return (
         f"spec.order = {order} cannot hold {wanted} in the stop band together with {best.spec.return_loss:.3g} dB of "
-        f"return loss. The circuit meets the specification with {', or with '.join(changes)}"
+        f"return loss and room for the error bars. The circuit meets the specification with {', or with '.join(changes)}"
     )
 
 
