@@ -83,7 +83,9 @@ def reflecting(observation: Observation, reflection: Array) -> Observation:
     network = observation.network
     if network is None:
         return observation
-    return replace(observation, network=replace(network, s=network.s + reflection[:, None, None] * np.eye(len(network.z0))))
+    return replace(
+        observation, network=replace(network, s=network.s + reflection[:, None, None] * np.eye(len(network.z0)))
+    )
 
 
 def miscalibrated(observation: Observation, error: Array) -> Observation:

@@ -145,7 +145,9 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
     """The highest levels in dB, by key, that the circuit holds with a margin in the stop bands which it misses."""
     spec = missing.spec
     stop_bands = [demand for demand in missing.goal().demands if demand.is_rejection]
-    short = {index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > _TOO_THIN}
+    short = {
+        index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > _TOO_THIN
+    }
     for step in range(1, _LOWER_LEVELS + 1):
         levels = {
             index: math.floor(missing.prediction[demand.quantity].value - step * _LEVEL_STEP_DB)

@@ -29,6 +29,14 @@ def test_what_a_one_path_file_did_not_measure_is_nan(tmp_path, form):
         assert np.isnan(emharness.read_touchstone(tmp_path / "a.s2p").s[0]).tolist() == [[False, True]] * 2
 
 
+def test_a_fit_that_ends_at_its_bound_is_refused_or_has_an_honest_bar():
+    lines = [HERE / f"line-{n}.s2p" for n in ("short", "long")]
+    with pytest.raises(emharness.InputError, match="er = .*, which is its bound"):
+        emharness.fit_substrate(*lines, extra=5, w=3, h=1.5)
+    tand = emharness.fit_substrate(*lines, extra=50, w=3, h=1.5, conductivity=1e4)["tand"]
+    assert tand.value == 0 and tand.uncertainty > 1e-4
+
+
 def test_a_one_path_file_is_refused_where_s22_is_needed():
     with pytest.raises(emharness.InputError, match="needs S22"):
         emharness.fit_substrate(*(HERE / f"line-{n}-one-path.s2p" for n in ("short", "long")), extra=50, w=3, h=1.5)

@@ -7,11 +7,13 @@ import zipfile
 
 import pytest
 import shapely
+from conftest import FILES
 
 import emharness
 from emharness.json_text import json_text
 from emharness.structures.registry import build_structure, kinds
 
+MASKED = FILES / "designs" / "masked-box.toml"
 # Windows lacks these. They are taken away before the harness is imported.
 AS_ON_WINDOWS = """
 import os, select, signal, sys
@@ -57,7 +59,7 @@ def test_new_overwrites_nothing(cli, tmp_path):
 def test_calls_give_the_json_of_their_commands(cli, out, tmp_path):
     calls = {
         ("show", "notch"): lambda: emharness.show("notch", out=out),
-        ("export", "notch"): lambda: emharness.export("notch", out=out),
+        ("export", MASKED): lambda: emharness.export(MASKED, out=out),
         ("export", "notch", tmp_path / "a.gbr"): lambda: emharness.export("notch", tmp_path / "a.gbr", out=out),
         ("cache", "--out", tmp_path): lambda: emharness.cache(tmp_path),
     }
@@ -75,8 +77,9 @@ def test_results_draw_themselves_in_a_notebook(simulate, out):
 def test_the_board_house_s_files_hold_the_copper_its_vias_and_a_ground_plane(tmp_path):
     from gerbonara import LayerStack
 
-    (path,) = emharness.export("interdigital-5", tmp_path / "board.zip")
-    layout = build_structure(emharness.load("interdigital-5")).layout
+    design = emharness.load("interdigital-5-tuned", {"conductor.thickness": "18 um", "conductor.conductivity": 5.8e7})
+    (path,) = emharness.export(design, tmp_path / "board.zip")
+    layout = build_structure(design).layout
     with zipfile.ZipFile(path) as archive:
         assert "er 6.15" in archive.read("README.txt").decode()
     stack = LayerStack.open(path)

@@ -80,3 +80,10 @@ def test_a_function_draws_the_same_copper_as_expressions():
     drawn = STUB | {"layout": {"copper": copper, "ports": STUB["layout"]["ports"]}}
     a, b = (build_structure(emharness.load(design, {"dimensions.stub": 9})).layout.copper for design in (STUB, drawn))
     assert a.symmetric_difference(b).area < 1e-14
+
+
+@pytest.mark.parametrize(("text", "mm"), [("1/8 in", 3.175), ("1 1/2 in", 38.1), ("w + 1/8 in", 4.175), ("w/2", 0.5)])
+def test_a_fraction_with_a_unit_is_that_share_of_the_unit(text, mm):
+    design = {"kind": "layout", "substrate": {"er": 4, "h": 1}, "frequency": {"stop": 3}, "dimensions": {"w": 1}}
+    loaded = emharness.load(design | {"layout": {"rects": [[0, 0, text, "w"]]}})
+    assert loaded.layout.rects[0][2] == pytest.approx(mm * 1e-3)

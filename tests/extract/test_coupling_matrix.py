@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from conftest import FILES
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -105,3 +106,14 @@ def test_the_command_says_what_is_off_and_when_the_fit_is_poor(cli, tmp_path):
 def test_a_measured_filter_and_one_from_another_solver_are_fitted(data, tmp_path, name, order, zeros):
     path = data / "filter-extraction" / name
     assert emharness.matrix(path, order=order, zeros=zeros, f0=1.9498, fbw=0.0308, out=tmp_path).misfit < 0.02
+
+
+def test_a_return_loss_of_nothing_and_a_band_stop_are_refused(cli, tmp_path):
+    band = ["--order", 3, "--f0", 2, "--fbw", 0.1]
+    measured = FILES / "measurements" / "bp-2.0.s2p"
+    assert "--return-loss 0" in cli("matrix", measured, *band, "--return-loss", 0, status=2).stderr
+    design = {"kind": "stub-bandstop", "substrate": {"er": 3, "h": 0.762}, "spec": {"order": 3, "f0": 2, "fbw": 0.7}}
+    with pytest.raises(emharness.InputError, match="band-pass"):
+        emharness.matrix(design, out=tmp_path)
+    with pytest.raises(emharness.InputError, match="stops the band"):
+        emharness.matrix(emharness.predict(design, out=tmp_path).files["touchstone"], order=3, f0=2, fbw=0.7)

@@ -21,6 +21,7 @@ DRAFT = ["--accuracy", "draft", "--json"]
         (50.2, 0.1, {}, "pass"),
         (52.0, 0.1, {}, "fail"),
         (50.2, 3.0, {}, "inconclusive"),
+        (50.9, 0.3, {}, "inconclusive"),
         (51.1, 0.3, {}, "inconclusive"),
         (math.nan, 0.1, {}, "fail"),
         (52.0, 0.1, KNOWN, "known"),

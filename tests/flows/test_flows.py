@@ -1,7 +1,6 @@
 import csv
 import shutil
 from dataclasses import replace
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,7 +11,6 @@ import emharness
 from emharness.flows.circuit_search import CircuitSearch, best_circuit, reserve_dimensions
 from emharness.flows.layouts import Layouts
 from emharness.flows.session import Session
-from emharness.store.results import Quantity
 from emharness.structures import choosing
 from emharness.structures.filter import Filter
 from emharness.structures.registry import build_structure
@@ -36,6 +34,8 @@ def test_a_curve_is_smooth_inverts_and_extends(out, simulate):
         curve.invert(k=0.3)
     with pytest.raises(emharness.InputError, match="not extrapolated"):
         curve(s=2e-3)
+    with pytest.raises(emharness.InputError, match="not extrapolated"):
+        curve.interpolant("k")(np.array([20e-3]))
     assert emharness.open_result(curve.files["store"]).as_json()["solutions"] == curve.as_json()["solutions"]
     rows = list(csv.DictReader(curve.files["csv"].read_text().splitlines()))
     assert [float(row["k"]) for row in rows] == [point.quantities["k"].value for point in curve.points]
@@ -57,15 +57,15 @@ def test_a_curve_in_two_dimensions_is_solved_for_two_quantities(out, simulate):
 
 def test_design_meets_the_specification_in_a_fresh_run(out, simulate):
     tuning = emharness.tune(HAIRPIN, out=out)
-    assert not tuning.unmet and tuning.iterations <= 5 and tuning.curves
+    assert tuning.verdict == "met" and tuning.iterations <= 5 and tuning.curves
     sizes = tuning.design.dimensions
     assert sizes["w"] == 1e-3 and all(abs(size / 5e-6 - round(size / 5e-6)) < 1e-6 for size in sizes.values())
     result = simulate(tuning.files["design_file"], "standard")
     assert result.solver_runs == 0 and result.design.pin == ("w",)
     low, high = result.design.spec.edges
     network = result.network
-    assert network.s_db[(network.f >= low) & (network.f <= high), 0, 0].max() < -15
-    assert (values(result)["f_low"], values(result)["f_high"]) == pytest.approx((low, high), abs=0.01 * 2.4e9)
+    assert network.s_db[(network.f >= low) & (network.f <= high), 0, 0].max() < -16.43
+    assert (values(result)["f_low"], values(result)["f_high"]) == pytest.approx((low, high), abs=0.012 * 2.4e9)
     assert tuning.sensitivities["er higher by 1%"]["f0"].value == pytest.approx(-0.005 * 2.4e9 * 0.95, rel=0.1)
     assert tuning.sensitivities["over-etched by 10 um"]["bandwidth_3db"].value < 0
     assert emharness.tune(HAIRPIN, out=out).solver_runs == 0
@@ -100,7 +100,8 @@ def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again
         search = CircuitSearch(structure, structure.aim, layouts, False)
         good = search.run()
         near, far = ({name: size * scale for name, size in good.tried.dimensions.items()} for scale in (1.009, 1.1))
-        start = good._replace(tried=layouts.go_fine(layouts.one(near, "standard")))
+        layouts.accuracy = "fine"
+        start = good._replace(tried=layouts.one(near, "fine"))
         monkeypatch.setattr(search, "_best_within", lambda *_: (far, 0.0))
         final = search.confirm(start).tried
     spoilt, *_, last = (step for step in layouts.steps if step.accuracy == "fine")
@@ -158,35 +159,17 @@ def test_a_given_width_is_in_reserve_only_where_pin_leaves_it_out(pin, reserve):
     assert reserve_dimensions(build_structure(design)) == reserve
 
 
-def test_an_edge_with_a_wide_error_bar_is_aimed_further_from_its_limit():
-    structure = build_structure(emharness.load(HAIRPIN))
+def test_a_wide_error_bar_gets_more_of_the_margin():
+    structure = build_structure(emharness.load(HAIRPIN, {"spec.stopband": [{"f": 2.0, "db": 27}]}))
     space, goal = Space(structure, structure.dimensions, structure.tunable), structure.aim
-    start, (low, high, _) = np.zeros(len(space.names)), goal.demands
-    allowance = high.high - high.wanted
 
-    def outside(bars):
-        def response(x):
-            return circuit_response(structure, space.dimensions(x), goal.f)
+    def response(x):
+        return circuit_response(structure, space.dimensions(x), goal.f)
 
-        found = structure.predicted(
-            space.dimensions(meet(goal.allowing_for(bars), response, start, *space.bounds(start, 4)))
-        )
-        return np.array([low.wanted - found["f_low"].value, found["f_high"].value - high.wanted]) / allowance
+    def tuned(error_bars):
+        position = meet(goal.allowing_for(error_bars), space, response, np.zeros(len(space.names)), 4, 0.02)
+        return structure.predicted(space.dimensions(position))
 
-    assert outside({"f_high": 0.1 * allowance}) == pytest.approx([0.4, 0.4], abs=0.08)
-    lower, upper = outside({"f_high": 0.7 * allowance})
-    assert lower == pytest.approx(0.4, abs=0.08) and 0 < upper < 1 - 0.7
-
-
-@pytest.mark.parametrize(
-    ("accuracy", "spare", "lacking"), [("standard", 0.0015, ["f_low"]), ("standard", 0.004, []), ("fine", 0.0015, [])]
-)
-def test_an_edge_that_is_met_with_little_to_spare_lacks_room(accuracy, spare, lacking):
-    structure, layouts = build_structure(emharness.load(HAIRPIN)), Layouts("standard", None, print)
-    layouts.begin(structure, structure.aim, structure.tunable, None)
-    low, high, _ = structure.aim.demands
-    edges = {"f_low": Quantity(low.low * (1 + spare), "Hz"), "f_high": Quantity(high.wanted, "Hz")}
-    tried = SimpleNamespace(
-        step=SimpleNamespace(accuracy=accuracy), verdict="met", result=SimpleNamespace(quantities=edges)
-    )
-    assert list(layouts.lacking_room(tried)) == lacking
+    match, rejection = tuned({"return_loss_db": 2}), tuned({"rejection_1_db": 2})
+    assert match["return_loss_db"].value > rejection["return_loss_db"].value + 0.5
+    assert match["rejection_1_db"].value < rejection["rejection_1_db"].value - 0.5

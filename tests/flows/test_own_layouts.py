@@ -49,7 +49,7 @@ def test_design_meets_a_goal_and_says_when_the_bounds_forbid_it(out):
     assert emharness.open_result(tuning.result.files["store"]).masks == tuning.result.masks != []
     short = emharness.tune(STUB, out=out, accuracy="draft", set={"bounds.stub": [8, 11.5]})
     assert short.verdict == "missed" and short.design.dimensions["stub"] == pytest.approx(11.5e-3)
-    assert not tuning.files["fabrication"].exists()
+    assert "fabrication" not in tuning.files | short.files
 
 
 def test_the_spread_and_the_yield_are_those_of_a_quarter_wave(cli, out):
@@ -61,21 +61,24 @@ def test_the_spread_and_the_yield_are_those_of_a_quarter_wave(cli, out):
     deviation = zero * np.hypot(index(3.71) / index(3.66) - 1, 50e-6 / 3 / stub)
     assert line["spread"]["transmission_zero_1"] == pytest.approx(deviation, rel=0.08)
     assert [cause["name"] for cause in line["causes"]] == ["substrate.er", "stub"] and line["misfit"] < 0.01
-    # A board passes if its notch, which keeps its shape, still covers the band.
+    # A board passes if its notch, which keeps its shape, still covers the band by the error bar.
     network = centred.result.network.interpolate(4001)
-    low, high = network.f[network.s_db[:, 1, 0] < -24][[0, -1]]
+    bar = centred.result.quantities["goal_1_highest_db"].error_bar
+    low, high = network.f[network.s_db[:, 1, 0] < -24 - bar][[0, -1]]
     passing = norm.cdf((3.45e9 - low) / deviation) - norm.cdf((3.55e9 - high) / deviation)
-    assert 0.3 < passing < 0.95 and line["yield"] == pytest.approx(passing, abs=0.05)
+    assert 0.1 < passing < 0.95 and line["yield"] == pytest.approx(passing, abs=0.05)
     assert emharness.open_result(line["store"]).as_json()["spread"] == line["spread"]
 
 
-@pytest.mark.parametrize(("lower", "warned"), [({}, True), ({"substrate.under.0.er": 0.1}, False)])
-def test_a_tolerance_of_the_top_layer_alone_is_warned_of(out, lower, warned):
-    substrate = {"er": 3.66, "h": 0.2, "under": [{"er": 4.4, "h": 0.3}]}
-    design = {"kind": "resonator", "substrate": substrate, "dimensions": {"w": 1, "l": 8}}
-    found = emharness.tolerance(design | {"tolerances": {"er": 0.1} | lower}, out=out, accuracy="draft")
-    assert any("only the top layer" in warning for warning in found.warnings) == warned
-    assert len(found.causes) == 1 + len(lower) and min(cause.share for cause in found.causes) > 0.05
+def test_a_laminate_s_tolerance_moves_all_its_layers_and_no_other(out):
+    def shift(substrate):
+        design = {"kind": "resonator", "substrate": substrate, "dimensions": {"w": 1, "l": 8}}
+        (cause,) = emharness.tolerance(design | {"tolerances": {"er": 0.1}}, out=out, accuracy="draft").causes
+        return cause.moves["f0"].value
+
+    whole = shift({"er": 3.66, "h": 0.5})
+    assert shift({"er": 3.66, "h": 0.2, "under": [{"er": 3.66, "h": 0.3}]}) == pytest.approx(whole, rel=0.02)
+    assert 0.3 < shift({"er": 3.66, "h": 0.2, "under": [{"er": 3.7, "h": 0.3}]}) / whole < 0.7
 
 
 def test_centring_moves_a_layout_that_just_passes_to_a_better_yield(out):

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 import emharness
@@ -42,3 +44,14 @@ def test_a_run_on_threads_has_the_cores_to_itself_and_gives_the_same_result(tmp_
     monkeypatch.setattr(session, "threads_for", lambda scene, among, cores: cores if scene is among[0] else 1)
     threaded = emharness.run("hairpin-qe", out=tmp_path / "threaded", accuracy="draft")
     assert sorted(seen) == [[1], [2]] and threaded.quantities == single.quantities
+
+
+def test_the_usual_number_of_jobs_keeps_within_a_container_s_quota(monkeypatch, tmp_path):
+    (tmp_path / "cpu.max").write_text("100000 100000")
+    quota, plain_open, exists = "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    monkeypatch.setattr("os.path.exists", lambda path: path == quota or exists(path))
+    monkeypatch.setattr(
+        "builtins.open",
+        lambda path, *more, **named: plain_open(tmp_path / "cpu.max" if path == quota else path, *more, **named),
+    )
+    assert machine.cores() == 1

@@ -100,6 +100,11 @@ def test_the_design_overrides_the_board_and_keeps_that_when_it_is_read_again(boa
     assert emharness.load(changed) == changed
 
 
+def test_one_key_that_is_set_leaves_the_board_s_others(board):
+    conductor = emharness.load(board(TRACK, zone("In1.Cu"), ports=ENDS), {"conductor.thickness": 0.018}).conductor
+    assert (conductor.thickness, conductor.conductivity, conductor.finish) == (pytest.approx(18e-6), 5.8e7, "enig")
+
+
 @pytest.mark.parametrize(
     ("items", "words"),
     [

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -72,6 +73,13 @@ def test_the_page_opens_with_a_miss_that_is_known_as_well(shared_cache, tmp_path
     opening = emharness.write_report(out=tmp_path).read_text().split("<nav>")[0]
     assert "Nothing failed.</p>" in opening
     assert 'Known disagreements: <a href="#design-2">off</a> </p>' in opening
+
+
+def test_a_design_that_the_last_night_left_out_is_not_shown_as_ok(shared_cache, tmp_path):
+    emharness.validate("notch", emharness.load("notch", {"name": "removed"}), out=tmp_path, accuracy="draft")
+    emharness.validate("notch", out=tmp_path, accuracy="draft")
+    headings = re.findall(r"(?s)<h2.*?</h2>", emharness.write_report(out=tmp_path).read_text())
+    assert ["not run" in heading for heading in headings if "removed" in heading] == [True]
 
 
 def test_at_the_notch_the_stub_carries_a_quarter_wave_and_the_output_nothing(simulate):

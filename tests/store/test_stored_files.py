@@ -1,4 +1,4 @@
-"""Files that release 0.2.0 (commit 481dc76) wrote, with the values that it reported; and damaged files."""
+"""Files that releases 0.2.0 (481dc76) and 0.3.0 (beef815) wrote, with the values that they reported; and damaged files."""
 
 import json
 import shutil
@@ -37,6 +37,16 @@ def test_an_old_night_opens_whole_and_appears_in_the_report(tmp_path):
     assert night.score == EXPECTED["night"]["score"] and not notes
     assert night.entries[0].as_json()["checks"] == [check | {"found": None} for check in EXPECTED["night"]["checks"]]
     assert night.entries[0].checks[0].message in emharness.write_report(out=tmp_path).read_text()
+
+
+def test_files_of_format_1_keep_the_ideal_metal_that_they_were_made_with():
+    folder = FILES / "release-0.3.0"
+    expected = json.loads((folder / "expected.json").read_text())
+    result, tolerance = (emharness.open_result(folder / name) for name in ("result.h5", "tolerance.h5"))
+    assert {key: result.as_json()[key] for key in expected["result"]} == expected["result"]
+    assert tolerance.yield_ == expected["yield"]
+    for design in (result.design, tolerance.design, emharness.load(folder / "tuned.toml")):
+        assert design.substrate.material == "RO4350B" and design.conductor.is_ideal and not design.conductor.thickness
 
 
 def test_a_result_with_any_sector_zeroed_is_named_as_damaged(simulate, tmp_path):

@@ -6,9 +6,9 @@ from conftest import FILES, ROOT
 
 import emharness
 from emharness.design.spec import Spec
-from emharness.structures.filter_goal import FilterGoal
+from emharness.structures.filter_goal import FilterMasks
 from emharness.structures.registry import build_structure, kinds
-from emharness.structures.tuning import NEARLY_MET
+from emharness.structures.tuning import WELL_MET
 
 BAND, CUT = {"order": 3, "f0": 4.5, "fbw": 0.12}, {"order": 3, "fc": 4.5}
 OWN = [
@@ -150,16 +150,16 @@ def test_a_band_that_ends_in_a_shelf_just_under_its_ripple_is_too_wide():
     def cost(shelf):
         """Of a low ripple with its edges where they are aimed, and a level stretch of this length at the upper one."""
         f = goal.f
-        k = 0.7 * np.abs(chebyshev(np.where(f > high, np.maximum(f - shelf, high), f), 0.03e9))
+        k = 0.65 * np.abs(chebyshev(np.where(f > high, np.maximum(f - shelf, high), f), 0.085e9))
         k[(f > high) & (f < high + shelf)] = 0.99 * spec.epsilon
         s = np.array([[k, 1 + 0 * k], [1 + 0 * k, k]]) / np.hypot(1, k)
         return goal.cost(s.transpose(2, 0, 1))
 
-    goal = FilterGoal(spec, "bandpass", chebyshev, 9, (4e9, 18e9))
-    assert cost(0.0) < NEARLY_MET < cost(0.4e9)
+    goal = FilterMasks(spec, "bandpass", chebyshev, 9, symmetric=True).goal()
+    assert cost(0.0) < WELL_MET and cost(0.4e9) > 1
 
 
 def test_a_second_order_low_pass_has_a_goal():
     spec = Spec(order=2, fc=2)
-    goal = FilterGoal(spec, "lowpass", lambda f: spec.epsilon * (2 * (f / 2e9) ** 2 - 1), 2, (1e8, 4e9))
+    goal = FilterMasks(spec, "lowpass", lambda f: spec.epsilon * (2 * (f / 2e9) ** 2 - 1), 2, symmetric=True).goal()
     assert (goal.demands[0].quantity, goal.demands[0].wanted) == ("fc", 2e9)

@@ -35,7 +35,7 @@ def level(result, i, j, low, high):
 )
 def test_synthesis_finds_a_matched_layout_that_can_be_etched(design):
     result = emharness.predict(design)
-    assert values(result)["return_loss_db"] >= 15
+    assert values(result)["return_loss_db"] >= 16.4
     copper = result.layout.copper
     for rule in (-0.0745e-3, 0.0745e-3):  # no strip vanishes and no gap closes
         again = copper.buffer(rule, join_style="mitre").buffer(-rule, join_style="mitre")
@@ -48,7 +48,7 @@ def test_a_refusal_names_a_change_that_works():
     with pytest.raises(emharness.InputError, match="With spec.min_feature") as refusal:
         emharness.predict(design)
     key, value = re.search(r"With (\S+) = ([\d.]+),", str(refusal.value)).groups()
-    assert values(emharness.predict(design, set={key: float(value)}))["return_loss_db"] >= 15
+    assert values(emharness.predict(design, set={key: float(value)}))["return_loss_db"] >= 16.4
 
 
 def test_the_order_is_chosen_for_a_stop_band_s_whole_range():
@@ -87,7 +87,10 @@ def test_two_sections_have_cohn_s_values():
     ],
 )
 def test_a_wide_band_gets_more_sections_and_holds_in_the_full_wave(simulate, kind, band, more):
-    design = specified(kind, h=1.524, f_low=band[0], f_high=band[1], **more) | {"name": f"wide-{kind}", "conductor": {}}
+    design = specified(kind, h=1.524, f_low=band[0], f_high=band[1], **more) | {
+        "name": f"wide-{kind}",
+        "conductor": "ideal",
+    }
     predicted = emharness.predict(design)
     assert predicted.design.options["sections"] > 1 and not predicted.warnings
     assert level(predicted, 1, 1, *band).max() < -more["return_loss_db"]
@@ -96,7 +99,7 @@ def test_a_wide_band_gets_more_sections_and_holds_in_the_full_wave(simulate, kin
 
 @pytest.mark.parametrize("kind", ["wilkinson", "branch-line"])
 def test_an_unequal_divider_sends_its_share_to_port_3(simulate, kind):
-    design = specified(kind, "RT5880", 0.787, f0=3, coupling_db=6) | {"name": f"unequal-{kind}", "conductor": {}}
+    design = specified(kind, "RT5880", 0.787, f0=3, coupling_db=6) | {"name": f"unequal-{kind}", "conductor": "ideal"}
     found = values(simulate(design))
     assert (found["coupling_db"], found["through_db"]) == pytest.approx((6, 1.26), abs=0.35)
     assert min(found["return_loss_db"], found["isolation_db"]) > 20
@@ -113,7 +116,7 @@ def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
 def test_a_trisection_s_circuit_has_its_zero():
     result = emharness.predict("trisection")
     assert values(result)["zero_1"] == pytest.approx(2.6e9, rel=0.005)
-    assert values(result)["return_loss_db"] >= 15
+    assert values(result)["return_loss_db"] >= 16.4
 
 
 def elliptic(order, f):
@@ -122,15 +125,13 @@ def elliptic(order, f):
     )
 
 
-def test_an_elliptic_filter_meets_its_one_frequency_first_and_says_what_its_lobes_lack():
+def test_an_elliptic_filter_is_judged_by_its_lobes():
     result = emharness.predict(elliptic(6, 1.2))
-    assert values(result)["rejection_1_db"] > 36 and values(result)["return_loss_db"] > 15
-    (said,) = re.findall(r"between its zeros the stop band has only ([\d.]+) dB", " ".join(result.warnings))
-    assert float(said) == pytest.approx(-level(result, 2, 1, 1.2, 1.74).max(), abs=0.2) and float(said) < 33
+    assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 1.2, 1.65).max(), abs=0.2)
 
 
 @pytest.mark.parametrize(("order", "f"), [(7, [1.2, 1.74]), (None, 1.2)])
 def test_an_elliptic_filter_of_a_higher_order_holds_its_whole_stop_band(order, f):
     result = emharness.predict(elliptic(order, f))
     assert result.design.spec.order > 6
-    assert level(result, 2, 1, 1.2, 1.74).max() < -33 and not any("stop band" in w for w in result.warnings)
+    assert level(result, 2, 1, 1.2, 1.74).max() < -34 and not any("stop band" in w for w in result.warnings)
