@@ -72,7 +72,7 @@ def show(
     structure = build_structure(load(design, set))
     layout, name = structure.layout, structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
-    found |= {"solver_runs": 0, "cache_hits": 0}
+    found |= {"notes": structure.routine_notes(), "solver_runs": 0, "cache_hits": 0}
     found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds), "size": list(layout.size)}
     found["stack"] = tables.stack(structure.stackup)
 

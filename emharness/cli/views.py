@@ -64,6 +64,8 @@ def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
     terminal.say(f"{found['name']}: copper from {mm(found['bounds'][:2])} to {mm(found['bounds'][2:])}")
     terminal.say(tables.size(found["size"]))
     terminal.say(f"stack-up, from the top: {'; '.join(found['stack'])}")
+    for note in found["notes"]:
+        terminal.say(f"note: {note}")
     if "edges" in found:
         terminal.say("It has no ports yet. These edges could take one:\n")
         rows = [

@@ -100,6 +100,14 @@ class Drawing(Frozen):
     ground: str | None = Field(
         default=None, description='A board\'s reference plane, such as "In2.Cu". Omitted: the first under the signal'
     )
+    copper_files: tuple[str, ...] = Field(
+        default=(),
+        max_length=2 * limits.LAYERS,
+        description="The copper files of a set of Gerbers from the top down, where their names do not tell",
+    )
+    negative_files: tuple[str, ...] = Field(
+        default=(), description="Those of them that draw where a plane has no copper, and do not say so"
+    )
     mask: str | None = Field(default=None, description="Gerber file of the solder mask's openings")
     openings: tuple[Outline, ...] = Field(default=(), description="Outlines in which the solder mask is open")
     units: Annotated[Literal["mm", "um", "mil", "inch"], ANY_CASE] | None = Field(
@@ -137,6 +145,10 @@ class Drawing(Frozen):
             raise ValueError("layer and units describe a `file`, and there is none")
         if (self.ground or self.unfitted) and not (is_board(self.file) or is_stored(info)):
             raise ValueError("ground and unfitted describe a KiCad board or a set of Gerbers, and `file` is neither")
+        if (self.copper_files or self.negative_files) and not (is_board(self.file) or is_stored(info)):
+            raise ValueError("copper_files and negative_files describe a folder or a zip file, and `file` is neither")
+        if len(set(self.copper_files)) < len(self.copper_files):
+            raise ValueError("copper_files names a file twice")
         if is_board(self.file) and (self.drill or self.mask or self.units):
             raise ValueError("a board brings its own drill, mask and units; leave those keys out")
         if not (self.drill or is_board(self.file) or is_stored(info)) and (any(self.drill_origin) or self.drill_format):

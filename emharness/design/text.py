@@ -1,19 +1,22 @@
 """The one place where a user's text file is opened and decoded."""
 
-import codecs
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
+import charset_normalizer
+
+from emharness import limits
 from emharness.errors import HarnessWarning, InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+RECORDS = ".emharness"  # in each folder of results, the folder of the harness's own records
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the last takes any comment
+_FOREIGN_WORD = r"(?m)^[^#\n]*?(\w*[^\0-\x7fµ°±\xa0]\w*)"
+_NO_TEXT = re.compile(
+    r"(?i).*\.(?:pdf|png|jpe?g|svg|zip|gz|7z|rar|xlsx?|ods|ste?p|wrl|h5|html|toml|kicad_\w+|pcbdoc|brd)"
 )
 _BACKSLASHES = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\f": "/f", "\b": "/b"})
 
@@ -29,9 +32,29 @@ def user_path(name: str | Path, folder: Path = Path()) -> Path:
     return folder / text
 
 
+def is_hidden(name: str) -> bool:
+    """Whether a file or a folder is one that a system or a program keeps for itself."""
+    return name.startswith(".") or name == "__MACOSX"
+
+
+def may_be_text(name: str) -> bool:
+    """Whether a file is not, by its extension, a picture, an archive, a model or a program's own document."""
+    return not _NO_TEXT.fullmatch(name)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        is_output = [(Path(parent, name, RECORDS)).is_dir() for name in folders]
+        folders[:] = sorted(name for name, own in zip(folders, is_output, strict=True) if not (own or is_hidden(name)))
+        yield from (Path(parent, name) for name in sorted(files) if may_be_text(name) and not is_hidden(name))
+
+
 def files_of(path: Path) -> list[Path]:
-    """The files directly in a folder, or else the path itself."""
-    return sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
+    """The path itself, or the text files of a folder and its sub-folders, up to one more than the limit for a board.
+
+    Folders that the harness has written are left out.
+    """
+    return list(islice(filter(Path.is_file, _walk(path)), limits.BOARD_FILES + 1)) if path.is_dir() else [path]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -50,34 +73,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8"
-
-
 def read_text(path: Path, limit: int, words_matter: bool = False) -> str:
     """A file's text, as `decoded` gives it."""
     return decoded(read_bytes(path, limit), path, words_matter)
 
 
 def decoded(data: bytes, path: Path, words_matter: bool = False) -> str:
-    """Text with plain newlines and spaces, from UTF-8, UTF-16, UTF-32 or else Windows-1252.
+    """Text with plain newlines and spaces, from UTF-8, UTF-16, UTF-32 or Windows-1252.
 
     A file does not state its code page, so where its `words_matter`, and not only its numbers, that guess is said.
     """
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        if words_matter and (word := re.search(r"(?m)^[^#\n]*?(\w*[^\0-\x7fµ°±\xa0]\w*)", text)):
-            note = f"{path} is not in UTF-8 and is read as Windows-1252, which gives {word[1]!r}; save it as UTF-8"
-            warnings.warn(note, HarnessWarning, stacklevel=2)
-    text = (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
+    ).best()
+    text = re.sub(r"\r+\n|\r", "\n", str(match)).rstrip("\x1a\0")
+    if match is None or "\0" in text:
+        raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    if words_matter and match.encoding in _ENCODINGS[-2:] and (word := re.search(_FOREIGN_WORD, text)):
+        note = f"{path} is not in UTF-8 and is read as Windows-1252, which gives {word[1]!r}; save it as UTF-8"
+        warnings.warn(note, HarnessWarning, stacklevel=2)
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")

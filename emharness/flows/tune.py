@@ -38,7 +38,7 @@ def _refuse_low_order(asked: Filter) -> None:
     movable = {*free, *reserve_dimensions(asked)}
     kept = {name: size for name, size in asked.given.items() if name not in movable}
     if advice := order_advice(type(asked), asked.design.model_copy(update={"dimensions": kept})):
-        raise Infeasible(advice)
+        raise Infeasible(advice + (". For another order, leave [dimensions] out" if asked.given else ""))
 
 
 def _needs_fine(layouts: Layouts, best: Tried) -> bool:

@@ -1,7 +1,7 @@
 """From a `[layout]` table to a layout."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,17 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness import limits
-from emharness.design.drawing import Drawing, is_board
+from emharness.design.drawing import Drawing, LumpedEntry, is_board
 from emharness.design.files import suggest
 from emharness.design.text import read_bytes
 from emharness.errors import InputError
-from emharness.layout import boards, checks, drilling, healing, lumped, parts, planes, ports, stack
+from emharness.layout import boards, checks, drilling, fitting, healing, lumped, parts, planes, ports, stack
 from emharness.layout.formats import readers
 from emharness.layout.formats.artwork import Artwork
 from emharness.layout.formats.board import Board
 from emharness.layout.model import Layout, Point, Port, Via, merge, mm, ordered_box, pieces
+from emharness.layout.notes import Notes
+from emharness.layout.surroundings import Surroundings
 
 _TYPED_REACH = 2e-6  # how far a port may lie from its edge, where the copper is typed in
 
@@ -37,12 +39,17 @@ def _polygon(points: tuple[Point, ...], label: str) -> BaseGeometry:
 
 @dataclass(frozen=True)
 class Understood:
-    """A layout, and what else its files say: the named pads, a board's own tables, and what those had to assume."""
+    """A layout, and what else its files say: the named pads, and the `routine` notes of reading them.
+
+    A whole board also gives its own `tables`, what those had to assume, and the `surroundings` of its signal.
+    """
 
     layout: Layout
-    pads: dict[str, tuple[BaseGeometry, float]]
-    tables: stack.Tables
-    assumed: dict[str, str]
+    pads: parts.Pads
+    routine: list[str]
+    tables: stack.Tables = field(default_factory=dict)
+    assumed: dict[str, str] = field(default_factory=dict)
+    surroundings: Surroundings | None = None
 
 
 def _imported(drawing: Drawing, board: Board | None) -> Artwork:
@@ -56,15 +63,15 @@ def _imported(drawing: Drawing, board: Board | None) -> Artwork:
         copper = artwork.copper.intersection(shapely.box(*drawing.window)) if drawing.window else artwork.copper
         checks.check_size(copper, 4 * limits.VERTICES)  # healing drops some vertices, but is slow on this many
         artwork.copper, notes = healing.heal(copper, drawing.etch_tolerance)
-        artwork.notes += notes
+        artwork.notes.add(notes)
     if drawing.drill:
         holes, notes = readers.holes(Path(drawing.drill), drawing.drill_origin, drawing.drill_format)
         artwork.holes += holes
-        artwork.notes += notes
+        artwork.notes.add(notes)
     return artwork
 
 
-def _copper(drawing: Drawing, artwork: Artwork, board: Board | None, notes: list[str]) -> BaseGeometry:
+def _copper(drawing: Drawing, artwork: Artwork, board: Board | None, notes: Notes) -> BaseGeometry:
     shapes = [shapely.box(*ordered_box(rect, f"layout.rects[{n}]")) for n, rect in enumerate(drawing.rects)]
     shapes += [_polygon(points, f"layout.polygons[{n}]") for n, points in enumerate(drawing.polygons)]
     copper = merge(shapes + pieces(artwork.copper))
@@ -72,30 +79,28 @@ def _copper(drawing: Drawing, artwork: Artwork, board: Board | None, notes: list
         holes = [_polygon(points, f"layout.holes[{n}]") for n, points in enumerate(drawing.holes)]
         shapely.prepare(copper)
         if missed := [n for n, hole in enumerate(holes) if not copper.intersects(hole)]:
-            notes.append(f"layout.holes[{missed[0]}] meets no copper, so it changes nothing")
+            notes.warn(f"layout.holes[{missed[0]}] meets no copper, so it changes nothing")
         copper = copper.difference(shapely.union_all(holes))
     if drawing.window:
         drilled = [*artwork.holes, *(board.holes if board else ())]
         copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance, drilled)
-        notes += trimmed
+        notes.add(trimmed)
     if not pieces(copper):
         raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")
     return copper
 
 
-def _openings(drawing: Drawing, board: Board | None, notes: list[str]) -> BaseGeometry | None:
-    shapes = [_polygon(points, f"layout.openings[{n}]") for n, points in enumerate(drawing.openings)]
-    drawn = readers.openings(Path(drawing.mask), drawing.window) if drawing.mask else None
+def _mask(drawing: Drawing, board: Board | None) -> Artwork:
+    """The openings of the board's mask or of the drawing's mask file, with those that are typed in."""
+    drawn = readers.openings(Path(drawing.mask), drawing.window) if drawing.mask else Artwork(shapely.Polygon())
     if board and board.openings[0]:
         drawn = board.openings[0]()
-    if drawn:
-        shapes += pieces(drawn.copper)
-        notes += [note for note in drawn.notes if not note.startswith("merged")]
-    return shapely.union_all(shapes) if shapes else None
+    typed = [_polygon(points, f"layout.openings[{n}]") for n, points in enumerate(drawing.openings)]
+    return replace(drawn, copper=shapely.union_all(typed + pieces(drawn.copper)))
 
 
 def _place_ports(
-    drawing: Drawing, copper: BaseGeometry, pads: dict[str, tuple[BaseGeometry, float]], notes: list[str]
+    drawing: Drawing, copper: BaseGeometry, pads: parts.Pads, notes: Notes
 ) -> tuple[list[Port], BaseGeometry]:
     """The ports, and the copper once it ends at each of them."""
     places: list[Point] = []
@@ -115,7 +120,8 @@ def _place_ports(
         else:
             port, copper, note = ports.place(copper, request, drawing.etch_tolerance if drawing.file else _TYPED_REACH)
         found.append(port)
-        notes += [note] if note else []
+        if note:
+            notes.mention(note)
     return found, copper
 
 
@@ -135,32 +141,44 @@ def _cached(drawing: Drawing, _: tuple[bytes, ...]) -> Understood:
     return _understand(drawing)
 
 
-def _understand(drawing: Drawing) -> Understood:
-    board = boards.read(drawing) if is_board(drawing.file) else None
-    artwork = _imported(drawing, board)
-    notes, pads = artwork.notes, parts.pads_of(artwork.labels)
-    placed, copper = _place_ports(drawing, _copper(drawing, artwork, board, notes), pads, notes)
-    holes, entries, tables, assumed = artwork.holes, drawing.lumped, stack.Tables(), dict[str, str]()
-    if board:
-        fitted, signal = boards.fitted_parts(board, pads, drawing, copper, placed, notes)
-        plane, holes, said = planes.reference_plane(board, copper, signal, drawing.ground, strict=bool(placed))
-        entries, (tables, assumed) = (*entries, *fitted), stack.tables(board, plane)
-        notes += said
-    drilled = drilling.classify(holes, copper, artwork.labels, drawing, [port.at for port in placed])
+def _assembled(
+    drawing: Drawing, artwork: Artwork, placed: list[Port], entries: tuple[LumpedEntry, ...], mask: Artwork
+) -> Layout:
+    """The layout once its holes are drilled and its parts are fitted."""
+    copper, notes = artwork.copper, artwork.notes
+    drilled = drilling.classify(artwork.holes, copper, artwork.labels, drawing, [port.at for port in placed])
     if drilled.cut_outs:
         copper = merge(pieces(copper.difference(shapely.union_all(drilled.cut_outs))))
+    if not pieces(copper):
+        raise InputError("layout holds no copper, as unplated holes take all of it away")
     lumped_parts, links = lumped.build(entries, copper)
     if links:
         unlinked, copper = copper, merge([copper, *(shapely.box(*link.box) for link in links)])
         for link in links:
             checks.check_link(link, unlinked, lumped_parts + links)
     vias = [Via((via.x, via.y), via.d) for via in drawing.vias] + drilled.vias
-    openings = _openings(drawing, board, notes)
+    notes.add(mask.notes)
+    notes.add(drilled.notes)
     fixtures = tuple(placed), tuple(vias), tuple(lumped_parts)
-    layout = Layout(
-        copper, *fixtures, notes=(*notes, *drilled.notes), openings=openings, y_down=bool(board and board.y_down)
-    )
-    return Understood(layout, pads, tables, assumed)
+    return Layout(copper, *fixtures, notes=tuple(notes.warnings), openings=mask.copper or None)
+
+
+def _understand(drawing: Drawing) -> Understood:
+    board = boards.read(drawing) if is_board(drawing.file) else None
+    artwork = _imported(drawing, board)
+    notes, pads = artwork.notes, parts.pads_of(artwork.labels)
+    if board:
+        pads |= fitting.pads_from_placement(board, pads)
+    placed, artwork.copper = _place_ports(drawing, _copper(drawing, artwork, board, notes), pads, notes)
+    mask = _mask(drawing, board)
+    if board is None:
+        return Understood(_assembled(drawing, artwork, placed, drawing.lumped, mask), pads, notes.routine)
+    fitted, signal = fitting.fitted_parts(board, pads, drawing, artwork.copper, placed, notes)
+    plane = planes.reference_plane(board, artwork.copper, signal, drawing, placed, notes)
+    layout = _assembled(drawing, replace(artwork, holes=plane.holes), placed, (*drawing.lumped, *fitted), mask)
+    tables, assumed = stack.tables(board, plane.index)
+    surroundings = Surroundings(signal, plane, artwork.unread, mask.unread)
+    return Understood(replace(layout, y_down=board.y_down), pads, notes.routine, tables, assumed, surroundings)
 
 
 def board_tables(drawing: Drawing, design: dict[str, Any], whole: dict[str, Any]) -> stack.Tables:

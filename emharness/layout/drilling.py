@@ -14,6 +14,7 @@ from emharness.design.drawing import Drawing
 from emharness.errors import InputError
 from emharness.layout.formats.artwork import Hole, Label
 from emharness.layout.model import Point, Via, mm
+from emharness.layout.notes import Notes
 
 _GROUND = re.compile(
     r"(?i)(?:.*[^a-z])?(?:[a-z]{0,2}gnd[a-z]{0,3}|ground|earth|vss[ad]?|chassis|shield)(?:[^a-z].*)?|/?0v?"
@@ -28,7 +29,7 @@ class Drilling:
 
     vias: list[Via] = field(default_factory=list)
     cut_outs: list[BaseGeometry] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
 
 def _lies_in(hole: Hole, points: Sequence[Point], reach: float = 0.5) -> bool:
@@ -114,7 +115,9 @@ def classify(
                     hole.at
                 )
     found.vias = list(dict.fromkeys(found.vias))
-    found.notes = [f"{text.format(len(places))}; the first is at {mm(places[0])}" for text, places in counted.items()]
+    for text, places in counted.items():
+        say = found.notes.warn if "unless" in text else found.notes.mention  # a guess names the key that overrules it
+        say(f"{text.format(len(places))}; the first is at {mm(places[0])}")
     for pin in drawing.pins:
         if not any(_lies_in(holes[index], [pin]) for index in np.flatnonzero(touching).tolist()):
             raise InputError(f"layout.pins: there is no hole in the copper at {mm(pin)}")

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.layout.formats.artwork import Hole
 from emharness.layout.model import TOUCH, Box, merge, mm, pieces
+from emharness.layout.notes import Notes
 
 _STRAY = 3e-7  # a vertex this close to the line through its neighbours adds nothing
 _PAD_REACH = 2.0  # the pad of a hole ends within this many of its diameters from its centre
@@ -21,7 +22,7 @@ def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) 
     return [f"{what} under {size * 1e6:g} um: {len(spots)}, at {places}"] if spots else []
 
 
-def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, list[str]]:
+def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, Notes]:
     """Close hairline gaps, remove slivers and drop needless vertices; and say what was done."""
     size, copper = etch_tolerance / 5, shapely.union_all(pieces(copper))
 
@@ -30,10 +31,10 @@ def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, lis
 
     closed = shapely.union(copper, offset(offset(copper, size / 2), -size / 2))
     opened = shapely.intersection(closed, offset(offset(closed, -size / 2), size / 2))
-    notes = _changes(copper, closed, size, "closed hairline gaps") + _changes(opened, closed, size, "removed slivers")
-    thinned = merge(pieces(shapely.simplify(merge(pieces(opened)), _STRAY)))
-    dropped = shapely.get_num_coordinates(copper) - shapely.get_num_coordinates(thinned)
-    return thinned, [*notes, f"dropped {dropped} needless vertices"] if dropped > 0 else notes
+    notes = Notes(
+        _changes(copper, closed, size, "closed hairline gaps"), _changes(opened, closed, size, "removed slivers")
+    )
+    return merge(pieces(shapely.simplify(merge(pieces(opened)), _STRAY))), notes
 
 
 def _is_outside(hole: Hole, window: Box) -> bool:
@@ -41,9 +42,7 @@ def _is_outside(hole: Hole, window: Box) -> bool:
     return not (x0 <= x <= x1 and y0 <= y <= y1)
 
 
-def crop(
-    copper: BaseGeometry, window: Box, etch_tolerance: float, holes: Sequence[Hole]
-) -> tuple[BaseGeometry, list[str]]:
+def crop(copper: BaseGeometry, window: Box, etch_tolerance: float, holes: Sequence[Hole]) -> tuple[BaseGeometry, Notes]:
     """The copper inside a window, and notes.
 
     A window that grazes a pad or a pour leaves a sliver that the board does not have, and that would set the time
@@ -69,8 +68,8 @@ def crop(
         if piece.distance(frame.exterior) < TOUCH and len(pads.query(piece, "covered_by"))
     ]
     if not slivers:
-        return inside, []
+        return inside, Notes()
     removed = shapely.union_all(slivers).buffer(2 * TOUCH, join_style="mitre")
     place = mm(slivers[0].representative_point().coords[0])
     note = f"left out {len(pieces(removed))} slivers that the crop made; the first is at {place}"
-    return merge(pieces(inside.difference(removed))), [note]
+    return merge(pieces(inside.difference(removed))), Notes(routine=[note])

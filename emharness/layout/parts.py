@@ -1,54 +1,86 @@
 """A board's resistors, capacitors and inductors as lumped parts."""
 
+import cmath
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.design import units
 from emharness.design.drawing import LumpedEntry
+from emharness.layout import part_values
 from emharness.layout.formats.artwork import Label
+from emharness.layout.formats.board import Placement
+from emharness.layout.model import Point, pieces
 
-_PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "r": 1.0, "k": 1e3, "M": 1e6, "": 1.0}
-_VALUE = re.compile(r"(\d*[.,]?\d*) ?([pnumMkKrR]|f(?=F)|[PNU]|)(\d*) ?(F|H|f|h|[oO]hms?|Ω|Ω|)")
-_UNITS = {"R": ("", "o", "Ω"), "C": ("", "f"), "L": ("", "h")}
-
-
-def value_of(letter: str, text: str) -> float | None:
-    """The ohms, farads or henries of a value as schematics give it: "4k7", "0R", "10 pF", "C_1n5_0402". `letter` is
-    R, C or L. A capacitor's or an inductor's bare number has no agreed unit, and a size such as 0402 is no value.
-    """
-    text = re.sub(r"(?<=\d) (?=[a-zA-ZµμΩΩ]{1,4}\b)", "", text).replace("µ", "u").replace("μ", "u").replace("Ω", "Ω")
-    if re.search(r"(?i)(?<![a-z])(dn[pfi]|nc|n/c|np)(?![a-z0])", text):
-        return None
-    for word in re.split(r"[\s_/;]+", text):
-        found = _VALUE.fullmatch(word)
-        if not found or not re.search(r"\d", word) or re.fullmatch(r"0\d{3,4}|1206|1210|2010|2512", word):
-            continue
-        whole, prefix, fraction, unit = found.groups()
-        prefix = prefix if prefix == "M" else prefix.lower()
-        is_small = prefix in ("f", "p", "n", "u")
-        if unit[:1].replace("O", "o").replace("F", "f").replace("H", "h") in _UNITS[letter] and is_small != (
-            letter == "R"
-        ):
-            digits = whole.replace(",", ".") + ("" if re.search("[.,]", whole) else f".{fraction}")
-            return float(f"0{digits}") * _PREFIXES[prefix]
-    return None
+Pads = dict[str, tuple[BaseGeometry, float]]  # by a name such as "J1.1": the copper, and its angle in radians
+_PASSIVE = re.compile(r"[RCL]_?\d+[A-Z]?")
+_UNITS = {"R": "ohm", "C": "F", "L": "H"}
+_SKEW = 0.05  # of the distance between a part's pads, by which they may lie off a line along x or y
+_LONGEST = 4e-3  # from a chip's centre to that of a pad
+_OFF_CENTRE = 1e-4  # by which the middle between two pads may miss a part's place
 
 
-def pads_of(labels: Sequence[Label]) -> dict[str, tuple[BaseGeometry, float]]:
+@dataclass(frozen=True)
+class BoardPart:
+    """A part, and the `area` of its pads. Without an `entry`, `words` say why; with one, they give its value."""
+
+    reference: str
+    area: BaseGeometry
+    words: str
+    entry: LumpedEntry | None = None
+    is_ambiguous: bool = False
+
+
+def is_passive(reference: str) -> bool:
+    """Whether a reference is that of a resistor, a capacitor or an inductor."""
+    return bool(_PASSIVE.fullmatch(reference))
+
+
+def reference_of(pad_name: str) -> str:
+    """The part that a pad belongs to."""
+    return pad_name.rpartition(".")[0]
+
+
+def pads_of(labels: Sequence[Label]) -> Pads:
     """The copper and the angle of each named pad. Pads that share a name and touch are one; else the largest counts."""
     named = defaultdict(list)
     for label in labels:
-        if re.fullmatch(r".+\..+", label.pad):
+        if re.fullmatch(r".+\..+", label.pad) and label.shape.area:
             named[label.pad].append(label)
     found = {}
     for name, same in named.items():
         largest = max(same, key=lambda label: label.shape.area)
-        joined = shapely.get_parts(shapely.union_all([label.shape for label in same]))
-        found[name] = next(part for part in joined if part.intersects(largest.shape)), largest.angle
+        joined = pieces(shapely.union_all([label.shape for label in same]))
+        found[name] = max(joined, key=lambda part: part.intersection(largest.shape).area), largest.angle
+    return found
+
+
+def _pair_about(lands: shapely.STRtree, at: Point, angle: float | None) -> list[BaseGeometry]:
+    """The nearest two lands that lie evenly about a place, square to a part of this angle; or none."""
+    centre = complex(*at)
+    near = lands.geometries[lands.query(shapely.Point(at), "dwithin", distance=_LONGEST)]
+    arms = sorted(((complex(*land.centroid.coords[0]) - centre, land) for land in near), key=lambda arm: abs(arm[0]))
+    if len(arms) < 2:
+        return []
+    first_arm, first = arms[0]
+    is_square = angle is None or abs(math.sin(2 * (cmath.phase(first_arm) - angle))) < 2 * _SKEW
+    opposite = [land for arm, land in arms[1:] if abs(arm + first_arm) < 2 * _OFF_CENTRE]
+    return [first, opposite[0]] if opposite and is_square and abs(first_arm) > _OFF_CENTRE else []
+
+
+def placed_pads(placements: Mapping[str, Placement], lands: BaseGeometry) -> Pads:
+    """The pads of the passives of a placement file, among the `lands` of the paste or of the mask's openings."""
+    tree, found = shapely.STRtree(pieces(lands)), {}
+    for reference, placement in placements.items():
+        pairs = (_pair_about(tree, at, placement.angle) for at in placement.places if is_passive(reference))
+        for number, land in enumerate(next(filter(None, pairs), []), 1):
+            found[f"{reference}.{number}"] = land, 0.0
     return found
 
 
@@ -58,7 +90,7 @@ def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEnt
     centres = (boxes[:, :2] + boxes[:, 2:]) / 2
     step = np.abs(centres[1] - centres[0])
     axis = int(step.argmax())
-    if step.min() > 0.05 * step.max():
+    if step.min() > _SKEW * step.max():
         return None
     low, high = boxes[:, :2].max(axis=0), boxes[:, 2:].min(axis=0)
     low[axis], high[axis] = np.sort(centres[:, axis])
@@ -66,27 +98,30 @@ def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEnt
     return LumpedEntry.model_construct(None, **{"rect": rect, "along": "xy"[axis], letter.lower(): value})
 
 
-def entries(
-    pads: Mapping[str, tuple[BaseGeometry, float]], values: Mapping[str, str], typed: Sequence[LumpedEntry]
-) -> list[tuple[str, BaseGeometry, LumpedEntry | str]]:
-    """For each part: its reference, the area of its pads, and its entry or else why it has none.
+def _part(reference: str, pads: list[BaseGeometry], text: str) -> BoardPart:
+    area, letter = shapely.union_all(pads), reference[:1]
+    if part_values.is_left_off(text):
+        return BoardPart(reference, area, "it is marked as not fitted")
+    if not (is_passive(reference) and len(pads) == 2):
+        return BoardPart(reference, area, "it is no resistor, capacitor or inductor with two pads")
+    try:
+        value = part_values.value_of(letter, text)
+    except part_values.AmbiguousValue as error:
+        return BoardPart(reference, area, f"its value {text!r} {error} {_UNITS[letter]}", is_ambiguous=True)
+    if value is None or (value == 0 and letter != "R"):
+        return BoardPart(
+            reference, area, f"its value {text!r} cannot be read" if text else "the files give it no value"
+        )
+    entry = _entry(letter, value, pads)
+    words = units.show(value, _UNITS[letter]) if entry else "it does not lie along x or y"
+    return BoardPart(reference, area, words, entry)
 
-    A part on which the design has put an entry of its own is passed over.
-    """
+
+def board_parts(pads: Pads, values: Mapping[str, str], typed: Sequence[LumpedEntry]) -> list[BoardPart]:
+    """The parts that these pads belong to, but for those on which the design has put an entry of its own."""
     owned = defaultdict(list)
     for name, (shape, _) in pads.items():
-        owned[name.rpartition(".")[0]].append(shape)
-    own, found = shapely.union_all([shapely.box(*entry.rect) for entry in typed]), []
-    for reference, shapes in owned.items():
-        area, text = shapely.union_all(shapes), values.get(reference, "")
-        if own.intersects(area.centroid):
-            continue
-        outcome: LumpedEntry | str = "it is no resistor, capacitor or inductor with two pads"
-        if re.fullmatch(r"[RCL]\d+", reference) and len(shapes) == 2:
-            value = value_of(reference[0], text)
-            if value is None or (value == 0 and reference[0] != "R"):
-                outcome = f"its value {text!r} cannot be read" if text else "the files give no value for it"
-            else:
-                outcome = _entry(reference[0], value, shapes) or "it does not lie along x or y"
-        found.append((reference, area, outcome))
-    return found
+        owned[reference_of(name)].append(shape)
+    replaced = shapely.union_all([shapely.box(*entry.rect) for entry in typed])
+    found = [_part(reference, shapes, values.get(reference, "")) for reference, shapes in owned.items()]
+    return [part for part in found if not replaced.intersects(part.area.centroid)]

@@ -16,6 +16,7 @@ _CORNER = np.radians(35)  # an outline that turns by less is a flattened curve
 _PARALLEL = 0.01  # radians
 _LONGEST_END = 1.6  # line widths between a rounded or obliquely cut end and the plain line
 _SLIT = 1e-7
+_OFF_EDGE = 1e-5  # from a pad's side, beyond which copper is no longer the pad's
 FACING = {"+x": 1, "-x": -1, "+y": 1j, "-y": -1j}
 
 
@@ -166,6 +167,16 @@ def place(copper: BaseGeometry, request: Request, reach: float) -> Placed:
     return Placed(port, copper)
 
 
+def _run_on(copper: BaseGeometry, side: Port, reach: float) -> float:
+    """How far copper goes on from the side of a pad, on average, up to `reach`.
+
+    A track that is wider than its pad stands out of three sides, but goes on from only one.
+    """
+    ahead = pieces(copper.intersection(side.patch((_OFF_EDGE, reach))))
+    start = side.patch((0, 2 * _OFF_EDGE))
+    return float(sum(piece.area for piece in ahead if piece.intersects(start)) / side.width) if side.width else 0.0
+
+
 def place_on_pad(copper: BaseGeometry, request: Request, pad: BaseGeometry, angle: float) -> Placed:
     """The port on the edge of a pad that lies opposite its track. `angle` is the pad's, in radians."""
     own = min(pieces(copper), key=pad.representative_point().distance)
@@ -176,7 +187,7 @@ def place_on_pad(copper: BaseGeometry, request: Request, pad: BaseGeometry, angl
         outer_half = local.imag[local.real > (local.real.min() + local.real.max()) / 2 - TOUCH]
         middle = local.real.max() + 0.5j * (outer_half.min() + outer_half.max())
         sides.append((Port.facing(middle * outward, outward, np.ptp(outer_half), request.z0), np.ptp(local.real)))
-    leaving = [own.intersection(port.patch((1e-5, 2e-5))).area for port, _ in sides]
+    leaving = [_run_on(own, port, max(length for _, length in sides)) for port, _ in sides]
     if request.facing:
         leaving = [(port.direction / request.facing).real for port, _ in sides]
     elif not max(leaving):

@@ -1,5 +1,6 @@
 """The tables `[substrate]`, `[mask]` and `[conductor]` that a board's own stack-up gives."""
 
+import re
 from typing import Any
 
 from emharness.circuit import surfaces
@@ -9,6 +10,9 @@ from emharness.layout.formats.board import Board, Sheet
 
 Tables = dict[str, dict[str, Any]]
 _MASK_ER, _MASK_THICKNESS, _COPPER = 3.3, 0.01, 0.035  # KiCad's defaults; thicknesses are in mm
+# Gold lies on nickel, which sets the loss, unless the finish's name says that it does not.
+_NICKEL = re.compile(r"(?i)\b(?:en[ei]?p?ig|gold|au|ni(?:ckel)?|niau)\b")
+_LOSSLESS_FINISH = re.compile(r"(?i)^\W*$|\b(?:none|bare|(?:ht_)?osp|silver|ag|epig|isig|dig)\b")
 # A design's table stands alone if it has one key of each group. Otherwise it only changes some of the board's figures.
 _WHOLE = {"substrate": (("er", "material"), ("h",)), "mask": (("er",), ("thickness",))}
 
@@ -24,8 +28,11 @@ def tables(board: Board, plane: int | None) -> tuple[Tables, dict[str, str]]:
     top = board.stack[copper[0]].thickness if copper else None
     found: Tables = {"conductor": {"thickness": top or _COPPER, "conductivity": surfaces.COPPER}}
     assumed = {} if top else {"conductor": "the files give no copper thickness, so it is taken as 35 um"}
-    if any(word in board.finish.lower() for word in ("enig", "enepig", "immersion gold", "immersion au")):
-        found["conductor"]["finish"] = "enig"
+    if not _LOSSLESS_FINISH.search(board.finish):
+        if _NICKEL.search(board.finish):
+            found["conductor"]["finish"] = "enig"
+        else:
+            assumed["finish"] = f"the finish {board.finish!r} is not modelled, so bare copper has too little loss"
     mask = next((sheet for sheet in board.stack[: copper[0] if copper else 0] if sheet.kind == "mask"), None)
     if mask and mask.thickness:
         found["mask"] = {"er": mask.er or _MASK_ER, "thickness": mask.thickness, "tand": mask.tand or 0.0}
@@ -40,10 +47,10 @@ def tables(board: Board, plane: int | None) -> tuple[Tables, dict[str, str]]:
     elif board.openings[0] and not mask:
         assumed["mask"] = "the stack-up has no solder mask, so it is left off; a [mask] table puts it on"
     layers: list[dict[str, Any]] = []
-    if len(copper) > (plane or 1):
+    if len(copper) > (plane or 1) and len(board.layers) in (1, len(copper)):
         for sheet in board.stack[copper[0] + 1 : copper[plane or 1]]:
             if sheet.kind == "dielectric":
-                layers.append(_dielectric(sheet))
+                layers += [_dielectric(sheet)] if sheet.thickness != 0 else []
             elif layers and "h" in layers[-1]:  # resin fills the room of copper that is etched away
                 layers[-1]["h"] = round(layers[-1]["h"] + (sheet.thickness or 0.0), 9)
     if layers:

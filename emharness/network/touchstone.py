@@ -1,6 +1,6 @@
 """Touchstone files, versions 1 and 2.
 
-scikit-rf's reader would first try to unpickle the file, constraints the option line in one order, and takes a fall in
+scikit-rf's reader would first try to unpickle the file, wants the option line in one order, and takes a fall in
 frequency for noise data, so the text is parsed here.
 """
 
@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +23,23 @@ from emharness.network.response import Response
 Row = tuple[int, list[float]]
 SIGNATURE = "! Written by emharness"
 _IMPEDANCES = re.compile(r"(?i)(port impedance)?\s*([-+\d.][-+\d.,e\s]*)")
-_KEYWORDS: tuple[str, ...] = (
+_KEYWORDS = (
     "version",
     "number of ports",
     "two-port data order",
     "number of frequencies",
+    "number of noise frequencies",
     "reference",
     "matrix format",
+    "mixed-mode order",
+    "network data",
+    "noise data",
+    "begin information",
+    "end information",
+    "end",
 )
-_KEYWORDS += ("number of noise frequencies", "mixed-mode order", "network data", "noise data", "end")
-_KEYWORDS += ("begin information", "end information")
+_BY_LETTERS = {re.sub("[^a-z]", "", keyword): keyword for keyword in _KEYWORDS}  # programs differ in dashes and spaces
+_MOST_GAIN_DB = 0.3  # that noise and a fair calibration give to a passive network
 
 
 @dataclass
@@ -42,6 +50,7 @@ class _Header:
     resistance: list[float] = field(default_factory=list)
     keywords: dict[str, str] = field(default_factory=dict)
     port_impedances: list[float] = field(default_factory=list)  # from HFSS's comments after each frequency
+    later_option_lines: list[int] = field(default_factory=list)  # the lines of those that differ from the first
     not_renormalised: bool = False  # HFSS's remark that those, and not the option line, hold
     waves: str = "traveling"  # how S is defined on complex impedances: HFSS's way, unless a comment names another
 
@@ -68,6 +77,14 @@ def _options(text: str, header: _Header) -> None:
             header.resistance += _numbers(word)
 
 
+def _keyword(written: str) -> str:
+    """A keyword as the standard spells it. Raises ValueError for a misspelt one, as it could change the numbers."""
+    letters = re.sub("[^a-z]", "", written.lower())
+    if letters not in _BY_LETTERS and (near := get_close_matches(letters, _BY_LETTERS, 1, cutoff=0.85)):
+        raise ValueError(f"did you mean [{_BY_LETTERS[near[0]].title()}]?")
+    return _BY_LETTERS.get(letters, " ".join(written.lower().split()))
+
+
 def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
     header, rows, section, noise = _Header(), list[Row](), "network data", 0
     option_line = None
@@ -84,7 +101,7 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
                 header.waves = waves[1].lower()
             section = "network data" if section == "impedances" else section
             if keyword := re.match(r"\[(.*?)\](.*)", line):
-                name = " ".join(keyword[1].lower().split())
+                name = _keyword(keyword[1])
                 if section != "begin information" or name == "end information":
                     header.keywords[name] = keyword[2].strip().lower()
                     section = (
@@ -96,7 +113,7 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
                 if option_line is None:
                     _options(option_line := line[1:], header)
                 elif line[1:].lower().split() != option_line.lower().split():
-                    raise ValueError("a second option line differs from the first")
+                    header.later_option_lines.append(number)
             elif section == "reference":
                 header.keywords["reference"] += " " + line
             elif section == "noise data":
@@ -228,6 +245,29 @@ def _check_keywords(header: _Header, path: Path) -> None:
             raise InputError(f"{path}: [{keyword}] must be one of {', '.join(allowed)}")
 
 
+def _refuse_negative_magnitudes(rows: list[Row], table: Array, header: _Header, path: Path) -> None:
+    negative = np.argwhere(table[:, 1::2] < 0)
+    if header.form == "ma" and len(negative):
+        row, column = negative[0]
+        counts = np.cumsum([len(values) for _, values in rows])
+        line = rows[int(np.searchsorted(counts, row * table.shape[1] + 1 + 2 * column, side="right"))][0]
+        raise InputError(
+            f"{path}, line {line}: {table[row, 1 + 2 * column]:g} is a negative magnitude. The file is read as "
+            "magnitudes and angles; for decibels, or real and imaginary parts, its option line must say DB or RI"
+        )
+
+
+def _gain_notes(f: Array, s: Array) -> list[str]:
+    """A note if more power comes out of a network than goes in. Entries that were not measured are zero in `s`."""
+    gain = np.linalg.svd(s, compute_uv=False)[:, 0]
+    if gain.max() < 10 ** (_MOST_GAIN_DB / 20):
+        return []
+    return [
+        f"it cannot be passive: it gives out {20 * np.log10(gain.max()):.2g} dB more than goes in at "
+        f"{units.show(f[gain.argmax()], 'Hz', 4)}; check its option line and the analyser's calibration"
+    ]
+
+
 def read(path: Path) -> tuple[Response, list[str]]:
     """A file's network, in rising frequency, and notes on whatever was set aside or changed."""
     header, rows, noise = _scan(read_text(path, limits.DATA_BYTES), path)
@@ -247,6 +287,7 @@ def read(path: Path) -> tuple[Response, list[str]]:
         )
     if table[:, 0].min() < 0:
         raise InputError(f"{path}: a frequency is not positive")
+    _refuse_negative_magnitudes(rows, table, header, path)
     z0 = _reference_impedances(header, ports, path)
     try:
         with np.errstate(all="ignore"):
@@ -261,6 +302,13 @@ def read(path: Path) -> tuple[Response, list[str]]:
         raise InputError(f"{path}: its data have no S-parameters on these impedances") from None
     if not np.isfinite(s).all():
         raise InputError(f"{path}: a value is not a finite number")
+    notes += _gain_notes(table[:, 0] * header.scale, np.where(unmeasured, 0, s))
+    if header.later_option_lines:
+        notes.append(
+            f"the option line at line {header.later_option_lines[0]} is set aside, as only the first one counts"
+        )
+    if ports == 2 and full and "version" in header.keywords and "two-port data order" not in header.keywords:
+        notes.append("it lacks [Two-Port Data Order], so S21 is taken to come before S12, as in version 1")
     if noise:
         notes.append(f"{noise} rows of noise data were set aside")
     if unknown := [f"[{keyword}]" for keyword in header.keywords if keyword not in _KEYWORDS]:

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from emharness.design import files as design_files
 from emharness.design.schema import Design
+from emharness.design.text import RECORDS
 from emharness.store import files, hdf5
-from emharness.store.output import RECORDS
 
 ACCURACIES = ("draft", "standard", "fine")
 RESULT, LOG = "result.h5", "solver.log"

@@ -13,10 +13,9 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from emharness.design.text import RECORDS
 from emharness.errors import InputError
 from emharness.store import files
-
-RECORDS = ".emharness"
 
 
 def _receipt(path: Path, content: bytes) -> Path:

@@ -71,6 +71,10 @@ class Structure(ABC):
             found |= size_values(self.draw(dimensions) if dimensions else self.layout)
         return found
 
+    def routine_notes(self) -> list[str]:
+        """What was done to the layout as a matter of course. `show` lists these, and no run repeats them."""
+        return []
+
     def specified_goal(self) -> Goal | None:
         """What the design's `[spec]` asks for, if it can be judged."""
         return None

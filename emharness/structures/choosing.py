@@ -181,7 +181,8 @@ def _order_advice(family: type[Specified], design: Design) -> str:
     wanted = " and ".join(f"{demand.wanted:g} dB" for demand in missed)
     return (
         f"spec.order = {order} cannot hold {wanted} in the stop band together with {best.spec.return_loss:.3g} dB of "
-        f"return loss and room for the error bars. The circuit meets the specification with {', or with '.join(changes)}"
+        "return loss and room for the error bars. The circuit meets the specification with "
+        f"{', or with '.join(changes)}"
     )
 
 

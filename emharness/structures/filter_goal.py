@@ -31,6 +31,8 @@ _POINTS_PER_RESONATOR, _FEWEST_POINTS = 8, 10  # across the pass band: enough to
 _SKIRT = np.array([0.04, 0.1, 0.18, 0.28, 0.45])  # places on a skirt, in bandwidths beyond the edge's range
 _STEEPNESS_PLACE = 2  # the one of those at which the skirt's steepness is read
 _STEEPNESS_SHARE = 0.6  # of the ideal skirt's attenuation in nepers; a filter with less has lost a resonator
+# Overcoupled resonators have less loss and no skirts. From so many nepers short, no demand is worth that.
+_LOST_SKIRT, _LOST_SKIRT_WEIGHT = 0.3, 100.0
 _STEEPEST = 6.0  # nepers; deeper down, stray coupling sets the level
 _FLATNESS = 0.1, 0.3  # how far a Butterworth mismatch may exceed the ideal, in epsilons: as aimed for, and at most
 _SYMMETRIC = 0.05  # the difference between S11 and S22 up to which a filter counts as symmetric
@@ -226,7 +228,12 @@ class FilterMasks:
             return np.arcsinh(mismatch / self.spec.epsilon).mean(keepdims=True)
 
         wanted = _STEEPNESS_SHARE * np.minimum(nepers(np.abs(self.ideal(f))), _STEEPEST)
-        return Term("steepness", f, lambda s: wanted - nepers(filters.mismatch(s)))
+
+        def shortfalls(s: Array) -> Array:
+            lacking = wanted - nepers(filters.mismatch(s))
+            return lacking + _LOST_SKIRT_WEIGHT * np.maximum(lacking - _LOST_SKIRT, 0)
+
+        return Term("steepness", f, shortfalls)
 
     def _guide(self) -> Term:
         """The departure from the ideal S11/S21 across the pass band, which goes on growing where |S11| is already 1."""

@@ -33,7 +33,7 @@ def test_a_fit_that_ends_at_its_bound_is_refused_or_has_an_honest_bar():
     lines = [HERE / f"line-{n}.s2p" for n in ("short", "long")]
     with pytest.raises(emharness.InputError, match="er = .*, which is its bound"):
         emharness.fit_substrate(*lines, extra=5, w=3, h=1.5)
-    tand = emharness.fit_substrate(*lines, extra=50, w=3, h=1.5, conductivity=1e4)["tand"]
+    tand = emharness.fit_substrate(*lines, extra=50, w=3, h=1.5, conductivity=1e5)["tand"]
     assert tand.value == 0 and tand.uncertainty > 1e-4
 
 
@@ -86,3 +86,27 @@ def test_power_waves_are_matched_by_the_conjugate_load():
 @pytest.mark.parametrize("name", ["comment.s1p", "one_noise_row.s2p"])
 def test_comments_and_a_lone_row_of_noise_data_leave_two_rows(name):
     assert len(emharness.read_touchstone(HERE / name).f) == 2
+
+
+def test_a_negative_magnitude_is_refused_with_its_line():
+    with pytest.raises(emharness.InputError, match="line 3: -0.6 is a negative magnitude"):
+        emharness.read_touchstone(HERE / "negative-magnitude.s1p")
+
+
+def test_only_the_first_option_line_counts():
+    response, notes = touchstone.read(HERE / "second-option-line.s2p")
+    assert (response.f[0], response.z0[0]) == (2e9, 50) and "option line at line 2 is set aside" in notes[-1]
+
+
+def test_a_keyword_is_known_without_its_dash_and_refused_if_misspelt(tmp_path):
+    assert abs(emharness.read_touchstone(HERE / "keyword-without-dash.ts").s[0, 1, 0]) == pytest.approx(3.57)
+    (tmp_path / "a.ts").write_text((HERE / "keyword-without-dash.ts").read_text().replace("Order", "Oder"))
+    with pytest.raises(emharness.InputError, match=r"line 4.*did you mean \[Two-Port Data Order\]"):
+        emharness.read_touchstone(tmp_path / "a.ts")
+
+
+def test_a_measurement_with_gain_is_named_where_it_is_compared(out, tmp_path):
+    passive, _ = touchstone.read(HERE / "bp-2.0.s2p")
+    (tmp_path / "gain.s2p").write_text(touchstone.version_1(Response(passive.f, 1.4 * passive.s, passive.z0)))
+    (warning,) = emharness.compare(HERE / "bp-2.0.s2p", tmp_path / "gain.s2p", out=out).warnings
+    assert warning.startswith("gain.s2p: it cannot be passive: it gives out 2.9 dB more")

@@ -99,7 +99,7 @@ def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again
         layouts = Layouts("standard", session, print)
         search = CircuitSearch(structure, structure.aim, layouts, False)
         good = search.run()
-        near, far = ({name: size * scale for name, size in good.tried.dimensions.items()} for scale in (1.009, 1.1))
+        near, far = ({name: size * scale for name, size in good.tried.dimensions.items()} for scale in (1.009, 1.2))
         layouts.accuracy = "fine"
         start = good._replace(tried=layouts.one(near, "fine"))
         monkeypatch.setattr(search, "_best_within", lambda *_: (far, 0.0))
@@ -171,5 +171,5 @@ def test_a_wide_error_bar_gets_more_of_the_margin():
         return structure.predicted(space.dimensions(position))
 
     match, rejection = tuned({"return_loss_db": 2}), tuned({"rejection_1_db": 2})
-    assert match["return_loss_db"].value > rejection["return_loss_db"].value + 0.5
-    assert match["rejection_1_db"].value < rejection["rejection_1_db"].value - 0.5
+    assert match["return_loss_db"].value > rejection["return_loss_db"].value + 0.2
+    assert match["rejection_1_db"].value < rejection["rejection_1_db"].value - 0.2

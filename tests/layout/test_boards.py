@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 import emharness
 from emharness import InputError
-from emharness.layout import parts
+from emharness.layout import part_values, surroundings
 from emharness.layout.formats import gerber, kicad
+from emharness.structures.registry import build_structure
 
 STACK = """(setup (stackup (layer "F.Mask" (type "Top Solder Mask") (thickness 0.02) (epsilon_r 3.8))
   (layer "F.Cu" (type "copper") (thickness 0.035))
@@ -89,14 +90,16 @@ def test_the_rim_of_a_via_beyond_the_crop_is_left_out(board):
     via = '(via (at 10 13.2) (size 0.6) (drill 0.3) (layers "F.Cu" "B.Cu") (net 2))'
     found = emharness.predict(board(TRACK, via, zone("In1.Cu"), ports=ENDS, crop=[-1, 7, 21, 13]))
     assert len(shapely.get_parts(found.layout.copper)) == 1
-    assert any("left out 1 slivers that the crop made" in warning for warning in found.warnings)
+    assert any(
+        "left out 1 slivers that the crop made" in note for note in build_structure(found.design).routine_notes()
+    )
 
 
 def test_the_design_overrides_the_board_and_keeps_that_when_it_is_read_again(board):
     design = board(TRACK, zone("In1.Cu"), ports=ENDS)
-    changed = emharness.load(design, {"substrate.er": 4.4, "mask.thickness": 0, "conductor": {"thickness": 0}})
+    changed = emharness.load(design, {"substrate.er": 4.4, "mask.thickness": 0, "conductor": "ideal"})
     assert (changed.substrate.er, changed.substrate.h, changed.substrate.tand) == (4.4, 0.2e-3, 0.02)
-    assert (changed.mask.thickness, changed.conductor.thickness, changed.conductor.conductivity) == (0, 0, None)
+    assert changed.mask.thickness == 0 and changed.conductor.is_ideal
     assert emharness.load(changed) == changed
 
 
@@ -109,7 +112,7 @@ def test_one_key_that_is_set_leaves_the_board_s_others(board):
     ("items", "words"),
     [
         ([zone("In1.Cu", x1=14), zone("In1.Cu", x0=16)], r"In1.Cu, is cut under the signal at \(15, 10\) mm"),
-        ([zone("In1.Cu", x1=4), zone("B.Cu")], r"In1.Cu has copper under the signal at \(1.9\d*, 10\) mm"),
+        ([zone("In1.Cu", x1=4), zone("B.Cu")], r"In1.Cu has copper under the signal at \(2.2, 10\) mm"),
         (
             [zone("B.Cu"), '(via blind (at 7 10) (size 0.5) (drill 0.2) (layers "F.Cu" "In1.Cu") (net 1))'],
             r"changes layer at \(7, 10\) mm",
@@ -134,7 +137,7 @@ def test_the_plane_tells_ground_vias_from_pins(board):
     via = '(via (at 5 14) (size 0.6) (drill 0.3) (layers "F.Cu" "B.Cu") (net 2))'
     found = emharness.predict(board(TRACK, zone("In1.Cu", filled=False), pin, via, ports=ENDS))
     assert [(via.at, via.d) for via in found.layout.vias] == [((5e-3, 14e-3), 0.3e-3)]
-    assert any("1 holes are not joined to the reference plane" in warning for warning in found.warnings)
+    assert "1 holes are not joined to the reference plane" in build_structure(found.design).routine_notes()[-1]
 
 
 def test_parts_and_ports_at_pads(board, simulate):
@@ -167,10 +170,83 @@ def test_parts_and_ports_at_pads(board, simulate):
         *[("R", "50 Ω 1%", 50), ("R", "0402", None), ("R", "R", None), ("R", "DNP 0R", None), ("R", "10p", None)],
         *[("C", "1p5", 1.5e-12), ("C", "0,5 pF", 0.5e-12), ("C", "100nF/16V", 1e-7), ("C", "2.2µF", 2.2e-6)],
         *[("C", "100", None), ("C", "10pF NP0", 1e-11), ("L", "3n3", 3.3e-9), ("L", "10nH", 1e-8), ("L", "10nF", None)],
+        *[("R", "1/16W 100R", 100), ("R", "100R 1/16 W", 100), ("R", "0.1W 1% 49.9", 49.9), ("R", "63mW 51R ±1%", 51)],
+        *[("R", "RES SMD 10K OHM 5% 1/10W 0603", 1e4), ("R", "R0402 33", 33), ("R", "R47", 0.47), ("R", "1608 75", 75)],
+        *[("R", "10 k Ω", 1e4), ("R", "100E", 100), ("R", "2.2MEG", 2.2e6), ("R", "100R-0402-50V", 100)],
+        *[("C", "6V3 4u7 X5R", 4.7e-6), ("C", "CAP CER 1.5PF ±0.1pF 50V C0G/NP0 0402", 1.5e-12), ("C", "NF", None)],
+        *[
+            ("C", "1kV,10pF,5%", 1e-11),
+            ("C", "0402,10pF", 1e-11),
+            ("R", "1210 ohm", 1210),
+            ("C", "22 nF", 22e-9),
+            ("C", "1e-12", 1e-12),
+            ("C", "100pF; 0.1nF", 1e-10),
+        ],
+        *[("L", "2.2nH +/-0.1nH 600mA Q=13@250MHz", 2.2e-9), ("L", "600R@100MHz", None), ("L", "4R7", None)],
     ],
 )
 def test_values_as_schematics_give_them(letter, text, value):
-    assert parts.value_of(letter, text) == (value if value is None else pytest.approx(value, rel=1e-9, abs=0))
+    assert part_values.value_of(letter, text) == (value if value is None else pytest.approx(value, rel=1e-9, abs=0))
+
+
+@pytest.mark.parametrize(("letter", "text"), [("R", "10k/100R"), ("R", "4,700"), ("R", "10 22"), ("C", "1p5 2p2")])
+def test_a_text_with_two_readings_gives_neither(letter, text):
+    with pytest.raises(part_values.AmbiguousValue):
+        part_values.value_of(letter, text)
+
+
+def plane_with_hole(x0, y0, x1, y1):
+    return zone("In1.Cu", y1=y0), zone("In1.Cu", y0=y1), zone("In1.Cu", x1=x0), zone("In1.Cu", x0=x1)
+
+
+def test_a_hole_in_the_plane_beside_the_line_is_refused_or_said_by_its_effect(board):
+    def warnings(*hole):
+        return " ".join(emharness.predict(board(TRACK, *plane_with_hole(*hole), ports=ENDS)).warnings)
+
+    with pytest.raises(InputError, match=r"In1.Cu, is missing beside the signal at \([\d.]+, 10.\d\) mm"):
+        warnings(6, 10.2, 14, 13)
+    assert "the plane is simulated as whole" in warnings(9, 10.35, 11, 13)
+    assert "missing" not in warnings(9.5, 11, 10.5, 12)
+
+
+def test_the_estimate_for_the_end_of_a_plane_lies_between_its_inductance_and_twice_that(board):
+    """By a conformal map, a wire at height h and d from the edge gains -(mu0 / 2 pi) ln cos(atan(h / d) / 2)."""
+    h, d, f, wavelength = 0.2e-3, 0.8e-3, 1e9, 0.15
+    found = build_structure(emharness.load(board(TRACK, zone("In1.Cu", y1=10.8), ports=ENDS))).understood
+    estimate, _ = surroundings.gap_reflection(found.surroundings, found.layout, h, wavelength, f)
+    inductance = -2e-7 * np.log(np.cos(np.arctan(h / d) / 2)) * 19.2e-3
+    assert 1 < estimate / (2 * np.pi * f * inductance / 100) < 2.2
+
+
+@pytest.mark.parametrize(
+    ("item", "words"),
+    [
+        ('(segment (start 0 0) (end 1 1) (width 1) (layer "F.Cu") (taper 2))', r"\(taper \.\.\.\) in a \(segment"),
+        ('(via stacked (at 3 3) (size 1) (drill 0.5) (layers "F.Cu" "B.Cu"))', r"stacked in a \(via"),
+        ('(gr_ellipse (center 3 3) (layer "F.Cu"))', "gr_ellipse"),
+        ('(footprint "x" (pad "1" smd rect (size 1 1) (layers "F.Mask") (drill (skew 1))))', "skew"),
+        ('(gr_rect (start 0 0) (end 1 1) (fill dots) (layer "F.Cu"))', "the fill 'dots' is not known"),
+        ('(gr_text "50R" (at 10 10.9) (layer "F.Cu") (effects (font (size 1 1))))', r"the text '50R' at \(10, 10.9\)"),
+        ('(gr_line (start 5 10) (end 5 14) (stroke (width 0.2) (type dash)) (layer "F.Cu"))', "a dashed line"),
+    ],
+)
+def test_what_is_not_understood_on_copper_or_mask_is_named(board, item, words):
+    with pytest.raises(InputError, match=words):
+        emharness.predict(board(TRACK, zone("In1.Cu"), item, ports=ENDS))
+
+
+def test_what_cannot_change_the_signal_is_passed_over(board):
+    far_text = '(gr_text "rev A" (at 10 15) (layer "F.Cu") (effects (font (size 1 1))))'
+    found = emharness.predict(
+        board(TRACK, zone("In1.Cu"), far_text, '(gr_line (wiggle 1) (layer "F.SilkS"))', ports=ENDS)
+    )
+    assert "text" not in " ".join(found.warnings) and "'rev A'" in build_structure(found.design).routine_notes()[0]
+
+
+def test_a_zone_that_was_never_filled_keeps_out_of_a_keep_out(board):
+    keep_out = zone("In1.Cu", y0=5, y1=15, filled=False).replace("(net 2)", "(keepout (copperpour not_allowed))")
+    found = emharness.load(board(TRACK, zone("In1.Cu", filled=False), keep_out, zone("B.Cu"), ports=ENDS))
+    assert len(found.substrate.under) == 2
 
 
 def test_shapes_of_old_and_new_versions(tmp_path):

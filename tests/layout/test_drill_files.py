@@ -87,8 +87,8 @@ def test_an_assumed_number_format_is_said():
 
 @pytest.mark.parametrize(("name", "words"), [("npth", "unplated"), ("pins", "net RF")])
 def test_unplated_holes_and_signal_pins_are_no_vias(name, words):
-    found = drawn(HERE / f"{name}.toml")
-    assert not found.vias and words in found.notes[-1]
+    found = build_structure(emharness.load(HERE / f"{name}.toml"))
+    assert not found.layout.vias and words in " ".join([*found.layout.notes, *found.routine_notes()])
 
 
 @pytest.mark.parametrize("marked", [True, False])

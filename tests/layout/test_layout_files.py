@@ -30,6 +30,12 @@ def imported(path, **keys):
     return build_structure(emharness.load(layout(file=str(path), **keys))).layout
 
 
+def said(design):
+    """The warnings and the routine notes."""
+    structure = build_structure(emharness.load(design))
+    return " ".join([*structure.layout.notes, *structure.routine_notes()])
+
+
 def round_trip(design, folder):
     original = for_fabrication(build_structure(emharness.load(design)).layout)
     for suffix in (".dxf", ".gbr"):
@@ -105,7 +111,7 @@ def test_the_copper_of_awkward_files(name, area, note):
     found = imported(HERE / name)
     assert found.copper.area * 1e6 == pytest.approx(area, abs=2e-3)
     if note:
-        assert note in found.notes[0]
+        assert note in said(layout(file=HERE / name))
 
 
 @pytest.mark.parametrize(("name", "bounds"), [("poly_ap.gbr", (-1.732, -2, 1.732, 1)), ("mi_a0.gbr", (0, 0, 4, 1))])
@@ -121,7 +127,7 @@ def test_dxf_copper_that_cannot_be_read_is_refused_and_text_is_named(tmp_path):
     space.add_circle((0, 0), 1)
     space.add_text("rev A")
     document.saveas(tmp_path / "a.dxf")
-    assert "1 TEXT" in imported(tmp_path / "a.dxf").notes[0]
+    assert "1 TEXT" in said(layout(file=tmp_path / "a.dxf"))
     for add, words in (
         (lambda: setattr(space.add_region(), "sab", b"ACIS BinaryFile"), "REGION"),
         (lambda: space.add_blockref("gone", (0, 0)), "(?i)block"),
@@ -132,9 +138,25 @@ def test_dxf_copper_that_cannot_be_read_is_refused_and_text_is_named(tmp_path):
             imported(tmp_path / "a.dxf")
 
 
+@pytest.mark.parametrize(
+    ("layer", "is_copper"),
+    [
+        *((name, True) for name in ("EXPORT", "SUPPORT", "WEDGE", "EDGE_COUPLED", "BOARD_COPPER", "VIADUCT")),
+        *((name, False) for name in ("PORTS", "Edge.Cuts", "BoardOutline", "TOP_SILK", "DIMENSIONS", "F.Mask")),
+    ],
+)
+def test_a_dxf_layer_is_known_by_whole_words(tmp_path, layer, is_copper):
+    document = ezdxf.new(units=4)
+    for name, x in (("COPPER", 0), (layer, 5)):
+        document.modelspace().add_circle((x, 0), 1, dxfattribs={"layer": name})
+    document.saveas(tmp_path / "a.dxf")
+    assert len(pieces(imported(tmp_path / "a.dxf").copper)) == 1 + is_copper
+
+
 def test_a_sliver_that_the_crop_makes_is_left_out():
-    found = build_structure(emharness.load(layout(rects=[[0, 0, 5, 1], [0, 3, 5, 4]], crop=[0, -1, 5, 3.01]))).layout
-    assert found.copper.area == pytest.approx(5e-6) and "slivers that the crop made" in found.notes[0]
+    design = layout(rects=[[0, 0, 5, 1], [0, 3, 5, 4]], crop=[0, -1, 5, 3.01])
+    found = build_structure(emharness.load(design)).layout
+    assert found.copper.area == pytest.approx(5e-6) and "slivers that the crop made" in said(design)
 
 
 def test_the_rim_of_a_pad_goes_with_its_via_when_the_crop_parts_them(tmp_path):
@@ -143,7 +165,7 @@ def test_the_rim_of_a_pad_goes_with_its_via_when_the_crop_parts_them(tmp_path):
     design = layout(rects=[[0, 0, 5, 1], *pads], drill=str(tmp_path / "a.drl"), crop=[0, -1, 5, 3.1])
     found = build_structure(emharness.load(design)).layout
     assert sorted(piece.bounds[0] * 1e3 for piece in pieces(found.copper)) == pytest.approx([0, 0.7, 4.2])
-    assert len(found.vias) == 1 and "left out 1 slivers that the crop made" in found.notes[0]
+    assert len(found.vias) == 1 and "left out 1 slivers that the crop made" in said(design)
 
 
 def test_inches_healing_and_the_cache_key_follow_the_content(tmp_path):
@@ -152,7 +174,7 @@ def test_inches_healing_and_the_cache_key_follow_the_content(tmp_path):
     (tmp_path / "a.gbr").write_text(text)
     found = imported(tmp_path / "a.gbr")
     assert len(pieces(found.copper)) == 2 and found.copper.area == pytest.approx(3 * 2.54e-3 * 1.27e-3, rel=1e-3)
-    assert any("hairline" in note for note in found.notes) and any("slivers" in note for note in found.notes)
+    assert "hairline" in found.notes[0] and "slivers" in said(layout(file=tmp_path / "a.gbr"))
     (tmp_path / "a.gbr").write_text(text.replace("X0Y200000D03*\n", ""))
     assert len(pieces(imported(tmp_path / "a.gbr").copper)) == 1
 

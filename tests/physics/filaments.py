@@ -1,4 +1,4 @@
-"""The resistance of a microstrip's thin copper, by cutting it into filaments (Weeks, Wu, McAllister and Singh, 1979)."""
+"""The resistance of a microstrip's thin copper, by cutting it into filaments (Weeks and others, 1979)."""
 
 import numpy as np
 

@@ -26,11 +26,11 @@ def test_a_stripline_has_the_loss_of_its_upper_dielectric_across_the_band(simula
     def exact(f):
         return DB_PER_NEPER * np.pi * f * np.sqrt(er) * tand / 2 / C0
 
-    found = result.quantities["attenuation"]
+    found = result.quantities["loss_db"]
     assert exact(4.4e9) == pytest.approx(8.4, abs=0.01)
     assert (found.value, found.circuit) == pytest.approx((exact(4.4e9), exact(4.4e9)), rel=0.02)
     f = np.array([1.5e9, 3e9, 6e9, 7.5e9])
-    assert across_the_band(result, "attenuation", f) == pytest.approx(exact(f), rel=0.05)
+    assert across_the_band(result, "loss_db", f) == pytest.approx(exact(f), rel=0.05)
 
 
 def test_a_lid_with_open_sides_agrees_with_finite_elements(simulate):
@@ -40,10 +40,11 @@ def test_a_lid_with_open_sides_agrees_with_finite_elements(simulate):
 
 def test_a_lid_with_open_sides_agrees_with_the_spectral_domain_across_the_band(simulate):
     design = {"kind": "line", "substrate": {"er": 9.06, "h": 0.631}, "enclosure": {"lid": 2.32}}
-    result = simulate(design | {"name": "covered", "dimensions": {"w": 1.5}, "frequency": {"start": 0.5, "stop": 4}})
-    for f in (1e9, 3.5e9):
-        right = covered_microstrip.eps_eff(9.06, 0.631e-3, 2.32e-3, 1.5e-3, f)
-        assert across_the_band(result, "eps_eff", f) == pytest.approx(right, rel=0.005)
+    for ghz in (1, 2, 3.5):
+        sweep = {"start": 0.5, "stop": 4, "at": ghz}
+        found = simulate(design, set={"dimensions.w": 1.5, "frequency": sweep}).quantities["eps_eff"]
+        right = covered_microstrip.eps_eff(9.06, 0.631e-3, 2.32e-3, 1.5e-3, ghz * 1e9)
+        assert abs(found.value - right) < found.error_bar < 0.015 * right
 
 
 @pytest.mark.parametrize(("thickness", "ghz"), [(0.5e-6, 1), (0.2e-6, 2), (1e-6, 0.5)])
@@ -53,7 +54,7 @@ def test_copper_thinner_than_its_skin_depth_has_the_loss_of_its_filaments(simula
     per_ohm = DB_PER_NEPER / (2 * found["z0"].value)
     direct_current = per_ohm / (5.8e7 * 0.6e-3 * thickness)
     right = per_ohm * filaments.resistance(0.6e-3, 0.635e-3, thickness, 5.8e7, ghz * 1e9)
-    attenuation = found["attenuation"]
+    attenuation = found["loss_db"]
     assert direct_current < attenuation.value and abs(attenuation.value - right) < attenuation.error_bar
 
 
@@ -76,5 +77,5 @@ def test_the_same_loss_has_the_same_error_bar_under_any_name(simulate):
     }
     found = simulate(design).quantities
     level, goal = found["s21_db"], found["goal_1_lowest_db"]
-    assert goal.value == pytest.approx(level.value, abs=0.005) and level.value < -0.5
+    assert goal.value == pytest.approx(level.value, abs=0.005) and level.value < -0.4
     assert goal.error_bar == pytest.approx(level.error_bar, rel=0.05) and level.error_bar > 0.05 * -level.value

@@ -1,4 +1,4 @@
-"""Files that releases 0.2.0 (481dc76) and 0.3.0 (beef815) wrote, with the values that they reported; and damaged files."""
+"""Files that releases 0.2.0 (481dc76) and 0.3.0 (beef815) wrote, with their reported values; and damaged files."""
 
 import json
 import shutil

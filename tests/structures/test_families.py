@@ -51,8 +51,10 @@ def own(kind, spec, options):
 def test_a_new_specification_lands_near_its_frequency_untuned(simulate, kind, spec, options):
     result = simulate(own(kind, spec, options))
     found = {name: quantity.value for name, quantity in result.quantities.items()}
-    if kind in ("stepped-lowpass", "open-stub-lowpass"):  # their skirts are shallower than the lumped prototype's
-        assert found["fc"] == pytest.approx(spec["fc"] * 1e9, rel=0.05)
+    if kind in ("stepped-lowpass", "open-stub-lowpass", "stub-highpass"):
+        # Synthesis aims inside the masks, so these do not have their prototypes' skirts.
+        assert found["fc_3db"] == pytest.approx(result.quantities["fc_3db"].circuit, rel=0.05)
+        assert result.quantities["fc"].circuit == pytest.approx(spec["fc"] * 1e9, rel=0.02)
     elif "fc" in spec:
         f, ideal = result.ideal.f, result.ideal.s_db[:, 1, 0] + 3.0103
         assert found["fc_3db"] == pytest.approx(f[np.argmax(ideal[1:] * ideal[:-1] < 0)], rel=0.05)

@@ -127,7 +127,8 @@ def elliptic(order, f):
 
 def test_an_elliptic_filter_is_judged_by_its_lobes():
     result = emharness.predict(elliptic(6, 1.2))
-    assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 1.2, 1.65).max(), abs=0.2)
+    assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 1.2, 1.55).max(), abs=0.2)
+    assert 1.2e9 < values(result)["transmission_zero_1"] < values(result)["transmission_zero_2"] < 1.55e9
 
 
 @pytest.mark.parametrize(("order", "f"), [(7, [1.2, 1.74]), (None, 1.2)])

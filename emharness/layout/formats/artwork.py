@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness import limits
 from emharness.layout.model import Point, pieces
+from emharness.layout.notes import Notes
 
 CHORD_ERROR = 5e-7  # the farthest that a flattened curve lies from the true one
 # What a file says that a hole is for. Only a whole board tells whether it is joined to the ground plane or "apart".
@@ -51,6 +52,14 @@ class Label:
     angle: float = 0.0
 
 
+@dataclass(frozen=True)
+class Unread:
+    """Something whose shape a file does not hold, such as a text in its program's font; and an area that covers it."""
+
+    what: str
+    area: BaseGeometry
+
+
 @dataclass
 class Artwork:
     """One copper layer, any holes that its file marks, and notes on whatever was left out or assumed."""
@@ -58,7 +67,8 @@ class Artwork:
     copper: BaseGeometry
     holes: list[Hole] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+    unread: list[Unread] = field(default_factory=list)
 
 
 class Budget:

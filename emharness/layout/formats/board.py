@@ -1,5 +1,6 @@
 """A whole board as its files describe it: the copper layers, the stack-up, the masks, the holes and the parts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -8,7 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.layout.formats.artwork import Artwork, Hole
-from emharness.layout.model import pieces
+from emharness.layout.model import Point, pieces
+from emharness.layout.notes import Notes
 
 
 class Sheet(NamedTuple):
@@ -21,36 +23,51 @@ class Sheet(NamedTuple):
 
 
 class CopperLayer(NamedTuple):
-    """A copper layer, which is drawn only if it is asked for. `unfilled` are the outlines of empty zones, by net."""
+    """A copper layer, which is drawn only if it is asked for.
+
+    `unfilled` are the zones that were never filled, by net. A layer `is_missing` if no file holds it.
+    """
 
     name: str
     draw: Callable[[], Artwork]
     unfilled: tuple[tuple[str, BaseGeometry], ...] = ()
+    is_missing: bool = False
+
+
+class Placement(NamedTuple):
+    """Where a part sits, by a placement file. One that states no unit has several `places`. `angle` is in radians."""
+
+    places: tuple[Point, ...]
+    angle: float | None
+    is_on_top: bool
 
 
 @dataclass
 class Board:
-    """Everything is listed from the top down. `openings` draws those of the mask on the top and on the bottom, where
-    the files have that mask. `values` gives each part's value by its reference, such as "R1".
+    """Everything is listed from the top down. `openings` and `paste` draw those layers of the top and of the bottom,
+    where the files have them. `values` and `placements` go by each part's reference, such as "R1".
     """
 
     layers: list[CopperLayer]
     stack: list[Sheet] = field(default_factory=list)
     finish: str = ""
     openings: list[Callable[[], Artwork] | None] = field(default_factory=lambda: [None, None])
+    paste: list[Callable[[], Artwork] | None] = field(default_factory=lambda: [None, None])
     outline: BaseGeometry | None = None
     holes: list[Hole] = field(default_factory=list)
     values: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    placements: dict[str, Placement] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
     y_down: bool = False
 
 
 def stated(value: Any) -> float | None:
     """A number of a stack-up, which files give as a number, as text, or not at all."""
     try:
-        return float(value)
-    except (TypeError, ValueError):
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
         return None
+    return number if math.isfinite(number) else None
 
 
 def enclosed(strokes: BaseGeometry) -> BaseGeometry | None:

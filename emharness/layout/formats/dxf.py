@@ -21,12 +21,18 @@ from emharness.errors import InputError
 from emharness.layout.formats.artwork import Artwork, Hole, HoleUse
 from emharness.layout.formats.dxf_entities import Drawing, Item, nested
 from emharness.layout.model import mm, pieces
+from emharness.layout.notes import Notes
 
 _METRES = {1: 0.0254, 2: 0.3048, 4: 1e-3, 5: 1e-2, 6: 1.0, 8: 2.54e-8, 9: 2.54e-5, 12: 1e-9, 13: 1e-6}  # by $INSUNITS
 _NAMED = {"inch": 0.0254, "mm": 1e-3, "mil": 2.54e-5, "um": 1e-6}
-_NOT_COPPER = re.compile(r"OUTLINE|EDGE|BOARD|DIM|SILK|MASK|PASTE|TEXT|PORT|DEFPOINTS")
+# Layers are known by whole words, which may be joined to a side or to "layer": TOPSILK is no copper, and EXPORT is.
+_NOT_COPPER = re.compile(
+    r"(?<![A-Z])(?:TOP|BOT|BOTTOM|BOARD|PCB|SOLDER)*"
+    r"(?:OUTLINE|PROFILE|DIM(?:ENSION)?|SILK(?:SCREEN)?|MASK|PASTE|TEXT|PORT|DEFPOINT)S?(?:TOP|BOT|BOTTOM|LAYER)?(?![A-Z])"
+    r"|^(?:(?:BOARD|PCB|EDGE|CUT)S?[^A-Z]*)+$"
+)
 _HOLES = re.compile(r"(?!.*(?:PAD|MASK|TEXT|DRAW|GUIDE))(?:.*[^A-Z])?(?:VIA|DRILL|HOLE|N?PTH)(?:HOLE)?S?(?:[^A-Z].*)?")
-_UNPLATED = re.compile(r"NPTH|(?:NON|UN).?PLATED|MOUNT")
+_UNPLATED = re.compile(r"(?<![A-Z])(?:NPTH|(?:NON|UN).?PLATED|MOUNT)")
 _ANNOTATIONS = re.compile(r"M?TEXT|ATT(?:RIB|DEF)|.*DIMENSION|.*LEADER|POINT|XLINE|RAY|TOLERANCE|ACAD_TABLE|VIEWPORT")
 _JOIN = 1e-6  # the gap across which the ends of two lines still meet
 _STRAY = 1e-4  # a loose line shorter than this is a slip of the mouse
@@ -65,12 +71,12 @@ def _loose_ends(lines: list[Array]) -> tuple[Array, Array, Array]:
     return ends, np.flatnonzero(np.bincount(near) == 1), first
 
 
-def _chained(lines: list[Array], notes: list[str]) -> list[Array]:
+def _chained(lines: list[Array], notes: Notes) -> list[Array]:
     """Open lines joined end to end into closed outlines."""
     ends, loose, first = _loose_ends(lines)
     strays = {index // 2 for index in loose if shapely.LineString(lines[index // 2]).length < _STRAY}
     if strays:
-        notes.append(f"left out {len(strays)} stray lines under 0.1 mm, the first at {mm(lines[min(strays)][0])}")
+        notes.mention(f"left out {len(strays)} stray lines under 0.1 mm, the first at {mm(lines[min(strays)][0])}")
         lines = [line for index, line in enumerate(lines) if index not in strays]
         ends, loose, first = _loose_ends(lines)
     if len(loose):
@@ -83,7 +89,7 @@ def _chained(lines: list[Array], notes: list[str]) -> list[Array]:
     return [shapely.get_coordinates(face.exterior) for face in pieces(faces)]
 
 
-def _areas(layer: str, items: list[Item], scale: float, notes: list[str]) -> list[BaseGeometry]:
+def _areas(layer: str, items: list[Item], scale: float, notes: Notes) -> list[BaseGeometry]:
     """The filled shapes of one layer, in metres."""
     for kind, count in Counter(item.entity_type for item in items if item.kind == "other").items():
         if not _ANNOTATIONS.fullmatch(kind):
@@ -91,14 +97,14 @@ def _areas(layer: str, items: list[Item], scale: float, notes: list[str]) -> lis
                 f"the layer {layer} holds {count} {kind} entities, which cannot be read; convert them to closed "
                 "polylines, or name the copper's `layer`"
             )
-        notes.append(f"left out {count} {kind} entities on the layer {layer}")
+        notes.mention(f"left out {count} {kind} entities on the layer {layer}")
     lines = [shapely.get_coordinates(item.shape) * scale for item in items if item.kind == "line"]
     lines = [line for line in lines if len(line) and np.ptp(line, axis=0).max() > _JOIN]
     closed = [np.hypot(*(line[0] - line[-1])) < _JOIN for line in lines]
     rings = [line for line, is_closed in zip(lines, closed, strict=True) if is_closed]
     areas = [shapely.transform(item.shape, lambda xy: xy * scale) for item in items if item.kind == "area"]
     if flat := sum(not shapely.MultiPoint(ring).convex_hull.area for ring in rings) + sum(not a.area for a in areas):
-        notes.append(f"left out {flat} shapes on the layer {layer} that have no area in the x-y plane")
+        notes.warn(f"left out {flat} shapes on the layer {layer} that have no area in the x-y plane")
     rings += _chained([line for line, is_closed in zip(lines, closed, strict=True) if not is_closed], notes)
     return [piece for shape in (nested(rings), *areas) for piece in pieces(shape)]
 
@@ -134,11 +140,11 @@ def _read(path: Path, layer: str | None, units: str | None) -> Artwork:
     drawing, layers = Drawing(document, layer and layer.upper()), defaultdict(list)
     for item in drawing.items(document.modelspace(), scale):
         layers[item.layer].append(item)
-    notes = [f"left out {count} entities {reason}" for reason, count in drawing.hidden.items()]
+    notes = Notes([f"left out {count} entities {reason}" for reason, count in drawing.hidden.items()])
     if on_paper := sum(
         e.dxftype() != "VIEWPORT" for block in document.blocks if block.is_any_paperspace for e in block
     ):
-        notes.append(f"left out {on_paper} entities in paper space")
+        notes.mention(f"left out {on_paper} entities in paper space")
     chosen = _copper_layers(layers, layer)
     drilled = [name for name in layers if _HOLES.fullmatch(name) and name not in chosen]
     shapes = [shape for name in chosen for shape in _areas(name, layers[name], scale, notes)]
@@ -148,15 +154,14 @@ def _read(path: Path, layer: str | None, units: str | None) -> Artwork:
         for shape in pieces(shapely.union_all(_areas(name, layers[name], scale, notes)))
     ]
     if len(chosen) > 1:
-        notes.append(f"took the layers {', '.join(chosen)} as copper; layout.layer chooses one")
+        notes.warn(f"took the layers {', '.join(chosen)} as copper; layout.layer chooses one")
     if holes:
-        notes.append(f"took the {len(holes)} shapes on the layer {', '.join(drilled)} as holes")
+        notes.mention(f"took the {len(holes)} shapes on the layer {', '.join(drilled)} as holes")
     if left_out := [name for name in layers if name not in chosen + drilled]:
-        notes.append(f"left out the layers {', '.join(left_out)}")
-    copper, notes = shapely.union_all(shapes), [f"{path.name}: {note}" for note in notes]
-    if len(shapes) > len(pieces(copper)):
-        notes.append(f"merged {len(shapes)} shapes into {len(pieces(copper))}")
-    return Artwork(copper, holes, notes=notes)
+        notes.mention(f"left out the layers {', '.join(left_out)}")
+    drawn = Artwork(shapely.union_all(shapes), holes)
+    drawn.notes.add(notes, path.name)
+    return drawn
 
 
 def read(path: Path, layer: str | None, units: str | None) -> Artwork:

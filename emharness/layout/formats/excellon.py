@@ -16,6 +16,7 @@ from emharness.errors import InputError
 from emharness.layout.formats import artwork
 from emharness.layout.formats.artwork import Hole, HoleUse
 from emharness.layout.formats.gerber import hole_use
+from emharness.layout.notes import Notes
 
 _MM, _INCH = 1e-3, 0.0254
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
@@ -57,20 +58,20 @@ def _stated_format(text: str, folder: Path) -> NumberFormat:
         stated.unit = _MM if unit[1] == "METRIC" else _INCH
     elif size := _HOLE_SIZE.search(text):
         stated.unit = _MM if size[5].upper() == "MM" else _INCH
-    if digits := re.search(r"(?:METRIC|INCH).*,\s*(0+)\.(0+)", commands):
+    if digits := re.search(r"(?:METRIC|INCH|M7[12]).*,\s*(0+)\.(0+)", commands):
         stated.digits = len(digits[1]), len(digits[2])
     elif digits := re.search(r"(?i)FORMAT\s*[=:]?\s*\{?\s*(\d)[:.](\d)", text) or re.search(
         r"(?s)INTEGER-PLACES\s+(\d).*DECIMAL-PLACES\s+(\d)", text
     ):
         stated.digits = int(digits[1]), int(digits[2])
-    if zeros := re.search(r"(?:METRIC|INCH).*,\s*([LT])Z", commands):
+    if zeros := re.search(r"(?:METRIC|INCH|M7[12]).*,\s*([LT])Z", commands):
         stated.leading_zeros = zeros[1] == "L"
     elif zeros := re.search(r"(?i)suppress[- ](lead|trail)(?:ing zeros|-zeroes\s+yes)", text):
         stated.leading_zeros = zeros[1].lower() == "trail"
     return stated
 
 
-def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberFormat, list[str]]:
+def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberFormat, Notes]:
     """The file's number format, completed by the user's `drill_format` and then by what is usual; and a note."""
     found, commands = _stated_format(text, path.parent), re.sub(r";.*", "", text).upper()
     if given:
@@ -83,7 +84,9 @@ def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberForm
     assumed = []
     if found.unit is None:  # no drill is finer than 0.1 mm, and few boards have none under 0.1 inch
         sizes = [float(size) for size in re.findall(rf"T\d+(?:[FSBH][\d.]+)*C({_NUMBER})", commands) if float(size)]
-        if 0.1 <= min(sizes, default=0.1) < 0.15:
+        if not sizes:
+            raise InputError(f"{path} does not state the sizes of its tools; export it with its tool table inside")
+        if 0.1 <= min(sizes) < 0.15:
             raise InputError(f'{path} does not state its units; add layout.drill_format = "mm" or "inch"')
         found.unit = _INCH if min(sizes) < 0.1 else _MM
         assumed.append("inch" if found.unit == _INCH else "mm")
@@ -103,7 +106,7 @@ def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberForm
         f"{path.name} does not state its whole number format, so the usual {' '.join(assumed)!r} is assumed; "
         "check the holes in `emharness show`, or give layout.drill_format"
     )
-    return found, [note] if assumed else []
+    return found, Notes([note] if assumed else [])
 
 
 @dataclass
@@ -161,7 +164,7 @@ class _Machine:
             self._mode(line)
 
     def _mode(self, line: str) -> None:
-        if line.startswith(("METRIC", "INCH")) or line in ("M71", "M72"):
+        if re.fullmatch(r"(?:METRIC|INCH|M7[12])(?:,.*)?", line):
             self.numbers.unit = _MM if line.startswith(("METRIC", "M71")) else _INCH
         elif line in ("G90", "G91") or line.startswith("ICI"):
             self.incremental = line in ("G91", "ICI", "ICI,ON")
@@ -233,12 +236,12 @@ def _arc(start: complex, stop: complex, given: dict[str, float], way: int) -> li
     return artwork.arc_points(start, stop, centre, way * sweep)
 
 
-def read(path: Path, text: str, number_format: str | None = None) -> tuple[list[Hole], list[str]]:
+def read(path: Path, text: str, number_format: str | None = None) -> tuple[list[Hole], Notes]:
     """The holes and slots of a file whose content is `text`, in its own frame; and notes on what was assumed."""
     lines = text.strip().split("\n")
     if len(lines) > limits.FILE_COMMANDS:
         raise InputError(f"{path} has more lines than the limit of {limits.FILE_COMMANDS}")
-    if not re.search(r"(?im)^\s*(?:M48|T\d+\S*C[\d.])|Holesize", text):
+    if not re.search(r"(?im)^\s*(?:M48|T\d+)|Holesize", text):
         raise InputError(f"{path} is no drill file: it has neither an M48 header nor a tool")
     numbers, notes = _number_format(path, text, number_format)
     machine = _Machine(numbers, "NonPlated" if _UNPLATED.search(path.stem) else "")

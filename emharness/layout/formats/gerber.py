@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from shapely import affinity
+from shapely.geometry.base import BaseGeometry
 
 from emharness import limits
 from emharness.design.text import read_text
@@ -15,7 +16,10 @@ from emharness.errors import InputError
 from emharness.layout.formats import artwork
 from emharness.layout.formats.artwork import Artwork, Budget, Hole, HoleUse, Label
 from emharness.layout.formats.plotter import Placed, Plotter
-from emharness.layout.model import Box, pieces
+from emharness.layout.model import Box
+from emharness.layout.notes import Notes
+
+_HAIRLINE = 5e-5  # the width in which an outline of no width is traced
 
 
 def is_gerber(text: str) -> bool:
@@ -23,12 +27,12 @@ def is_gerber(text: str) -> bool:
     return bool(re.search(r"(?:%|\*)\s*(?:FS[LTD]?[AI]?[NGX]|MO(?:MM|IN))", text))
 
 
-def _plot(path: Path, text: str) -> tuple[Plotter, list[Placed]]:
+def _plot(path: Path, text: str, least_pen: float = 0.0) -> tuple[Plotter, list[Placed]]:
     if not re.search(r"MO(MM|IN)|G7[01]\D", text):
         raise InputError(f"{path} does not state its units, or is not a Gerber file: it has no %MOMM*% or %MOIN*%")
     if text.count("*") > limits.FILE_COMMANDS:
         raise InputError(f"{path} has more commands than the limit of {limits.FILE_COMMANDS}")
-    plotter = Plotter()
+    plotter = Plotter(least_pen)
     try:
         return plotter, plotter.run(text)
     except (ValueError, ArithmeticError, shapely.errors.GEOSException) as error:
@@ -42,39 +46,45 @@ def _overlapping(objects: list[Placed], window: Box) -> list[Placed]:
     return [objects[index] for index in np.flatnonzero(inside)]
 
 
-def read(path: Path, window: Box | None = None, text: str | None = None, holds: str = "Copper") -> Artwork:
+def _shapes(objects: list[Placed], rotation: float) -> list[BaseGeometry]:
+    budget, shapes = Budget(), []
+    for item in objects:
+        budget.spend(vertices=shapely.get_num_coordinates(item.figure.shape))
+        shapes.append(affinity.rotate(item.shape, rotation, (0, 0)) if rotation else item.shape)
+    return shapes
+
+
+def read(
+    path: Path, window: Box | None = None, text: str | None = None, holds: str = "Copper", may_be_negative: bool = False
+) -> Artwork:
     """What one layer draws. Objects that lie wholly outside `window` (x0, y0, x1, y1 in metres) are passed over.
 
-    `text` is the file's content, if that has been read. `holds` is "Copper", "Soldermask" or "Profile".
+    `text` is the file's content, if that has been read. `holds` is "Copper", "Soldermask", "Paste" or "Profile".
     """
-    plotter, objects = _plot(path, read_text(path, limits.LAYOUT_BYTES) if text is None else text)
-    if plotter.attributes.get(".FilePolarity") == "Negative" and holds == "Copper":
-        raise InputError(f"{path} is a negative image; export the copper as a positive one")
-    notes = list(dict.fromkeys(plotter.notes))
+    text = read_text(path, limits.LAYOUT_BYTES) if text is None else text
+    plotter, objects = _plot(path, text, _HAIRLINE if holds == "Profile" else 0.0)
+    if plotter.attributes.get(".FilePolarity") == "Negative" and holds == "Copper" and not may_be_negative:
+        raise InputError(f"{path} is a negative image; export the copper as a positive one, or give the whole set")
+    notes = Notes()
+    notes.add(plotter.notes, path.name)
     function = plotter.attributes.get(".FileFunction", holds)
-    if not function.lower().startswith(holds.lower()):
-        notes.append(f"it is taken as {holds.lower()}, though it calls itself {function!r}")
+    if not function.lower().startswith(holds.lower()) and holds != "Profile":
+        notes.warn(f"{path.name}: it is taken as {holds.lower()}, though it calls itself {function!r}")
     if outline := holds != "Profile" and sum(item.figure.function == "Profile" for item in objects):
-        notes.append(f"left out {outline} objects of the board's outline")
+        notes.mention(f"{path.name}: left out {outline} objects of the board's outline")
         objects = [item for item in objects if item.figure.function != "Profile"]
     if window and not plotter.rotation:
         objects = _overlapping(objects, window)
-    budget, shapes = Budget(), []
-    for item in objects:
-        try:
-            budget.spend(vertices=shapely.get_num_coordinates(item.figure.shape))
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from None
-        shapes.append(affinity.rotate(item.shape, plotter.rotation, (0, 0)) if plotter.rotation else item.shape)
-    copper = artwork.image([(item.dark, shape) for item, shape in zip(objects, shapes, strict=True)])
+    try:
+        shapes = _shapes(objects, plotter.rotation)
+        copper = artwork.image([(item.dark, shape) for item, shape in zip(objects, shapes, strict=True)])
+    except (ValueError, shapely.errors.GEOSException) as error:
+        raise InputError(f"{path}: {error}") from None
     labels = [
         Label(shape, item.net, item.figure.function, item.pad)
         for item, shape in zip(objects, shapes, strict=True)
         if item.dark and (item.net or item.figure.function or item.pad)
     ]
-    notes = [f"{path.name}: {note}" for note in notes]
-    if sum(item.dark for item in objects) > len(pieces(copper)):
-        notes.append(f"merged {len(objects)} shapes into {len(pieces(copper))}")
     return Artwork(copper, labels=labels, notes=notes)
 
 
@@ -87,11 +97,11 @@ def hole_use(file_function: str, tool_function: str) -> HoleUse:
     return "pin" if "ComponentDrill" in tool_function else "unknown"
 
 
-def read_holes(path: Path, text: str) -> tuple[list[Hole], list[str]]:
+def read_holes(path: Path, text: str) -> tuple[list[Hole], Notes]:
     """The holes (flashes) and slots (tracks) of a drill file in Gerber's format, and notes."""
     plotter, objects = _plot(path, text)
     function = plotter.attributes.get(".FileFunction", "")
-    if function and not function.startswith(("Plated", "NonPlated")):
+    if function and not function.startswith(("Plated", "NonPlated", "MixedPlating")):
         raise InputError(f"{path} is no drill file: it calls itself {function!r}")
     holes, turn = [], cmath.rect(1, math.radians(plotter.rotation))
     for figure, at, dark, *_ in objects:
@@ -101,4 +111,6 @@ def read_holes(path: Path, text: str) -> tuple[list[Hole], list[str]]:
         diameter = 2 * math.hypot(*shapely.get_coordinates(figure.pen)[0])
         use = hole_use(function, figure.function)
         holes.append(Hole(route[0], round(diameter, 12), use, tuple(route) if figure.path else ()))
-    return holes, [f"{path.name}: {note}" for note in plotter.notes]
+    notes = Notes()
+    notes.add(plotter.notes, path.name)
+    return holes, notes

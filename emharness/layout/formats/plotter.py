@@ -19,6 +19,7 @@ from shapely.geometry.base import BaseGeometry
 from emharness.layout.formats import apertures, artwork
 from emharness.layout.formats.artwork import Budget
 from emharness.layout.model import Box
+from emharness.layout.notes import Notes
 
 _COMMAND = re.compile(r"\s*(?:(?P<comment>G0?4(?![\dXYIJD])[^*]*|G04[^*]*)\*|%(?P<extended>[^%]*)%|(?P<word>[^%*]*)\*)")
 _WORD = re.compile(r"([GXYIJDMN])([-+]?[\d.]+)")
@@ -83,10 +84,14 @@ class _Block:
 
 
 class Plotter:
-    """The graphics state of a Gerber file. `run` carries out its commands, and raises ValueError for a wrong one."""
+    """The graphics state of a Gerber file. `run` carries out its commands, and raises ValueError for a wrong one.
 
-    def __init__(self) -> None:
-        self.notes: list[str] = []
+    A round aperture is at least `least_pen` wide.
+    """
+
+    def __init__(self, least_pen: float = 0.0) -> None:
+        self.notes = Notes()
+        self._least_pen = least_pen
         self.attributes: dict[str, str] = {}
         self.rotation = 0.0  # of the whole image
         self._budget, self._blocks = Budget(), [_Block()]
@@ -196,7 +201,9 @@ class Plotter:
         return self.attributes.get(".AperFunction", "").partition(",")[0]
 
     def _define(self, number: int, template: str, values: list[float]) -> None:
-        if template in apertures.SIZES:
+        if template == "C" and values and 0 <= values[0] * self.unit < self._least_pen:
+            shape = artwork.disc(0, 0, self._least_pen)
+        elif template in apertures.SIZES:
             shape = apertures.standard(template, values, self.unit)
         elif template in self._macros:
             shape = apertures.macro(self._macros[template], values, self.unit)
@@ -356,7 +363,7 @@ class Plotter:
     def _close_contour(self) -> None:
         if self._contour:
             if abs(self._contour[0] - self._contour[-1]) > 1e-6:
-                self.notes.append("closed the outline of a region that was left open")
+                self.notes.warn("closed the outline of a region that was left open")
             shape = artwork.filled([(point.real, point.imag) for point in self._contour])
             self._place(Figure(shape, self._function), 0j)
             self._contour = []

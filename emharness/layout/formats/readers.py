@@ -9,6 +9,7 @@ from emharness.design.text import read_text
 from emharness.errors import InputError
 from emharness.layout.formats.artwork import Artwork, Hole
 from emharness.layout.model import Box, Point
+from emharness.layout.notes import Notes
 
 
 def need_ezdxf() -> None:
@@ -40,9 +41,7 @@ def openings(path: Path, window: Box | None) -> Artwork:
     return gerber.read(path, window, holds="Soldermask")
 
 
-def holes(
-    path: Path, origin: Point, number_format: str | None, text: str | None = None
-) -> tuple[list[Hole], list[str]]:
+def holes(path: Path, origin: Point, number_format: str | None, text: str | None = None) -> tuple[list[Hole], Notes]:
     """The holes of an Excellon or Gerber drill file whose origin lies at `origin`; and notes on how it was read.
 
     `text` is the file's content, if that has been read.

@@ -12,7 +12,7 @@ from emharness.errors import InputError
 from emharness.extract import filters
 from emharness.extract.matrix_model import MatrixModel
 from emharness.extract.values import Values
-from emharness.layout import drawn, grounds
+from emharness.layout import drawn, grounds, surroundings
 from emharness.layout.model import Layout
 from emharness.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
@@ -61,7 +61,22 @@ class Freeform(Structure):
             raise InputError(
                 f"[spec] describes a filter of two ports, and the layout has {len(layout.ports)}; use [[goal]]"
             )
+        _ = self._beside_the_signal
         return layout
+
+    @cached_property
+    def _beside_the_signal(self) -> list[str]:
+        """Warnings of what a board has there that is not simulated. Raises InputError if that is too much."""
+        layout, beside = self.understood.layout, self.understood.surroundings
+        if not (beside and layout.ports):
+            return []
+        highest = self.band.stop
+        return surroundings.check(
+            beside, layout, self.stackup.nearest_ground, self.stackup.wavelength(highest), highest
+        )
+
+    def routine_notes(self) -> list[str]:
+        return self.understood.routine
 
     @cached_property
     def passband(self) -> Passband:
@@ -129,13 +144,14 @@ class Freeform(Structure):
         stands = {
             "conductor": np.isclose(design.conductor.thickness * 1e3, own.get("conductor", {}).get("thickness", -1)),
             "mask": (design.mask and design.mask.er) == own.get("mask", {}).get("er"),
+            "finish": design.conductor.finish == "none" and not design.conductor.is_ideal,
         }
         notes = [note for table, note in self.understood.assumed.items() if stands[table]]
         if drawing and (drawing.mask or drawing.openings) and not self.stackup.mask:
             notes.append("the mask's openings change nothing, as there is no [mask] on the copper")
         if unused := [name for name in self.parameters if drawing and not drawing.formulas.uses(name)]:
             notes.append(f"no expression in [layout] uses {', '.join(unused)} of [dimensions]")
-        return notes + grounds.floating_notes(self.layout, self.stackup.nearest_ground)
+        return notes + self._beside_the_signal + grounds.floating_notes(self.layout, self.stackup.nearest_ground)
 
     def measurement_plan(self) -> MeasurementPlan:
         return MeasurementPlan(self.band, ring_time=3 / self.band.stop)
