@@ -16,7 +16,7 @@ from pydantic import BaseModel
 import emharness
 from emharness import limits
 from emharness.api import simulation
-from emharness.design import files, laminates
+from emharness.design import defaults, files, laminates
 from emharness.design.schema import Design
 from emharness.report import canvas, drawings
 from emharness.store.results import Quantity
@@ -31,8 +31,8 @@ SHOWN += ("trisection", "hairpin-5")
 UNITS = """A design file is TOML, in UTF-8, UTF-16 or Windows-1252.
 A bare length is in mm, a bare frequency in GHz, a bare
 capacitance in pF, an inductance in nH and an angle in degrees. A string carries its unit, in any letter case and
-spacing: `"20 mil"`, `"35 µm"`, `"915 MHz"`, `"100 Ω"`, `"1,27 mm"`. A comma that could be a thousands mark is refused.
-An unknown key is an error. `--set substrate.h=0.8` overrides any key, and a number picks a list's entry, as in
+spacing: `"20 mil"`, `"35 µm"`, `"915 MHz"`, `"100 Ω"`, `"1,27 mm"`, `"1/8 in"`. A comma that could be a thousands mark is refused.
+An unknown key is an error. `--set substrate.h=0.8` overrides any one key, and a number picks a list's entry, as in
 `--set layout.ports.0.z0=75`. The [gallery](gallery.md) lists each kind's dimensions and options."""
 
 PYTHON = """Every command is one call of `import emharness`. [Commands](commands.md#python) has an example, and says
@@ -69,10 +69,16 @@ def reference() -> str:
         [f"`{name}`", f"{m.er:g}", f"{m.tand:g}", f"{m.at:g}", m.origin] for name, m in laminates.LAMINATES.items()
     ]
     bounds = [[name.lower().replace("_", " "), f"{value:,}"] for name, value in vars(limits).items() if name.isupper()]
+    usual = [
+        [f"{default.value:.3g}", default.meaning, f"`{default.key}`"]
+        for default in vars(defaults).values()
+        if isinstance(default, defaults.Default)
+    ]
     return "\n".join(
         [
             f"{GENERATED}\n# Design files\n\n{UNITS}\n",
             *sections(Design, "Top level"),
+            f"## Defaults\n\n{defaults.__doc__}\n\n{table(['Default', 'Meaning', 'Key'], usual)}",
             f"## Laminates\n\n{laminates.__doc__}\n\n{table(['material', 'er', 'tand', 'at (GHz)', 'Origin'], boards)}",
             f"## Limits\n\n{limits.__doc__} A strip or gap must be at least 1/400 of the substrate's thickness.\n",
             table(["What", "At most"], bounds),
