@@ -31,7 +31,8 @@ SHOWN += ("trisection", "hairpin-5")
 UNITS = """A design file is TOML, in UTF-8, UTF-16 or Windows-1252.
 A bare length is in mm, a bare frequency in GHz, a bare
 capacitance in pF, an inductance in nH and an angle in degrees. A string carries its unit, in any letter case and
-spacing: `"20 mil"`, `"35 µm"`, `"915 MHz"`, `"100 Ω"`, `"1,27 mm"`, `"1/8 in"`. A comma that could be a thousands mark is refused.
+spacing: `"20 mil"`, `"35 µm"`, `"915 MHz"`, `"100 Ω"`, `"1,27 mm"`, `"1/8 in"`.
+A comma that could be a thousands mark is refused.
 An unknown key is an error. `--set substrate.h=0.8` overrides any one key, and a number picks a list's entry, as in
 `--set layout.ports.0.z0=75`. The [gallery](gallery.md) lists each kind's dimensions and options."""
 

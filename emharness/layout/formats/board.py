@@ -35,7 +35,7 @@ class CopperLayer(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """Where a part sits, by a placement file. One that states no unit has several `places`. `angle` is in radians."""
+    """Where a part sits, by a placement file. If its unit or origin is in doubt, it has several `places`."""
 
     places: tuple[Point, ...]
     angle: float | None

@@ -5,9 +5,12 @@ import math
 import re
 from collections.abc import Iterator
 
+from shapely.geometry.base import BaseGeometry
+
 from emharness.errors import InputError
 from emharness.layout.formats.board import Placement
 from emharness.layout.formats.gerber_set.unpacking import SetFile
+from emharness.layout.model import Point
 
 _SUFFIXES = ("csv", "tsv", "pos", "txt", "xy", "xyrs", "cpl")
 _TITLE_LINES = 40  # that may stand above the header
@@ -88,6 +91,17 @@ def _placement(row: Row, line: int) -> Placement:
     angle = math.radians(_number(row["angle"], line)[0]) if row.get("angle") else None
     is_on_top = not row.get("side", "").lower().startswith("b")
     return Placement(tuple((x * scale, y * scale) for scale in scales), angle, is_on_top)
+
+
+def from_any_origin(
+    placements: dict[str, Placement], drill_origin: Point, outline: BaseGeometry | None
+) -> dict[str, Placement]:
+    """The placements with their places also as measured from the drill files' origin, or from the board's corner."""
+    origins = dict.fromkeys([(0.0, 0.0), drill_origin, *([outline.bounds[:2]] if outline else [])])
+    return {
+        reference: found._replace(places=tuple((x + x0, y + y0) for x0, y0 in origins for x, y in found.places))
+        for reference, found in placements.items()
+    }
 
 
 def _references(cell: str) -> Iterator[str]:

@@ -123,7 +123,9 @@ def read(path: Path, drawing: Drawing) -> Board:
     if not drills and len(copper) > 1 and not drawing.vias:
         board.notes.warn(f"{path.name} holds no drill file, so the board has no vias")
 
-    board.values, board.placements, part_lists = placement.read([file for file in files if file not in drills])
+    board.values, placements, part_lists = placement.read([file for file in files if file not in drills])
+    if not any(file and "TO.P," in file.text for file in copper):  # or the copper names its pads itself
+        board.placements = placement.from_any_origin(placements, drawing.drill_origin, outline)
     used |= dict.fromkeys(drills, "holes") | dict.fromkeys(part_lists, "parts") | dict.fromkeys(job.sources, "job")
     used |= {outline_file: "outline"} if outline_file else {}
     _account_for(all_files, roles, used, board, is_sure=bool(drawing.copper_files))

@@ -25,6 +25,17 @@ def _margin(board: Contents, found: BoardObject) -> float:
     return board.setup.length("pad_to_mask_clearance")
 
 
+def _times_plotted(board: Contents, found: BoardObject) -> int:
+    """With a least width of mask set, KiCad plots the margin of a track twice, and that of a shape not at all."""
+    if found.kind in ("pad", "via"):
+        return 1
+    if found.kind == "zone":
+        return 0
+    if board.setup.length("solder_mask_min_width") > 0:
+        return 2 if found.kind in TRACKS else 0
+    return 1
+
+
 def _tenting(owner: Item, side: str) -> bool | None:
     """Whether a via or the board asks for a tent on this side; None if it does not say.
 
@@ -52,9 +63,7 @@ def openings(board: Contents, mask: str) -> list[BaseGeometry]:
     for found in (*board.on(mask), *open_vias):
         if found.kind in DRAWN:
             with reading(found.item):
-                margin = 0.0 if found.kind == "zone" else _margin(board, found)
-                if found.kind in TRACKS and board.setup.length("solder_mask_min_width") > 0:
-                    margin *= 2  # where a least width is set, KiCad's plot counts a track's margin twice
+                margin = _margin(board, found) * _times_plotted(board, found)
                 found_shapes.append(shapes.grown(shape_of(board, found, mask), margin))
     return found_shapes
 
@@ -65,4 +74,5 @@ def without_slivers(board: Contents, opened: BaseGeometry) -> BaseGeometry:
         half_width = board.setup.length("solder_mask_min_width") / 2
         if half_width <= 0:
             return opened
-        return shapely.union(opened, shapes.grown(shapes.grown(opened, half_width), -half_width))
+        merged = shapes.grown(opened, half_width)
+        return shapely.union(opened, merged.buffer(-half_width, join_style="mitre", mitre_limit=1))  # chamfered corners
