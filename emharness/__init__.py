@@ -5,8 +5,8 @@ The names in `__all__` are the public API. They load on first use, so that the c
 
 from typing import TYPE_CHECKING, Any
 
-from emharness.errors import HarnessError, HarnessWarning, InputError, SolverError, StorageError
-from emharness.version import __version__
+from emharness.core.errors import HarnessError, HarnessWarning, InputError, SolverError, StorageError
+from emharness.core.version import __version__
 
 if TYPE_CHECKING:
     from emharness.api.inspection import cache, doctor, export, models, new, predict, show, write_report
@@ -19,6 +19,10 @@ __all__ = ["HarnessError", "HarnessWarning", "InputError", "SolverError", "Stora
 __all__ += ["curve", "matrix", "run", "synthesise_matrix", "tolerance", "tune", "validate"]
 __all__ += ["compare", "fit_substrate", "load", "open_result", "read_touchstone"]
 __all__ += ["cache", "doctor", "export", "models", "new", "predict", "show", "write_report"]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
 
 
 def __getattr__(name: str) -> Any:

@@ -21,10 +21,31 @@ FILES = ROOT / "tests" / "files"
 COMMAND = [sys.executable, "-m", "emharness"]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests that need no solver and take no time")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes several seconds, or starts the solver without the fixture `out`")
+    if config.getoption("--quick"):
+        os.environ["EMHARNESS_OPENEMS_PYTHON"] = "no-solver-in-quick-tests"
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        left_out = [item for item in items if "out" in item.fixturenames or item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
 @pytest.fixture(scope="session")
 def out(tmp_path_factory):
-    """One output directory for the whole session, so that tests share solver runs."""
-    return tmp_path_factory.mktemp("runs")
+    """One output directory for all tests of a worker. Its solver cache is that of all workers."""
+    folder = tmp_path_factory.mktemp("runs")
+    common = folder.parents[1] if "PYTEST_XDIST_WORKER" in os.environ else folder.parent
+    (common / "solver-cache").mkdir(exist_ok=True)
+    (folder / ".cache").symlink_to(common / "solver-cache")
+    return folder
 
 
 @pytest.fixture
@@ -32,7 +53,6 @@ def share_cache(out):
     """Give a folder the solver cache of all tests, but none of their results."""
 
     def share_cache(folder):
-        (out / ".cache").mkdir(exist_ok=True)
         folder.mkdir(exist_ok=True)
         (folder / ".cache").symlink_to(out / ".cache")
         return folder

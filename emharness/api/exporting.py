@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from emharness.errors import InputError
-from emharness.flows import panel
-from emharness.flows import plan as planning
-from emharness.layout.formats import fabrication, writers
-from emharness.layout.model import Layout
+from emharness.core.errors import InputError
+from emharness.fdtd.openems import launch
+from emharness.formats import fabrication, writers
+from emharness.model.layout import Layout
 from emharness.report import order_sheet, tables
-from emharness.solver import launch
 from emharness.structures import marks
 from emharness.structures.base import Structure
 from emharness.structures.protocols import Tunable
+from emharness.workflows import panel
+from emharness.workflows import plan as planning
 
 _BARE_HEIGHTS = 3.0  # substrate heights round the copper, beyond which solder mask no longer detunes it
 IDEAL_METAL = (

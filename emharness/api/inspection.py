@@ -15,24 +15,25 @@ from emharness.api.outcomes import CachedRuns, Estimate, Files, Findings, Models
 from emharness.api.simulation import run_each
 from emharness.api.sources import Source, file_of, inputs_of, load
 from emharness.api.storing import picture, touchstone_header, warn
+from emharness.core.errors import HarnessError, InputError, SolverError
+from emharness.core.text import user_path
 from emharness.design import files as design_files
 from emharness.design.files import Settings
-from emharness.design.text import user_path
-from emharness.errors import HarnessError, InputError, SolverError
-from emharness.flows import machine, selftest
-from emharness.flows import plan as planning
-from emharness.flows import run as running
-from emharness.layout import grounds, ports
-from emharness.layout.formats import writers
+from emharness.fdtd.openems import interpreter
+from emharness.formats import writers
+from emharness.model import grounds, ports
 from emharness.network import touchstone
-from emharness.solver import interpreter
+from emharness.results.simulation import Result
+from emharness.runtime import machine
 from emharness.store import files, folders
 from emharness.store.cache import Cache
 from emharness.store.output import Output
-from emharness.store.results import Result
 from emharness.structures import starters
-from emharness.structures.families.freeform import Freeform
+from emharness.structures.elements.freeform import Freeform
 from emharness.structures.registry import build_structure, load_design
+from emharness.workflows import plan as planning
+from emharness.workflows import run as running
+from emharness.workflows import selftest
 
 __all__ = ["cache", "doctor", "export", "models", "new", "predict", "show", "write_report"]
 

@@ -6,27 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from emharness import limits
+from emharness.analysis import filters
 from emharness.api import storing
 from emharness.api.measurements import is_design
 from emharness.api.simulation import run
 from emharness.api.sources import Source, inputs_of, load, number
-from emharness.constants import Array
-from emharness.design import units
+from emharness.core import limits, units
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.core.text import user_path
 from emharness.design.spec import Spec
-from emharness.design.text import user_path
-from emharness.errors import InputError
-from emharness.extract import filters
-from emharness.flows import diagnosis
 from emharness.network import touchstone
 from emharness.network.response import Response
-from emharness.store.matrices import CouplingMatrix
+from emharness.results.matrix import CouplingMatrix
 from emharness.store.output import Output
 from emharness.structures.base import Structure
-from emharness.structures.families.freeform import Freeform
-from emharness.structures.filter import Filter
+from emharness.structures.elements.freeform import Freeform
+from emharness.structures.filters.filter import Filter
 from emharness.structures.registry import build_structure
 from emharness.synthesis import coupling
+from emharness.workflows import diagnosis
 
 __all__ = ["matrix", "synthesise_matrix"]
 

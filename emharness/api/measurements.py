@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from emharness.analysis import comparison
 from emharness.api.outcomes import SubstrateFit
 from emharness.api.simulation import run
 from emharness.api.sources import Source, inputs_of, load, number
 from emharness.api.storing import picture, warn
 from emharness.circuit.stackup import Stackup
+from emharness.core import units
+from emharness.core.errors import InputError
+from emharness.core.text import user_path
 from emharness.design import files as design_files
-from emharness.design import units
-from emharness.design.text import user_path
-from emharness.errors import InputError
-from emharness.extract import comparison
-from emharness.flows import measurement
 from emharness.network import touchstone
 from emharness.network.response import Response
-from emharness.store import results
+from emharness.results.quantities import Quantities, Quantity, quantities_json
+from emharness.results.simulation import as_network
 from emharness.store.output import Output
-from emharness.store.results import Quantities, Quantity
 from emharness.structures.registry import build_structure
+from emharness.workflows import measurement
 
 __all__ = ["compare", "fit_substrate"]
 
@@ -45,7 +45,7 @@ class Comparison:
     @property
     def networks(self) -> list[Any]:
         """Both as scikit-rf networks, on the first one's reference impedances."""
-        return [results.as_network(response, self.name) for response in self.responses]
+        return [as_network(response, self.name) for response in self.responses]
 
     def _repr_html_(self) -> str:
         from emharness.report import notebook, tables
@@ -58,7 +58,7 @@ class Comparison:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
         line |= {"warnings": self.warnings, "plot": str(self.plot)}
-        line |= {"quantities": results.quantities_json(self.quantities)}
+        line |= {"quantities": quantities_json(self.quantities)}
         return line | {"zeros": [{"name": name, "a": a, "b": b} for name, a, b in self.zeros]}
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from emharness.design.schema import Design
-from emharness.store.cache import Entry
-from emharness.store.results import Quantity, quantities_json
+from emharness.results.quantities import Quantity, quantities_json
+from emharness.store.cache import CachedRun
 
 
 def _line(name: str, **content: Any) -> dict[str, Any]:
@@ -58,7 +58,7 @@ class Models(dict[str, Design]):
         ]
 
 
-class CachedRuns(list[Entry]):
+class CachedRuns(list[CachedRun]):
     """The cached solver runs, and how many have just been `pruned`."""
 
     pruned = 0

@@ -14,27 +14,28 @@ from typing import Any
 
 from emharness.api import storing
 from emharness.api.sources import Source, file_of, inputs_of, load, number
+from emharness.core import units
+from emharness.core.errors import HarnessError, InputError, SolverError, contained
+from emharness.core.text import user_path
 from emharness.design import files as design_files
-from emharness.design import keys, units
+from emharness.design import keys
 from emharness.design.files import Settings
 from emharness.design.schema import Design
-from emharness.design.text import user_path
-from emharness.errors import HarnessError, InputError, SolverError, contained
-from emharness.flows import curve as curving
-from emharness.flows import remedy
-from emharness.flows import run as running
-from emharness.flows import tolerance as spreading
-from emharness.flows import tune as tuner
-from emharness.flows import validate as validating
-from emharness.flows.curve import Range
-from emharness.flows.session import Session
-from emharness.flows.tuning_outcome import Step, Tuning
+from emharness.results.curve import Curve
+from emharness.results.simulation import Result
+from emharness.results.tolerance import Tolerance
+from emharness.results.tuning import Step, Tuning
+from emharness.results.validation import Entry, ValidationRun
+from emharness.runtime.session import Session
 from emharness.store import folders, tolerances, validation
-from emharness.store.curves import Curve
 from emharness.store.output import Output
-from emharness.store.results import Result
-from emharness.store.tolerances import Tolerance
-from emharness.store.validation import Entry, ValidationRun
+from emharness.workflows import curve as curving
+from emharness.workflows import run as running
+from emharness.workflows.curve import Range
+from emharness.workflows.tolerance import monte_carlo as spreading
+from emharness.workflows.tuning import remedy
+from emharness.workflows.tuning import tune as tuner
+from emharness.workflows.validation import validate as validating
 
 __all__ = ["curve", "run", "tolerance", "tune", "validate"]
 

@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emharness.api.storing import warn
-from emharness.design import files, units
+from emharness.core import units
+from emharness.core.errors import InputError
+from emharness.core.text import user_path
+from emharness.design import files
 from emharness.design.files import Settings
 from emharness.design.schema import Design
-from emharness.design.text import user_path
-from emharness.errors import InputError
 from emharness.network import touchstone
+from emharness.results.curve import Curve
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.simulation import Result, as_network
+from emharness.results.tolerance import Tolerance
 from emharness.store import curves, hdf5, matrices, results, tolerances
-from emharness.store.curves import Curve
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.results import Result
-from emharness.store.tolerances import Tolerance
 from emharness.structures.registry import load_design, parse_design
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def read_touchstone(path: str | Path) -> "skrf.Network":
     """A Touchstone file as a network, with NaN for what was not measured. Unlike `skrf.Network`, it never unpickles."""
     response, notes = touchstone.read(user_path(path))
     warn(notes)
-    return results.as_network(response, Path(path).stem)
+    return as_network(response, Path(path).stem)
 
 
 def number(value: float | str, kind: units.Kind, name: str) -> float:

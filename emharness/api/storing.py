@@ -10,20 +10,20 @@ from typing import Any
 
 from emharness.api import exporting
 from emharness.circuit.stackup import Stackup
+from emharness.core.errors import HarnessError, HarnessWarning, SolverError
+from emharness.core.version import __version__
 from emharness.design import files as design_files
-from emharness.errors import HarnessError, HarnessWarning, SolverError
-from emharness.flows.tuning_outcome import Tuning
-from emharness.layout.model import mm
+from emharness.model.layout import mm
 from emharness.network import touchstone
 from emharness.report import tables
+from emharness.results.curve import Curve
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.simulation import Result
+from emharness.results.tolerance import Tolerance
+from emharness.results.tuning import Tuning
 from emharness.store import curves, matrices, results, tolerances
-from emharness.store.curves import Curve
 from emharness.store.folders import LOG, RESULT, Folder
-from emharness.store.matrices import CouplingMatrix
 from emharness.store.output import Output
-from emharness.store.results import Result
-from emharness.store.tolerances import Tolerance
-from emharness.version import __version__
 
 _EARLIER = "earlier"  # the subfolder to which a result moves when a later run of its design fails
 

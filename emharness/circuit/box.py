@@ -6,7 +6,7 @@ import numpy as np
 
 from emharness.circuit.roots import find_root
 from emharness.circuit.stackup import Stackup
-from emharness.constants import C0
+from emharness.core.constants import C0
 
 
 def _frequency(stackup: Stackup, across: float) -> float | None:

@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from emharness.circuit import coupled, metal, microstrip
-from emharness.circuit.cross_section import CrossSection
+from emharness.circuit import metal
+from emharness.circuit.closed_forms import coupled, microstrip
 from emharness.circuit.roots import find_root
 from emharness.circuit.stackup import Layer, Stackup
-from emharness.constants import C0, Array
-from emharness.errors import Infeasible, InputError
+from emharness.circuit.statics.cross_section import CrossSection
+from emharness.core.constants import C0, Array
+from emharness.core.errors import Infeasible, InputError
 
 _KEPT_FREQUENCIES = 400
 _REFERENCE_IMPEDANCE = 50.0  # ohms, of the lines on which a design Dk is measured

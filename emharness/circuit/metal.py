@@ -3,8 +3,8 @@
 import numpy as np
 
 from emharness.circuit import surfaces
-from emharness.circuit.cross_section import CrossSection
-from emharness.constants import Array
+from emharness.circuit.statics.cross_section import CrossSection
+from emharness.core.constants import Array
 
 _THICK = 12.0  # skin depths, from which the far face of the copper changes nothing in ten digits
 

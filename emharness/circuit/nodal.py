@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emharness.circuit.lines import Modes
-from emharness.constants import Array
+from emharness.core.constants import Array
 
 GROUND = -1
 _FEW_NODES = 40  # up to which any order of them is quick to solve

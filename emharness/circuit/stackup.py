@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from emharness.circuit import surfaces
-from emharness.constants import C0, MU0, Array
+from emharness.core.constants import C0, MU0, Array
 from emharness.design.board import Dielectric
 from emharness.design.schema import Design
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emharness.constants import MU0, Array
+from emharness.core.constants import MU0, Array
 
 COPPER = 5.8e7  # S/m
 _NICKEL, _GOLD = 1.0e7, 4.1e7  # S/m; the first is that of electroless nickel, after Shlepnev and McMorrow (2011)

@@ -23,7 +23,7 @@ def main() -> None:
         ["tolerance"],
         ["validate"],
     ):  # the solver loads during our imports
-        from emharness.solver import interpreter
+        from emharness.fdtd.openems import interpreter
 
         interpreter.look_ahead()
     from emharness.cli.commands import app

@@ -23,7 +23,7 @@ from emharness.cli.options import (
     with_solver_options,
 )
 from emharness.cli.terminal import command
-from emharness.errors import HarnessError
+from emharness.core.errors import HarnessError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -241,7 +241,7 @@ def compare(
     ] = None,
 ) -> None:
     """Two responses against each other."""
-    from emharness.design import units
+    from emharness.core import units
     from emharness.report import tables
 
     with command(options.json, "compare") as terminal:

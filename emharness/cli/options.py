@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from emharness.cli.terminal import Terminal
-from emharness.errors import InputError
+from emharness.cli.terminal import Console
+from emharness.core.errors import InputError
 
 
 class Accuracy(StrEnum):
@@ -55,8 +55,8 @@ class SolverOptions:
     fresh: Fresh = False
     json: Json = False
 
-    def arguments(self, terminal: Terminal) -> dict[str, Any]:
-        """The same as keywords of the Python API."""
+    def arguments(self, terminal: Console) -> dict[str, Any]:
+        """These options as keywords of the Python API."""
         session = {"jobs": self.jobs, "executor": self.scheduler, "fresh": self.fresh, "progress": terminal.progress}
         return session | {"out": self.out, "accuracy": self.accuracy.value, "set": settings(self.set_)}
 

@@ -11,8 +11,8 @@ from typing import Any, TextIO
 
 import typer
 
-from emharness.errors import HarnessError, HarnessWarning, contained
-from emharness.json_text import json_text
+from emharness.core.errors import HarnessError, HarnessWarning, contained
+from emharness.core.json_text import json_text
 
 _QUIET_SECONDS = 10  # between progress lines in a log
 
@@ -25,7 +25,7 @@ def _print(text: str, stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-class Terminal:
+class Console:
     """With `as_json`, stdout gets the JSON lines and nothing else."""
 
     def __init__(self, as_json: bool) -> None:
@@ -109,9 +109,9 @@ class Terminal:
 
 
 @contextmanager
-def command(as_json: bool, name: str = "") -> Iterator[Terminal]:
+def command(as_json: bool, name: str = "") -> Iterator[Console]:
     """The terminal for one command. Its errors become messages and an exit status."""
-    terminal = Terminal(as_json)
+    terminal = Console(as_json)
     usual = warnings.showwarning
 
     def collect(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:

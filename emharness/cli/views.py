@@ -3,16 +3,17 @@
 from typing import Any
 
 from emharness.api.outcomes import Files
-from emharness.cli.terminal import Terminal
-from emharness.design import units
-from emharness.flows.tuning_outcome import Step, Tuning
-from emharness.layout.model import mm
+from emharness.cli.terminal import Console
+from emharness.core import units
+from emharness.model.layout import mm
 from emharness.report import tables
-from emharness.store.curves import Curve
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.results import Quantity, Result
-from emharness.store.tolerances import Tolerance
-from emharness.store.validation import Entry, ValidationRun
+from emharness.results.curve import Curve
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.quantities import Quantity
+from emharness.results.simulation import Result
+from emharness.results.tolerance import Tolerance
+from emharness.results.tuning import Step, Tuning
+from emharness.results.validation import Entry, ValidationRun
 
 # These are printed after `design`, even where nothing is asked of them.
 _ALWAYS_SHOWN = ("insertion_loss_db", "worst_insertion_loss_db", "directivity_db")
@@ -28,7 +29,7 @@ def _sizes(curve: Curve, dimensions: dict[str, float], bars: dict[str, float | N
     return ", ".join(f"{name} = {tables.with_bar(quantity)}" for name, quantity in found.items())
 
 
-def result(terminal: Terminal, found: Result) -> None:
+def result(terminal: Console, found: Result) -> None:
     """After `run`."""
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {found.accuracy} accuracy, {_cost(found.solver_runs, found.cache_hits)}\n")
@@ -41,7 +42,7 @@ def result(terminal: Terminal, found: Result) -> None:
     terminal.closing(found.warnings, found.files)
 
 
-def prediction(terminal: Terminal, found: Result) -> None:
+def prediction(terminal: Console, found: Result) -> None:
     """After `predict`."""
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {found.design.kind}\n")
@@ -58,7 +59,7 @@ def prediction(terminal: Terminal, found: Result) -> None:
     terminal.closing(found.warnings, found.files)
 
 
-def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
+def estimate(terminal: Console, found: dict[str, Any]) -> None:
     """After `show`."""
     terminal.line(found)
     terminal.say(f"{found['name']}: copper from {mm(found['bounds'][:2])} to {mm(found['bounds'][2:])}")
@@ -87,7 +88,7 @@ def estimate(terminal: Terminal, found: dict[str, Any]) -> None:
     terminal.closing(found["warnings"], {"plot": found["plot"]})
 
 
-def curve(terminal: Terminal, found: Curve) -> None:
+def curve(terminal: Console, found: Curve) -> None:
     """After `curve`."""
     terminal.line(found.as_json())
     cost = _cost(found.solver_runs, found.cache_hits)
@@ -107,7 +108,7 @@ def curve(terminal: Terminal, found: Curve) -> None:
     terminal.closing(found.warnings, found.files)
 
 
-def step(terminal: Terminal, found: Step) -> None:
+def step(terminal: Console, found: Step) -> None:
     """During `design`."""
     chief = ("fc", "f_low", "f_high", "return_loss_db", "isolation_db", found.worst)
     shown = {name: found.quantities[name] for name in chief if name in found.quantities}
@@ -120,7 +121,7 @@ def step(terminal: Terminal, found: Step) -> None:
     terminal.note(f"layout {found.number} ({found.accuracy}): {values}: {verdicts[found.verdict]}")
 
 
-def tuning(terminal: Terminal, found: Tuning) -> None:
+def tuning(terminal: Console, found: Tuning) -> None:
     """After `design`."""
     terminal.line(found.as_json())
     terminal.say(f"\n{found.result.name}: {found.iterations} layouts, {_cost(found.solver_runs, found.cache_hits)}\n")
@@ -141,7 +142,7 @@ def tuning(terminal: Terminal, found: Tuning) -> None:
     terminal.closing(found.result.warnings, {str(k): v for k, v in (curves | found.result.files | found.files).items()})
 
 
-def tolerance(terminal: Terminal, found: Tolerance) -> None:
+def tolerance(terminal: Console, found: Tolerance) -> None:
     """After `tolerance`."""
     terminal.line(found.as_json())
     terminal.say(f"{found.design.name}: {_cost(found.solver_runs, found.cache_hits)}\n")
@@ -152,7 +153,7 @@ def tolerance(terminal: Terminal, found: Tolerance) -> None:
     terminal.closing(found.warnings, found.files)
 
 
-def matrix(terminal: Terminal, found: CouplingMatrix) -> None:
+def matrix(terminal: Console, found: CouplingMatrix) -> None:
     """After `matrix`."""
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {tables.matrix_summary(found)}\n")
@@ -161,13 +162,13 @@ def matrix(terminal: Terminal, found: CouplingMatrix) -> None:
     terminal.closing(found.warnings, found.files)
 
 
-def written(terminal: Terminal, found: Files) -> None:
+def written(terminal: Console, found: Files) -> None:
     """After `export` and `new`."""
     terminal.line(found.as_json())
     terminal.closing([], {str(path): path for path in found})
 
 
-def entry(terminal: Terminal, found: Entry) -> None:
+def entry(terminal: Console, found: Entry) -> None:
     """During `validate`."""
     terminal.line(found.as_json())
     terminal.say(
@@ -184,7 +185,7 @@ def entry(terminal: Terminal, found: Entry) -> None:
         terminal.note(f"error: {found.name}: {found.error}")
 
 
-def validation(terminal: Terminal, found: ValidationRun) -> None:
+def validation(terminal: Console, found: ValidationRun) -> None:
     """After `validate`. What concerns the whole night goes to stderr even with --json, which has no line for it."""
     terminal.say()
     terminal.table(tables.score(found))

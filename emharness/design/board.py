@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from emharness import limits
-from emharness.design import defaults, laminates, units
+from emharness.core import limits, units
+from emharness.design import defaults, laminates
 from emharness.design.fields import (
     ANY_CASE,
     Conductivity,
@@ -68,7 +68,7 @@ class Substrate(Dielectric):
     )
 
 
-class Mask(Frozen):
+class SolderMask(Frozen):
     """Solder mask: a coat on the copper's top and sides and on the bare board, or on the last layer of `over`."""
 
     er: Number = Field(ge=1, le=200, description="Relative permittivity")

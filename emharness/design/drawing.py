@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from emharness import limits
+from emharness.core import limits
+from emharness.core.text import files_of
 from emharness.design.fields import (
     ANY_CASE,
     Capacitance,
@@ -19,11 +20,10 @@ from emharness.design.fields import (
     is_stored,
 )
 from emharness.design.parametric import Formulas
-from emharness.design.text import files_of
 
-Point = tuple[Coordinate, Coordinate]
+TypedPoint = tuple[Coordinate, Coordinate]
 Rect = tuple[Coordinate, Coordinate, Coordinate, Coordinate]
-Outline = Annotated[tuple[Point, ...], Field(min_length=3, max_length=limits.VERTICES)]
+Outline = Annotated[tuple[TypedPoint, ...], Field(min_length=3, max_length=limits.VERTICES)]
 
 
 def is_board(file: object) -> bool:
@@ -119,10 +119,10 @@ class Drawing(Frozen):
         pattern=r"^((mm|inch|\d\.\d|lz|tz)[ ,]*)+$",
         description='What an Excellon file does not state, as "inch 2.4 lz"; lz or tz names the zeros written',
     )
-    drill_origin: Point = Field(
+    drill_origin: TypedPoint = Field(
         default=(0.0, 0.0), description="Where the drill file's origin lies in the copper's frame"
     )
-    pins: tuple[Point, ...] = Field(
+    pins: tuple[TypedPoint, ...] = Field(
         default=(), max_length=limits.VIAS, description="List of x, y: holes that are not grounded"
     )
     ground_nets: tuple[str, ...] = Field(default=(), description="Nets that are ground, beside those named like GND")

@@ -9,8 +9,7 @@ from typing import Any
 
 import simpleeval
 
-from emharness import limits
-from emharness.design import units
+from emharness.core import limits, units
 
 Place = tuple[str | int, ...]  # the keys and indices that lead to a value in `[layout]`
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
 
-from emharness.design import units
+from emharness.core import units
 
-Entry = TypeVar("Entry")
+Listed = TypeVar("Listed")
 
 
 class Frozen(BaseModel):
@@ -22,7 +22,7 @@ class Frozen(BaseModel):
         return super().model_copy(update=frozen, deep=deep)
 
 
-class FrozenDict(dict[str, Entry]):
+class FrozenDict(dict[str, Listed]):
     """A table that cannot be changed, and so can be hashed. In every other way it is a dict."""
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
@@ -33,7 +33,7 @@ class FrozenDict(dict[str, Entry]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
-    def __reduce__(self) -> tuple[type, tuple[dict[str, Entry]]]:
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Listed]]]:
         return FrozenDict, (dict(self),)
 
 

@@ -15,15 +15,15 @@ from typing import Any, TypeVar
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from emharness import limits
-from emharness.design import expressions, units
+from emharness.core import limits, units
+from emharness.core.errors import InputError
+from emharness.core.text import read_bytes, read_text, user_path
+from emharness.design import expressions
 from emharness.design.board import IDEAL, LAMINATE_COPPER, PERFECT, Conductor, on_copper, spelt_out
 from emharness.design.drawing import Drawing, is_board
 from emharness.design.parametric import Formulas
 from emharness.design.schema import Design
-from emharness.design.text import read_bytes, read_text, user_path
 from emharness.design.upgrade import upgrade
-from emharness.errors import InputError
 
 Table = TypeVar("Table", bound=BaseModel)
 Settings = Mapping[str, object] | None

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, BeforeValidator
 
-from emharness.design import units
+from emharness.core import units
+from emharness.core.errors import InputError
 from emharness.design.fields import Sensible
-from emharness.errors import InputError
 
 _BOARD = ("substrate", "mask", "conductor", "enclosure", "layout", "frequency")  # the tables whose keys can vary
 _SHORT = {key: f"substrate.{key}" for key in ("er", "h", "tand")} | {"lid": "enclosure.lid", "mask": "mask.thickness"}
@@ -50,7 +50,7 @@ def value_of(design: BaseModel, key: str) -> float:
     value: Any = design
     try:
         for word in key.split("."):
-            value = value[int(word)] if word.isdigit() else getattr(value, word)
+            value = value[int(word)] if word.isdecimal() else getattr(value, word)
         return float(value)
     except (AttributeError, IndexError, TypeError):
         raise InputError(f"the design gives no value for {key}") from None

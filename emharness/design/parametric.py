@@ -7,9 +7,10 @@ from typing import Any
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.design import expressions, units
+from emharness.core import units
+from emharness.core.errors import InputError
+from emharness.design import expressions
 from emharness.design.expressions import Place
-from emharness.errors import InputError
 
 FUNCTION_KEY = "copper"
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
-from emharness import limits
-from emharness.design import keys, units
-from emharness.design.board import Conductor, Mask, Substrate
+from emharness.core import limits, units
+from emharness.design import keys
+from emharness.design.board import Conductor, SolderMask, Substrate
 from emharness.design.drawing import Drawing
 from emharness.design.fields import (
     ANY_CASE,
@@ -146,7 +146,7 @@ class Design(Frozen):
         default=None, description="Dimensions that `design` keeps. Omitted: those given, unless all are"
     )
     substrate: Substrate
-    mask: Mask | None = None
+    mask: SolderMask | None = None
     conductor: Conductor = Field(default_factory=Conductor)
     enclosure: Enclosure = Field(default_factory=Enclosure)
     frequency: Sweep = Field(default_factory=Sweep)

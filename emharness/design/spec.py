@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from emharness import limits
-from emharness.constants import Array
-from emharness.design import defaults, units
+from emharness.core import limits, units
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.design import defaults
 from emharness.design.fields import (
     ANY_CASE,
     Count,
@@ -22,7 +23,6 @@ from emharness.design.fields import (
     Resistance,
     Start,
 )
-from emharness.errors import InputError
 
 _WIDEST_TOLERANCE = 0.3  # of a frequency; a larger bare number is a percentage without its sign
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emharness.constants import Array
+from emharness.core.constants import Array
 from emharness.network.response import Response
 
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emharness.constants import Array
+from emharness.core.constants import Array
+
+SEntry = tuple[int, int]  # the row and the column of an S-parameter, counted from 0
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emharness.constants import Array
+from emharness.core.constants import Array
 from emharness.network.response import Response
 
 _DIRECT = 2001  # frequencies that are evaluated at a time; a sweep of no more is evaluated at each

@@ -13,14 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
-from emharness import limits
-from emharness.constants import Array
-from emharness.design import units
-from emharness.design.text import read_text
-from emharness.errors import InputError
+from emharness.core import limits, units
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.core.text import read_text
 from emharness.network.response import Response
 
-Row = tuple[int, list[float]]
+NumberedRow = tuple[int, list[float]]
 SIGNATURE = "! Written by emharness"
 _IMPEDANCES = re.compile(r"(?i)(port impedance)?\s*([-+\d.][-+\d.,e\s]*)")
 _KEYWORDS = (
@@ -85,8 +84,8 @@ def _keyword(written: str) -> str:
     return _BY_LETTERS.get(letters, " ".join(written.lower().split()))
 
 
-def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
-    header, rows, section, noise = _Header(), list[Row](), "network data", 0
+def _scan(text: str, path: Path) -> tuple[_Header, list[NumberedRow], int]:
+    header, rows, section, noise = _Header(), list[NumberedRow](), "network data", 0
     option_line = None
     for number, full in enumerate(text.split("\n"), 1):
         line, _, comment = (part.strip() for part in full.partition("!"))
@@ -127,19 +126,19 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[Row], int]:
     return header, rows, noise
 
 
-def _port_count(header: _Header, rows: list[Row], path: Path) -> int:
+def _port_count(header: _Header, rows: list[NumberedRow], path: Path) -> int:
     suffix = re.fullmatch(r"\.[a-z](\d+)p", path.suffix.lower())
     stated = (
         header.keywords.get("number of ports") or (suffix and suffix[1]) or {3: "1", 9: "2"}.get(len(rows[0][1]), "")
     )
-    if not stated.isdigit() or not 1 <= int(stated) <= limits.PORTS:
+    if not re.fullmatch(r"[0-9]{1,9}", stated) or not 1 <= int(stated) <= limits.PORTS:
         raise InputError(
             f"{path}: the number of ports must be 1 to the limit of {limits.PORTS}, stated by a name such as .s2p"
         )
     return int(stated)
 
 
-def _table(rows: list[Row], width: int, path: Path) -> Array:
+def _table(rows: list[NumberedRow], width: int, path: Path) -> Array:
     filled = 0
     for number, values in rows:
         filled += len(values)
@@ -203,7 +202,7 @@ def _on_fifty_ohm(s: Array, header: _Header, path: Path) -> Array:
     return (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
 
 
-def _count_noise_rows(rows: list[Row], path: Path) -> int:
+def _count_noise_rows(rows: list[NumberedRow], path: Path) -> int:
     """In version 1, noise data follow a two-port's S with five numbers to a row, and begin lower in frequency."""
     count = next((n for n, (_, values) in enumerate(reversed(rows)) if len(values) != 5), 0)
     if count == 1 and rows[-1][1][0] > rows[-2][1][0]:
@@ -245,7 +244,7 @@ def _check_keywords(header: _Header, path: Path) -> None:
             raise InputError(f"{path}: [{keyword}] must be one of {', '.join(allowed)}")
 
 
-def _refuse_negative_magnitudes(rows: list[Row], table: Array, header: _Header, path: Path) -> None:
+def _refuse_negative_magnitudes(rows: list[NumberedRow], table: Array, header: _Header, path: Path) -> None:
     negative = np.argwhere(table[:, 1::2] < 0)
     if header.form == "ma" and len(negative):
         row, column = negative[0]

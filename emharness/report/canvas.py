@@ -6,7 +6,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from emharness.design import units
+from emharness.core import units
 
 COPPER, INK, ACCENT = "#d9893d", "#222222", "#1f6fb5"
 

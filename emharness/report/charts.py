@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.design import units
-from emharness.extract.filters import db
-from emharness.network.response import Response
+from emharness.analysis.filters import db
+from emharness.core import units
+from emharness.core.constants import Array
+from emharness.network.response import Response, SEntry
 from emharness.report import series
 from emharness.report.canvas import axis_label
-from emharness.report.series import COLOURS, Entry
-from emharness.store.curves import Curve
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.results import Quantity, Result
-from emharness.store.tolerances import Tolerance
-from emharness.structures.goal import Mask
+from emharness.report.series import COLOURS
+from emharness.results.curve import Curve
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.quantities import Quantity
+from emharness.results.simulation import Result
+from emharness.results.tolerance import Tolerance
+from emharness.structures.goals.goal import Mask
 
 Chart = dict[str, Any]
-Trace = dict[str, Any]
+PlotlyTrace = dict[str, Any]
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MOST_POINTS = 600  # of a line, besides its minima
 _GHZ = "frequency (GHz)"
@@ -29,12 +30,12 @@ def _short(values: Array, digits: int = 6) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in np.asarray(values).tolist()]
 
 
-def _chart(title: str, traces: list[Trace], x: str, y: str, limits: Sequence[float] | None = None) -> Chart:
+def _chart(title: str, traces: list[PlotlyTrace], x: str, y: str, limits: Sequence[float] | None = None) -> Chart:
     vertical = {"title": {"text": y}} | ({"range": list(limits)} if limits else {})
     return {"title": title, "data": traces, "layout": {"xaxis": {"title": {"text": x}}, "yaxis": vertical}}
 
 
-def _line(name: str, x: Array, y: Array, colour: int, dash: int = 0) -> Trace:
+def _line(name: str, x: Array, y: Array, colour: int, dash: int = 0) -> PlotlyTrace:
     style = {"color": COLOURS[colour % 6], "dash": _DASHES[dash % 4], "width": 1.2 if dash else 2}
     return {
         "name": name,
@@ -45,14 +46,14 @@ def _line(name: str, x: Array, y: Array, colour: int, dash: int = 0) -> Trace:
     }
 
 
-def _band(name: str, x: Array, low: Array, high: Array, colour: int) -> Trace:
+def _band(name: str, x: Array, low: Array, high: Array, colour: int) -> PlotlyTrace:
     outline = {"x": _short(np.append(x, x[::-1])), "y": _short(np.append(low, high[::-1]), 4), "mode": "none"}
     return outline | {"name": name, "fill": "toself", "fillcolor": f"{COLOURS[colour % 6]}33", "hoverinfo": "skip"}
 
 
-def _masks(masks: Sequence[Mask], entries: list[Entry]) -> list[Trace]:
+def _masks(masks: Sequence[Mask], entries: list[SEntry]) -> list[PlotlyTrace]:
     """Each mask as a line between arrowheads, which point to the side that is allowed."""
-    found: list[Trace] = []
+    found: list[PlotlyTrace] = []
     for mask in (mask for mask in masks if mask.entry in entries):
         marker = {"symbol": "triangle-down" if mask.is_ceiling else "triangle-up", "size": 10}
         trace = _line("specification", np.array(mask.band) / 1e9, np.full(2, mask.level), entries.index(mask.entry))
@@ -71,7 +72,7 @@ def _rows(response: Response) -> Array:
     )
 
 
-def _levels(found: Result, shown: Mapping[str, tuple[Response, Array]], entries: list[Entry]) -> Chart:
+def _levels(found: Result, shown: Mapping[str, tuple[Response, Array]], entries: list[SEntry]) -> Chart:
     traces, levels = [], []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
         f = response.f[rows] / 1e9
@@ -134,7 +135,9 @@ def result(found: Result) -> list[Chart]:
     return [chart for chart in charts if chart["data"]]
 
 
-def _with_bars(name: str, x: Sequence[float | str], found: Sequence[Quantity], scale: float, colour: int) -> Trace:
+def _with_bars(
+    name: str, x: Sequence[float | str], found: Sequence[Quantity], scale: float, colour: int
+) -> PlotlyTrace:
     bars = {"array": [(q.uncertainty or 0) / scale for q in found]}
     points = {"name": name, "x": list(x), "y": [q.value / scale for q in found], "error_y": bars}
     return points | {"mode": "lines+markers", "line": {"color": COLOURS[colour % 6]}}

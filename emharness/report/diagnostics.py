@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from emharness.constants import Array
-from emharness.extract.filters import db
+from emharness.analysis.filters import db
+from emharness.core.constants import Array
 from emharness.report import plots, series
 from emharness.report.canvas import INK
 from emharness.report.series import COLOURS
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.tolerances import Tolerance
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.tolerance import Tolerance
 
 
 def _grid(panel: Axes, found: CouplingMatrix, values: Array, title: str, scale: float) -> None:

@@ -13,13 +13,13 @@ from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 from shapely.geometry.base import BaseGeometry
 
-from emharness.constants import Array
+from emharness.core.constants import Array
 from emharness.design.schema import Design
-from emharness.layout.model import Layout, Point, pieces
-from emharness.mesh.build import Mesh
+from emharness.fdtd.mesh.build import Mesh
+from emharness.model.layout import Layout, Point, pieces
 from emharness.report import tables
 from emharness.report.canvas import ACCENT, COPPER, INK, figure
-from emharness.store.results import FieldMap
+from emharness.results.simulation import FieldMap
 
 MM = 1e3
 

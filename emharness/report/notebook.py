@@ -6,14 +6,14 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from emharness.flows.tuning_outcome import Tuning
 from emharness.report import canvas, diagnostics, drawings, plots, tables
 from emharness.report.tables import Rows
-from emharness.store.curves import Curve
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.results import Result
-from emharness.store.tolerances import Tolerance
-from emharness.store.validation import ValidationRun
+from emharness.results.curve import Curve
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.simulation import Result
+from emharness.results.tolerance import Tolerance
+from emharness.results.tuning import Tuning
+from emharness.results.validation import ValidationRun
 
 
 def block(title: str, picture: Figure | bytes | None, listed: Sequence[Rows], notes: Sequence[str]) -> str:

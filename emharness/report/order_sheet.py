@@ -3,11 +3,12 @@
 from collections import Counter
 
 from emharness.circuit.stackup import Stackup
-from emharness.design import keys, units
+from emharness.core import units
+from emharness.design import keys
 from emharness.design.schema import Design
-from emharness.layout import features
-from emharness.layout.formats.fabrication import Panel
-from emharness.layout.model import mm
+from emharness.formats.fabrication import Panel
+from emharness.model import features
+from emharness.model.layout import mm
 from emharness.report import tables
 
 _FINISHES = {

@@ -10,15 +10,15 @@ import jinja2
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
-from emharness.errors import InputError
-from emharness.json_text import json_text
+from emharness.core.errors import InputError
+from emharness.core.json_text import json_text
+from emharness.core.version import __version__
 from emharness.report import canvas, charts, drawings, tables
 from emharness.report.charts import Chart
 from emharness.report.tables import Rows
+from emharness.results.simulation import Result
+from emharness.results.validation import Entry
 from emharness.store import curves, folders, hdf5, matrices, results, tolerances, validation
-from emharness.store.results import Result
-from emharness.store.validation import Entry
-from emharness.version import __version__
 
 _NIGHTS = 30
 _STATUSES = ("error", "failed", "missed", "inconclusive", "not run", "met", "ok", "")  # the gravest first

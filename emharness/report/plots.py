@@ -9,16 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from emharness.constants import C0, Array
-from emharness.design import units
-from emharness.extract.filters import db
-from emharness.network.response import Response
+from emharness.analysis.filters import db
+from emharness.core import units
+from emharness.core.constants import C0, Array
+from emharness.network.response import Response, SEntry
 from emharness.report import series
 from emharness.report.canvas import INK, axis_label, figure
-from emharness.report.series import COLOURS, Entry
-from emharness.store.curves import Curve
-from emharness.store.results import Quantity, Result
-from emharness.structures.goal import Mask
+from emharness.report.series import COLOURS
+from emharness.results.curve import Curve
+from emharness.results.quantities import Quantity
+from emharness.results.simulation import Result
+from emharness.structures.goals.goal import Mask
 
 _STYLES = ({"ls": "-", "lw": 1.8}, {"ls": "--", "lw": 1.1}, {"ls": ":", "lw": 1.1}, {"ls": "-.", "lw": 1.1})
 _MOST_PANELS = 6
@@ -53,7 +54,7 @@ def legend(made: Figure, handles: Sequence[Artist]) -> None:
         text.set_parse_math(False)
 
 
-def draw_masks(panel: Axes, masks: Sequence[Mask], entries: Sequence[Entry]) -> None:
+def draw_masks(panel: Axes, masks: Sequence[Mask], entries: Sequence[SEntry]) -> None:
     """Hatch what each mask forbids, in its entry's colour. One at a single frequency is an arrowhead."""
     bottom, top = panel.get_ylim()
     for mask in (mask for mask in masks if mask.entry in entries):
@@ -74,7 +75,7 @@ def mask_key(masks: Sequence[Mask]) -> list[Patch]:
 def _levels(
     panel: Axes,
     responses: Sequence[Response],
-    entries: Sequence[Entry],
+    entries: Sequence[SEntry],
     errors: Sequence[Array | None],
     masks: Sequence[Mask],
 ) -> None:

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.extract.filters import db
-from emharness.network.response import Response
-from emharness.structures.goal import Mask
+from emharness.analysis.filters import db
+from emharness.core.constants import Array
+from emharness.network.response import Response, SEntry
+from emharness.structures.goals.goal import Mask
 
-Entry = tuple[int, int]
 COLOURS = ("#1f6fb5", "#d1442e", "#2e9147", "#8a55b8", "#b8860b", "#12a3a3")
 
 
-def label(entry: Entry) -> str:
+def label(entry: SEntry) -> str:
     """An entry of S by its usual name."""
     return f"S{entry[0] + 1}{entry[1] + 1}"
 
 
-def panels(response: Response, masks: Sequence[Mask]) -> list[list[Entry]]:
+def panels(response: Response, masks: Sequence[Mask]) -> list[list[SEntry]]:
     """The entries of each panel of levels: those from port 1, and in a larger network those among the outputs."""
     ports = len(response.z0)
     found = [[(i, 0) for i in range(min(ports, 6))] if response.known[:, 0].any() else [(0, 1), (1, 1)]]

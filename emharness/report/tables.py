@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from emharness.circuit.stackup import Layer, Stackup
-from emharness.design import units
+from emharness.core import units
 from emharness.design.schema import Design
-from emharness.store.matrices import CouplingMatrix
-from emharness.store.results import Quantities, Quantity
-from emharness.store.tolerances import Tolerance
-from emharness.store.validation import OUTCOMES, ValidationRun
+from emharness.results.matrix import CouplingMatrix
+from emharness.results.quantities import Quantities, Quantity
+from emharness.results.tolerance import Tolerance
+from emharness.results.validation import OUTCOMES, ValidationRun
 
 Rows = list[list[str]]
 

@@ -1,1 +1,1 @@
-"""HDF5 results, Touchstone files, and the content-addressed cache."""
+"""HDF5 files of the results, the cache of solver runs, and the rule for what may be replaced."""

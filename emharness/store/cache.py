@@ -14,7 +14,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from emharness.solver.scene import Signals
+from emharness.fdtd.scenes.scene import Signals
 from emharness.store import files, hdf5
 
 _ENTRY = re.compile(r"[0-9a-f]{40}\.h5")
@@ -22,7 +22,7 @@ _SCRATCH = re.compile(r"emharness-(\d+)-\w{8}")
 
 
 @dataclass(frozen=True)
-class Entry:
+class CachedRun:
     """One cached run: its file, size in bytes, and days since it was last used."""
 
     path: Path
@@ -100,16 +100,16 @@ class Cache:
                 shutil.rmtree(path, ignore_errors=True)
         return folder.resolve()
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[CachedRun]:
         """Every cached run, the longest unused first."""
         found = []
         for path in self.folder.glob("*.h5"):
             if _ENTRY.fullmatch(path.name) and not path.is_symlink():
                 with suppress(FileNotFoundError):
-                    found.append(Entry(path, path.stat().st_size, (time.time() - path.stat().st_mtime) / 86400))
+                    found.append(CachedRun(path, path.stat().st_size, (time.time() - path.stat().st_mtime) / 86400))
         return sorted(found, key=lambda entry: -entry.idle_days)
 
-    def prune(self, idle_days: float) -> list[Entry]:
+    def prune(self, idle_days: float) -> list[CachedRun]:
         """Delete the runs unused for this long, and return them."""
         old = [entry for entry in self.entries() if entry.idle_days >= idle_days]
         for entry in old:

@@ -1,207 +1,17 @@
-"""A design curve: an object that can be called and inverted, and its HDF5 and CSV forms."""
+"""The HDF5 form of a design curve."""
 
-import csv
-import io
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from emharness.constants import Array
-from emharness.design import units
-from emharness.design.files import suggest
-from emharness.design.schema import Design
-from emharness.displayed import Displayed
-from emharness.errors import InputError
+from emharness.results.curve import Curve, CurvePoint, Solution
 from emharness.store import hdf5
-from emharness.store.results import Quantities, get_design, get_quantities, put_design, put_quantities, quantities_json
-
-_ROUNDING = 1e-9  # the share by which a value may lie beyond a curve's end
+from emharness.store.codecs import get_design, get_quantities, put_design, put_quantities
 
 
-@dataclass(frozen=True)
-class Point:
-    """The varied dimensions (SI) and what they gave, or else the reason why they gave nothing."""
-
-    dimensions: dict[str, float]
-    quantities: Quantities
-    error: str = ""
-
-    def as_json(self) -> dict[str, Any]:
-        """Its JSON form."""
-        line = {"dimensions": self.dimensions, "quantities": quantities_json(self.quantities)}
-        return line | ({"error": self.error} if self.error else {})
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The dimensions that give `targets`, their error bars, and the simulation that confirms them."""
-
-    targets: dict[str, float]
-    point: Point
-    uncertainty: dict[str, float | None]
-
-
-def _refuse_outside(name: str, axis: Array, x: float) -> None:
-    slack = _ROUNDING * np.abs(axis).max()
-    if not axis[0] - slack <= x <= axis[-1] + slack:
-        raise InputError(
-            f"{name} = {x:g} lies outside the curve, {axis[0]:g} to {axis[-1]:g}, which is not extrapolated; "
-            "dimensions are in SI units"
-        )
-
-
-@dataclass
-class Curve(Displayed):
-    """Quantities on a grid of one or two dimensions.
-
-    `curve(s=2e-4)` gives them all, and `curve.invert(k=0.1)` goes back.
-    """
-
-    design: Design
-    axes: dict[str, list[float]]
-    points: list[Point]
-    accuracy: str = ""
-    solutions: list[Solution] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    solver_runs: int = 0
-    cache_hits: int = 0
-    timings: dict[str, float] = field(default_factory=dict)
-    files: dict[str, Path] = field(default_factory=dict)
-    logs: list[str] = field(default_factory=list, repr=False)  # the solver's, for the points that failed
-
-    @property
-    def names(self) -> list[str]:
-        """The quantities that every good point has."""
-        good = [point.quantities for point in self.points if not point.error]
-        return [name for name in (good[0] if good else {}) if all(name in quantities for quantities in good)]
-
-    def unit(self, name: str) -> str:
-        """A quantity's unit."""
-        if name not in self.names:
-            raise InputError(f"the curve has no quantity {name!r}; {suggest(name, self.names)}")
-        return next(point.quantities[name].unit for point in self.points if not point.error)
-
-    def interpolant(self, name: str, part: str = "value") -> Callable[[Array], float]:
-        """A quantity, or its `uncertainty`, as a function of the dimensions.
-
-        Logarithms make most curves nearly straight. The function raises InputError outside the points that succeeded.
-        """
-        from scipy.interpolate import CubicSpline, PchipInterpolator
-
-        self.unit(name)
-        good = [point for point in self.points if not point.error]
-        if len(self.axes) > 1 and len(good) < len(self.points):
-            raise InputError("the curve has failed points, so it cannot be interpolated")
-        axes = [np.unique([point.dimensions[axis] for point in good]) for axis in self.axes]
-        good.sort(key=lambda point: [point.dimensions[axis] for axis in self.axes])
-        table = np.array([getattr(point.quantities[name], part) or 0.0 for point in good]).reshape(
-            [len(a) for a in axes]
-        )
-        sign = int(np.sign(table.flat[0])) if (table * table.flat[0] > 0).all() else 0
-        table = np.log(sign * table) if sign else table
-
-        def at(where: Array) -> float:
-            values = table
-            for axis_name, axis, x in zip(self.axes, axes, np.atleast_1d(where), strict=True):
-                _refuse_outside(axis_name, axis, x)
-                grid, x = (np.log(axis), np.log(x)) if axis[0] > 0 else (axis, x)
-                even = len(axis) > 2 and np.diff(grid).min() > np.diff(grid).max() / 10 and part == "value"
-                values = (CubicSpline if even else PchipInterpolator)(grid, values)(x) if len(axis) > 1 else values[0]
-            return float(sign * np.exp(values) if sign else values)
-
-        return at
-
-    def __call__(self, *values: float, **named: float) -> dict[str, float]:
-        """Every quantity at dimensions (SI) inside the curve."""
-        where = dict(zip(self.axes, values, strict=False)) | named
-        if where.keys() != self.axes.keys():
-            raise InputError(f"this curve takes {', '.join(self.axes)}")
-        return {name: self.interpolant(name)(np.array([where[axis] for axis in self.axes])) for name in self.names}
-
-    def signed(self, name: str, target: float) -> float:
-        """A positive target for a quantity that is negative all along, such as a magnetic k, means its magnitude."""
-        self.unit(name)
-        return (
-            -target if target > 0 and all(p.quantities[name].value < 0 for p in self.points if not p.error) else target
-        )
-
-    def invert(self, **targets: float) -> dict[str, float]:
-        """The dimensions at which quantities have these values: one quantity for each dimension of the curve."""
-        from scipy.optimize import least_squares
-
-        if len(targets) != len(self.axes):
-            raise InputError(
-                f"a curve in {len(self.axes)} dimensions is solved for {len(self.axes)} quantities at a time"
-            )
-        wanted = np.array([self.signed(name, value) for name, value in targets.items()])
-        functions = [self.interpolant(name) for name in targets]
-        good = [point for point in self.points if not point.error]
-        nodes = np.array([[point.dimensions[axis] for axis in self.axes] for point in good])
-        values_at_nodes = np.array([[point.quantities[name].value for name in targets] for point in good])
-        low, span, scale = nodes.min(axis=0), np.ptp(nodes, axis=0), np.ptp(values_at_nodes, axis=0) + 1e-300
-
-        def errors(u: Array) -> Array:
-            return (np.array([function(low + u * span) for function in functions]) - wanted) / scale
-
-        found: list[Array] = []
-        for start in (
-            nodes[np.argsort(np.abs((values_at_nodes - wanted) / scale).sum(axis=1))[:6]] if span.all() else ()
-        ):
-            fit = least_squares(
-                errors, np.clip((start - low) / span, 1e-3, 1 - 1e-3), bounds=(0, 1), xtol=1e-12, gtol=1e-14
-            )
-            if np.abs(fit.fun).max() < 1e-5 and all(np.abs(fit.x - other).max() > 1e-3 for other in found):
-                found.append(fit.x)
-        asked = ", ".join(f"{name} = {units.show(value, self.unit(name))}" for name, value in targets.items())
-        if len(found) > 1:
-            raise InputError(f"{asked} occurs more than once on this curve; narrow --vary to the branch that you want")
-        if not found:
-            spans = (
-                f"{n} spans {units.show(v.min(), self.unit(n))} to {units.show(v.max(), self.unit(n))}"
-                for n, v in zip(targets, values_at_nodes.T, strict=True)
-            )
-            raise InputError(
-                f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated; widen --vary"
-            )
-        return dict(zip(self.axes, (low + found[0] * span).tolist(), strict=True))
-
-    def as_json(self) -> dict[str, Any]:
-        """The line that `--json` prints. `solution` and `quantities` are those of the first target."""
-        status = "error" if any(point.error for point in self.points) else "ok"
-        line: dict[str, Any] = {"name": self.design.name, "status": status}
-        line |= {"solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "timings": self.timings, "touchstone": None} | {
-            key: str(path) for key, path in self.files.items()
-        }
-        first = self.solutions[0].point if self.solutions else None
-        return line | {
-            "quantities": quantities_json(first.quantities) if first else {},
-            "points": [point.as_json() for point in self.points],
-            "solution": first.dimensions if first else None,
-            "solutions": [
-                {"targets": s.targets, "uncertainty": s.uncertainty} | s.point.as_json() for s in self.solutions
-            ],
-        }
-
-    def as_csv(self) -> str:
-        """A row for each point, in SI units."""
-        text, names = io.StringIO(), list(dict.fromkeys(name for point in self.points for name in point.quantities))
-        parts = {"value": "", "uncertainty": "_uncertainty", "circuit": "_circuit"}
-        writer = csv.writer(text)
-        writer.writerow([*self.axes, *(name + suffix for name in names for suffix in parts.values()), "error"])
-        for point in self.points:
-            held = {name: asdict(quantity) for name, quantity in point.quantities.items()}
-            values = [held[name][part] if name in held else None for name in names for part in parts]
-            # The prefix keeps a spreadsheet from reading a message as a formula.
-            writer.writerow([*point.dimensions.values(), *values, f"failed: {point.error}" if point.error else ""])
-        return text.getvalue()
-
-
-def _put_point(group: h5py.Group, point: Point) -> None:
+def _put_point(group: h5py.Group, point: CurvePoint) -> None:
     group.create_group("dimensions", track_order=True).attrs.update(point.dimensions)
     put_quantities(group.create_group("quantities", track_order=True), point.quantities)
     group.attrs["error"] = point.error
@@ -211,8 +21,8 @@ def _floats(group: h5py.Group) -> dict[str, Any]:
     return {key: None if np.isnan(value) else float(value) for key, value in group.attrs.items()}
 
 
-def _get_point(group: h5py.Group) -> Point:
-    return Point(_floats(group["dimensions"]), get_quantities(group["quantities"]), group.attrs["error"])
+def _get_point(group: h5py.Group) -> CurvePoint:
+    return CurvePoint(_floats(group["dimensions"]), get_quantities(group["quantities"]), group.attrs["error"])
 
 
 def as_hdf5(curve: Curve) -> bytes:

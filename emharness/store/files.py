@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from emharness.errors import StorageError
+from emharness.core.errors import StorageError
 
 _PARTIAL = re.compile(r"\.emharness-(\d+)-[0-9a-f]{32}\.partial")
 

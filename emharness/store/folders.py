@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from emharness.core.text import RECORDS
 from emharness.design import files as design_files
 from emharness.design.schema import Design
-from emharness.design.text import RECORDS
 from emharness.store import files, hdf5
 
 ACCURACIES = ("draft", "standard", "fine")

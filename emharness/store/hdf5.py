@@ -17,9 +17,9 @@ import h5py
 import numpy as np
 import shapely
 
-from emharness.constants import Array
-from emharness.errors import StorageError
-from emharness.version import __version__
+from emharness.core.constants import Array
+from emharness.core.errors import StorageError
+from emharness.core.version import __version__
 
 FORMAT_VERSION = 2  # format 1 lacks only what is optional here, and its designs state their own format
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

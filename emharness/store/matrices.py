@@ -1,84 +1,47 @@
-"""What `matrix` finds, and its HDF5 form."""
+"""The HDF5 form of a coupling matrix."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import h5py
 
-from emharness.constants import Array
-from emharness.displayed import Displayed
-from emharness.store import hdf5
+from emharness.results.matrix import CouplingMatrix
+from emharness.store import codecs, hdf5
 
 FILE = "matrix.h5"
-_NUMBERS = ("f0", "fbw", "misfit", "q_unloaded")
-_ARRAYS = ("matrix", "target", "q_resonators", "zeros", "phases", "delays", "f", "response", "fitted")
 
 
-@dataclass
-class CouplingMatrix(Displayed):
-    """A filter's folded N+2 `matrix` beside its `target`, both normalised to `f0` and `fbw`.
-
-    `misfit` is the largest difference in S, across the band, between the `response` and the `fitted` one at the
-    frequencies `f`. `q_unloaded` is infinite where no loss shows. `zeros` are in Hz, and each port's one-way phase at
-    f0 and its delay are in radians and seconds. `findings` say in words what is off.
-    """
-
-    name: str
-    f0: float
-    fbw: float
-    misfit: float
-    q_unloaded: float
-    matrix: Array
-    target: Array
-    q_resonators: Array
-    zeros: Array
-    phases: Array
-    delays: Array
-    f: Array
-    response: Array
-    fitted: Array
-    findings: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    solver_runs: int = 0
-    cache_hits: int = 0
-    files: dict[str, Path] = field(default_factory=dict)
-
-    @property
-    def row_names(self) -> list[str]:
-        """S for the source, the resonators' numbers, and L for the load."""
-        return ["S", *map(str, range(1, len(self.matrix) - 1)), "L"]
-
-    def as_json(self) -> dict[str, Any]:
-        """The line that `--json` prints."""
-        line = {"name": self.name, "status": "ok", "solver_runs": self.solver_runs, "cache_hits": self.cache_hits}
-        line |= {"warnings": self.warnings, "findings": self.findings} | {
-            key: str(path) for key, path in self.files.items()
-        }
-        return (
-            line
-            | {key: getattr(self, key) for key in _NUMBERS}
-            | {key: getattr(self, key).tolist() for key in _ARRAYS[:6]}
-        )
+def _fill(file: h5py.File, found: CouplingMatrix) -> None:
+    file.attrs.update(name=found.name, f0=found.f0, fbw=found.fbw, misfit=found.misfit, q_unloaded=found.q_unloaded)
+    file.update(matrix=found.matrix, target=found.target, q_resonators=found.q_resonators, zeros=found.zeros)
+    file.update(phases=found.phases, delays=found.delays, f=found.f, response=found.response, fitted=found.fitted)
+    file["findings"] = hdf5.strings(found.findings)
+    file["warnings"] = hdf5.strings(found.warnings)
 
 
 def as_hdf5(found: CouplingMatrix) -> bytes:
-    """The content of its file."""
-
-    def fill(file: h5py.File) -> None:
-        file.attrs.update({key: getattr(found, key) for key in ("name", *_NUMBERS)})
-        for key in _ARRAYS:
-            file[key] = getattr(found, key)
-        file["findings"], file["warnings"] = hdf5.strings(found.findings), hdf5.strings(found.warnings)
-
-    return hdf5.build("matrix", fill)
+    """The content of matrix.h5."""
+    return hdf5.build("matrix", lambda file: _fill(file, found))
 
 
 def load(path: Path) -> CouplingMatrix:
-    """The reverse."""
+    """Read a coupling matrix."""
     with hdf5.reading(path, "matrix") as file:
-        parts: dict[str, Any] = {key: float(file.attrs[key]) for key in _NUMBERS} | {
-            key: file[key][:] for key in _ARRAYS
-        }
-        parts |= {key: list(file[key].asstr()[:]) for key in ("findings", "warnings")}
-        return CouplingMatrix(file.attrs["name"], **parts, files={"store": path})
+        return CouplingMatrix(
+            name=file.attrs["name"],
+            f0=float(file.attrs["f0"]),
+            fbw=float(file.attrs["fbw"]),
+            misfit=float(file.attrs["misfit"]),
+            q_unloaded=float(file.attrs["q_unloaded"]),
+            matrix=file["matrix"][:],
+            target=file["target"][:],
+            q_resonators=file["q_resonators"][:],
+            zeros=file["zeros"][:],
+            phases=file["phases"][:],
+            delays=file["delays"][:],
+            f=file["f"][:],
+            response=file["response"][:],
+            fitted=file["fitted"][:],
+            findings=codecs.get_lines(file["findings"]),
+            warnings=codecs.get_lines(file["warnings"]),
+            files={"store": path},
+        )

@@ -13,8 +13,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from emharness.design.text import RECORDS
-from emharness.errors import InputError
+from emharness.core.errors import InputError
+from emharness.core.text import RECORDS
 from emharness.store import files
 
 

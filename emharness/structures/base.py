@@ -6,23 +6,23 @@ from typing import ClassVar
 
 import numpy as np
 
+from emharness.analysis import filters
+from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.values import Values
 from emharness.circuit.stackup import Stackup
-from emharness.constants import C0, Array
+from emharness.core.constants import C0, Array
+from emharness.core.errors import InputError
 from emharness.design.schema import Design
 from emharness.design.spec import Spec
-from emharness.errors import InputError
-from emharness.extract import filters
-from emharness.extract.matrix_model import MatrixModel
-from emharness.extract.values import Values
-from emharness.layout import checks
-from emharness.layout.model import Layout
-from emharness.measurement_plan import Band, MeasurementPlan
+from emharness.model import checks
+from emharness.model.layout import Layout
+from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures import design_checks
 from emharness.structures.design_checks import Choice
-from emharness.structures.goal import Goal, of_limits
+from emharness.structures.goals.goal import Goal, of_limits
+from emharness.structures.goals.size import size_goal, size_values
 from emharness.structures.parameter import Dimensions, Parameter
-from emharness.structures.size import size_goal, size_values
 
 
 class Structure(ABC):

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from emharness.circuit.stackup import Stackup
-from emharness.design import units
+from emharness.core import units
+from emharness.core.errors import InputError
 from emharness.design.files import suggest
 from emharness.design.schema import Design, Option
-from emharness.errors import InputError
 from emharness.structures.parameter import Parameter
 
 

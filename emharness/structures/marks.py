@@ -5,9 +5,9 @@ from typing import cast
 import numpy as np
 import shapely
 
-from emharness.constants import Array
-from emharness.errors import InputError
-from emharness.layout.model import Point, outline
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.model.layout import Point, outline
 from emharness.structures.base import Structure
 from emharness.structures.parameter import Dimensions, Role
 from emharness.structures.protocols import StripNetwork

@@ -8,19 +8,19 @@ from typing import TypeVar, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from emharness.analysis.values import Values
 from emharness.circuit import lines
-from emharness.constants import Array
+from emharness.core.constants import Array
+from emharness.core.errors import Infeasible, InputError, SolverError
 from emharness.design.schema import Design, Option, Sweep
-from emharness.errors import Infeasible, InputError, SolverError
-from emharness.extract.values import Values
-from emharness.layout.model import Layout
+from emharness.model.layout import Layout
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
 from emharness.structures.base import Structure
-from emharness.structures.equivalent import Equivalent
+from emharness.structures.geometry.equivalent import EquivalentCircuit
+from emharness.structures.geometry.strips import Strips
 from emharness.structures.parameter import Dimensions
-from emharness.structures.strips import Strips
 
 _MANY_STRIPS = 9  # coupled strips, from which a circuit costs more to solve than to interpolate
 Family = TypeVar("Family", bound=Structure)
@@ -97,7 +97,7 @@ class CircuitModel(Structure):
         """The physical circuit's response at the frequencies f, if the model gives one."""
 
     def swept(self, dimensions: Dimensions, f: Array) -> Response | None:
-        """The same on a long sweep of rising frequencies, from as few of them as it needs."""
+        """The circuit's response on a long sweep of rising frequencies, from as few of them as it needs."""
         return self.circuit(dimensions, f[:1]) and sampled(
             lambda some: cast(Response, self.circuit(dimensions, some)), f
         )
@@ -135,7 +135,9 @@ class StripNetwork(CircuitModel):
         network = self.network(dimensions)
         if not network.ports:
             return None
-        return Response(f, Equivalent(network, self.stackup, f).scattering(), np.array([z for _, z in network.ports]))
+        return Response(
+            f, EquivalentCircuit(network, self.stackup, f).scattering(), np.array([z for _, z in network.ports])
+        )
 
     def swept(self, dimensions: Dimensions, f: Array) -> Response | None:
         if not self.circuit(dimensions, f[:1]):
@@ -158,7 +160,7 @@ class Traced(Structure):
 
     @abstractmethod
     def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
-        """The same without a solver."""
+        """The quantities at each of the frequencies f, without a solver."""
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from emharness.core.errors import InputError
 from emharness.design import files
 from emharness.design.files import Settings, suggest
 from emharness.design.schema import Design
-from emharness.errors import InputError
-from emharness.layout import drawn
-from emharness.structures import choosing, families
+from emharness.importing import drawn
+from emharness.structures import elements, filters, passives
 from emharness.structures.base import Structure
+from emharness.structures.sizing import choosing
 from emharness.structures.specified import Specified
 
 
@@ -21,10 +22,11 @@ from emharness.structures.specified import Specified
 def kinds() -> dict[str, type[Structure]]:
     """Every family, by kind."""
     found = {}
-    for entry in pkgutil.iter_modules(families.__path__):
-        for member in vars(importlib.import_module(f"{families.__name__}.{entry.name}")).values():
-            if isinstance(member, type) and issubclass(member, Structure) and "kind" in vars(member):
-                found[member.kind] = member
+    for package in (elements, filters, passives):
+        for module in pkgutil.iter_modules(package.__path__, prefix=f"{package.__name__}."):
+            for member in vars(importlib.import_module(module.name)).values():
+                if isinstance(member, type) and issubclass(member, Structure) and "kind" in vars(member):
+                    found[member.kind] = member
     return dict(sorted(found.items()))
 
 

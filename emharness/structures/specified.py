@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import ClassVar
 
 from emharness.circuit import lines
-from emharness.design import units
+from emharness.core import units
+from emharness.core.errors import InputError
 from emharness.design.schema import Option
-from emharness.errors import InputError
-from emharness.structures.goal import Goal
+from emharness.structures.goals.goal import Goal
 from emharness.structures.parameter import Dimensions
 from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised, Tunable, without_sweep
-from emharness.structures.tuning import WELL_MET, circuit_cost, polish
+from emharness.structures.sizing.tuning import WELL_MET, circuit_cost, polish
 
 Options = dict[str, Option]
 _WIDENED = 1.6  # an impedance up to this many times the highest that can be etched is replaced by that

@@ -7,9 +7,9 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from emharness.core.errors import InputError
 from emharness.design import files
 from emharness.design.schema import Design
-from emharness.errors import InputError
 from emharness.structures.base import Structure
 from emharness.structures.registry import kinds, parse_design
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.errors import InputError
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
 
 _FLIP = np.array([[1, -1], [-1, 1]])
 

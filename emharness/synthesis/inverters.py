@@ -51,7 +51,7 @@ def bandstop_slopes(g: Sequence[float], fbw: float) -> list[float]:
     return [1 / (g[-1] * value * fbw) for value in g[1:-1]]
 
 
-class Interdigital(NamedTuple):
+class InterdigitalAdmittances(NamedTuple):
     """In siemens: each line with the others grounded, and the mutual admittances. Then the tap and its capacitor."""
 
     y1: float
@@ -61,7 +61,9 @@ class Interdigital(NamedTuple):
     c_tap: float
 
 
-def interdigital(g: Sequence[float], fbw: float, f0: float, z0: float, y1: float | None = None) -> Interdigital:
+def interdigital(
+    g: Sequence[float], fbw: float, f0: float, z0: float, y1: float | None = None
+) -> InterdigitalAdmittances:
     """A tapped interdigital filter (Caspi and Adelman, 1988). By default y1 makes the tapped line match the port."""
     theta = np.pi / 2 * (1 - fbw / 2)
     ratios = [float(np.cos(theta) / np.sqrt(a * b)) for a, b in pairwise(g[1:-1])]
@@ -71,7 +73,7 @@ def interdigital(g: Sequence[float], fbw: float, f0: float, z0: float, y1: float
     c_tap = (
         np.cos(tap) * np.sin(tap) ** 3 / (2 * np.pi * f0 * y_tap * (z0**2 + (np.cos(tap) * np.sin(tap) / y_tap) ** 2))
     )
-    return Interdigital(y1, [y1 * ratio for ratio in ratios], y_tap, float(tap), float(c_tap))
+    return InterdigitalAdmittances(y1, [y1 * ratio for ratio in ratios], y_tap, float(tap), float(c_tap))
 
 
 def combline(y_line: float, theta: float, f0: float) -> tuple[float, float]:

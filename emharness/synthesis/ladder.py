@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.errors import InputError
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
 from emharness.synthesis.prototypes import Characteristic
 
-Element = tuple[float, float]  # a series L is (L, 0); a shunt branch is (L, C) in series, with L = 0 for a plain C
+LadderBranch = tuple[float, float]  # a series L is (L, 0); a shunt branch is (L, C) in series, with L = 0 for a plain C
 
 
-def elements(shape: Characteristic) -> list[Element]:
+def elements(shape: Characteristic) -> list[LadderBranch]:
     """Series and shunt elements in turn, beginning in series. The zeros nearest the pass band go to the middle."""
     f, _, e = shape.polynomials()
     top: Array = np.polyadd(e, f)
     bottom: Array = np.polysub(e, f)[1:]
     falling = sorted(shape.transmission_zeros, reverse=True)
-    found: list[Element] = []
+    found: list[LadderBranch] = []
     for zero in falling[::2] + falling[1::2][::-1]:
         s, resonance = 1j * zero, np.array([1, 0, zero**2])
         series = float((np.polyval(top, s) / np.polyval(bottom, s) / s).real)

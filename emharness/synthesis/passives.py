@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 
-from emharness.constants import Array
+from emharness.core.constants import Array
 
 
 def _angles(fbw: float, count: int) -> Array:

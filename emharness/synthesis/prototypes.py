@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.errors import InputError
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
 
 
 def butterworth(order: int, epsilon: float = 1.0) -> list[float]:

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from emharness.constants import Array
-from emharness.errors import Infeasible, InputError
+from emharness.core.constants import Array
+from emharness.core.errors import Infeasible, InputError
 
 
 def bandpass_narrow(g: Sequence[float], fbw: float, half_wave: bool = False) -> list[float]:

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from emharness import limits
-from emharness.constants import Array
+from emharness.core import limits
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
 from emharness.design.spec import Spec, across
-from emharness.errors import InputError
 from emharness.synthesis import prototypes
 from emharness.synthesis.prototypes import Characteristic
 

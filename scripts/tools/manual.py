@@ -14,12 +14,12 @@ import examples
 from pydantic import BaseModel
 
 import emharness
-from emharness import limits
 from emharness.api import simulation
+from emharness.core import limits
 from emharness.design import defaults, files, laminates
 from emharness.design.schema import Design
 from emharness.report import canvas, drawings
-from emharness.store.results import Quantity
+from emharness.results.quantities import Quantity
 from emharness.structures import marks
 from emharness.structures.registry import build_structure, kinds
 

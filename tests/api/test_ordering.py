@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import emharness
-from emharness.layout.formats import kicad, writers
+from emharness.formats import kicad, writers
 from emharness.structures.registry import build_structure
 
 DESIGNS = FILES / "designs"

@@ -10,7 +10,7 @@ import shapely
 from conftest import FILES
 
 import emharness
-from emharness.json_text import json_text
+from emharness.core.json_text import json_text
 from emharness.structures.registry import build_structure, kinds
 
 MASKED = FILES / "designs" / "masked-box.toml"

@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
-from emharness.design import files, units
-from emharness.flows import plan
+from emharness.core import units
+from emharness.design import files
 from emharness.structures.registry import build_structure, parse_design
+from emharness.workflows import plan
 
 GAP = """# 50 Ω, ± 5 µm
 kind = "gap"

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
-from emharness.design import expressions, files, units
+from emharness.core import units
+from emharness.design import expressions, files
 from emharness.structures.registry import build_structure
 
 NAMES = {"w": 0.6, "stub": 12.0, "gap_2": 0.25}

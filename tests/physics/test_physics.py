@@ -8,9 +8,10 @@ import skrf
 from conftest import board, layout, ports, values
 
 import emharness
-from emharness.circuit import coupled, lines
-from emharness.circuit.cross_section import CrossSection
-from emharness.extract import filters
+from emharness.analysis import filters
+from emharness.circuit import lines
+from emharness.circuit.closed_forms import coupled
+from emharness.circuit.statics.cross_section import CrossSection
 from emharness.structures.registry import build_structure
 
 THROUGH = {"rects": [[-4, -0.56, 4, 0.56]], "ports": ports((-4, 0), (4, 0))}

@@ -6,9 +6,9 @@ from conftest import FILES, ROOT
 
 import emharness
 from emharness.design.spec import Spec
-from emharness.structures.filter_goal import FilterMasks
+from emharness.structures.goals.filter_goal import FilterMasks
 from emharness.structures.registry import build_structure, kinds
-from emharness.structures.tuning import WELL_MET
+from emharness.structures.sizing.tuning import WELL_MET
 
 BAND, CUT = {"order": 3, "f0": 4.5, "fbw": 0.12}, {"order": 3, "fc": 4.5}
 OWN = [

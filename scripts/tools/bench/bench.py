@@ -21,15 +21,15 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import designs
 import numpy as np
 import parts
-import release
 from timing import Timing, harness, heading, row, timed
 
 import emharness
-from emharness.extract import filters
-from emharness.flows import machine
-from emharness.solver import interpreter
+from emharness.analysis import filters
+from emharness.fdtd.openems import interpreter
+from emharness.runtime import machine
 from emharness.structures.registry import build_structure
 
 PATIENCE = 600  # seconds that the script may take
@@ -197,17 +197,15 @@ PARTS = {
     "start-up": parts.start_up,
     "scaling": parts.scaling,
     "memory": parts.memory,
-    "release-cost": release.cost,
-    "release-memory": release.memory,
     "estimates": parts.estimates,
 }
 
 
 def main(asked: list[str]) -> None:
     """Run the parts asked for."""
-    designs = {f"design:{name}": name for name in release.DESIGNS}
-    if unknown := set(asked) - {*CASES, *PARTS, *designs, "design"}:
-        raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join([*CASES, *PARTS, *designs])}")
+    rows = {f"design:{name}": name for name in designs.DESIGNS}
+    if unknown := set(asked) - {*CASES, *PARTS, *rows, "design"}:
+        raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join([*CASES, *PARTS, *rows])}")
     asked = asked or [*CASES, *PARTS, "design"]
     if cases := {name: case for name, case in CASES.items() if name in asked}:
         figures = "error", "wall time (s)", "cell updates", "outside stepping", "peak memory (MiB)", "times as fast"
@@ -218,8 +216,8 @@ def main(asked: list[str]) -> None:
         if name in asked:
             part()
             sys.stdout.flush()
-    if names := [name for key, name in designs.items() if key in asked or "design" in asked]:
-        release.design(names)
+    if names := [name for key, name in rows.items() if key in asked or "design" in asked]:
+        designs.design(names)
 
 
 if __name__ == "__main__":

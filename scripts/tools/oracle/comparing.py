@@ -10,11 +10,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.design.drawing import Drawing
-from emharness.layout.formats import artwork, gerber, gerber_set, kicad
-from emharness.layout.formats.artwork import Artwork, Hole
-from emharness.layout.formats.board import Board
-from emharness.layout.formats.kicad import shapes
-from emharness.layout.model import pieces
+from emharness.formats import artwork, gerber, gerber_set, kicad
+from emharness.formats.artwork import Artwork, Hole
+from emharness.formats.board import Board
+from emharness.formats.kicad import shapes
+from emharness.model.layout import pieces
 
 LIMIT = 1e-3  # of a layer's area
 _DRILL_DIGIT = 1.1e-6  # KiCad's drill files are written to the micrometre

@@ -7,7 +7,7 @@ is a series of images, which is averaged over the cells exactly; what remains is
 import numpy as np
 from scipy import special
 
-from emharness.constants import Array
+from emharness.core.constants import Array
 
 C0 = 299.792458  # mm/ns
 Images = tuple[Array, Array]  # depths and strengths

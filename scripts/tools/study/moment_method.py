@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from scipy.interpolate import AAA, CubicSpline
 from scipy.optimize import minimize_scalar
 
-from emharness.constants import EPS0, Array
+from emharness.core.constants import EPS0, Array
 
 Pieces = Sequence[Sequence[Sequence[float]]]
 

@@ -16,7 +16,7 @@ from scipy.special import ellipk
 
 import emharness
 from emharness.circuit import lines
-from emharness.constants import ETA0, Array
+from emharness.core.constants import ETA0, Array
 from emharness.structures.base import Structure
 from emharness.structures.protocols import CircuitModel
 from emharness.structures.registry import build_structure

@@ -20,7 +20,7 @@ import numpy as np
 import references
 
 from emharness.api.simulation import run_each
-from emharness.errors import HarnessError
+from emharness.core.errors import HarnessError
 from emharness.report import canvas
 
 KEPT = Path(__file__).with_name("references.json")

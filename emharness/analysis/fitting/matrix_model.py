@@ -1,0 +1,107 @@
+"""A band-pass filter's response as a function of its dimensions, by way of its coupling matrix.
+
+A resonator's frequency and the logarithm of a coupling are nearly linear in the dimensions, even far from the wanted
+response, where S itself tells little of the way there.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emharness.analysis import resonance
+from emharness.analysis.fitting import coupling_matrix
+from emharness.analysis.fitting.coupling_matrix import Extraction, prototype_frequencies
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.synthesis import coupling
+
+_WEAK = 0.05  # couplings well above this are followed by their logarithm, and weaker ones as they are
+_NEAR = 2.5  # half bandwidths from the centre
+_POOR = 0.12  # the misfit in S from which a matrix does not describe the filter
+
+
+@dataclass(frozen=True)
+class MatrixModel:
+    """A filter of this order and ripple about f0. `zeros` are the transmission zeros that are asked for, in Hz."""
+
+    order: int
+    f0: float
+    fbw: float
+    epsilon: float
+    zeros: tuple[float, ...]
+
+    @property
+    def _zero_count(self) -> int:
+        """The zeros that are fitted, which stray couplings bring even where none is asked for."""
+        return max(len(self.zeros), min(self.order - 2, 2), 0)
+
+    @property
+    def _entries(self) -> tuple[Array, Array]:
+        rows, columns = np.array(coupling.folded_entries(self.order, self._zero_count)).T
+        return rows, columns
+
+    def extract(self, f: Array, s: Array) -> Extraction | None:
+        """The matrix of a response, wherever its band lies; None if no matrix fits it."""
+        passing = f[np.abs(s[:, 1, 0]) > 0.1 * np.abs(s[:, 1, 0]).max()]
+        f0 = float(np.sqrt(passing[0] * passing[-1]))
+        fbw = max(0.55 * float(np.ptp(passing)) / f0, 0.8 * self.fbw)
+        try:
+            found = coupling_matrix.extract(f, s, self.order, self._zero_count, f0, fbw)
+        except (InputError, np.linalg.LinAlgError):
+            return None
+        omega, offset = prototype_frequencies(f, f0, fbw)
+        if not np.abs(found.scattering(omega, offset) - s)[np.abs(omega) <= 1.3].max() < _POOR:
+            return None
+        ratio, half = fbw / self.fbw, -np.diag(found.matrix)[1:-1] * fbw / 2
+        scale = np.array([1.0, *np.full(self.order, np.sqrt(ratio)), 1.0])
+        matrix, inner = found.matrix * np.outer(scale, scale), np.arange(1, self.order + 1)
+        matrix[inner, inner] = -prototype_frequencies(f0 * (half + np.hypot(1, half)), self.f0, self.fbw)[0]
+        phases = found.phases + found.delays * 2 * (self.f0 / f0 - 1) / fbw
+        delays = found.delays * self.f0 / f0 / ratio
+        return Extraction(matrix, found.losses * ratio, found.attenuations, phases, delays)
+
+    def resonances(self, f: Array, s: Array) -> int | None:
+        """How many resonances shape the pass band of a response; None if its sweep is too narrow or coarse to tell."""
+        omega = prototype_frequencies(f, self.f0, self.fbw)[0]
+        near = np.abs(omega) < _NEAR
+        if near.sum() < 6 * self.order or omega[0] > -1.5 or omega[-1] < 1.5:
+            return None
+        # The fit has poles to spare, for the feeds' delay. They come to lie far away, or have no strength.
+        poles = resonance.fitted(f[near], s[near].reshape(-1, 4), self.order + 3)
+        half_band = np.pi * self.f0 * self.fbw
+        return sum(
+            abs(pole.s - 2j * np.pi * self.f0) < 2 * _NEAR * half_band
+            and 0 < -pole.s.real < 10 * np.abs(pole.residues).max()
+            for pole in poles
+        )
+
+    def vector(self, matrix: Array) -> Array:
+        """A matrix's entries, in the form in which they are nearly linear in the dimensions."""
+        rows, columns = self._entries
+        return np.where(rows == columns, matrix[rows, columns], np.arcsinh(matrix[rows, columns] / _WEAK))
+
+    def _matrix(self, vector: Array) -> Array:
+        (rows, columns), matrix = self._entries, np.zeros((self.order + 2, self.order + 2))
+        values = np.where(rows == columns, vector, _WEAK * np.sinh(np.clip(vector, -8, 8)))
+        matrix[rows, columns] = matrix[columns, rows] = values
+        return matrix
+
+    def response(self, like: Extraction, vector: Array, f: Array) -> Array:
+        """S of the matrix for which a vector stands, with the losses and the ports of another extraction."""
+        return replace(like, matrix=self._matrix(vector)).scattering(*prototype_frequencies(f, self.f0, self.fbw))
+
+    def target(self, vector: Array) -> tuple[Array, Array]:
+        """The ideal filter's vector, and the weight of each entry.
+
+        If no zeros are asked for, the ideal filter has those that the cross couplings of `vector` would give it.
+        """
+        (rows, columns), zeros = self._entries, prototype_frequencies(np.array(self.zeros), self.f0, self.fbw)[0]
+        is_cross = columns > rows + 1
+
+        def ideal(zeros: Array) -> Array:
+            return self.vector(coupling.Chebyshev.of(self.order, self.epsilon, zeros).matrix())
+
+        if not self.zeros:
+            own = coupling.transmission_zeros(self._matrix(np.where(is_cross, vector, ideal(zeros))), self._zero_count)
+            zeros = own.real[(np.abs(own.imag) < 1e-6) & (np.abs(own.real) > 1.3)]
+        return ideal(zeros), np.where(is_cross, 0.3 * bool(self.zeros), 1.0)

@@ -1,0 +1,97 @@
+"""A layout's response as a function of its parameters, from a few simulations and no circuit.
+
+S itself is far from linear in a dimension, because resonances move. So each response is first moved along the
+frequency axis until it lies best on a reference, and is then split into a numerator and a denominator. The shift and
+those two are nearly linear, and they are the `Coordinates` that are interpolated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from emharness.analysis.fitting import rational
+from emharness.core.constants import Array
+
+_MOST_POLES = 16
+_EXTRA_ZEROS = 3  # which stand for the delay of lines
+_CLOSE = 1.5e-3  # the rms error in S at which a fit has poles enough
+_PULL = 2e-3
+_SHIFTS = np.linspace(-0.25, 0.25, 251)
+
+
+def _at(f: Array, values: Array, where: Array) -> Array:
+    """Values (frequency, column) at other frequencies, by Lagrange's cubic; constant beyond the ends."""
+    where = np.clip(where, f[0], f[-1])
+    rows = np.clip(np.searchsorted(f, where) - 2, 0, len(f) - 4)[:, None] + np.arange(4)
+    spans = f[rows][:, :, None] - f[rows][:, None, :] + np.eye(4)
+    weights = np.where(np.eye(4, dtype=bool), 1, (where[:, None] - f[rows])[:, None, :] / spans).prod(axis=2)
+    return np.einsum("fn,fnc->fc", weights, values[rows])
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Turns responses on the frequencies f into vectors that are nearly linear in the parameters, and back."""
+
+    f: Array
+    reference: Array
+    poles: int
+    denominator: Array
+
+    @classmethod
+    def about(cls, f: Array, s: Array) -> "Coordinates":
+        """Those in which a response like s needs the fewest poles."""
+        x, data, fits = cls._scaled(f), s.reshape(len(f), -1), []
+        for poles in range(1, _MOST_POLES + 1):
+            fits.append(rational.fit(x[::2], data[::2], poles + _EXTRA_ZEROS, poles))
+            if fits[-1].misfit < _CLOSE:
+                break
+        best = min(fits, key=lambda fit: fit.misfit * 1.3 ** len(fit.denominator))
+        return cls(f, s, len(best.denominator) - 1, chebyshev.chebval(x, best.denominator))
+
+    @staticmethod
+    def _scaled(f: Array) -> Array:
+        return (2 * f - f[0] - f[-1]) / (f[-1] - f[0])
+
+    def _shift(self, data: Array) -> float:
+        """The logarithm of the factor by which a response's features lie above those of the reference."""
+        from scipy.optimize import minimize_scalar
+
+        size, wanted = np.abs(data).T, np.abs(self.reference.reshape(data.shape)).T
+
+        def misfit(shift: float) -> float:
+            moved = np.array([np.interp(self.f * np.exp(shift), self.f, column) for column in size])
+            return float(np.mean((moved - wanted) ** 2)) + 1e-4 * shift**2
+
+        best, step = min(_SHIFTS, key=misfit), _SHIFTS[1] - _SHIFTS[0]
+        return float(
+            minimize_scalar(misfit, bounds=(best - step, best + step), method="bounded", options={"xatol": 1e-7}).x
+        )
+
+    def of(self, s: Array) -> Array:
+        """A response's vector: its shift, and then its denominator and numerators at each frequency."""
+        data = s.reshape(len(self.f), -1)
+        shift = self._shift(data)
+        # Where the shifted response has left the sweep, it is taken to be like the reference.
+        there = self.f * np.exp(shift)
+        known, moved = (there >= self.f[0]) & (there <= self.f[-1]), _at(self.f, data, there)
+        x, degrees = self._scaled(self.f)[known], (self.poles + _EXTRA_ZEROS, self.poles)
+        below = np.interp(
+            self.f, self.f[known], rational.denominator_near(x, moved[known], *degrees, self.denominator[known], _PULL)
+        )
+        moved[~known] = self.reference.reshape(data.shape)[~known]
+        return np.append(shift, np.column_stack([below, moved * below[:, None]]))
+
+    def response(self, vector: Array, f: Array) -> Array:
+        """The S-parameters at any frequencies for which a vector stands."""
+        parts = _at(self.f, vector[1:].reshape(len(self.f), -1), f * np.exp(-vector[0].real))
+        return (parts[:, 1:] / parts[:, :1]).reshape(len(f), *self.reference.shape[1:])
+
+
+def slopes(offsets: Array, changes: Array) -> Array:
+    """The derivatives (parameter, coordinate) that best give these changes at these offsets from one point.
+
+    A linear model's error grows with the square of the distance, so near points count far more.
+    """
+    weight = 1 / (np.sum(offsets**2, axis=1) + 0.1)[:, None]
+    return np.linalg.pinv(offsets * weight, 1e-6) @ (changes * weight)

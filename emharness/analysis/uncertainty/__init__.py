@@ -1,0 +1,1 @@
+"""Extrapolation to an infinitely fine mesh, and the constants behind the error bars."""

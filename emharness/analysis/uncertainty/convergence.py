@@ -1,0 +1,78 @@
+"""The constants behind the error bars. scripts/study tests them against independent solutions.
+
+The order of a mesh's error varies between structures, and is least at slanted edges, vias and thick copper. So the
+bar is a multiple of the step that the extrapolation took. Two meshes can also agree by chance, and both miss
+what no refinement changes, such as an absorber's echo; so each kind of quantity has a floor.
+"""
+
+from typing import NamedTuple
+
+from emharness.analysis.uncertainty.extrapolation import REMAINING
+from emharness.analysis.values import Measure, Value
+
+
+class Shares(NamedTuple):
+    """Errors as shares of a value: the least that two meshes leave, and a draft's largest in the study."""
+
+    floor: float
+    draft: float
+
+
+_BY_MEASURE = {
+    Measure.BANDWIDTH: Shares(0.01, 0.028),
+    Measure.COUPLING: Shares(0.003, 0.018),
+    Measure.EXTERNAL_Q: Shares(0.01, 0.021),
+    Measure.UNLOADED_Q: Shares(0.025, 0.086),
+    Measure.PERMITTIVITY: Shares(0.001, 0.003),
+    Measure.SHUNT_CAPACITANCE: Shares(0.03, 0.041),
+    Measure.GEOMETRY: Shares(0.0, 0.0),
+}
+# The study has no inductance, length or delay. The first two are read as a capacitance is, and take its draft error.
+# A filter's delay goes inversely with its bandwidth, and takes that one's.
+_BY_UNIT = {
+    "ohm": Shares(0.001, 0.014),
+    "F": Shares(0.01, 0.056),
+    "H": Shares(0.01, 0.056),
+    "m": Shares(0.01, 0.056),
+    "s": Shares(0.005, 0.028),
+}
+_FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
+_DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
+_FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
+_ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
+
+DRAFT_FREQUENCY = 0.0033  # the largest share by which a draft's frequency was off
+DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
+LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
+# Wheeler's rule is of first order in the skin depth over the copper's thickness, and that ratio adds to the share
+# above. It adds no more than this, since the loss of thinner copper tends to that of its known resistance.
+THIN_COPPER_LOSS_SHARE = 0.15
+
+
+def extrapolated(coarse: float, fine: float) -> float:
+    """Richardson's limit for a cell size that was halved."""
+    return fine + REMAINING * (fine - coarse)
+
+
+def bar_in_steps(along_grid: bool) -> float:
+    """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges or vias."""
+    return _ALONG_GRID if along_grid else _OFF_GRID
+
+
+def frequency_floor(along_grid: bool) -> float:
+    """The share by which the whole frequency axis may be off."""
+    return _FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID
+
+
+def mesh_error(coarse: float, fine: float, value: float, along_grid: bool) -> float:
+    """How far an extrapolated `value` may be off."""
+    step = max(abs(value - fine), REMAINING * abs(fine - coarse))
+    return bar_in_steps(along_grid) * step
+
+
+def floor(value: Value, is_draft: bool = False) -> float:
+    """The least error of a value in its own unit, apart from that of the frequency axis."""
+    if value.unit == "dB":
+        return _DRAFT_FLOOR_DB if is_draft else _FLOOR_DB
+    shares = _BY_MEASURE.get(value.measure) or _BY_UNIT.get(value.unit, Shares(0.0, 0.0))
+    return abs(value.value) * (shares.draft if is_draft else shares.floor)

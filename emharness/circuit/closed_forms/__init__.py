@@ -1,0 +1,1 @@
+"""Published formulas for microstrip lines and their junctions."""

@@ -1,0 +1,1 @@
+"""Static field solutions of cross-sections, edges and gaps."""

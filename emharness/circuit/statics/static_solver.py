@@ -1,0 +1,106 @@
+"""The capacitance matrix of strips, thin or thick, in a layered medium, by the method of moments.
+
+The potential of a line charge is the logarithms of the charge and its first images, integrated exactly over each
+panel, plus a smooth remainder of the layered medium that is tabulated once for each stack. Lengths are in units of
+the depth of the ground plane, with z = 0 on the copper's underside. Side walls are not modelled.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from emharness.core.constants import EPS0, Array
+
+HalfSpace = tuple[tuple[float, float], ...]  # the permittivity and thickness of each layer, from the copper outwards
+
+
+def _admittance(side: HalfSpace, k: Array) -> Array:
+    """Charge over potential, in units of k eps0, that one side takes at the wavenumbers k along the board."""
+    admittance = side[-1][0] / np.tanh(k * side[-1][1])
+    for er, thickness in side[-2::-1]:
+        tangent = np.tanh(k * thickness)
+        admittance = er * (admittance + er * tangent) / (er + admittance * tangent)
+    return admittance
+
+
+@lru_cache(maxsize=64)
+def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Array]:
+    """x, and the remainder's integral over x with none, one or both of two points on the copper's top.
+
+    The copper lies within the first layer above.
+    """
+    (er, thickness), (er_above, cover) = below[0], above[0]
+    near = min(thickness, cover - t)
+    x = near * np.sinh(np.linspace(0, np.arcsinh(150 / near), 400))
+    bounds = 4 * np.sinh(np.linspace(0, np.arcsinh(2 / near), 3001))  # a thin layer reaches far out in k
+    k, dk = (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds)
+    beyond_copper = _admittance(((er_above, cover - t), *above[1:]), k)
+    at_foot = 1 / (_admittance(below, k) + _admittance(above, k))
+    at_top = 1 / (_admittance(((er_above, t), *below), k) + beyond_copper)
+    fall, images = np.exp(-k * t), -np.expm1(-2 * k) / (er + er_above)
+    between = at_foot * 2 * fall / (1 + fall**2 + beyond_copper / er_above * (1 - fall**2))
+    spectra = (
+        np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)]) - images * fall ** np.arange(3)[:, None]
+    )
+    return x, (spectra / k**2 * dk) @ (np.sin(np.outer(k, x)) * np.sinc(np.outer(dk, x) / (2 * np.pi))) / np.pi
+
+
+def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array, Array]:
+    """Panel starts, middles and ends as x + jz, crowded towards the corners, and the strip that owns each."""
+    lefts = np.concatenate([[0], np.cumsum(widths[:-1] + gaps)])
+    round_unit_square = [np.zeros(1, complex)]
+    for side, (a, b) in enumerate(pairwise([0, 1, 1 + 1j, 1j, 0] if t else [0, 1])):
+        n = max(2, count // 3) if side % 2 else count
+        round_unit_square.append(a + (b - a) * (1 - np.cos(np.pi * np.arange(1, 2 * n + 1) / (2 * n))) / 2)
+    unit = np.concatenate(round_unit_square)
+    points = lefts[:, None] + widths[:, None] * unit.real + 1j * t * unit.imag
+    owners = np.repeat(np.arange(len(widths)), len(unit) // 2)
+    return points[:, :-1:2].ravel(), points[:, 1::2].ravel(), points[:, 2::2].ravel(), owners
+
+
+def _mean_log(points: Array, a: Array, b: Array) -> Array:
+    """Mean of ln|point - source| over each panel."""
+    length = np.abs(b - a)
+    local = (points[:, None] - a) * ((b - a).conj() / length)
+    past_start, past_end, beside = local.real.copy(), local.real - length, np.abs(local.imag)
+    square = beside * beside + 1e-300
+    logarithms = past_start * np.log(past_start**2 + square) - past_end * np.log(past_end**2 + square)
+    subtended = np.arctan2(beside * length, past_start * past_end + square)
+    return (logarithms / 2 + beside * subtended) / length - 1
+
+
+@lru_cache(maxsize=4)
+def _logarithms(widths: tuple[float, ...], gaps: tuple[float, ...], t: float, count: int) -> tuple[Array, ...]:
+    """The panels, and the logarithms of each and of its two images. They serve for every dielectric."""
+    a, points, b, owner = _panels(np.array(widths), np.array(gaps), t, count)
+    direct = _mean_log(points, a, b)
+    mirror = _mean_log(points, a.conj(), b.conj()) if t else direct
+    return a, b, points, owner, direct, mirror, _mean_log(points, a.conj() - 2j, b.conj() - 2j)
+
+
+def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: HalfSpace, above: HalfSpace) -> Array:
+    """Mean of the layered medium's remainder over each panel."""
+    grid, table = _remainder(below, above, t)
+    centre, half = (a + b) / 2, np.maximum(np.abs((b - a).real), 1e-3) / 2
+    offset = points.real[:, None] - centre.real
+    own, other = points.imag[:, None] / (t or 1), centre.imag / (t or 1)
+    weights = [(1 - own) * (1 - other), own + other - 2 * own * other, own * other][: 3 if t else 1]
+    ends = np.array([offset + half, offset - half])
+    distance = np.abs(ends)
+    integral = np.sign(ends) * sum(
+        weight * np.interp(distance, grid, row) for weight, row in zip(weights, table, strict=False)
+    )
+    return (integral[0] - integral[1]) / (2 * half)
+
+
+def capacitance(widths: Array, gaps: Array, t: float, below: HalfSpace, above: HalfSpace, count: int) -> Array:
+    """Maxwell's capacitance matrix in F/m of strips `t` thick, each with `count` panels on a broad side."""
+    er, top = below[0][0], above[0][0]
+    a, b, points, owner, direct, mirror, ground = _logarithms(tuple(widths), tuple(gaps), t, count)
+    potential = (mirror - direct) / (2 * np.pi * top) + (ground - mirror) / (np.pi * (er + top))
+    if np.isfinite(above[-1][1]) or any(layer[0] != er for layer in below + above):
+        potential += _mean_remainder(points, a, b, t, below, above)
+    member = (owner[:, None] == np.arange(len(widths))).astype(float)
+    matrix = EPS0 * member.T @ np.linalg.solve(potential, member)
+    return (matrix + matrix.T) / 2

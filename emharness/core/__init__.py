@@ -1,0 +1,1 @@
+"""What every other package needs: constants, errors, limits, units, and text files."""

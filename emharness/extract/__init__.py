@@ -1,1 +1,0 @@
-"""Signals to calibrated networks, and networks to quantities. Pure functions."""

@@ -1,0 +1,64 @@
+"""The factors that put the copper's edge where it is drawn, for the grid edges and the cells beside it."""
+
+import numpy as np
+
+from emharness.core.constants import Array
+from emharness.fdtd.grid import real_edge
+from emharness.fdtd.grid.model import GridModel
+from emharness.fdtd.grid.real_edge import Correction
+from emharness.fdtd.mesh import sheet_edge
+
+_STEP = 0.004  # factors are rounded to this share, so that cells can share a material
+_MOST_SHIFT = 0.9  # in cells; a magnetic edge that lay further out would shorten the time step
+_LEAST_PERMITTIVITY = 0.6  # of a grid edge at a corner; a lower one would shorten it too
+
+
+class EdgeRules:
+    """`electric` scales the grid edges along x and along y. `permeability` and magnetic `loss` are the cells'."""
+
+    def __init__(self, model: GridModel) -> None:
+        self._model, self._dz = model, model.media.dz
+        raster, cut = model.raster, model.raster.cut_cells
+        (ex, mx, loss_x), (ey, my, loss_y) = self._boosts(0), self._boosts(1)
+        least = min(_LEAST_PERMITTIVITY / model.media.along(model.sheet, False).real, 0.5)
+        ex, ey = raster.cornered((ex, ey), self._dz, least, is_solid=len(model.media.planes) > 1)
+        mu = raster.area((mx, my), self._dz)
+        loss = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
+        real = self._real(raster.middles()[cut.where], cut.across, cut.shift)
+        boost, field_ratio = cut.boost(self._dz, real.magnetic)
+        mu[cut.where], loss[cut.where] = 1 / boost, cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
+        self.electric, self.permeability = (_rounded(ex), _rounded(ey)), _rounded(mu)
+        self.loss = np.where(loss > 0, _rounded(np.maximum(loss, 1e-9), 5 * _STEP), 0.0)
+
+    def _real(self, points: Array, across: Array, shift: Array) -> Correction:
+        """What real copper adds at the edges nearest to these points."""
+        model, found = self._model, np.zeros((3, len(points)))
+        if len(points) and not model.stackup.has_thin_edges:
+            width, gap = model.raster.outline.surroundings(points, real_edge.REACH * model.stackup.nearest_ground)
+            masked = model.masked(points)
+            for rows, stackup in ((masked, model.stackup), (~masked, model.stackup.bare())):
+                if rows.any() and not stackup.has_thin_edges:
+                    media, places = model.media.of(stackup), (across, shift, width, gap)
+                    found[:, rows] = real_edge.correction(media, model.growth, *(values[rows] for values in places))
+        return Correction(*found)
+
+    def _boosts(self, axis: int) -> tuple[Array, Array, Array]:
+        """Electric boosts of the grid edges along an axis; and at straight edges, magnetic boosts and loss."""
+        raster = self._model.raster
+        boost, cut, middles = raster.boost[axis], raster.cut_edges[axis], raster.middles(axis)
+        electric, magnetic, loss = boost.copy(), boost.copy(), np.zeros(boost.shape)
+        straight = raster.leaving(axis) & ~cut.where
+        cells = np.broadcast_to(np.expand_dims(np.diff(self._model.lines[axis]), 1 - axis), boost.shape)[straight]
+        stiffness = sheet_edge.stiffness(cells, self._dz)
+        shift = sheet_edge.shift_for(boost[straight], cells, self._dz)
+        real = self._real(middles[straight], cells, shift)
+        for boosts, further, most in ((electric, real.electric, 0.98), (magnetic, real.magnetic, _MOST_SHIFT)):
+            moved = np.minimum(shift + further, most)
+            boosts[straight] = np.maximum(sheet_edge.boost_for(moved, cells, self._dz), 0.2)
+        loss[straight] = real.loss * ((stiffness + magnetic[straight] - 1) / (magnetic[straight] * stiffness)) ** 2
+        electric[cut.where] = cut.boost(self._dz, self._real(middles[cut.where], cut.across, cut.shift).electric)
+        return electric, magnetic, loss
+
+
+def _rounded(values: Array, step: float = _STEP) -> Array:
+    return np.exp(np.round(np.log(values) / step) * step)

@@ -1,0 +1,111 @@
+"""The permittivity that each part of the grid gets. A film inside a cell is in series for the field across it, and
+in parallel for the field along it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from emharness.circuit.stackup import Layer, Stackup
+from emharness.core.constants import Array
+from emharness.fdtd.mesh import vertical
+
+
+class Slab(NamedTuple):
+    """Cells between the z lines `bottom` and `top`, with their complex permittivity `across` the layers. That along
+    the layers is `lower` and `upper` in the two halves of a cell; all three differ only where a cell holds a face.
+    """
+
+    bottom: int
+    top: int
+    across: complex
+    lower: complex
+    upper: complex
+
+
+@dataclass(frozen=True)
+class Media:
+    """A stack-up on the z lines of a mesh, with its permittivities as they are at `f` in Hz."""
+
+    stackup: Stackup
+    z: tuple[float, ...]
+    sheet: int
+    f: float
+
+    @cached_property
+    def heights(self) -> Array:
+        """The height of each cell."""
+        return np.diff(self.z)
+
+    @cached_property
+    def planes(self) -> range:
+        """The indices of the z lines that carry metal."""
+        return range(self.sheet, vertical.top_plane(self.stackup, np.array(self.z), self.sheet) + 1)
+
+    @cached_property
+    def dz(self) -> float:
+        """See `vertical.edge_cell`."""
+        return vertical.edge_cell(self.stackup, np.array(self.z), self.sheet)
+
+    def of(self, stackup: Stackup) -> "Media":
+        """Another stack-up on the same lines."""
+        return replace(self, stackup=stackup)
+
+    def _permittivity(self, layer: Layer) -> complex:
+        return complex(layer.er * layer.permittivity_factor(self.f))
+
+    def _contents(self, low: float, high: float, coat_from: float | None = None) -> tuple[Array, Array]:
+        """The heights at which the material changes between two others, and the permittivity between those."""
+        stackup = self.stackup
+        tops = np.cumsum([layer.thickness for layer in stackup.layers])[:-1]
+        coat = (coat_from, coat_from + stackup.mask.thickness) if stackup.mask and coat_from is not None else ()
+        faces = np.array([low, *sorted(at for at in (*tops, *coat) if low + 1e-11 < at < high - 1e-11), high])
+        middles = (faces[1:] + faces[:-1]) / 2
+        eps = np.array([self._permittivity(stackup.layers[index]) for index in np.searchsorted(tops, middles)])
+        if stackup.mask and coat:
+            eps[(middles > coat[0]) & (middles < coat[1])] = self._permittivity(stackup.mask)
+        return faces, eps
+
+    def _cell(self, cell: int) -> tuple[complex, complex, complex]:
+        faces, eps = self._contents(self.z[cell], self.z[cell + 1])
+        if len(eps) == 1:
+            return eps[0], eps[0], eps[0]
+        place = (faces - faces[0]) / self.heights[cell]
+        return self.across(cell), -np.diff((1 - place) ** 2) @ eps, np.diff(place**2) @ eps
+
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        """The board from the ground plane upwards, without its mask. No slab crosses the copper's underside."""
+        found = []
+        for (values, _), run in groupby(range(len(self.heights)), lambda cell: (self._cell(cell), cell < self.sheet)):
+            cells = list(run)
+            found.append(Slab(cells[0], cells[-1] + 1, *values))
+        return found
+
+    def slab(self, cell: int) -> Slab:
+        """The slab that holds a cell."""
+        return next(slab for slab in self.slabs if cell < slab.top)
+
+    def across(self, cell: int, masked: bool = False, on_copper: bool = False) -> complex:
+        """The permittivity across a whole cell, of which copper may take up the lower part."""
+        surface = self.z[self.sheet] + (self.stackup.copper_thickness if on_copper else 0.0)
+        low = max(self.z[cell], surface) if on_copper else self.z[cell]
+        faces, eps = self._contents(low, self.z[cell + 1], surface if masked else None)
+        return self.heights[cell] / np.sum(np.diff(faces) / eps)
+
+    def along(self, plane: int, masked: bool = False) -> complex:
+        """The permittivity of the grid edges that lie in a z line. The mask belongs to the copper's underside."""
+        below, above = self.heights[plane - 1 : plane + 1]
+        total = self.slab(plane - 1).upper * below + self.slab(plane).lower * above
+        if masked and self.stackup.mask and plane == self.sheet:
+            displaced = self._permittivity(self.stackup.above[0])
+            total += 2 * self.stackup.mask.thickness * (self._permittivity(self.stackup.mask) - displaced)
+        return total / (below + above)
+
+    def free_share(self) -> float:
+        """The share of the cell above the copper that the copper leaves free."""
+        top = self.planes[-1]
+        return float(1 - (self.z[self.sheet] + self.stackup.copper_thickness - self.z[top]) / self.heights[top])

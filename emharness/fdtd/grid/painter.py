@@ -1,0 +1,250 @@
+"""The boxes of material that make openEMS build exactly a gridded model.
+
+openEMS samples materials a quarter of a cell to each side of a field component. The points of the components in the
+sheet's plane lie at a quarter of dz above and below it, and those between two planes at half of dz, so thin slabs at
+those heights set each group on its own. Everything is a plain, non-dispersive material: the engine's fast path.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from emharness.core.constants import EPS0, Array
+from emharness.fdtd.grid.edge_rules import EdgeRules
+from emharness.fdtd.grid.media import Slab
+from emharness.fdtd.grid.model import Column, GridModel
+from emharness.fdtd.mesh.vias import Post
+
+Triple = tuple[float, float, float]
+Cuboid = list[float]
+Spans = tuple[tuple[float, float], tuple[float, float]]  # node indices along x and along y
+ONE: Triple = (1.0, 1.0, 1.0)
+ZERO: Triple = (0.0, 0.0, 0.0)
+_IN_PLANE = 0.3  # cells to each side of a plane: far enough for the samples at a quarter, short of those at a half
+_OFF_LINE = 0.1  # cells by which a box stays clear of a mesh line, so that it takes no sample of its neighbour
+_CELL_PRIORITY = 6  # over the dielectrics, the mask and the films
+VOID = 1e5  # permeability, and inverse permittivity, of the cell behind a mirror or an absorber
+
+
+def _at(lines: Array, index: float) -> float:
+    return float(np.interp(index, np.arange(len(lines)), lines))
+
+
+def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
+    """Cover the cells of each non-zero code with rectangles (code, i0, i1, j0, j1), upper ends excluded."""
+    found, growing = [], dict[tuple[int, int, int], int]()
+    for i, row in enumerate([*codes, np.zeros(codes.shape[1], int)]):
+        cuts = np.flatnonzero(np.diff(row, prepend=-1, append=-1))
+        runs = {(int(row[a]), int(a), int(b)) for a, b in zip(cuts[:-1], cuts[1:], strict=True) if row[a]}
+        for run in sorted(growing.keys() - runs):
+            found.append((run[0], growing.pop(run), i, run[1], run[2]))
+        growing |= dict.fromkeys(runs - growing.keys(), i)
+    return found
+
+
+def _around(post: Post) -> list[tuple[Spans, float]]:
+    """The boxes that hold the grid edges which leave a post, each with its permeability."""
+    (i0, i1), (j0, j1) = post.i, post.j
+    if len(set(post.mu)) == 1:
+        return [(((i0 - 0.6, i1 + 0.6), (j0 - 0.6, j1 + 0.6)), post.mu[0])]
+    along_x, along_y = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
+    sides: list[Spans] = [((i - 0.1, i + 0.1), along_y) for i in (i0 - 0.5, i1 + 0.5)]
+    sides += [(along_x, (j - 0.1, j + 0.1)) for j in (j0 - 0.5, j1 + 0.5)]
+    return list(zip(sides, post.mu, strict=True))
+
+
+class Painter:
+    """Collects the materials and metal of a model. Boxes are given in (fractional) node indices."""
+
+    def __init__(self, model: GridModel) -> None:
+        self.model = model
+        self._materials: dict[tuple[Any, ...], list[Cuboid]] = {}
+        self.metal: list[Cuboid] = []
+        self._taken = np.zeros((2 * len(model.raster.x), 2 * len(model.raster.y), 3), bool)
+
+    def box(self, i: tuple[float, float], j: tuple[float, float], k: tuple[float, float]) -> Cuboid:
+        """Coordinates of a box."""
+        spans = list(zip(self.model.lines, (i, j, k), strict=True))
+        return [round(_at(lines, span[end]), 12) for end in (0, 1) for lines, span in spans]
+
+    def add(
+        self,
+        name: str,
+        priority: int,
+        box: Cuboid,
+        epsilon: Triple = ONE,
+        mue: Triple = ONE,
+        kappa: Triple = ZERO,
+        sigma: Triple = ZERO,
+    ) -> None:
+        """Fill a box with a material."""
+        values = tuple(tuple(float(f"{v:.7g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
+        self._materials.setdefault((name, priority, *values), []).append(box)
+
+    def materials(self) -> list[dict[str, Any]]:
+        """The materials as the worker reads them."""
+        keys = ("name", "priority", "epsilon", "mue", "kappa", "sigma")
+        return [dict(zip(keys, values, strict=True)) | {"boxes": boxes} for values, boxes in self._materials.items()]
+
+    def paint(self) -> None:
+        """Everything but the outer faces."""
+        model = self.model
+        everywhere = (0, len(model.raster.x) - 1), (0, len(model.raster.y) - 1)
+        for slab in model.media.slabs:
+            self._slab(everywhere, slab)
+        self._mask()
+        if model.stackup.conductivity:
+            self._bonded_film(everywhere, 0)
+            if model.stackup.lid:
+                self._bonded_film(everywhere, len(model.z) - 2)
+        self._posts()
+        self._copper()
+        edges = EdgeRules(model)
+        for plane in model.media.planes:
+            self._copper_plane(plane, edges)
+        for column, conductance in model.resistors:
+            if column.axis == 2:
+                self._vertical_resistor(column, conductance)
+
+    def _dielectric(self, name: str, priority: int, box: Cuboid, permittivity: complex) -> None:
+        eps, kappa = self.model.material(permittivity)
+        self.add(name, priority, box, (eps,) * 3, kappa=(kappa,) * 3)
+
+    def _slab(self, spans: Spans, slab: Slab) -> None:
+        name, priority = ("substrate", 1) if slab.bottom < self.model.sheet else ("filling", 2)
+        parts: list[tuple[float, float, complex]] = [(slab.bottom, slab.top, slab.across)]
+        if not slab.lower == slab.across == slab.upper:
+            cuts = slab.bottom, slab.bottom + 0.35, slab.bottom + 0.65, slab.top
+            parts = list(zip(cuts, cuts[1:], (slab.lower, slab.across, slab.upper), strict=False))
+        for bottom, top, permittivity in parts:
+            if permittivity != 1 or name == "substrate":
+                self._dielectric(name, priority, self.box(*spans, (bottom, top)), permittivity)
+
+    def _mask(self) -> None:
+        """The mask on the bare board. `_copper` has that on the copper, and the edge rules that on its sides."""
+        model, media = self.model, self.model.media
+        for _, i0, i1, j0, j1 in rectangles(model.masked(model.raster.middles()).astype(int)):
+            spans = (i0, i1), (j0, j1)
+            for cell in media.planes:
+                self._dielectric("mask", 3, self.box(*spans, (cell + 0.4, cell + 0.6)), media.across(cell, True))
+            in_plane = self.box(*spans, (model.sheet - 0.3, model.sheet + 0.3))
+            self._dielectric("mask", 3, in_plane, media.along(model.sheet, True))
+
+    def _film(self, spans: Spans, cell: int, priority: int, across: complex, free: float, resistance: float) -> None:
+        """The layer of cells against a conductor: its surface resistance, and the room that the copper leaves free."""
+        (eps, kappa), loss = self.model.material(across), resistance / self.model.media.heights[cell]
+        along, leak = eps * free, kappa * free
+        box = self.box(*spans, (cell + 0.4, cell + 0.6))
+        self.add("film", priority, box, (along, along, eps), (free, free, 1.0), (leak, leak, kappa), (loss, loss, 0.0))
+
+    def _bonded_film(self, spans: Spans, cell: int) -> None:
+        resistance = float(self.model.stackup.surface_impedances(self.model.f_loss)[0].real)
+        self._film(spans, cell, 3, self.model.media.slab(cell).across, 1.0, resistance)
+
+    def _top_film(self, spans: Spans, masked: bool) -> None:
+        model, media = self.model, self.model.media
+        stackup, top = model.stackup if masked else model.stackup.bare(), media.planes[-1]
+        across, resistance = media.across(top, masked, on_copper=True), stackup.surface_impedances(model.f_loss)[1]
+        self._film(spans, top, 4 + masked, across, media.free_share(), float(resistance.real))
+
+    def _add_metal(self, *spans: tuple[int, int]) -> None:
+        """A box of metal between nodes. One that adds no grid edge is left out, as openEMS would report it lost."""
+        (i0, i1), (j0, j1), (k0, k1) = spans
+        sheet = self.model.sheet
+        # One layer of the table stands for all cells under the copper. Odd indices are grid edges and faces.
+        taken = self._taken[2 * i0 : 2 * i1 + 1, 2 * j0 : 2 * j1 + 1, int(k0 == sheet) : 2 + k1 - sheet]
+        is_edge = (np.arange(taken.shape[0])[:, None] % 2 + np.arange(taken.shape[1]) % 2) < 2
+        if not taken[is_edge].all():
+            taken[...] = True
+            self.metal.append(self.box(*spans))
+
+    def _copper(self) -> None:
+        model, raster, k = self.model, self.model.raster, (self.model.sheet, self.model.media.planes[-1])
+        for code, i0, i1, j0, j1 in rectangles(raster.cells * (1 + model.masked(raster.middles()))):
+            self._add_metal((i0, i1), (j0, j1), k)
+            spans = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
+            if model.stackup.copper_thickness or code == 2:
+                self._top_film(spans, masked=code == 2)
+            if model.stackup.conductivity:
+                self._bonded_film(spans, model.sheet - 1)
+        padded = np.pad(raster.cells, 1)
+        for i, j in np.argwhere(raster.metal[0] & ~padded[1:-1, :-1] & ~padded[1:-1, 1:]):
+            self._add_metal((i, i + 1), (j, j), k)
+        for i, j in np.argwhere(raster.metal[1] & ~padded[:-1, 1:-1] & ~padded[1:, 1:-1]):
+            self._add_metal((i, i), (j, j + 1), k)
+
+    def _posts(self) -> None:
+        model, sheet = self.model, self.model.sheet
+        blocks = [*model.via_walls, *((post.i, post.j) for post in model.posts)]
+        for i, j in sorted(blocks, key=lambda block: -np.ptp(block, axis=1).sum()):
+            self._add_metal(i, j, (0, sheet))
+        for post in dict.fromkeys(model.posts):
+            for (spans, mu), slab in product(_around(post), model.media.slabs):
+                if slab.bottom < sheet:
+                    box = self.box(*spans, (slab.bottom, min(slab.top, sheet - 0.35)))
+                    eps, kappa = model.material(slab.across)
+                    self.add("via", 4, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
+
+    def _vertical_resistor(self, column: Column, conductance: float) -> None:
+        model, (i, j, k) = self.model, column.start
+        eps, kappa = model.medium(column)
+        kappa += conductance * model.length(column) / model.section(column)
+        box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
+        self.add("load", 6, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
+
+    def _copper_plane(self, plane: int, edges: EdgeRules) -> None:
+        """One plane of metal: the corrections along the copper's edge, and in the lower one the lumped parts."""
+        model, raster = self.model, self.model.raster
+        choices = np.array([model.media.along(plane, masked) for masked in (False, True)])
+        board = [model.material(choices[model.masked(raster.middles(axis)).astype(int)]) for axis in (0, 1)]
+        eps, kappa = ([board[axis][n] * edges.electric[axis] for axis in (0, 1)] for n in (0, 1))
+        for parts, target, unit in ((model.resistors, kappa, 1.0), (model.capacitors, eps, EPS0)):
+            for column, value in parts:
+                if column.axis < 2 and plane == model.sheet:
+                    if target is kappa:
+                        eps[column.axis][_edges(column)] = board[column.axis][0][_edges(column)]
+                    target[column.axis][_edges(column)] += value * model.length(column) / model.section(column) / unit
+        plain = np.stack(model.material(choices[model.masked(raster.middles()).astype(int)]), axis=-1)
+        along_x, along_y = (np.stack([eps[a], kappa[a]], axis=-1) for a in (0, 1))
+        # A cell takes the values of its lower and left sides, or of the other two where those are metal.
+        base_x = np.where(raster.metal[0][:, :-1, None], along_x[:, 1:], along_x[:, :-1])
+        base_y = np.where(raster.metal[1][:-1, :, None], along_y[1:], along_y[:-1])
+        base = np.concatenate([base_x, base_y, edges.permeability[..., None], edges.loss[..., None]], axis=-1)
+        unchanged = np.concatenate([plain, plain, np.broadcast_to([1.0, 0.0], plain.shape)], axis=-1)
+        self._whole_cells(plane, base, (base != unchanged).any(axis=-1))
+        for axis, other, mine in ((0, along_x[:, 1:], base_x), (1, along_y[1:], base_y)):
+            differs = (other != mine).any(axis=-1) & ~(raster.metal[0][:, 1:] if axis == 0 else raster.metal[1][1:])
+            patch = np.concatenate([other, other, np.broadcast_to([1.0, 0.0], other.shape)], axis=-1)
+            self._far_sides(plane, patch, differs, axis)
+
+    def _rim(self, plane: int, priority: int, spans: Spans, values: Array) -> None:
+        """A box in a plane of metal. `values` are eps and kappa along x, the same along y, and mu and sigma along z."""
+        eps_x, kappa_x, eps_y, kappa_y, mu, sigma = values
+        box = self.box(*spans, (plane - _IN_PLANE, plane + _IN_PLANE))
+        self.add("rim", priority, box, (eps_x, eps_y, 1.0), (1.0, 1.0, mu), (kappa_x, kappa_y, 0.0), (0.0, 0.0, sigma))
+
+    def _whole_cells(self, plane: int, values: Array, wanted: Array) -> None:
+        """Give the `wanted` cells (x, y) their `values` (x, y, 6). Neighbours that are alike share one box."""
+        materials, material_of = np.unique(values[wanted], axis=0, return_inverse=True)
+        codes = np.zeros(wanted.shape, int)
+        codes[wanted] = material_of.ravel() + 1
+        for code, i0, i1, j0, j1 in rectangles(codes):
+            spans = (i0 + _OFF_LINE, i1 - _OFF_LINE), (j0 + _OFF_LINE, j1 - _OFF_LINE)
+            self._rim(plane, _CELL_PRIORITY, spans, materials[code - 1])
+
+    def _far_sides(self, plane: int, values: Array, wanted: Array, axis: int) -> None:
+        """Give other values to the upper side (axis 0) or the right one (axis 1) of the `wanted` cells.
+
+        Each box holds only the point at which openEMS samples that grid edge from within the cell: halfway along the
+        edge, and a quarter of a cell from it.
+        """
+        along, across = (0.4, 0.6), (0.6, 1 - _OFF_LINE)
+        (x0, x1), (y0, y1) = (along, across) if axis == 0 else (across, along)
+        for i, j in np.argwhere(wanted):
+            self._rim(plane, _CELL_PRIORITY + 1, ((i + x0, i + x1), (j + y0, j + y1)), values[i, j])
+
+
+def _edges(column: Column) -> tuple[slice | int, slice | int]:
+    i, j, _ = column.start
+    return (slice(i, column.stop), j) if column.axis == 0 else (i, slice(j, column.stop))

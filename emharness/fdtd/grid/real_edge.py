@@ -1,0 +1,139 @@
+"""What the grid needs at the edge of real copper, which is thick, lossy and perhaps under mask.
+
+The grid is too coarse for the field round such an edge. So the static field of half a strip is solved twice: finely,
+by `edge_field`, and on a cross-section of the grid itself. The grid's edge is then moved, apart for the electric and
+the magnetic field, until both give the same capacitance; and it is given the loss that the flat faces leave out. The
+strip's width and the gap to the next copper are those of each place in the layout.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from emharness.circuit.statics import edge_field, lattice
+from emharness.core.constants import Array
+from emharness.fdtd.grid.media import Media
+from emharness.fdtd.mesh import sheet_edge
+
+REACH = 8.0  # substrate heights beyond which a strip's width, or a gap, no longer matters to an edge
+_SHIFT_STEP, _MOST_SHIFT = 0.3, 0.97  # in cells
+
+
+class Correction(NamedTuple):
+    """How many cells `further` out the electric and the magnetic edge lie than those of thin copper, and the magnetic
+    loss, in ohms per metre, of a cell whose field is not boosted.
+    """
+
+    electric: Array
+    magnetic: Array
+    loss: Array
+
+
+@dataclass(frozen=True)
+class _Section:
+    """Half a strip on the grid. The first link that leaves the metal is `across` long, and starts at node `last`."""
+
+    x: Array
+    z: Array
+    last: int
+    held: Array
+
+
+def _graded(first: float, length: float, growth: float) -> Array:
+    """Distances from a node, in cells that grow from `first`. The last cell is cut short at `length`."""
+    nodes = [0.0, first]
+    while nodes[-1] < length:
+        nodes.append(nodes[-1] + first + growth * nodes[-1])
+    return np.array([0.0, *(at for at in nodes[1:] if at < length - 0.1 * first), length])
+
+
+def _section(media: Media, growth: float, across: float, inside: float, w: float, s: float) -> _Section:
+    behind = _graded(across * (1 + growth), max(w / 2 - inside, 0.1 * across), growth)
+    x = np.concatenate([-behind[:0:-1], _graded(across, s / 2 + inside, growth)]) - inside
+    z, top = list(media.z), media.stackup.depth + edge_field.ceiling(media.stackup, w, s)
+    while z[-1] < top - 1e-11:
+        z.append(z[-1] + 1.5 * (z[-1] - z[-2]))
+    z = [*(at for at in z if at < top - 1e-11), top]
+    metal = np.zeros((len(x), len(z)), bool)
+    metal[: len(behind), media.planes] = True
+    return _Section(x, np.array(z), len(behind) - 1, edge_field.held_nodes(metal, electric_wall=True))
+
+
+def _links(media: Media, section: _Section) -> tuple[Array, Array]:
+    """The conductances that the painter gives the grid, before any boost."""
+    dx, dz, masked = np.diff(section.x), np.diff(section.z), bool(media.stackup.mask)
+    cells = np.minimum(np.arange(len(dz)), len(media.heights) - 1)
+    along = np.array([media.along(max(int(cell), 1), masked).real for cell in (*cells, cells[-1])])
+    across = np.tile([media.slab(int(cell)).across.real for cell in cells], (len(section.x), 1))
+    for cell in media.planes:
+        across[:, cell] = media.across(cell, masked).real
+    across[: section.last + 1, media.planes[-1]] = media.across(media.planes[-1], masked, on_copper=True).real
+    return np.outer(1 / dx, along * lattice.to_nodes(dz, 0)), lattice.to_nodes(dx, 0)[:, None] * across / dz
+
+
+def _matched(media: Media, section: _Section, target: float) -> tuple[float, Array]:
+    """The boost of the links that leave the metal which gives this capacitance, and the potentials with it."""
+    along, across = _links(media, section)
+    edge = section.last, media.planes
+    own, boost = along[edge].copy(), 1.0
+    stiffness = float(sheet_edge.stiffness(section.x[section.last + 1] - section.x[section.last], media.dz))
+    most = 1 + stiffness * _MOST_SHIFT / (1 - _MOST_SHIFT)
+    for _ in range(12):  # Newton's method. The capacitance is concave in the boost, so it does not overshoot upwards.
+        along[edge] = boost * own
+        potential, capacitance = lattice.potentials(along, across, section.held)
+        slope = own @ (1 - potential[section.last + 1, media.planes]) ** 2
+        before, boost = boost, float(np.clip(boost + (target - capacitance) / slope, 0.2, most))
+        if abs(boost / before - 1) < 1e-3:
+            break
+    return boost, potential
+
+
+def _missing_loss(media: Media, section: _Section, potential: Array, true: Array) -> Array:
+    """The squared currents of the bonded faces and of the outer ones that the grid's flat faces leave out."""
+    currents = (np.diff(potential, axis=1) / np.diff(section.z)) ** 2 * lattice.to_nodes(np.diff(section.x), 0)[:, None]
+    strip = currents[: section.last + 1]
+    bonded = currents[:, [0, -1]].sum() + strip[:, media.sheet - 1].sum()
+    return true - [bonded, strip[:, media.planes[-1]].sum() / media.free_share() ** 2]
+
+
+@lru_cache(maxsize=8192)
+def _entry(media: Media, growth: float, across: float, shift: float, w: float, s: float) -> Array:
+    """The two moves, and the loss for 1 ohm per square on the bonded and on the outer faces."""
+    stackup = media.stackup
+    air = media.of(edge_field.in_air(stackup))
+    inside = float(sheet_edge.overhang(across, media.dz)) + shift * across
+    section, stiffness = _section(media, growth, across, inside, w, s), float(sheet_edge.stiffness(across, media.dz))
+    electric, _ = _matched(media, section, edge_field.capacitance(stackup, w, s))
+    magnetic, potential = _matched(air, section, edge_field.capacitance(air.stackup, w, s))
+    loss = np.zeros(2)
+    if stackup.copper_thickness:
+        length = section.x[section.last + 1] - section.x[section.last]
+        fields = (1 - potential[section.last + 1, media.planes]) * (stiffness + magnetic - 1) / stiffness / length
+        volumes = length * lattice.to_nodes(np.diff(section.z), 0)[media.planes]
+        true = edge_field.squared_currents(air.stackup, w, s)
+        loss = _missing_loss(air, section, potential, true) / (volumes @ fields**2)
+    return np.array([*((boost - 1) / (stiffness + boost - 1) - shift for boost in (electric, magnetic)), *loss])
+
+
+def correction(media: Media, growth: float, across: Array, shift: Array, width: Array, gap: Array) -> Correction:
+    """The correction of edges in cells `across` wide, at which thin copper would need this `shift`.
+
+    `width` and `gap` are the distances from each edge to the next, through the copper and away from it.
+    """
+    stackup = media.stackup
+    static, depth = replace(media, stackup=stackup.shape_only(), f=1.0), stackup.nearest_ground
+
+    def entry(cell: int, steps: int, strip: int, slot: int) -> Array:
+        size = depth * 2.0 ** (cell / 2)
+        # A table's node may lie beyond what a grid can hold, and then takes the values of the nearest that it can.
+        least = int(np.ceil(np.log2(1.2 * size / depth)))
+        sizes = depth * 2.0 ** max(strip, least + 1), depth * 2.0 ** max(slot, least)
+        return _entry(static, growth, size, steps * _SHIFT_STEP, *sizes)
+
+    places = 2 * np.log2(across / depth), np.clip(np.round(shift, 2) / _SHIFT_STEP, -1, 2)
+    spans = (np.log2(np.clip(size / depth, 1e-3, most)) for size, most in ((width, REACH / 2), (gap, REACH)))
+    values = lattice.interpolated(entry, *places, *spans)
+    resistances = np.real(stackup.surface_impedances(media.f))
+    return Correction(values[:, 0], values[:, 1], np.maximum(values[:, 2:] @ resistances, 0))

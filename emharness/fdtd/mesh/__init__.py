@@ -1,0 +1,1 @@
+"""A layout in, mesh lines out."""

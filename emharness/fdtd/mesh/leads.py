@@ -1,0 +1,93 @@
+"""From the drawn layout to the copper that is simulated: etched, with each slanted port led round to an axis."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.circuit.closed_forms import discontinuities
+from emharness.circuit.stackup import Stackup
+from emharness.core.errors import InputError
+from emharness.fdtd.mesh import feeds
+from emharness.model import grounds
+from emharness.model.layout import TOUCH, Layout, Point, Port, Via, merge, mm, pieces
+
+_RADIUS = 3.0  # of a lead's bend, in widths of the line and its field; it then reflects under -45 dB
+
+
+def etched(layout: Layout, depth: float, origin: Point) -> Layout:
+    """The layout with every edge moved inwards by `depth`, but for the reference planes. `origin` is for messages."""
+    if not depth:
+        return layout
+    size = abs(depth)
+    longer = merge([layout.copper, *(port.patch((-TOUCH, 2 * size)) for port in layout.ports)])
+    ends = [port.patch((0, 4 * size), (-port.width / 2 - size, port.width / 2 + size)) for port in layout.ports]
+    copper = merge(
+        pieces(longer.buffer(-depth, join_style="mitre", mitre_limit=20).difference(shapely.union_all(ends)))
+    )
+    before, after = (pieces(layout.copper), pieces(copper))[:: 1 if depth > 0 else -1]
+    tree = shapely.STRtree(after)
+    for piece in before:
+        if len(tree.query(piece, "intersects")) != 1:
+            what = "removes or breaks" if depth > 0 else "closes a gap beside"
+            where = np.add(piece.representative_point().coords[0], origin)
+            raise InputError(f"conductor.etch = {depth * 1e6:g} um {what} the copper at {mm(where)}")
+    parts = []
+    for part in layout.parts:
+        x0, y0, x1, y1 = np.add(part.box, max(depth, 0) * np.outer([-1, 1], np.eye(2)[part.axis]).ravel()).tolist()
+        parts.append(replace(part, box=(x0, y0, x1, y1)))
+    ports = tuple(replace(port, width=round(port.width - 2 * depth, 12)) for port in layout.ports)
+    return replace(layout, copper=copper, ports=ports, parts=tuple(parts))
+
+
+def _swept(port: Port, radius: float, left: float, count: int) -> np.ndarray:
+    """Points `left` of the centre line of a bend that takes the port's turn out, as x + jy."""
+    side = -np.sign(port.turn)  # the side on which the bend's centre lies
+    spoke = 1j * port.direction * np.exp(-1j * np.linspace(0, port.turn, count))
+    return complex(*port.at) + side * radius * spoke[0] + (left - side * radius) * spoke
+
+
+def _band(port: Port, radius: float, low: float, high: float) -> BaseGeometry:
+    count = int(np.degrees(abs(port.turn)) / 1.5) + 3
+    points = np.concatenate([_swept(port, radius, low, count), _swept(port, radius, high, count)[::-1]])
+    return shapely.Polygon(np.stack([points.real, points.imag], axis=1))
+
+
+def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, origin: Point) -> Layout:
+    port, h = layout.ports[index], stackup.nearest_ground
+    sorted_copper = grounds.classify(layout, h, wavelength)
+    sides = feeds.side_grounds(port, sorted_copper, stackup)
+    guide = discontinuities.plate_width(replace(stackup, etch=0.0), port.width)
+    low, high = feeds.span(port, sides, h)
+    radius = max(_RADIUS * guide, 1.5 * max(-low, high))
+    if (
+        _band(port, radius, -port.width / 2, port.width / 2).intersection(sorted_copper.signal).area
+        > TOUCH * port.width
+    ):
+        raise InputError(
+            f"port {index + 1} at {mm(np.add(port.at, origin))} is on a slanted line, whose lead needs "
+            f"{radius * abs(port.turn) * 1e3:.3g} mm of clear board ahead and meets other copper; crop that away"
+        )
+    layout = feeds.cleared(layout, sorted_copper.pours, _band(port, radius, low, high))
+    shapes, vias = [layout.copper, _band(port, radius, -port.width / 2, port.width / 2)], list(layout.vias)
+    for side in sides:
+        inner, wall, outer = (side.hand * distance for distance in (side.inner, side.wall, side.outer))
+        shapes += [_band(port, radius, inner, outer), port.patch((-side.overlap, TOUCH), (inner, outer))]
+        drill = min(h, side.outer - side.wall) / 2
+        places = _swept(port, radius, wall + side.hand * drill / 2, int(radius * abs(port.turn) / h) + 3)
+        vias += [Via((z.real, z.imag), drill) for z in (places[1:] + places[:-1]) / 2]
+    end = _swept(port, radius, 0.0, 2)[-1]
+    # The current takes the inside of a bend, so the lead is a little shorter than its centre line.
+    length = radius * abs(port.turn) * (1 - (guide / radius) ** 2 / 24)
+    led = replace(port, at=(round(end.real, 12), round(end.imag, 12)), turn=0.0, inset=port.inset + length, bend=length)
+    ports = (*layout.ports[:index], led, *layout.ports[index + 1 :])
+    return replace(layout, copper=merge(shapes), vias=tuple(vias), ports=ports)
+
+
+def straightened(layout: Layout, stackup: Stackup, wavelength: float, origin: Point) -> Layout:
+    """The layout with a gentle bend at each slanted port. The reference plane stays, as the bend is de-embedded."""
+    for index, port in enumerate(layout.ports):
+        if port.turn:
+            layout = _led_round(layout, index, stackup, wavelength, origin)
+    return layout

@@ -1,0 +1,1 @@
+"""A scene in, port signals out. This is the only package that knows openEMS."""

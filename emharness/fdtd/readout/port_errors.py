@@ -1,0 +1,128 @@
+"""How far the ports can be trusted, and a result as it would be with their errors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emharness.core.constants import C0, Array
+from emharness.core.errors import SolverError
+from emharness.fdtd.readout import far_coupling
+from emharness.fdtd.scenes.experiment import Experiment
+from emharness.network.observation import Observation
+from emharness.network.response import Response
+
+_NEAR_FIELD = 0.8  # the most that five boards showed, against the same boards with whole feeds
+_BEND = 0.005  # of the bend's electrical length
+_LAUNCH_RADIATION = 0.3  # times k h; what lengthening the feeds showed on boards of er 2.2 to 10.8
+_MOST_RADIATED = 1.5  # times k h, for a device's radiated amplitude; any more that it loses is heat
+_NEAR_CUT_OFF = 2.5  # radians between the side walls, from which the wave under a lid travels; its cut-off is at pi
+_NO_WALLS = 1e9  # metres
+_IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration misfit at which a result is refused
+
+
+def check_trust(response: Response, misfit: Array) -> None:
+    """Raise SolverError for a result that no passive, reciprocal board could give."""
+    f, s = response.f, response.s
+    if not np.isfinite(s).all():
+        raise SolverError("the S-parameters hold NaN: the ports could not be calibrated")
+    for flaw, cause in (
+        (np.linalg.svd(s, compute_uv=False)[:, 0] - 1, "the result is not passive: it gains"),
+        (np.abs(s - s.mT).max(axis=(1, 2)), "the result is not reciprocal: S and its transpose differ by"),
+        (misfit, "the feed carries more than one wave, so the ports cannot be calibrated: the standard misfits by"),
+    ):
+        if flaw.max() > _IMPLAUSIBLE:
+            raise SolverError(
+                f"{cause} {flaw.max():.1%} at {f[np.argmax(flaw)] / 1e9:.4g} GHz; "
+                "lower frequency.stop, or use a thinner substrate or narrower feeds"
+            )
+
+
+def _under_lid(experiment: Experiment, k: Array) -> Array:
+    """The power that a launch loses to the wave between ground and lid, at the wavenumbers k of free space.
+
+        k h**2 / (h + lid) (1 - er_above / er)**2
+
+    It is none while side walls keep that wave well under its cut-off.
+    """
+    mesh, stackup = experiment.mesh, experiment.stage.model.stackup
+    assert stackup.lid is not None
+    spans = [lines[-1] - lines[0] for lines, closed in zip((mesh.x, mesh.y), mesh.walls, strict=False) if closed]
+    travels = k * stackup.plate_index * min(spans, default=_NO_WALLS) > _NEAR_CUT_OFF
+    er, h, er_above = stackup.equivalent
+    return np.where(travels, k * h**2 / (h + stackup.lid) * (1 - er_above / er) ** 2, 0.0)
+
+
+def _radiated(experiment: Experiment, response: Response, k: Array) -> Array:
+    """On an open board: a launch's radiated amplitude, k h, times the device's, times a factor for the spreading.
+
+    The device's is what its S-matrix lacks of being lossless. The spreading grows with the distance k d in the near
+    field, and falls as that of a surface wave, sqrt(2 pi / (k d)), beyond.
+    """
+    depth = experiment.stage.model.stackup.depth
+    distance = k * (min(feed.length for feed in experiment.mesh.feeds) + depth)
+    spreading = np.minimum(distance, np.sqrt(2 * np.pi / distance))
+    least_returned = np.linalg.svd(response.s, compute_uv=False)[:, -1]
+    lost = np.sqrt(np.maximum(1 - least_returned**2, 0))
+    from_device = np.minimum(lost, _MOST_RADIATED * k * depth)
+    return _LAUNCH_RADIATION * k * depth * from_device * spreading
+
+
+def stray(experiment: Experiment, response: Response) -> Array:
+    """The size in S of the waves that pass beside the strips from port to port, at each frequency of a response.
+
+    In a closed box such waves belong to the answer.
+    """
+    mesh = experiment.mesh
+    k = 2 * np.pi * response.f / C0
+    if mesh.plan.plain_line or all(mesh.walls):
+        return np.zeros(len(k))
+    if experiment.stage.model.stackup.lid:
+        return _under_lid(experiment, k)
+    _, capacitance_in_doubt = far_coupling.missing(experiment, response.f)
+    across_gap = 4 * np.pi * response.f * response.z0[0] * capacitance_in_doubt
+    return np.hypot(_radiated(experiment, response, k), across_gap)
+
+
+def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
+    """How far S may be off for what the calibration cannot remove: the standard's misfit, any gain, and stray waves.
+
+    A source that stands close to the device, or to other copper, shares its near field with it, whose reactance is
+    about k h times the line's impedance. The bend of a slanted port's lead is de-embedded as a straight line.
+    """
+    stackup, feeds, k = experiment.stage.model.stackup, experiment.mesh.feeds, 2 * np.pi * response.f / C0
+    near_field = _NEAR_FIELD * k * stackup.nearest_ground * max(feed.is_crowded or feed.shortfall for feed in feeds)
+    bend = _BEND * k * np.sqrt(stackup.er_max) * max(feed.port.bend for feed in feeds)
+    gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
+    return np.linalg.norm([np.maximum(misfit, gain), stray(experiment, response), near_field, bend], axis=0)
+
+
+def leaking(observation: Observation, leak: Array) -> Observation:
+    """The observation as it would be if `leak` (one complex number per frequency) more passed between the ports."""
+
+    def shifted(r: Response | None) -> Response | None:
+        return r and replace(r, s=r.s + leak[:, None, None] * (1 - np.eye(r.s.shape[1])))
+
+    return replace(observation, network=shifted(observation.network), lossless=shifted(observation.lossless))
+
+
+def reflecting(observation: Observation, reflection: Array) -> Observation:
+    """The observation with `reflection` (one complex number per frequency) added at each port, and nothing else."""
+    network = observation.network
+    if network is None:
+        return observation
+    return replace(
+        observation, network=replace(network, s=network.s + reflection[:, None, None] * np.eye(len(network.z0)))
+    )
+
+
+def miscalibrated(observation: Observation, error: Array) -> Observation:
+    """The observation as it would be if every port reflected `error` (one complex number per frequency) too much."""
+
+    def shifted(response: Response | None) -> Response | None:
+        if response is None:
+            return None
+        e, one = error[:, None, None], np.eye(response.s.shape[1])
+        s = (response.s + e * one) @ np.linalg.inv(one + e.conj() * response.s)
+        return replace(response, s=s, feeds=tuple((series * (1 + 2 * e), shunt) for series, shunt in response.feeds))
+
+    return replace(observation, network=shifted(observation.network), lossless=shifted(observation.lossless))

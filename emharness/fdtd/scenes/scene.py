@@ -1,0 +1,83 @@
+"""The plain data that goes to a solver process, and that comes back."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emharness.core.constants import Array
+
+METHOD_REVISION = 3  # raise it when the same scene would give other signals
+_UPDATES_PER_SECOND = 3e8  # of one core, between that on a quiet and on a busy host; only estimates use it
+_START_UP_SECONDS = 0.03
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One solver run. `content` is everything that decides its result; the rest are estimates and a label."""
+
+    content: dict[str, Any]
+    label: str = ""
+    time_step: float = 1e-13
+    duration: float = 1e-9
+
+    @cached_property
+    def text(self) -> str:
+        """The scene file."""
+        return json.dumps(self.content, sort_keys=True, separators=(",", ":"))
+
+    def key(self, solver_version: str) -> str:
+        """The name under which the result is cached."""
+        return hashlib.sha256(f"{METHOD_REVISION}|{solver_version}|{self.text}".encode()).hexdigest()[:40]
+
+    def cautious(self) -> "Scene":
+        """The same run with a time step well under openEMS's own, in case the longest one was misjudged."""
+        return replace(self, content=self.content | {"step_factor": 0.7})
+
+    @property
+    def cells(self) -> int:
+        """Cells as openEMS counts them."""
+        return int(np.prod([len(lines) for lines in self.content["lines"]]))
+
+    @property
+    def seconds(self) -> float:
+        """Expected time on one core."""
+        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / 2.5e5, 2))  # a large model outgrows the processor's cache
+        return _START_UP_SECONDS + self.cells * (1e-5 + self.duration / self.time_step / rate)
+
+    @property
+    def memory(self) -> int:
+        """Expected peak memory of the solver, bytes."""
+        return 60_000_000 + 200 * self.cells
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Samples (channel, time) every `interval` from `starts`, and the source current in amperes on the same spacing.
+
+    The run was stopped because extrapolations from `earlier` samples and from all of them agree. `witnesses` are
+    further voltages on the copper, sampled alike, which serve only to find the poles of the ring-down.
+    """
+
+    samples: Array
+    starts: Array
+    interval: float
+    source: Array
+    source_start: float
+    earlier: int
+    stats: dict[str, Any] = field(default_factory=dict)
+    field_map: Array | None = None
+    witnesses: Array | None = None
+
+    @property
+    def quiet(self) -> int:
+        """The first sample after the pulse."""
+        return len(self.source)
+
+    def first(self, count: int | None) -> "Signals":
+        """The signals of a run that ended after this many samples."""
+        witnesses = None if self.witnesses is None else self.witnesses[:, :count]
+        return replace(self, samples=self.samples[:, :count], witnesses=witnesses)

@@ -1,1 +1,0 @@
-"""run, curve, design and validate, on an executor."""

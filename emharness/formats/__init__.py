@@ -1,0 +1,1 @@
+"""Layout files, in and out. The readers hand over artwork and boards, and know nothing of ports."""

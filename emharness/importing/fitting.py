@@ -1,0 +1,88 @@
+"""Which of a board's parts lie on the signal's path, and what is said of them."""
+
+from collections.abc import Sequence
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.core.errors import InputError
+from emharness.design.drawing import Drawing, LumpedEntry
+from emharness.design.files import suggest
+from emharness.formats.board import Board
+from emharness.formats.notes import Notes
+from emharness.importing import part_values, parts, planes
+from emharness.importing.parts import Pads, reference_of
+from emharness.model.layout import Port, mm
+
+_ON_PATH = 1.5e-3  # from the signal's copper, within which a part's centre may mean that it bridges a gap in that
+_MOST_NAMED = 8
+
+
+def pads_from_placement(board: Board, named: Pads) -> Pads:
+    """The pads of parts that the copper's file does not name: those of the paste, or else the mask's openings."""
+    known = {reference_of(name) for name in named}
+    wanted = {name: place for name, place in board.placements.items() if place.is_on_top and name not in known}
+    found: Pads = {}
+    for draw in (board.openings[0], board.paste[0]) if wanted else ():
+        found |= parts.placed_pads(wanted, draw().copper) if draw else {}
+    return found
+
+
+def _warn_of_unplaced(board: Board, pads: Pads, drawing: Drawing, signal: BaseGeometry, notes: Notes) -> None:
+    """Parts of the placement file whose pads were not found. If none was found, its origin may be another."""
+    settled = {reference_of(name) for name in pads}
+    replaced = shapely.union_all([shapely.box(*entry.rect) for entry in drawing.lumped])
+    unplaced = {
+        reference: shapely.MultiPoint(placement.places)
+        for reference, placement in board.placements.items()
+        if placement.is_on_top
+        and reference not in settled | set(drawing.unfitted)
+        and not part_values.is_left_off(board.values.get(reference, ""))
+    }
+    near = [reference for reference, places in unplaced.items() if shapely.dwithin(signal, places, _ON_PATH)]
+    if not near and not settled & board.placements.keys():
+        near = list(unplaced)
+    near = [
+        reference for reference in near if parts.is_passive(reference) and not replaced.intersects(unplaced[reference])
+    ]
+    if near:
+        names = ", ".join(near[:_MOST_NAMED]) + (" and more" if near[_MOST_NAMED:] else "")
+        notes.warn(
+            f"{names} of the placement file {'is' if len(near) == 1 else 'are'} left open, as no pads were found there "
+            "in the paste or the mask; layout.lumped can stand in for a part"
+        )
+
+
+def fitted_parts(
+    board: Board, pads: Pads, drawing: Drawing, copper: BaseGeometry, ports: Sequence[Port], notes: Notes
+) -> tuple[list[LumpedEntry], BaseGeometry]:
+    """The parts on the signal's path, and the copper of that path."""
+    references = {reference_of(name) for name in pads} | board.placements.keys()
+    for reference in set(drawing.unfitted) - references:
+        known = suggest(reference, sorted(references))
+        raise InputError(f"layout.unfitted: there is no part {reference!r} on this layer; {known}")
+    connectors = {reference_of(port.pad) for port in drawing.ports if port.pad}
+    present = {
+        name: pad
+        for name, pad in pads.items()
+        if reference_of(name) not in drawing.unfitted and copper.intersects(pad[0].representative_point())
+    }
+    found = parts.board_parts(present, board.values, drawing.lumped)
+    links = [part.area for part in found if part.entry] + [shapely.box(*entry.rect) for entry in drawing.lumped]
+    signal = planes.signal_copper(copper, ports, board.holes, links)
+    on_path = [part for part in found if part.area.intersects(signal) and part.reference not in connectors]
+    for part in (part for part in on_path if ports and not part.entry):
+        if part.is_ambiguous:
+            raise InputError(
+                f"{part.reference} at {mm(part.area.centroid.coords[0])}: {part.words}; give it one value on the "
+                "board, or put an entry of layout.lumped over it"
+            )
+        if part_values.is_left_off(board.values.get(part.reference, "")):
+            notes.mention(f"{part.reference} is left open, as {part.words}")
+        else:
+            notes.warn(f"{part.reference} is left open, as {part.words}; layout.lumped can stand in for it")
+    if fitted := [f"{part.reference} = {part.words}" for part in on_path if part.entry]:
+        notes.warn(f"taken as ideal lumped parts: {', '.join(fitted)}")
+    if ports:
+        _warn_of_unplaced(board, pads, drawing, signal, notes)
+    return [part.entry for part in on_path if part.entry], signal

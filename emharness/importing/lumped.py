@@ -1,0 +1,54 @@
+"""From the entries of `layout.lumped` to parts and links."""
+
+from dataclasses import replace
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from emharness.design.drawing import LumpedEntry
+from emharness.model.layout import TOUCH, Box, ParallelRlc, Part, ordered_box
+
+
+def _part(entry: LumpedEntry, box: Box) -> Part:
+    axis = "xy".index(entry.along)
+    if not entry.series:
+        return Part(box, axis, entry.r, entry.c, entry.l)
+    elements = [(entry.r or None, None, None), (None, entry.c, None), (None, None, entry.l)]
+    first, *rest = (element for element in elements if any(element))
+    return Part(box, axis, *first, tuple(rest))
+
+
+def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
+    """Whether the second part begins where the first ends, with no copper there to join them."""
+    axis, across = first.axis, 1 - first.axis
+    if second.axis != axis or abs(second.box[axis] - first.box[axis + 2]) > TOUCH:
+        return False
+    joint = list(first.at)
+    joint[axis] = second.box[axis]
+    return second.box[across] < joint[across] < second.box[across + 2] and not shapely.dwithin(
+        copper, shapely.Point(joint), TOUCH
+    )
+
+
+def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[Part], list[Part]]:
+    """The parts, with those that lie end to end in one gap joined in series; and the links of 0 ohm."""
+    parts, links = [], []
+    for number, entry in enumerate(entries):
+        box = ordered_box(entry.rect, f"layout.lumped[{number}].rect")
+        if entry.r == 0 and not (entry.series and (entry.c or entry.l)):
+            links.append(Part(box, "xy".index(entry.along)))
+        else:
+            parts.append(_part(entry, box))
+    copper = shapely.union_all([copper, *(shapely.box(*link.box) for link in links)])
+    chains: list[tuple[int, Part]] = []
+    for number, part in sorted(enumerate(parts), key=lambda item: item[1].box[item[1].axis]):
+        before = next((n for n, (_, chain) in enumerate(chains) if _follows(chain, part, copper)), None)
+        if before is None:
+            chains.append((number, part))
+            continue
+        first_number, chain = chains[before]
+        corners = list(chain.box)
+        corners[part.axis + 2] = part.box[part.axis + 2]
+        further: tuple[ParallelRlc, ...] = (*chain.in_series, (part.r, part.c, part.inductance), *part.in_series)
+        chains[before] = first_number, replace(chain, box=ordered_box(corners, "a part"), in_series=further)
+    return [part for _, part in sorted(chains, key=lambda item: item[0])], links

@@ -1,1 +1,0 @@
-"""Copper, vias, lumped parts, ports and symmetry; layout files."""

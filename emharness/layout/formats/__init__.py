@@ -1,1 +1,0 @@
-"""Layout files: Gerber, Excellon and DXF in; those and KiCad footprints out."""

@@ -1,1 +1,0 @@
-"""A layout in, three arrays of lines out; and the copper as those lines see it. Pure functions."""

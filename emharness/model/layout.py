@@ -1,0 +1,202 @@
+"""What is on the board, in metres."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import shapely
+from shapely import affinity
+from shapely.geometry.base import BaseGeometry
+
+from emharness.core import units
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+
+Point = tuple[float, float]
+Box = tuple[float, float, float, float]
+ParallelRlc = tuple[float | None, float | None, float | None]  # R, C and L in parallel; None is left out
+TOUCH = 5e-9  # things closer than this coincide
+_SOLDER_PAD = 5e-4  # round a part, free of mask
+
+
+def mm(point: Iterable[float]) -> str:
+    """A position as a user reads it."""
+    return "(" + ", ".join(f"{round(value * 1e3, 6) + 0.0:.6g}" for value in point) + ") mm"
+
+
+@dataclass(frozen=True)
+class Port:
+    """The middle of a copper edge. Its feed leaves along `axis` (0 is x) in the direction `outward` (+1 or -1).
+
+    The reference plane lies `inset` inside that edge. On a slanted line, the feed's direction is turned from that
+    axis by `turn` radians, anticlockwise.
+    """
+
+    at: Point
+    width: float
+    axis: int
+    outward: int
+    z0: float = 50.0
+    inset: float = 0.0
+    turn: float = 0.0
+    bend: float = 0.0  # the part of `inset` that is a bend which the harness has added
+
+    @classmethod
+    def facing(cls, at: complex, outward: complex, width: float, z0: float) -> Self:
+        """The port whose feed leaves in any direction. Places and directions are x + jy."""
+        quarter = round(float(np.angle(outward)) / (np.pi / 2))
+        turn = float(np.angle(outward / 1j**quarter))
+        place, sign = (round(at.real, 12) + 0.0, round(at.imag, 12) + 0.0), 1 if quarter in (0, 1) else -1
+        return cls(place, round(width, 12), quarter % 2, sign, z0, turn=turn if abs(turn) > 1e-3 else 0.0)
+
+    @property
+    def direction(self) -> complex:
+        """The unit direction in which the feed leaves, as x + jy."""
+        return complex(self.outward * 1j**self.axis * np.exp(1j * self.turn))
+
+    def patch(self, ahead: tuple[float, float], left: tuple[float, float] | None = None) -> shapely.Polygon:
+        """A rectangle between two distances outwards, and two to the left of the feed or else across its width."""
+        (a, b), (c, d) = ahead, left or (-self.width / 2, self.width / 2)
+        corners = complex(*self.at) + self.direction * np.array([a + 1j * c, b + 1j * c, b + 1j * d, a + 1j * d])
+        return shapely.Polygon(np.round(np.stack([corners.real, corners.imag], axis=1), 12))
+
+    def strip(self, start: float, stop: float, widen: float = 0.0) -> BaseGeometry:
+        """The feed's rectangle between two coordinates along its axis."""
+        centre, half = self.at[1 - self.axis], self.width / 2 + widen
+        low, high = sorted((start, stop))
+        if self.axis == 0:
+            return shapely.box(low, centre - half, high, centre + half)
+        return shapely.box(centre - half, low, centre + half, high)
+
+
+@dataclass(frozen=True)
+class Via:
+    """A solid post from the copper to ground."""
+
+    at: Point
+    d: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """R, C and L in parallel, spread over a rectangle and carrying current along `axis`.
+
+    `in_series` holds any further elements through which the same current flows.
+    """
+
+    box: Box
+    axis: int
+    r: float | None = None
+    c: float | None = None
+    inductance: float | None = None
+    in_series: tuple[ParallelRlc, ...] = ()
+
+    @property
+    def needs_port(self) -> bool:
+        """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
+        return bool(self.inductance or self.in_series)
+
+    @property
+    def in_words(self) -> str:
+        """All its values, such as "0.2 ohm in series with 2.2 pF"."""
+        groups = []
+        for element in ((self.r, self.c, self.inductance), *self.in_series):
+            values = [units.show(value, unit) for value, unit in zip(element, ("ohm", "F", "H"), strict=True) if value]
+            words = " in parallel with ".join(values)
+            groups.append(f"({words})" if len(values) > 1 and self.in_series else words)
+        return " in series with ".join(groups)
+
+    def admittance(self, s: Array) -> Array:
+        """Siemens at the complex frequencies s = j omega."""
+        impedance = np.zeros_like(s)
+        for r, c, inductance in ((self.r, self.c, self.inductance), *self.in_series):
+            impedance += 1 / ((1 / r if r else 0) + s * (c or 0) + (1 / (s * inductance) if inductance else 0))
+        return 1 / impedance
+
+    @property
+    def at(self) -> Point:
+        """Its centre."""
+        return (self.box[0] + self.box[2]) / 2, (self.box[1] + self.box[3]) / 2
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Copper with its ports, or with probes that strike it and listen to it ring; and notes on how it was read.
+
+    `via_walls` are solid walls from the copper to ground. `openings` is where a solder mask is open. `y_down` says
+    that the user's y points down the page, as KiCad's does.
+    """
+
+    copper: BaseGeometry
+    ports: tuple[Port, ...] = ()
+    vias: tuple[Via, ...] = ()
+    parts: tuple[Part, ...] = ()
+    probes: tuple[Point, ...] = ()
+    notes: tuple[str, ...] = ()
+    via_walls: tuple[Box, ...] = field(default=(), kw_only=True)
+    openings: BaseGeometry | None = field(default=None, kw_only=True)
+    y_down: bool = field(default=False, kw_only=True)
+
+    @property
+    def centre(self) -> Point:
+        """Middle of the copper's bounding box, on which an enclosure is centred."""
+        x0, y0, x1, y1 = self.copper.bounds
+        return (x0 + x1) / 2, (y0 + y1) / 2
+
+    @property
+    def size(self) -> Point:
+        """The copper's extent along x and along y."""
+        x0, y0, x1, y1 = self.copper.bounds
+        return round(x1 - x0, 12), round(y1 - y0, 12)
+
+    def with_solder_openings(self) -> Self:
+        """The layout with the mask open round each part that it would cover, so that the part can be soldered."""
+        boxes = [shapely.box(*part.box) for part in self.parts]
+        covered = [box for box in boxes if self.openings is None or not self.openings.intersects(box)]
+        windows = [box.buffer(_SOLDER_PAD, join_style="mitre") for box in covered]
+        return replace(self, openings=shapely.union_all([*windows, self.openings])) if windows else self
+
+    def centred(self) -> Self:
+        """The same layout with its centre at the origin."""
+        cx, cy = self.centre
+
+        def moved(p: Point) -> Point:
+            return round(p[0] - cx, 12), round(p[1] - cy, 12)
+
+        return replace(
+            self,
+            copper=shapely.transform(affinity.translate(self.copper, -cx, -cy), lambda xy: np.round(xy, 12)),
+            ports=tuple(replace(port, at=moved(port.at)) for port in self.ports),
+            vias=tuple(replace(via, at=moved(via.at)) for via in self.vias),
+            parts=tuple(replace(part, box=(*moved(part.box[:2]), *moved(part.box[2:]))) for part in self.parts),
+            probes=tuple(map(moved, self.probes)),
+            via_walls=tuple((*moved(wall[:2]), *moved(wall[2:])) for wall in self.via_walls),
+            openings=None if self.openings is None else affinity.translate(self.openings, -cx, -cy),
+        )
+
+
+def ordered_box(corners: Sequence[float], label: str) -> Box:
+    """A rectangle from any two opposite corners. Raises InputError, naming `label`, if it has no area."""
+    (x0, x1), (y0, y1) = sorted(corners[::2]), sorted(corners[1::2])
+    if x0 == x1 or y0 == y1:
+        raise InputError(f"{label} = {mm(corners)} has no area; it is x0, y0, x1, y1")
+    return x0, y0, x1, y1
+
+
+def merge(shapes: Iterable[BaseGeometry]) -> BaseGeometry:
+    """One geometry without seams or collinear vertices, from shapes that overlap or abut to within rounding."""
+    grown = shapely.union_all([shapely.buffer(shape, 1e-9, join_style="mitre") for shape in shapes])
+    merged = shapely.simplify(shapely.buffer(grown, -1e-9, join_style="mitre"), 5e-10)
+    return shapely.orient_polygons(shapely.transform(merged, lambda xy: np.round(xy, 12)))
+
+
+def pieces(copper: BaseGeometry) -> list[shapely.Polygon]:
+    """The separate pieces of copper."""
+    return [piece for piece in shapely.get_parts(copper) if piece.geom_type == "Polygon" and not piece.is_empty]
+
+
+def outline(copper: BaseGeometry) -> tuple[Array, Array]:
+    """Start and end of every edge, directed so that the copper lies on the left."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(pieces(shapely.orient_polygons(copper)))]
+    return np.concatenate([ring[:-1] for ring in rings]), np.concatenate([ring[1:] for ring in rings])

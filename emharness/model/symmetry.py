@@ -1,0 +1,77 @@
+"""The mirrors and turns that map a centred layout onto itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from emharness.core.constants import Array
+from emharness.design.schema import Enclosure
+from emharness.model.layout import TOUCH, Layout, Point
+
+_MAPS = {
+    "x": [[-1, 0], [0, 1]],
+    "y": [[1, 0], [0, -1]],
+    "turn": [[-1, 0], [0, -1]],
+    "diagonal": [[0, 1], [1, 0]],
+    "antidiagonal": [[0, -1], [-1, 0]],
+}
+Permutation = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """Where each port goes under the mirrors x -> -x and y -> -y (None: no such mirror), and under other maps.
+
+    A mirror halves the model. The other maps only spare excitations.
+    """
+
+    mirrors: tuple[Permutation | None, Permutation | None] = (None, None)
+    others: tuple[Permutation, ...] = ()
+
+
+def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> Permutation | None:
+    found, places = [], np.array(points)
+    for point, tag in zip(points, tags, strict=True):
+        near = np.flatnonzero(np.abs(places - matrix @ point).max(axis=1) < TOUCH)
+        match = [index for index in near.tolist() if tags[index] == tag]
+        if not match:
+            return None
+        found.append(match[0])
+    return tuple(found)
+
+
+def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permutation | None:
+    swaps = matrix[0, 0] == 0
+    if swaps and (enclosure.width != enclosure.length or layout.parts):
+        return None
+    sizes = [(round(p.box[2] - p.box[0], 9), round(p.box[3] - p.box[1], 9), p.axis, p.r, p.c) for p in layout.parts]
+    ports = _images([port.at for port in layout.ports], [0] * len(layout.ports), matrix)
+    vias = _images([via.at for via in layout.vias], [via.d for via in layout.vias], matrix)
+    if ports is None or vias is None or _images([part.at for part in layout.parts], sizes, matrix) is None:
+        return None
+    walls = shapely.union_all([shapely.box(*wall) for wall in layout.via_walls])
+    for shape in (walls, layout.openings):
+        if shape and not shape.buffer(TOUCH, join_style="mitre").covers(
+            shapely.transform(shape, lambda xy: xy @ matrix.T)
+        ):
+            return None
+    image = shapely.transform(layout.copper, lambda xy: xy @ matrix.T)
+    shapely.prepare(layout.copper)
+    if not shapely.dwithin(layout.copper, shapely.points(shapely.get_coordinates(image)[::50]), 30 * TOUCH).all():
+        return None  # a quick answer for most layouts
+    return ports if shapely.buffer(layout.copper, TOUCH, join_style="mitre").covers(image) else None
+
+
+def find(layout: Layout, enclosure: Enclosure) -> Symmetry:
+    """Symmetries of a centred layout. Inductors are ports of their own, and probes must hear every mode."""
+    if any(part.needs_port for part in layout.parts):
+        return Symmetry()
+    found = {name: _permutation(layout, enclosure, np.array(matrix)) for name, matrix in _MAPS.items()}
+    if layout.probes:  # only a mirror through all probes, whose odd modes they could not hear anyway
+        x, y = (found[name] if all(abs(p[a]) < TOUCH for p in layout.probes) else None for a, name in enumerate("xy"))
+        return Symmetry((x, y))
+    x, y = found.pop("x"), found.pop("y")
+    others = () if x is not None or y is not None else tuple(p for p in found.values() if p is not None)
+    return Symmetry((x, y), others)

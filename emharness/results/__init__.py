@@ -1,0 +1,1 @@
+"""What the calls return. Nothing here reads or writes a file."""

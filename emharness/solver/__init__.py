@@ -1,1 +1,0 @@
-"""A scene in, port signals out. The only package that knows openEMS."""

@@ -1,0 +1,164 @@
+"""Any copper."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from emharness.analysis import filters
+from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.values import Values
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.design import files
+from emharness.design.spec import Spec
+from emharness.importing import drawn, surroundings
+from emharness.model import grounds
+from emharness.model.layout import Layout
+from emharness.model.measurement_plan import Band, MeasurementPlan
+from emharness.network.observation import Observation
+from emharness.structures.base import Structure
+from emharness.structures.filters.filter import Filter, filter_band, filter_frequencies, filter_grid, ideal_matrix
+from emharness.structures.goals.filter_goal import FilterMasks
+from emharness.structures.goals.goal import Goal
+from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.synthesis import coupling, transforms
+from emharness.synthesis.transforms import Passband
+
+_USUAL_ORDER = 3  # of a filter whose specification does not say; it only shapes the tuner's errors
+
+
+class Freeform(Structure):
+    """The copper, vias, parts and ports of `[layout]`. It reports every zero and every crossing of -3 dB.
+
+    With a `[spec]` it is read as a filter: a band-pass, or with `fc` a low-pass. If the stop band lies between the band
+    edges it is a band-stop, and if it lies under `fc` a high-pass.
+    """
+
+    kind = "layout"
+    uses_layout = True
+    spec_keys = (*Filter.spec_keys, "fc", "zeros", "passband_ends")
+
+    def declare(self) -> list[Parameter]:
+        design, roles = self.design, {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
+        return [
+            Parameter(name, roles.get(design.dimension_kind(name).symbol, Role.DISTANCE), "your own", signed=True)
+            for name in (design.dimensions if design.layout and design.layout.formulas else ())
+        ]
+
+    def _understand(self, dimensions: Dimensions) -> drawn.Understood:
+        if self.design.layout is None:
+            raise InputError("the kind 'layout' needs a [layout] table")
+        return drawn.understand(files.drawing_at(self.design, dimensions))
+
+    @cached_property
+    def understood(self) -> drawn.Understood:
+        """The layout, and what else its files say."""
+        return self._understand(self.dimensions)
+
+    def draw(self, dimensions: Dimensions) -> Layout:
+        layout = (self.understood if dimensions == self.dimensions else self._understand(dimensions)).layout
+        if self.design.spec and len(layout.ports) not in (0, 2):
+            raise InputError(
+                f"[spec] describes a filter of two ports, and the layout has {len(layout.ports)}; use [[goal]]"
+            )
+        _ = self._beside_the_signal
+        return layout
+
+    @cached_property
+    def _beside_the_signal(self) -> list[str]:
+        """Warnings of what a board has there that is not simulated. Raises InputError if that is too much."""
+        layout, beside = self.understood.layout, self.understood.surroundings
+        if not (beside and layout.ports):
+            return []
+        highest = self.band.stop
+        return surroundings.check(
+            beside, layout, self.stackup.nearest_ground, self.stackup.wavelength(highest), highest
+        )
+
+    def routine_notes(self) -> list[str]:
+        return self.understood.routine
+
+    @cached_property
+    def passband(self) -> Passband:
+        """What kind of filter the specification describes."""
+        stops = [point.f for point in self.spec.stopband]
+        if self.spec.fc:
+            return "highpass" if self.spec.f_high or (stops and max(stops) < self.spec.fc) else "lowpass"
+        low, high = self.spec.edges
+        is_notch = self.spec.passband_ends or (stops and all(low < f < high for f in stops))
+        return "bandstop" if is_notch else "bandpass"
+
+    def _to_prototype(self, f: Array) -> Array:
+        return transforms.to_prototype(self.spec, self.passband, f)
+
+    @cached_property
+    def _order(self) -> int:
+        spec = self.spec
+        return transforms.least_order(spec, self._to_prototype) if spec.order or spec.stopband else _USUAL_ORDER
+
+    @cached_property
+    def judged_spec(self) -> Spec:
+        """The specification, in which an elliptic stop band takes in its lobes."""
+        if self.spec.response != "elliptic":
+            return self.spec
+        shape = transforms.characteristic(self.spec, self._order, self._to_prototype)
+        return transforms.with_lobes(self.spec, self.passband, shape)
+
+    @property
+    def _scale(self) -> tuple[float, float]:
+        """The specified centre or cut-off, and the pass band's width as a share of it."""
+        return (self.spec.fc, 1.0) if self.spec.fc else (self.spec.centre, self.spec.fraction)
+
+    def usual_band(self) -> Band:
+        if self.design.spec:
+            return filter_band(self.judged_spec, self.passband, *self._scale)
+        if not self.design.goal:
+            return super().usual_band()
+        wanted = [f for limit in self.design.goal for f in limit.band]
+        return Band(
+            float(f"{0.6 * min(wanted):.2g}"), float(f"{1.4 * max(wanted):.2g}"), sum(self.design.goal[0].band) / 2
+        )
+
+    def dense_grid(self) -> Array:
+        return filter_grid(self.band, *self._scale) if self.design.spec else super().dense_grid()
+
+    def specified_frequencies(self) -> dict[str, float]:
+        own = filter_frequencies(self.judged_spec, self.passband) if self.design.spec else {}
+        return own | super().specified_frequencies()
+
+    def specified_goal(self) -> Goal | None:
+        if self.design.spec is None:
+            return None
+        spec, mapping = self.spec, self._to_prototype
+        shape: Callable[[Array], Array] = transforms.characteristic(spec, self._order, mapping)
+        if spec.zeros:
+            shape = coupling.Chebyshev.of(self._order, spec.epsilon, mapping(np.array(spec.zeros)))
+        masks = FilterMasks(self.judged_spec, self.passband, lambda f: shape(mapping(f)), self._order, symmetric=False)
+        return masks.goal()
+
+    def matrix_model(self) -> MatrixModel | None:
+        return ideal_matrix(self.spec, self.passband, self.spec.order) if self.design.spec and self.spec.order else None
+
+    def caveats(self) -> list[str]:
+        design, drawing, own = self.design, self.design.layout, self.understood.tables
+        stands = {
+            "conductor": np.isclose(design.conductor.thickness * 1e3, own.get("conductor", {}).get("thickness", -1)),
+            "mask": (design.mask and design.mask.er) == own.get("mask", {}).get("er"),
+            "finish": design.conductor.finish == "none" and not design.conductor.is_ideal,
+        }
+        notes = [note for table, note in self.understood.assumed.items() if stands[table]]
+        if drawing and (drawing.mask or drawing.openings) and not self.stackup.mask:
+            notes.append("the mask's openings change nothing, as there is no [mask] on the copper")
+        if unused := [name for name in self.parameters if drawing and not drawing.formulas.uses(name)]:
+            notes.append(f"no expression in [layout] uses {', '.join(unused)} of [dimensions]")
+        return notes + self._beside_the_signal + grounds.floating_notes(self.layout, self.stackup.nearest_ground)
+
+    def measurement_plan(self) -> MeasurementPlan:
+        return MeasurementPlan(self.band, ring_time=3 / self.band.stop)
+
+    def quantities(self, observation: Observation) -> Values:
+        f, s = observation.response.f, observation.response.s
+        if self.design.spec:
+            return filters.quantities(f, s, self.passband, self._scale[0], self.judged_spec)
+        return filters.general(f, s, self.band.at)

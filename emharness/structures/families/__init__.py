@@ -1,1 +1,0 @@
-"""One module per family. Every Structure here that names a `kind` is found by the registry."""

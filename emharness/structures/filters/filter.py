@@ -1,0 +1,238 @@
+"""What all filter families share: order, sweep, prototype, quantities and goal."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from emharness.analysis import filters
+from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.values import Value, Values, series
+from emharness.core import limits
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.design.spec import Spec
+from emharness.model.measurement_plan import Band, MeasurementPlan
+from emharness.network.observation import Observation
+from emharness.structures.base import spaced
+from emharness.structures.goals.filter_goal import FilterMasks
+from emharness.structures.goals.goal import Goal
+from emharness.structures.parameter import Dimensions, Parameter, Role, named
+from emharness.structures.sizing.tuning import polish
+from emharness.structures.specified import Specified
+from emharness.synthesis import ladder, transforms
+from emharness.synthesis.prototypes import Characteristic
+from emharness.synthesis.transforms import Passband
+
+_WIDEST_MATRIX = 0.3  # the fractional bandwidth up to which resonators and couplings describe a filter
+RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband", "insertion_loss_db", "edge_tolerance")
+
+
+def filter_band(spec: Spec | None, passband: Passband, centre: float, fraction: float) -> Band:
+    """The sweep that shows a filter's pass band, its skirts and all that its specification names."""
+    if passband == "lowpass":
+        start, stop = centre / 20, 2 * centre
+    elif passband == "highpass":
+        start, stop = centre / 3, 1.08 * (spec and spec.f_high or 3 * centre)
+    else:
+        reach = 1 + min(0.06 + 2.2 * fraction, 0.35 + 0.8 * fraction)
+        start, stop = centre * max(2 - reach, 0.2), centre * reach
+    points = [*(f for point in spec.stopband for f in point.span), *spec.zeros] if spec else []
+    points += spec.passband_ends if spec and spec.passband_ends else ()
+    start, stop = min([start, *(0.95 * f for f in points)]), max([stop, *(1.05 * f for f in points)])
+    return Band(float(f"{start:.3g}"), float(f"{stop:.3g}"), centre)
+
+
+def filter_grid(band: Band, centre: float, fraction: float) -> Array:
+    """Frequencies that resolve a filter's ripple, even if its pass band is a small part of the sweep."""
+    start, stop, at = band
+    if fraction * centre > (stop - start) / 6:
+        return spaced(np.linspace(start, stop, 801), at)
+    near = centre * (1 + (0.04 + 1.5 * fraction) * np.linspace(-1, 1, 801))
+    outer = np.linspace(start, stop, 401)
+    return spaced(near[(near >= start) & (near <= stop)], outer[(outer < near[0]) | (outer > near[-1])], at)
+
+
+def filter_frequencies(spec: Spec | None, passband: Passband) -> dict[str, float]:
+    """The frequencies at which a filter's specification asks for something, each by its name in a message."""
+    if spec is None:
+        return {}
+    named = {f"stop-band point {n}": point.f for n, point in enumerate(spec.stopband, 1)}
+    named |= {f"the end of stop band {n}": point.to for n, point in enumerate(spec.stopband, 1) if point.to}
+    named |= {f"zero {n}": zero for n, zero in enumerate(spec.zeros, 1)}
+    if passband in ("highpass", "bandstop"):
+        bands = filters.pass_bands(spec, passband)
+        named["the end of the pass band"] = bands[-1][1]
+        named |= {"the start of the pass band": bands[0][0]} if passband == "bandstop" else {}
+    if passband in ("lowpass", "highpass"):
+        return {"the cut-off": spec.cutoff} | named
+    return dict(zip(("the lower band edge", "the upper band edge"), spec.edges, strict=True)) | named
+
+
+def ideal_matrix(spec: Spec, passband: Passband, order: int) -> MatrixModel | None:
+    """The coupled resonators that a specification asks for, if it is that of a fairly narrow band-pass filter."""
+    if passband != "bandpass" or spec.response != "chebyshev" or spec.fraction > _WIDEST_MATRIX:
+        return None
+    return MatrixModel(order, spec.centre, spec.fraction, spec.epsilon, spec.zeros)
+
+
+class Filter(Specified):
+    """A two-port filter. Without a specification, its order follows from the names of its dimensions."""
+
+    passband: ClassVar[Passband] = "bandpass"
+    spec_keys: ClassVar[tuple[str, ...]] = (*RESPONSE_KEYS, "f0", "fbw", "f_low", "f_high")
+    lowest_order: ClassVar[int] = 2
+    equal_loads: ClassVar[bool] = False  # whether an even order needs the response that is matched at zero
+
+    @abstractmethod
+    def declare_for(self, order: int) -> list[Parameter]:
+        """The dimensions of a filter of this order."""
+
+    def declare(self) -> list[Parameter]:
+        return self.declare_for(self.order)
+
+    @property
+    def has_centre(self) -> bool:
+        """Whether it is a band-pass or a band-stop, and not a filter with a cut-off."""
+        return self.passband in ("bandpass", "bandstop")
+
+    def to_prototype(self, f: Array) -> Array:
+        """The prototype frequency that stands for f."""
+        return transforms.to_prototype(self.spec, self.passband, f)
+
+    @cached_property
+    def order(self) -> int:
+        """The number of resonators or ladder elements."""
+        if self.design.spec is None:
+            if not self.given:
+                raise InputError(f"the kind {self.kind!r} needs a [spec], or all its [dimensions]")
+            orders = range(self.lowest_order, limits.ORDER + 1)
+            return min(
+                orders, key=lambda n: (len({p.name for p in self.declare_for(n)} ^ self.given.keys()), n % 2 == 0)
+            )
+        order = self.least_order()
+        if order < self.lowest_order:
+            raise InputError(f"spec.order = {order}: the kind {self.kind!r} needs at least {self.lowest_order}")
+        return order
+
+    @property
+    def may_grow(self) -> bool:
+        """Whether the specification leaves the order open."""
+        return self.spec.order is None
+
+    def least_order(self) -> int:
+        """The order that the specification gives or implies."""
+        return transforms.least_order(self.spec, self.to_prototype, self.equal_loads, self.lowest_order)
+
+    @cached_property
+    def g(self) -> list[float]:
+        """The prototype's g0 to g(n+1)."""
+        if self.equal_loads and self.order % 2 == 0 and self.spec.response == "chebyshev":
+            return [1.0, *(max(element) for element in ladder.elements(self.shape)), 1.0]
+        return transforms.g_values(self.spec, self.order)
+
+    def prototype_values(self) -> Values:
+        """The order and the g values, for `predict`."""
+        return {"order": Value(self.order)} | series("g", self.g, "", 0, "")
+
+    @cached_property
+    def shape(self) -> Characteristic:
+        """The prototype's response."""
+        return transforms.characteristic(self.spec, self.order, self.to_prototype, self.equal_loads)
+
+    @cached_property
+    def judged_spec(self) -> Spec | None:
+        """The specification, in which an elliptic stop band takes in its lobes."""
+        spec = self.design.spec
+        return transforms.with_lobes(spec, self.passband, self.shape) if spec and spec.response == "elliptic" else spec
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether both ports see the same filter."""
+        return True
+
+    def characteristic(self, f: Array) -> Array:
+        """The ideal signed S11/S21."""
+        return self.shape(self.to_prototype(f))
+
+    def ideal(self, f: Array) -> Array | None:
+        return self.shape.scattering(self.to_prototype(f)) if self.design.spec else None
+
+    def recentred(self, first: Dimensions) -> Dimensions:
+        """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's
+        does.
+        """
+        dimensions, free = first | self.given, named(self.parameters, Role.LENGTH)
+        name, f = "f0" if self.has_centre else "fc_3db", self.dense_grid()
+        wanted = self.centre
+        if name == "fc_3db":
+            ideal = filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)
+            if name not in ideal:  # a low order with little ripple falls by 3 dB only far beyond its cut-off
+                return dimensions
+            wanted = ideal[name].value
+        for _ in range(0 if self.given.keys() & set(free) else 3):
+            ratio = self.predicted(dimensions).get(name, Value(wanted)).value / wanted
+            if abs(ratio - 1) < 0.001:
+                break
+            dimensions = dimensions | {
+                length: dimensions[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free
+            }
+        return dimensions
+
+    def polished(self, first: Dimensions) -> Dimensions:
+        """The synthesised dimensions, tuned until the physical circuit meets the specification.
+
+        If some that would have to move are given, the design is someone else's, and is only recentred.
+        """
+        self.refuse_too_fine(first)  # before tuning could bend the design to fit
+        dimensions = self.recentred(first)
+        return dimensions if self.given.keys() & set(self.tunable) else polish(self, dimensions, self.tunable)
+
+    @abstractmethod
+    def natural_frequency(self) -> float:
+        """The centre or cut-off in Hz that the dimensions suggest, for a design without a specification."""
+
+    @cached_property
+    def centre(self) -> float:
+        """Where the band or the cut-off should be."""
+        if self.design.spec is None:
+            return self.natural_frequency()
+        return self.spec.centre if self.has_centre else self.spec.cutoff
+
+    @property
+    def fraction(self) -> float:
+        """The fractional bandwidth, or a wide guess at it."""
+        return self.spec.fraction if self.design.spec and self.has_centre else 0.15
+
+    def usual_band(self) -> Band:
+        return filter_band(self.judged_spec, self.passband, self.centre, self.fraction)
+
+    def dense_grid(self) -> Array:
+        return filter_grid(self.band, self.centre, self.fraction if self.has_centre else 1.0)
+
+    def measurement_plan(self) -> MeasurementPlan:
+        periods = 1.2 + (0.25 / self.fraction**0.7 if self.has_centre else 0)
+        return MeasurementPlan(self.band, ring_time=periods * self.order / 2 / self.centre)
+
+    def quantities(self, observation: Observation) -> Values:
+        f, s = observation.response.f, observation.response.s
+        values = filters.quantities(f, s, self.passband, self.centre, self.judged_spec)
+        if self.is_symmetric:
+            values.pop("output_return_loss_db", None)
+        return values
+
+    def specified_frequencies(self) -> dict[str, float]:
+        return filter_frequencies(self.judged_spec, self.passband) | super().specified_frequencies()
+
+    def matrix_model(self) -> MatrixModel | None:
+        return ideal_matrix(self.spec, self.passband, self.order) if self.design.spec else None
+
+    def goal(self) -> Goal:
+        spec = self.judged_spec or self.spec
+        return FilterMasks(spec, self.passband, self.characteristic, self.order, self.is_symmetric).goal()
+
+    @property
+    def lead(self) -> float:
+        """The length of line between the filter and each reference plane."""
+        return 2 * self.stackup.depth

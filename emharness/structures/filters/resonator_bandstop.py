@@ -1,0 +1,163 @@
+"""Half-wave resonators beside a through line: one alone for its slope parameter, and a row as a band-stop filter."""
+
+from functools import partial
+
+import numpy as np
+
+from emharness.analysis import resonance
+from emharness.analysis.values import Value, Values, series
+from emharness.circuit import lines
+from emharness.core.errors import Infeasible
+from emharness.model.measurement_plan import Band
+from emharness.network.observation import Observation
+from emharness.structures.design_checks import Choice
+from emharness.structures.filters.filter import Filter
+from emharness.structures.filters.tapped import outermost_root
+from emharness.structures.geometry import shapes
+from emharness.structures.geometry.strips import Strips
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
+from emharness.structures.protocols import CurveRequest, StripNetwork, Synthesis, Synthesised, companion
+from emharness.synthesis import inverters
+
+_SHAPE = {
+    "shape": Choice(
+        "l", "an L coupled along one arm (electric), or a hairpin coupled along its base (magnetic)", ("l", "hairpin")
+    )
+}
+_COMMON = [
+    Parameter("w0", Role.WIDTH, "width of the through line", tuned=True, step=0.05),
+    Parameter("w", Role.WIDTH, "resonator width"),
+    Parameter("lh", Role.LENGTH, "overall length of the coupled part"),
+]
+
+
+def _beside(net: Strips, shape: str, dimensions: Dimensions, x: float, side: int) -> None:
+    """A resonator whose coupled part is centred on x."""
+    half, w = dimensions["lh"] / 2, dimensions["w"]
+    y = side * (dimensions["w0"] / 2 + dimensions["s"] + w / 2)
+    corners = [x + half - w / 2] + ([x - half + w / 2] if shape == "hairpin" else [])
+    net.path([(corners[1] if shape == "hairpin" else x - half, y), (corners[0], y)], w, True)
+    for corner in corners:
+        net.path([(corner, y), (corner, y + side * (w / 2 + dimensions["lv"]))], w)
+
+
+def _through(net: Strips, w0: float, reach: float, lead: float, z0: float) -> Strips:
+    net.path([(-reach, 0), (reach, 0)], w0, True)
+    for way in (-1, 1):
+        net.feed((way * reach, 0), way, w0, lead, z0)
+    return net
+
+
+def _first_sizes(structure: Synthesised, shape: str, f0: float) -> Dimensions:
+    w0 = structure.width("w0", structure.z0, f0)
+    w = structure.given.get("w", w0)
+    half_wave = lines.wavelength(structure.stackup, w, f0) / 2
+    lh = structure.given.get("lh", half_wave / 2)
+    return {"w0": w0, "w": w, "lh": lh, "lv": (half_wave - lh) / (2 if shape == "hairpin" else 1)}
+
+
+class BandstopResonator(StripNetwork, Synthesised):
+    """One resonator beside a through line: its slope parameter (x/Z0, or b/Y0 for the hairpin) and its frequency."""
+
+    kind = "bandstop-resonator"
+    band_reaches_at = False
+    choices = _SHAPE
+
+    def declare(self) -> list[Parameter]:
+        free_arm = Parameter("lv", Role.LENGTH, "length of the free arm beyond the coupled part")
+        return [*_COMMON, free_arm, Parameter("s", Role.GAP, "gap")]
+
+    def synthesise(self) -> Synthesis:
+        at = self.design.frequency.at
+        return Synthesis(_first_sizes(self, str(self.options["shape"]), at) if at else {})
+
+    def usual_band(self) -> Band:
+        arms = 2 if self.options["shape"] == "hairpin" else 1
+        length = self.dimensions["lh"] + self.dimensions["lv"] * arms - self.dimensions["w"] / 2
+        f = float(f"{shapes.natural_frequency(self.stackup, 'straight', {'w': self.dimensions['w'], 'l': length}):.2g}")
+        return Band(0.75 * f, 1.3 * f, f)
+
+    def dense_grid(self) -> np.ndarray:
+        return np.linspace(*self.band[:2], 1601)
+
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        _beside(net, str(self.options["shape"]), dimensions, 0.0, 1)
+        return _through(net, dimensions["w0"], dimensions["lh"] / 2, 2 * self.stackup.depth, 50.0)
+
+    def quantities(self, observation: Observation) -> Values:
+        slope, f0 = resonance.slope(observation.response.f, observation.response.s)
+        return {"slope": Value(slope), "f0": Value(f0, "Hz")}
+
+
+class ResonatorBandstop(Filter):
+    """Resonators a quarter wave apart, above and below a through line in turn."""
+
+    kind = "resonator-bandstop"
+    passband = "bandstop"
+    spec_keys = (*Filter.spec_keys, "passband_ends")
+    equal_loads = True
+    choices = _SHAPE
+    relatives = ("stub-bandstop",)
+
+    def declare_for(self, order: int) -> list[Parameter]:
+        half = (order + 1) // 2
+        gaps = numbered(half, "s", Role.GAP, "gap to resonator {}", tuned=True)
+        arms = numbered(half, "lv", Role.LENGTH, "free arm of resonator {}", tuned=True)
+        return [*_COMMON, *gaps, *arms, *numbered(order // 2, "p", Role.DISTANCE, "pitch {}", tuned=True, step=0.05)]
+
+    def _single(self, sizes: Dimensions) -> BandstopResonator:
+        own = {name: sizes[name] for name in ("w0", "w", "lh", "lv")} | {"s": self.stackup.depth / 4}
+        return BandstopResonator(
+            companion(self.design, "bandstop-resonator", own, self.centre, shape=self.options["shape"])
+        )
+
+    def natural_frequency(self) -> float:
+        length = self.dimensions["lh"] + self.dimensions["lv1"] * (2 if self.options["shape"] == "hairpin" else 1)
+        return shapes.natural_frequency(
+            self.stackup, "straight", {"w": self.dimensions["w"], "l": length - self.dimensions["w"]}
+        )
+
+    def synthesise(self) -> Synthesis:
+        f0, slopes = self.centre, inverters.bandstop_slopes(self.g, self.fraction)
+        arms = 2 if self.options["shape"] == "hairpin" else 1
+        dimensions = _first_sizes(self, str(self.options["shape"]), f0)
+        single, half_wave = self._single(dimensions), lines.wavelength(self.stackup, dimensions["w"], f0) / 2
+        f = f0 * np.linspace(0.75, 1.3, 301)
+
+        def notch(s: float, lv: float) -> Values:
+            response = single.circuit(single.dimensions | {"s": s, "lv": lv}, f)
+            return single.quantities(Observation(response))
+
+        def too_high(s: float, lv: float, slope: float) -> float:
+            return float(np.log(notch(s, lv)["slope"].value / slope))
+
+        for n in range(1, (self.order + 1) // 2 + 1):
+            lv, gap = self.given.get(f"lv{n}", dimensions["lv"]), self.given.get(f"s{n}")
+            for _ in range(2):
+                gaps = np.geomspace(1.5 * self.stackup.depth, min(self.spec.min_feature, self.stackup.depth / 20), 5)
+                gap = self.given.get(f"s{n}") or outermost_root(partial(too_high, lv=lv, slope=slopes[n - 1]), gaps)
+                if gap is None:
+                    raise (
+                        self.too_fine(f"s{n}")
+                        if slopes[n - 1] < 30
+                        else Infeasible("spec.fbw is too narrow for this kind")
+                    )
+                lv += half_wave * (notch(gap, lv)["f0"].value / f0 - 1) / arms
+            dimensions |= {f"s{n}": gap or 0.0, f"lv{n}": lv}
+        dimensions |= dict.fromkeys(
+            named(self.parameters, Role.DISTANCE), lines.wavelength(self.stackup, dimensions["w0"], f0) / 4
+        )
+        return Synthesis(dimensions, self.prototype_values() | series("slope", slopes, ""))
+
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, n = Strips(), self.order
+        places = np.cumsum([0.0] + [dimensions[f"p{folded(i, n - 1)}"] for i in range(n - 1)])
+        for i, x in enumerate(places - places[-1] / 2):
+            own = {"s": dimensions[f"s{folded(i, n)}"], "lv": dimensions[f"lv{folded(i, n)}"]}
+            _beside(net, str(self.options["shape"]), dimensions | own, float(x), 1 - 2 * (i % 2))
+        return _through(net, dimensions["w0"], float(places[-1] + dimensions["lh"]) / 2, self.lead, self.z0)
+
+    def curves(self, dimensions: Dimensions) -> list[CurveRequest]:
+        single = self._single(dimensions | {"lv": float(f"{dimensions['lv1']:.2g}")})
+        return [CurveRequest(single.design, "s", "slope", tuple(named(self.parameters, Role.GAP)))]

@@ -1,0 +1,222 @@
+"""Tapped rows of like resonators, designed by k and Qe: hairpin, combline and pseudocombline filters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from emharness.analysis.values import Value, Values, series
+from emharness.circuit import lines
+from emharness.circuit.roots import find_root
+from emharness.core import units
+from emharness.core.errors import Infeasible, InputError
+from emharness.structures.design_checks import Choice
+from emharness.structures.elements.resonator import FedResonator, ResonatorPair, tuned_length
+from emharness.structures.filters.filter import Filter
+from emharness.structures.geometry import shapes
+from emharness.structures.geometry.strips import Strips
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded, named, numbered
+from emharness.structures.protocols import CurveRequest, Synthesis, companion
+from emharness.structures.specified import Options
+from emharness.synthesis import inverters
+
+
+def outermost_root(function: Callable[[float], float], points: np.ndarray) -> float | None:
+    """The first zero met along `points`; curves of k and Qe turn back at their far ends."""
+    previous = function(points[0])
+    for a, b in zip(points, points[1:], strict=False):
+        if previous * (previous := function(b)) <= 0:
+            return find_root(function, a, b, 1e-4)
+    return None
+
+
+class Tapped(Filter):
+    """Resonators of one shape side by side, with a tap on each outer one."""
+
+    resonator: ClassVar[str]
+    orientation: ClassVar[str]
+    tap_meaning: ClassVar[str]
+    relatives = ("interdigital", "parallel-coupled", "hairpin")
+    choices = {
+        "z_resonator": Choice(0.0, "impedance of the resonators; 0 chooses it from the board", kind=units.RESISTANCE)
+    }
+
+    def alternatives(self) -> list[Options]:
+        return [{"z_resonator": round(ratio * self.z0)} for ratio in (1.6, 2.0, 1.0)]
+
+    def common(self) -> list[Parameter]:
+        """The dimensions that all resonators share."""
+        return [parameter for parameter in shapes.PARAMETERS[self.resonator] if parameter.role is not Role.LENGTH]
+
+    def declare_for(self, order: int) -> list[Parameter]:
+        height = next(parameter for parameter in shapes.PARAMETERS[self.resonator] if parameter.role is Role.LENGTH)
+        tap = Parameter(
+            "t",
+            Role.DISTANCE,
+            self.tap_meaning,
+            tuned=True,
+            least=lambda dimensions: self.tap_range(dimensions, dimensions["l1"])[0],
+        )
+        return [
+            *(replace(parameter, reserve=parameter.name in ("w", "c")) for parameter in self.common()),
+            Parameter("w0", Role.WIDTH, "tap width"),
+            replace(tap, most=lambda dimensions: 0.97 * self.tap_range(dimensions, dimensions["l1"])[1]),
+            *numbered(order // 2, "s", Role.GAP, "gap {}", tuned=True),
+            *numbered((order + 1) // 2, "l", Role.LENGTH, height.meaning + " of resonator {}", tuned=True),
+        ]
+
+    def natural_frequency(self) -> float:
+        return shapes.natural_frequency(self.stackup, self.resonator, self.dimensions | {"l": self.dimensions["l1"]})
+
+    def proportions(self, shrink: float) -> Dimensions:
+        """Defaults for the shared dimensions; a smaller `shrink` gives a slimmer resonator."""
+        wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
+        least, level = self.spec.min_feature, float(self.options["z_resonator"])
+        usual = shrink * min(lines.width_for(self.stackup, 1.2 * self.z0), wavelength / 45)
+        w = self.given.get("w") or max(lines.width_for(self.stackup, level) if level else usual, least)
+        spacing = shrink * min(2 * max(w, 0.8 * self.stackup.depth), wavelength / 24)
+        return {"w": w, "a": max(spacing, least), "d": shapes.via_diameter(self.stackup, w, least)}
+
+    def _pair(self, one: Dimensions) -> ResonatorPair:
+        sizes = one | {"s": self.stackup.depth, "l2": one["l"], "offset": 0.0}
+        options = {"shape": self.resonator, "orientation": self.orientation}
+        return ResonatorPair(companion(self.design, "resonator-pair", sizes, self.centre, loaded="c" in one, **options))
+
+    def _fed(self, one: Dimensions, w0: float) -> FedResonator:
+        sizes = one | {"w0": w0, "t": one["l"] / 4}
+        return FedResonator(
+            companion(self.design, "fed-resonator", sizes, self.centre, loaded="c" in one, shape=self.resonator)
+        )
+
+    def tap_range(self, dimensions: Dimensions, length: float) -> tuple[float, float]:
+        """Where the tap fits."""
+        if self.resonator == "straight":
+            return 0.01 * length, (length - dimensions["w0"]) / 2 - 1e-6
+        lowest = (
+            max(dimensions["w0"], dimensions["w"]) / 2 + 1e-6 if self.resonator == "hairpin" else dimensions["d"] / 10
+        )
+        return lowest, length - dimensions["w0"] / 2 - 1e-6
+
+    def _tapped_resonator(self, w0: float, qe: float) -> tuple[Dimensions, FedResonator, float]:
+        """The first of ever slimmer resonators on which a tap gives Qe: its sizes, its circuit, and the tap's place."""
+
+        def excess(fed: FedResonator, t: float) -> float:
+            # That circuit's port is 50 ohm, and Qe is nearly proportional to a tap's load.
+            return float(np.log(fed.predicted_with(t=t).get("qe", Value(1.0)).value * self.z0 / 50 / qe))
+
+        for shrink in (1.0, 0.7, 0.45):
+            sizes = self.proportions(shrink) | self.given
+            one = {parameter.name: sizes[parameter.name] for parameter in self.common()}
+            one["l"] = sizes.get(f"l{(self.order + 1) // 2}") or tuned_length(self, self.resonator, one, self.centre)
+            fed, places = self._fed(one, w0), np.linspace(*self.tap_range(one | {"w0": w0}, one["l"]), 8)
+            if t := self.given.get("t") or outermost_root(partial(excess, fed), places):
+                return one, fed, t
+        raise Infeasible(f"dimension t ({self.tap_meaning}): no tap gives Qe = {qe:.3g}")
+
+    def synthesise(self) -> Synthesis:
+        k, qe = inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
+        w0 = self.width("w0", self.z0, self.centre)
+        one, fed, t = self._tapped_resonator(w0, qe)
+        pair, dimensions = self._pair(one), one | {"w0": w0, "t": t}
+        lone = pair.predicted_with(s=14 * self.stackup.depth)["f0"].value
+        shifts = []
+        for n in range(1, self.order // 2 + 1):
+
+            def excess(s: float, n: int = n) -> float:
+                return abs(pair.predicted_with(s=s).get("k", Value(0.0)).value) - k[n - 1]
+
+            gaps = np.geomspace(8 * self.stackup.depth, min(self.spec.min_feature, self.stackup.depth / 20), 7)
+            gap = self.given.get(f"s{n}") or outermost_root(excess, gaps)
+            if gap is None:
+                raise self.too_fine(f"s{n}")
+            dimensions[f"s{n}"] = gap
+            shifts.append(pair.predicted_with(s=gap)["f0"].value / lone)
+        beside = [fed.predicted_with(t=t).get("f0", Value(lone)).value / lone] + [
+            shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)
+        ]
+        dimensions |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
+        values = self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(dimensions, qe)
+        return Synthesis(self.polished(dimensions), values, is_tuned=True)
+
+    def textbook(self, dimensions: Dimensions, qe: float) -> Values:
+        """Closed-form values of this family."""
+        z = lines.impedance(self.stackup, dimensions["w"], self.centre)
+        arm = lines.wavelength(self.stackup, dimensions["w"], self.centre) / 4
+        return {"z_resonator": Value(z, "ohm"), "tap_formula": Value(inverters.tap_position(arm, self.z0, z, qe), "m")}
+
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, n, x, taps = Strips(), self.order, 0.0, []
+        for i in range(n):
+            one = dimensions | {"l": dimensions[f"l{folded(i, n)}"]}
+            way = -1 if i % 2 and self.orientation == "alternating" else 1
+            bottom = 0.0 if self.resonator == "quarter-wave" else -way * one["l"] / 2
+            net.add(shapes.resonator(self.resonator, one), (1, way), (x, bottom))
+            taps.append(dimensions["t"] if self.resonator == "straight" else bottom + way * dimensions["t"])
+            x += shapes.breadth(self.resonator, one) + (dimensions[f"s{folded(i, n - 1)}"] if i < n - 1 else 0)
+        net.probes.clear()
+        net.feed((dimensions["w"] / 2, taps[0]), -1, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
+        net.feed((x - dimensions["w"] / 2, taps[-1]), 1, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
+        return net
+
+    def curves(self, dimensions: Dimensions) -> list[CurveRequest]:
+        one = {parameter.name: dimensions[parameter.name] for parameter in self.common()}
+        one["l"] = float(f"{tuned_length(self, self.resonator, one, self.centre):.3g}")
+        coupling = CurveRequest(self._pair(one).design, "s", "k", tuple(named(self.parameters, Role.GAP)))
+        return [coupling, CurveRequest(self._fed(one, dimensions["w0"]).design, "t", "qe", ("t",))]
+
+
+class Hairpin(Tapped):
+    """Half-wave resonators folded into a U, facing up and down in turn."""
+
+    kind = "hairpin"
+    resonator, orientation = "hairpin", "alternating"
+    tap_meaning = "tap's centre line from the outer edge of the bend"
+
+
+class Pseudocombline(Tapped):
+    """Open half-wave resonators side by side. It needs no vias, and has a second band at twice the first."""
+
+    kind = "pseudocombline"
+    resonator, orientation = "straight", "aligned"
+    tap_meaning = "tap's centre line from the resonator's middle"
+
+
+class Combline(Tapped):
+    """Resonators all grounded at the same end, a quarter wave long or shortened by loading capacitors."""
+
+    kind = "combline"
+    parts = (shapes.LOAD,)
+    resonator, orientation = "quarter-wave", "aligned"
+    tap_meaning = "tap's centre line from the via"
+    choices = Tapped.choices | {
+        "theta": Choice(
+            90.0, "electrical length in degrees; under 90 adds a capacitor `c` to each resonator", kind=units.ANGLE
+        )
+    }
+
+    def alternatives(self) -> list[Options]:
+        unloaded = super().alternatives()[:2]
+        return [*unloaded, *(level | {"theta": theta} for theta in (60, 45) for level in ({}, *unloaded))]
+
+    @property
+    def theta(self) -> float:
+        """The resonators' electrical length."""
+        if not 10 <= float(self.options["theta"]) <= 90:
+            raise InputError(f"options.theta = {self.options['theta']}: must be 10 to 90 degrees")
+        return float(np.radians(float(self.options["theta"])))
+
+    def common(self) -> list[Parameter]:
+        return [*super().common(), *(self.parts if self.theta < np.pi / 2 or "c" in self.given else ())]
+
+    def proportions(self, shrink: float) -> Dimensions:
+        dimensions = super().proportions(shrink)
+        admittance = 1 / lines.impedance(self.stackup, dimensions["w"], self.centre)
+        return dimensions | {"c": inverters.combline(admittance, self.theta, self.centre)[1]}
+
+    def textbook(self, dimensions: Dimensions, qe: float) -> Values:
+        z = lines.impedance(self.stackup, dimensions["w"], self.centre)
+        slope, _ = inverters.combline(1 / z, self.theta, self.centre)
+        j = inverters.inverters(self.g, self.fraction, slope * self.z0)
+        return {"z_resonator": Value(z, "ohm"), "slope": Value(slope * self.z0)} | series("j", j, "")

@@ -1,0 +1,1 @@
+"""The families of matching networks, dividers and couplers."""

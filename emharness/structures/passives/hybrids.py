@@ -1,0 +1,163 @@
+"""Four-port hybrids. Port 1 is the input, 2 and 3 the outputs, and 4 is isolated."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from emharness.analysis.values import Value, Values
+from emharness.circuit import lines
+from emharness.core.constants import Array
+from emharness.network.observation import Observation
+from emharness.structures.design_checks import Choice
+from emharness.structures.geometry.strips import Strip, Strips
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded
+from emharness.structures.passives.passive import FEED, SECTIONS, SPLIT_KEYS, Passive
+from emharness.structures.protocols import Synthesis
+from emharness.synthesis import passives
+
+
+class Hybrid(Passive):
+    """Also reports the phase between the outputs at the hybrid's own centre, where its match is best."""
+
+    spec_keys: ClassVar[tuple[str, ...]] = (*Passive.spec_keys, *SPLIT_KEYS, "directivity_db")
+    outputs = (1, 2)
+    isolated = (3, 0)
+
+    def centre_matrix(self, observation: Observation, values: Values) -> Array:
+        """S at that centre."""
+        return observation.response.at(values["f0"].value if "f0" in values else self.f0).s[0]
+
+    def quantities(self, observation: Observation) -> Values:
+        values = super().quantities(observation)
+        s = self.centre_matrix(observation, values)
+        return values | {"centre_phase": Value(float(np.angle(s[1, 0] / s[2, 0])), "rad")}
+
+
+class BranchLine(Hybrid):
+    """The quadrature hybrid: port 2 is straight through, and port 3 lags it by 90 degrees."""
+
+    kind = "branch-line"
+    spec_keys = (*Hybrid.spec_keys, "coupling_db")
+    choices = SECTIONS
+    relatives = ("coupler",)
+
+    def _arms(self) -> list[str]:
+        """The label of each through arm, from the input. They are odd numbers, and the branches have even ones."""
+        return [str(2 * folded(i, self.sections) - 1) for i in range(self.sections)]
+
+    def _branches(self) -> list[str]:
+        return [str(2 * folded(i, self.sections + 1)) for i in range(self.sections + 1)]
+
+    def declare(self) -> list[Parameter]:
+        arms, several = sorted(set(self._arms())), self.sections > 1
+        kinds = {n: "through arms" if n in arms else "branches" for n in sorted({*arms, *self._branches()})}
+        places = {
+            n: f"{kind} in place {(int(n) + 1) // 2} from each end" if several else kind for n, kind in kinds.items()
+        }
+        return [
+            FEED,
+            *(Parameter(f"w{n}", Role.WIDTH, f"width of the {place}", tuned=True) for n, place in places.items()),
+            *(
+                Parameter(f"l{n}", Role.LENGTH, f"{places[n]}, between the branches' centre lines", tuned=True)
+                for n in arms
+            ),
+            Parameter("l2", Role.LENGTH, "branches, between the arms' centre lines", tuned=True),
+        ]
+
+    def _impedances(self) -> dict[str, float]:
+        """Those of the through arms and the branches, by label."""
+        highest = (
+            lines.impedance(self.stackup.lossless(), self.spec.min_feature, self.f0) if self.design.spec else 150.0
+        )
+        arms, branches = passives.branch_line(
+            self.coupled_share, self.sections, self.fbw, min(1.01 * self.z0 / highest, 0.9)
+        )
+        found = {2 * i + 1: y for i, y in enumerate(arms)} | {2 * i + 2: y for i, y in enumerate(branches)}
+        return {str(n): self.z0 / found[n] for n in sorted(found)}
+
+    def synthesise(self) -> Synthesis:
+        impedances = self._impedances()
+        dimensions, branches = self.sized(**{f"w{n}": z for n, z in impedances.items()}), self._branches()
+        for n, *ends in zip(self._arms(), branches, branches[1:], strict=False):
+            w = dimensions[f"w{n}"]
+            dimensions[f"l{n}"] = self.quarter(w) + sum(self.tee(w, dimensions[f"w{end}"])[0] for end in ends)
+        main_width = float(np.sqrt(dimensions["w0"] * dimensions["w1"]))
+        dimensions["l2"] = self.quarter(dimensions["w2"]) + 2 * self.tee(main_width, dimensions["w2"])[1]
+        values = {f"z{n}": Value(z, "ohm") for n, z in impedances.items()}
+        return Synthesis(
+            dimensions,
+            values | {f"quarter_wave_{n}": Value(self.quarter(dimensions[f"w{n}"]), "m") for n in impedances},
+        )
+
+    def network(self, dimensions: Dimensions) -> Strips:
+        net, top = Strips(), dimensions["l2"]
+        places = np.cumsum([0.0, *(dimensions[f"l{n}"] for n in self._arms())]).tolist()
+        for n, left, right in zip(self._arms(), places, places[1:], strict=False):
+            for y in (top, 0.0):
+                net.path([(left, y), (right, y)], dimensions[f"w{n}"])
+        for n, x in zip(self._branches(), places, strict=True):
+            net.path([(x, 0.0), (x, top)], dimensions[f"w{n}"])
+        for corner in ((0.0, top), (places[-1], top), (places[-1], 0.0), (0.0, 0.0)):
+            net.feed(corner, 1 if corner[0] else -1, dimensions["w0"], self.lead(dimensions), self.z0)
+        return net
+
+    def ideal(self, f: Array) -> Array:
+        z, last = self._impedances(), 2 * self.sections  # the upper nodes are even, and the lower ones odd
+        ladder = [(2 * i + side, 2 * i + 2 + side, z[n], 1.0) for i, n in enumerate(self._arms()) for side in (0, 1)]
+        ladder += [(2 * i, 2 * i + 1, z[n], 1.0) for i, n in enumerate(self._branches())]
+        return self.ideal_lines(f, ladder, [self.z0] * 4).scattering([0, last, last + 1, 1], [self.z0] * 4)
+
+
+class RatRace(Hybrid):
+    """The ring hybrid: port 1 feeds ports 2 and 3 in phase, and port 4 feeds them in antiphase."""
+
+    kind = "rat-race"
+    choices = {"shape": Choice("square", "the ring", ("square", "round"))}
+
+    def declare(self) -> list[Parameter]:
+        pitch = Parameter("l", Role.LENGTH, "a sixth of the ring's centre line: the pitch of the ports", tuned=True)
+        return [FEED, Parameter("w", Role.WIDTH, "ring width", tuned=True), pitch]
+
+    def synthesise(self) -> Synthesis:
+        dimensions = self.sized(w=np.sqrt(2) * self.z0)
+        # Eight arms of junctions shorten the ring, and so does each corner of a square one, by about half its width.
+        lost = 8 * self.tee(dimensions["w"], dimensions["w0"])[0] + (
+            2 * dimensions["w"] if self.options["shape"] == "square" else 0
+        )
+        perimeter = 6 * self.quarter(dimensions["w"])
+        values = {"z_ring": Value(np.sqrt(2) * self.z0, "ohm"), "perimeter": Value(perimeter, "m")}
+        return Synthesis(self.recentred(dimensions | {"l": self.quarter(dimensions["w"]) + lost / 6}), values)
+
+    def network(self, dimensions: Dimensions) -> Strips:
+        net = Strips()
+        if self.options["shape"] == "square":
+            half = 0.75 * dimensions["l"]
+            net.path([(-half, -half), (half, -half), (half, half), (-half, half), (-half, -half)], dimensions["w"])
+            for at, way in (
+                ((-dimensions["l"] / 2, half), 1j),
+                ((-half, 0.0), -1),
+                ((dimensions["l"] / 2, half), 1j),
+                ((half, 0.0), 1),
+            ):
+                net.feed(at, way, dimensions["w0"], self.lead(dimensions), self.z0)
+            return net
+        radius, ways = 3 * dimensions["l"] / np.pi, np.exp(1j * np.pi / 3 * np.array([2, 3, 1, 0]))
+        taps = [((radius * way).real, (radius * way).imag) for way in ways]
+        net.strips += [
+            Strip(taps[a], taps[b], dimensions["w"], centre=(0.0, 0.0)) for a, b in ((3, 2), (2, 0), (0, 1), (1, 3))
+        ]
+        for at, way in zip(taps, ways, strict=True):  # all four leads are equally long; the slanted two turn upwards
+            knee = complex(*at) + way * (dimensions["w"] + dimensions["w0"])
+            net.path([at, (knee.real, knee.imag)], dimensions["w0"])
+            heading = 1j if way.imag > 0.1 else round(way.real)
+            net.feed((knee.real, knee.imag), heading, dimensions["w0"], self.lead(dimensions), self.z0)
+        return net
+
+    def ideal(self, f: Array) -> Array:
+        ring = [(a, b, np.sqrt(2) * self.z0, n) for a, b, n in ((1, 0, 1.0), (0, 2, 1.0), (2, 3, 1.0), (3, 1, 3.0))]
+        return self.ideal_lines(f, ring, [self.z0] * 4).scattering(range(4), [self.z0] * 4)
+
+    def quantities(self, observation: Observation) -> Values:
+        values = super().quantities(observation)
+        s = self.centre_matrix(observation, values)
+        return values | {"centre_phase_port_4": Value(float(np.angle(s[1, 3] / s[2, 3]) % (2 * np.pi)), "rad")}

@@ -1,0 +1,214 @@
+"""Choosing a family's options and order, so that its circuit meets the specification; or saying what would."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+from emharness.core import limits
+from emharness.core.errors import Infeasible, InputError
+from emharness.design.schema import Design
+from emharness.structures.base import Structure
+from emharness.structures.filters.filter import Filter
+from emharness.structures.protocols import essence
+from emharness.structures.sizing.tuning import WELL_MET, circuit_cost
+from emharness.structures.specified import Options, Specified
+
+_MORE_RESONATORS = 4  # beyond the prototype's order, at most
+# The shortfall from which a stop band is out of reach: what is left of its margin is less than an error bar.
+_TOO_THIN = 0.75
+_LOWER_LEVELS = 6  # that are tried in a stop band which the order given cannot hold, each a step lower
+_LEVEL_STEP_DB = 1.0
+_RULES = (0.15e-3, 0.125e-3, 0.1e-3, 0.075e-3, 0.05e-3)  # the least features that board houses offer
+
+
+class Trial(NamedTuple):
+    """A design with its choices made, and the cost of its circuit, which is over 1 if that misses a demand."""
+
+    cost: float
+    design: Design
+
+
+def with_order(design: Design, order: int | None) -> Design:
+    """A design with another `spec.order`."""
+    assert design.spec is not None
+    return design.model_copy(update={"spec": design.spec.model_copy(update={"order": order})})
+
+
+def _lacks_rejection(structure: Specified) -> bool:
+    """Whether the circuit has too little margin in a stop band."""
+    stop_bands = [demand for demand in structure.goal().demands if demand.is_rejection]
+    return any(demand.violation(structure.prediction) > WELL_MET for demand in stop_bands)
+
+
+@lru_cache(maxsize=16)
+def _structure(family: type[Specified], design: Design) -> Specified:
+    """A structure keeps its prediction, which is then not worked out again for a design that is used as it is."""
+    return family(design)
+
+
+def _drawn(family: type[Specified], design: Design) -> Specified:
+    """The structure, once it is known that its copper can be drawn."""
+    structure = _structure(family, design)
+    dimensions = structure.dimensions
+    try:
+        structure.draw(dimensions)
+    except InputError as error:
+        if not structure.is_ours:
+            raise
+        fault = str(error).removeprefix("dimensions: ").partition(";")[0]
+        raise Infeasible(f"the synthesised lines are too wide for their lengths: {fault}") from None
+    return structure
+
+
+def _scored(structure: Specified) -> Trial:
+    assert structure.aim is not None
+    if not structure.is_ours:
+        return Trial(0.0, structure.design)
+    cost = circuit_cost(structure, structure.dimensions)
+    violation = structure.aim.worst(structure.prediction)[0]  # read from a dense sweep, as the verdict is
+    return Trial(max(cost, violation) if violation > 1 else min(cost, 1.0), structure.design)
+
+
+def _trial(family: type[Specified], design: Design) -> Trial:
+    """The design at the least order whose physical circuit, with its losses, meets the stop band."""
+    structure = _drawn(family, design)
+    trials = [_scored(structure)]
+    if isinstance(structure, Filter) and structure.is_ours and structure.may_grow and _lacks_rejection(structure):
+        for order in range(structure.order + 1, min(structure.order + _MORE_RESONATORS, limits.ORDER) + 1):
+            with suppress(InputError):
+                larger = _drawn(family, with_order(design, order))
+                trials.append(_scored(larger))
+                if trials[-1].cost <= 1 and not _lacks_rejection(larger):
+                    return trials[-1]
+    return min(trials, key=lambda trial: trial.cost)
+
+
+@lru_cache(maxsize=64)
+def _best(family: type[Specified], design: Design) -> Trial:
+    """The first options that meet the specification with a margin, or else the nearest. The user's own are kept."""
+    structure, trials, refusals = family(design), list[Trial](), list[InputError]()
+    choices: list[Options] = [{}, *(structure.alternatives() if structure.spec.refine else ())]
+    for varied in dict.fromkeys(design.model_copy(update={"options": more | design.options}) for more in choices):
+        try:
+            trials.append(_trial(family, varied))
+        except InputError as error:
+            if not (refusals or trials or isinstance(error, Infeasible)):
+                raise
+            refusals.append(error)
+        if trials and trials[-1].cost <= WELL_MET:
+            break
+    if not trials:
+        raise refusals[0]
+    return min(trials, key=lambda trial: trial.cost)
+
+
+def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
+    """What a user could change, the least drastic first."""
+    design, spec, board = essence(structure.design), structure.spec, structure.design.substrate
+    for rule in (rule for rule in _RULES if rule < spec.min_feature * 0.99):
+        finer = spec.model_copy(update={"min_feature": rule})
+        yield f"spec.min_feature = {rule * 1e3:g}", design.model_copy(update={"spec": finer})
+    for kind in structure.relatives:
+        yield f'kind = "{kind}"', design.model_copy(update={"kind": kind, "options": {}})
+    for factor in (2, 0.5, 4, 0.25):
+        other = board.model_copy(update={"h": float(f"{board.h * factor:.4g}")})
+        yield f"substrate.h = {other.h * 1e3:g}", design.model_copy(update={"substrate": other})
+
+
+def _remedy(structure: Specified, kinds: Mapping[str, type[Structure]]) -> str:
+    """A change with which the circuit meets the specification, in words."""
+    changes, note = _changes(structure), ""
+    if not structure.spec.refine:  # the textbook's values alone are not checked against the specification
+        freed = essence(structure.design).model_copy(
+            update={"spec": structure.spec.model_copy(update={"refine": True})}
+        )
+        changes, note = _changes(type(structure)(freed)), " and spec.refine = true"
+    for words, changed in changes:
+        with suppress(InputError):
+            if _best(kinds[changed.kind], changed).cost <= 1:
+                return f"With {words}{note}, the circuit meets the specification"
+    return "Ask for another bandwidth or order, or change the substrate or min_feature"
+
+
+def _sufficient_order(family: type[Specified], design: Design, order: int) -> int | None:
+    """The least order above this one at which the circuit meets the specification with a margin."""
+    for higher in range(order + 1, min(order + _MORE_RESONATORS, limits.ORDER) + 1):
+        with suppress(InputError):
+            if _best(family, with_order(design, higher)).cost <= WELL_MET:
+                return higher
+    return None
+
+
+def _held_levels(family: type[Specified], design: Design, missing: Specified) -> dict[str, float]:
+    """The highest levels in dB, by key, that the circuit holds with a margin in the stop bands which it misses."""
+    spec = missing.spec
+    stop_bands = [demand for demand in missing.goal().demands if demand.is_rejection]
+    short = {
+        index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > _TOO_THIN
+    }
+    for step in range(1, _LOWER_LEVELS + 1):
+        levels = {
+            index: math.floor(missing.prediction[demand.quantity].value - step * _LEVEL_STEP_DB)
+            for index, demand in short.items()
+        }
+        if min(levels.values()) <= 0:
+            break
+        points = [point.model_copy(update={"db": levels.get(n, point.db)}) for n, point in enumerate(spec.stopband)]
+        lowered = design.model_copy(update={"spec": spec.model_copy(update={"stopband": tuple(points)})})
+        with suppress(InputError):
+            if _best(family, lowered).cost <= WELL_MET:
+                return {short[index].key: level for index, level in levels.items()}
+    return {}
+
+
+@lru_cache(maxsize=16)
+def _order_advice(family: type[Specified], design: Design) -> str:
+    best = _structure(family, _best(family, design).design)
+    demands, found = best.goal().demands, best.prediction
+    missed = [d for d in demands if d.is_rejection and d.quantity in found and d.violation(found) > _TOO_THIN]
+    if not (missed and best.is_ours and best.spec.order):
+        return ""
+    order, changes = best.spec.order, []
+    if higher := _sufficient_order(family, design, order):
+        changes.append(f"spec.order = {higher}")
+    if levels := _held_levels(family, design, best):
+        numbers = " and ".join(f"{key} = {level:g}" for key, level in levels.items())
+        changes.append(f"{numbers}, the most that this order allows on this board")
+    if not changes:
+        return ""
+    wanted = " and ".join(f"{demand.wanted:g} dB" for demand in missed)
+    return (
+        f"spec.order = {order} cannot hold {wanted} in the stop band together with {best.spec.return_loss:.3g} dB of "
+        "return loss and room for the error bars. The circuit meets the specification with "
+        f"{', or with '.join(changes)}"
+    )
+
+
+def order_advice(family: type[Specified], design: Design) -> str:
+    """Where the order given cannot hold a filter's stop band: which order, or which level, would. Otherwise nothing."""
+    if not (design.spec and design.spec.order and design.spec.stopband):
+        return ""
+    try:
+        return _order_advice(family, essence(design))
+    except InputError:  # synthesis cannot make it, though the dimensions given can be drawn
+        return ""
+
+
+def chosen(structure: Specified, kinds: Mapping[str, type[Structure]]) -> Specified:
+    """The structure with the options and the order that suit its specification.
+
+    Raises Infeasible, with a change that has been found to work, if no choice gives a layout that can be made.
+    """
+    design = structure.design
+    if design.spec is None or structure.parameters.keys() <= structure.given.keys():
+        return structure
+    try:
+        best = _best(type(structure), essence(design)).design
+    except Infeasible as error:
+        raise Infeasible(f"{error}. {_remedy(structure, kinds)}") from None
+    found = type(structure)(design.model_copy(update={"options": best.options, "spec": best.spec}))
+    if found.is_ours and found.design.frequency == best.frequency:
+        found.prediction = _structure(type(structure), best).prediction
+    return found

@@ -1,0 +1,1 @@
+"""The steps of each command, from a design to its result."""

@@ -1,0 +1,1 @@
+"""`tolerance`: spread and yield."""

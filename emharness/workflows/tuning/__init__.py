@@ -1,0 +1,1 @@
+"""`design`: from a specification to a layout that meets it."""

@@ -1,0 +1,1 @@
+"""`validate`: designs held to their checks."""
