@@ -12,10 +12,10 @@ import numpy as np
 
 from emharness.api import exporting
 from emharness.api.outcomes import CachedRuns, Estimate, Files, Findings, Models, ReportPath
-from emharness.api.simulation import run_each
+from emharness.api.simulation import result_of, run_each
 from emharness.api.sources import Source, file_of, inputs_of, load
 from emharness.api.storing import picture, touchstone_header, warn
-from emharness.core.errors import HarnessError, InputError, SolverError
+from emharness.core.errors import InputError, SolverError
 from emharness.core.text import user_path
 from emharness.design import files as design_files
 from emharness.design.files import Settings
@@ -25,6 +25,7 @@ from emharness.model import grounds, ports
 from emharness.network import touchstone
 from emharness.results.simulation import Result
 from emharness.runtime import machine
+from emharness.runtime.session import Executor, Progress
 from emharness.store import files, folders
 from emharness.store.cache import Cache
 from emharness.store.output import Output
@@ -162,21 +163,38 @@ def new(kind: str, file: str | Path | None = None, *, out: str | Path = ".") -> 
 
 
 def write_report(
-    *designs: Source, out: str | Path = "runs", file: str | Path | None = None, **options: Any
+    *designs: Source,
+    out: str | Path = "runs",
+    file: str | Path | None = None,
+    accuracy: str = "standard",
+    set: Settings = None,
+    fields: float | str | None = None,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> ReportPath:
     """Write the HTML page of everything stored under `out`; or run these designs and report on them alone."""
     from emharness.report import page
 
-    if options.get("fields") and not designs:
+    if fields and not designs:
         raise InputError("--fields needs the designs to be named")
     path, shown = user_path(file) if file else user_path(out) / "report.html", []
-    output = Output(path for design in designs for path in inputs_of(design, load(design, options.get("set"))))
+    output = Output(path for design in designs for path in inputs_of(design, load(design, set)))
     output.refuse_inputs([path])
-    outcomes = [outcome for _, outcome in run_each(designs, out=out, **options)] if designs else []
-    for outcome in outcomes:
-        if isinstance(outcome, HarnessError):
-            raise outcome
-        shown.append(outcome.files["store"].parent.name)
+    if designs:
+        runs = run_each(
+            designs,
+            out=out,
+            fields=fields,
+            accuracy=accuracy,
+            set=set,
+            jobs=jobs,
+            executor=executor,
+            fresh=fresh,
+            progress=progress,
+        )
+        shown = [result_of(outcome).files["store"].parent.name for _, outcome in list(runs)]
     text, problems = page.build(user_path(out), list(dict.fromkeys(shown)))
     output.write(path, text)
     warn(problems + output.take_notes())

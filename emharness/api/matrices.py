@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,12 @@ from emharness.core import limits, units
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.core.text import user_path
+from emharness.design.files import Settings
 from emharness.design.spec import Spec
 from emharness.network import touchstone
 from emharness.network.response import Response
 from emharness.results.matrix import CouplingMatrix
+from emharness.runtime.session import Executor, Progress
 from emharness.store.output import Output
 from emharness.structures.base import Structure
 from emharness.structures.elements.freeform import Freeform
@@ -81,16 +82,20 @@ def matrix(
     fbw: float | str | None = None,
     return_loss_db: float | None = None,
     out: str | Path = "runs",
-    **options: Any,
+    accuracy: str = "standard",
+    set: Settings = None,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> CouplingMatrix:
     """The coupling matrix and unloaded Q of a band-pass filter, from a design or a Touchstone file.
 
     `order` counts its resonators, and `zeros` its finite transmission zeros. The matrix is normalised to the centre
     `f0` and the fractional bandwidth `fbw`, and is set beside that of an ideal filter with `return_loss_db`. What is
-    left out comes from a design's `[spec]`; without `zeros`, the fewest that fit are taken. Further keywords are those
-    of `run`.
+    left out comes from a design's `[spec]`; without `zeros`, the fewest that fit are taken.
     """
-    structure = build_structure(load(source, options.get("set"))) if is_design(source) else None
+    structure = build_structure(load(source, set)) if is_design(source) else None
     spec = structure and structure.design.spec
     if structure and not _may_be_band_pass(structure):
         raise InputError("a coupling matrix describes a band-pass filter, and this design is none")
@@ -110,7 +115,9 @@ def matrix(
     else:
         epsilon = spec.epsilon if spec else _epsilon(_USUAL_RETURN_LOSS)
     if structure:
-        result = run(source, out=out, **options)
+        result = run(
+            source, out=out, accuracy=accuracy, set=set, jobs=jobs, executor=executor, fresh=fresh, progress=progress
+        )
         name, response, notes = result.name, result.responses.get("full_wave"), result.warnings
         folder, inputs = result.files["store"].parent, inputs_of(source, structure.design)
     else:

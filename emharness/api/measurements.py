@@ -10,7 +10,7 @@ import numpy as np
 
 from emharness.analysis import comparison
 from emharness.api.outcomes import SubstrateFit
-from emharness.api.simulation import run
+from emharness.api.simulation import result_of, run_each
 from emharness.api.sources import Source, inputs_of, load, number
 from emharness.api.storing import picture, warn
 from emharness.circuit.stackup import Stackup
@@ -18,10 +18,12 @@ from emharness.core import units
 from emharness.core.errors import InputError
 from emharness.core.text import user_path
 from emharness.design import files as design_files
+from emharness.design.files import Settings
 from emharness.network import touchstone
 from emharness.network.response import Response
 from emharness.results.quantities import Quantities, Quantity, quantities_json
 from emharness.results.simulation import as_network
+from emharness.runtime.session import Executor, Progress
 from emharness.store.output import Output
 from emharness.structures.registry import build_structure
 from emharness.workflows import measurement
@@ -100,7 +102,12 @@ def compare(
     holds: str | None = None,
     ports: str | Sequence[int] | None = None,
     out: str | Path = "runs",
-    **options: Any,
+    accuracy: str = "standard",
+    set: Settings = None,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Two designs or Touchstone files against each other.
 
@@ -115,9 +122,23 @@ def compare(
     paths = {n: user_path(str(source)) for n, source in enumerate((a, b)) if not is_design(source)}
     read = {n: touchstone.read(path) for n, path in paths.items()}
     inputs = list(paths.values())
-    for source in (source for n, source in enumerate((a, b)) if n not in read):
-        inputs += inputs_of(source, load(source, options.get("set")))
-    ran = {n: run(source, out=out, other_inputs=inputs, **options) for n, source in enumerate((a, b)) if n not in read}
+    designs = {n: source for n, source in enumerate((a, b)) if n not in read}
+    for source in designs.values():
+        inputs += inputs_of(source, load(source, set))
+    ran = {}
+    for n, source in designs.items():
+        ((_, outcome),) = run_each(
+            [source],
+            out=out,
+            other_inputs=inputs,
+            accuracy=accuracy,
+            set=set,
+            jobs=jobs,
+            executor=executor,
+            fresh=fresh,
+            progress=progress,
+        )
+        ran[n] = result_of(outcome)
     names = [ran[n].name if n in ran else paths[n].stem for n in (0, 1)]
     if portless := [result.name for result in ran.values() if "full_wave" not in result.responses]:
         raise InputError(f"{portless[0]} has no ports, so no response to compare")

@@ -1,8 +1,12 @@
 """The calls that run the solver share their keywords.
 
-They take `out` (results and cache), `accuracy` ("draft", "standard" or "fine") and `set` (see `load`), and pass
-further keywords on to the session: `jobs`, `fresh`, `progress`, and `executor`, which is a Dask scheduler's address,
-a Dask client or any concurrent.futures executor.
+- `out` is the folder of the results and of the cache.
+- `accuracy` is "draft", "standard" or "fine".
+- `set` overrides keys of the design; see `load`.
+- `jobs` is the number of solver runs at a time. Omitted: one for each core.
+- `executor` runs the solver elsewhere: a Dask scheduler's address, a Dask client, or any concurrent.futures executor.
+- `fresh` leaves the cache unread.
+- `progress` is called with the runs done, the runs known, and an estimate of the seconds left.
 """
 
 import importlib
@@ -10,7 +14,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from emharness.api import storing
 from emharness.api.sources import Source, file_of, inputs_of, load, number
@@ -26,7 +29,7 @@ from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
 from emharness.results.tuning import Step, Tuning
 from emharness.results.validation import Entry, ValidationRun
-from emharness.runtime.session import Session
+from emharness.runtime.session import Executor, Progress, Session
 from emharness.store import folders, tolerances, validation
 from emharness.store.output import Output
 from emharness.workflows import curve as curving
@@ -101,12 +104,15 @@ def run_each(
     set: Settings = None,
     fields: float | str | None = None,
     other_inputs: Sequence[Path] = (),
-    **solver_options: Any,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
     at = number(fields, units.FREQUENCY, "fields") if fields else None
-    with Session(job.out, **solver_options) as session:
+    with Session(job.out, jobs, executor, fresh, progress) as session:
         session.meanwhile(_load_for_later)
         stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, session, at)
         for name, design in job.designs:
@@ -118,12 +124,38 @@ def run_each(
             yield name, outcome
 
 
-def run(design: Source, **options: Any) -> Result:
-    """Simulate a design, compare it with its circuit, and store it. `fields` adds a field map at that frequency."""
-    ((_, outcome),) = run_each([design], **options)
+def result_of(outcome: Result | HarnessError) -> Result:
+    """The result of a run, or its error raised."""
     if isinstance(outcome, HarnessError):
         raise outcome
     return outcome
+
+
+def run(
+    design: Source,
+    *,
+    out: str | Path = "runs",
+    accuracy: str = "standard",
+    set: Settings = None,
+    fields: float | str | None = None,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a design, compare it with its circuit, and store it. `fields` adds a field map at that frequency."""
+    ((_, outcome),) = run_each(
+        [design],
+        out=out,
+        accuracy=accuracy,
+        set=set,
+        fields=fields,
+        jobs=jobs,
+        executor=executor,
+        fresh=fresh,
+        progress=progress,
+    )
+    return result_of(outcome)
 
 
 def curve(
@@ -134,7 +166,10 @@ def curve(
     out: str | Path = "runs",
     accuracy: str = "standard",
     set: Settings = None,
-    **solver_options: Any,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> Curve:
     """Vary one or two dimensions or keys, as {"s": "0.1:1.5:8"} or {"substrate.er": [4.2, 4.6]}.
 
@@ -143,7 +178,7 @@ def curve(
     loaded = load(design, set)
     vary = {keys.in_full(name, loaded.dimensions): given for name, given in vary.items()}
     axes = {name: curving.values_of(name, loaded.dimension_kind(name), given) for name, given in vary.items()}
-    with Session(user_path(out), **solver_options) as session:
+    with Session(user_path(out), jobs, executor, fresh, progress) as session:
         session.meanwhile(_load_for_later)
         folder = folders.choose(session.out, loaded, file_of(design), accuracy, storing.curve_file(axes))
         found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
@@ -164,7 +199,10 @@ def tune(
     on_step: Callable[[Step], None] = lambda step: None,
     strict: bool = False,
     centre: bool = False,
-    **solver_options: Any,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> Tuning:
     """The `design` command: find dimensions that meet the specification. `Tuning.verdict` says whether they do.
 
@@ -174,7 +212,7 @@ def tune(
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
     output, source = Output(inputs_of(design, loaded)), file_of(design)
-    with Session(user_path(out), **solver_options) as session:
+    with Session(user_path(out), jobs, executor, fresh, progress) as session:
         session.meanwhile(_load_for_later)
         folder = folders.choose(session.out, tuned, source, accuracy)
         try:
@@ -193,12 +231,20 @@ def tune(
 
 
 def tolerance(
-    design: Source, *, out: str | Path = "runs", accuracy: str = "standard", set: Settings = None, **solver_options: Any
+    design: Source,
+    *,
+    out: str | Path = "runs",
+    accuracy: str = "standard",
+    set: Settings = None,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> Tolerance:
     """The spread of each quantity under the design's `[tolerances]`, its causes, and the yield."""
     loaded = load(design, set)
     output = Output(inputs_of(design, loaded))
-    with Session(user_path(out), **solver_options) as session:
+    with Session(user_path(out), jobs, executor, fresh, progress) as session:
         folder = folders.choose(session.out, loaded, file_of(design), accuracy, tolerances.FILE)
         try:
             found = spreading.analyse(loaded, accuracy, session)
@@ -231,7 +277,10 @@ def validate(
     set: Settings = None,
     on_entry: Callable[[Entry], None] = lambda entry: None,
     strict: bool = False,
-    **solver_options: Any,
+    jobs: int | None = None,
+    executor: Executor = None,
+    fresh: bool = False,
+    progress: Progress | None = None,
 ) -> ValidationRun:
     """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one.
 
@@ -247,7 +296,7 @@ def validate(
     ]
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
-    with Session(job.out, **solver_options) as session:
+    with Session(job.out, jobs, executor, fresh, progress) as session:
         validated = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
     validation.save(validated, job.out, job.output)
     return validated

@@ -60,7 +60,7 @@ def survey(target: Any) -> Remote:
         raise SolverError(f"the Dask scheduler had no worker within {_PATIENCE} s") from None
     # Sent as text, so that a worker without the harness can still say so.
     answers = target.run(
-        eval, "__import__('emharness.solver.launch', fromlist=['']).solver_version()", on_error="return"
+        eval, "__import__('emharness.fdtd.openems.launch', fromlist=['']).solver_version()", on_error="return"
     )
     versions = Counter(answer for answer in answers.values() if isinstance(answer, str))
     version = max(sorted(versions), key=versions.__getitem__, default="")

@@ -22,6 +22,7 @@ from emharness.store import files
 from emharness.store.cache import Cache
 
 Progress = Callable[[int, int, float], None]  # runs done, runs known, and estimated seconds left
+Executor = Any  # a Dask scheduler's address, a Dask client, or an executor of concurrent.futures
 Task = TypeVar("Task")
 _CELLS_PER_THREAD = 125_000  # with fewer, openEMS's threads spend what they gain on waiting for each other
 
@@ -56,7 +57,7 @@ class Session:
         self,
         out: Path,
         jobs: int | None = None,
-        executor: Any = None,
+        executor: Executor = None,
         fresh: bool = False,
         progress: Progress | None = None,
     ) -> None:

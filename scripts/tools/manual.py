@@ -61,7 +61,7 @@ def sections(model: type[BaseModel], title: str, path: str = "") -> list[str]:
                     field.description,
                 ]
             )
-    return [f"## {title}\n\n{model.__doc__}\n\n{table(['Key', 'Default', 'Meaning'], rows)}", *inner]
+    return [f"## {title}\n\n{inspect.getdoc(model)}\n\n{table(['Key', 'Default', 'Meaning'], rows)}", *inner]
 
 
 def reference() -> str:
