@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 import emharness
 from emharness.circuit.stackup import Layer, Stackup
+from emharness.solving.circuit_solver import CircuitSolver
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -66,6 +68,12 @@ def simulate(out):
         return emharness.run(design, out=out, accuracy=accuracy, **options)
 
     return simulate
+
+
+@pytest.fixture
+def by_circuit(monkeypatch):
+    """Every call and command of this process takes the equivalent circuit for its solver."""
+    monkeypatch.setattr("emharness.api.simulation.open_solver", lambda *_: nullcontext(CircuitSolver()))
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from emharness.core.errors import InputError
 from emharness.fdtd.openems import launch
+from emharness.fdtd.scenes import plan as planning
 from emharness.formats import fabrication, writers
 from emharness.model.layout import Layout
 from emharness.report import order_sheet, tables
@@ -13,7 +14,6 @@ from emharness.structures import marks
 from emharness.structures.base import Structure
 from emharness.structures.protocols import Tunable
 from emharness.workflows import panel
-from emharness.workflows import plan as planning
 
 _BARE_HEIGHTS = 3.0  # substrate heights round the copper, beyond which solder mask no longer detunes it
 IDEAL_METAL = (
@@ -78,6 +78,6 @@ def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[
     if suffix in (".svg", ".pdf", ".png"):
         return {"": _drawing(structure, suffix[1:])}, []
     if suffix == ".xml":
-        experiment = planning.make(structure, accuracy).experiments[-1]
+        experiment = planning.make(structure.problem(accuracy)).experiments[-1]
         return {"": launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals))}, []
     return writers.render(_as_simulated(structure), suffix, structure.design.name), []

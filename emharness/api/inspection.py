@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from emharness.api import exporting
+from emharness.api import exporting, selftest
 from emharness.api.outcomes import CachedRuns, Estimate, Files, Findings, Models, ReportPath
 from emharness.api.simulation import result_of, run_each
 from emharness.api.sources import Source, file_of, inputs_of, load
@@ -20,6 +20,7 @@ from emharness.core.text import user_path
 from emharness.design import files as design_files
 from emharness.design.files import Settings
 from emharness.fdtd.openems import interpreter
+from emharness.fdtd.scenes import plan as planning
 from emharness.formats import writers
 from emharness.model import grounds, ports
 from emharness.network import touchstone
@@ -32,9 +33,8 @@ from emharness.store.output import Output
 from emharness.structures import starters
 from emharness.structures.elements.freeform import Freeform
 from emharness.structures.registry import build_structure, load_design
-from emharness.workflows import plan as planning
+from emharness.workflows import caveats
 from emharness.workflows import run as running
-from emharness.workflows import selftest
 
 __all__ = ["cache", "doctor", "export", "models", "new", "predict", "show", "write_report"]
 
@@ -73,7 +73,7 @@ def show(
 
     structure = build_structure(load(design, set))
     layout, name = structure.layout, structure.design.name
-    found: dict[str, Any] = {"name": name, "status": "ok", "warnings": planning.warnings_for(structure)}
+    found: dict[str, Any] = {"name": name, "status": "ok", "warnings": caveats.warnings_for(structure)}
     found |= {"notes": structure.routine_notes(), "solver_runs": 0, "cache_hits": 0}
     found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds), "size": list(layout.size)}
     found["stack"] = tables.stack(structure.stackup)
@@ -98,7 +98,7 @@ def show(
         found["edges"] = [{"x": e.at[0], "y": e.at[1], "width": e.width} for e in edges]
         found["pads"] = [{"pad": name, "x": x, "y": y} for name, (x, y) in pads.items()]
         return Estimate(found, plot=drawn(figure))
-    plan = planning.preview(structure, accuracy)
+    plan = planning.preview(structure.problem(accuracy))
     mesh, scenes = plan.experiments[-1].mesh, plan.scenes
     seconds, runs = plan.seconds(jobs or machine.cores()), len(scenes)
     if len(plan.experiments) < len(resolutions := planning.RESOLUTIONS[accuracy]):

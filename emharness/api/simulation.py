@@ -11,6 +11,7 @@
 
 import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -29,7 +30,9 @@ from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
 from emharness.results.tuning import Step, Tuning
 from emharness.results.validation import Entry, ValidationRun
+from emharness.runtime.field_solver import FieldSolver
 from emharness.runtime.session import Executor, Progress, Session
+from emharness.solving.solver import Solver
 from emharness.store import folders, tolerances, validation
 from emharness.store.output import Output
 from emharness.workflows import curve as curving
@@ -46,6 +49,16 @@ __all__ = ["curve", "run", "tolerance", "tune", "validate"]
 def _load_for_later() -> None:
     """Load what draws a result, for that takes as long as a small run."""
     importlib.import_module("emharness.report.plots")
+
+
+@contextmanager
+def open_solver(
+    out: Path, jobs: int | None, executor: Executor, fresh: bool, progress: Progress | None
+) -> Iterator[Solver]:
+    """The solver of one command. Its workers end with the command."""
+    with Session(out, jobs, executor, fresh, progress) as session:
+        session.meanwhile(_load_for_later)
+        yield FieldSolver(session)
 
 
 def _name_of(source: Source) -> str:
@@ -112,9 +125,8 @@ def run_each(
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
     at = number(fields, units.FREQUENCY, "fields") if fields else None
-    with Session(job.out, jobs, executor, fresh, progress) as session:
-        session.meanwhile(_load_for_later)
-        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, session, at)
+    with open_solver(job.out, jobs, executor, fresh, progress) as solver:
+        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, solver, at)
         for name, design in job.designs:
             outcome: Result | HarnessError
             try:
@@ -178,13 +190,12 @@ def curve(
     loaded = load(design, set)
     vary = {keys.in_full(name, loaded.dimensions): given for name, given in vary.items()}
     axes = {name: curving.values_of(name, loaded.dimension_kind(name), given) for name, given in vary.items()}
-    with Session(user_path(out), jobs, executor, fresh, progress) as session:
-        session.meanwhile(_load_for_later)
-        folder = folders.choose(session.out, loaded, file_of(design), accuracy, storing.curve_file(axes))
-        found = curving.sweep(loaded, axes, accuracy, session, list(solve or ()))
+    with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
+        folder = folders.choose(user_path(out), loaded, file_of(design), accuracy, storing.curve_file(axes))
+        found = curving.sweep(loaded, axes, accuracy, solver, list(solve or ()))
         try:
             if solve and found.names:
-                curving.solve(found, curving.parse_targets(found, solve), session)
+                curving.solve(found, curving.parse_targets(found, solve), solver)
         finally:
             storing.store_curve(Output(inputs_of(design, loaded)), folder, found)
     return found
@@ -212,20 +223,19 @@ def tune(
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
     output, source = Output(inputs_of(design, loaded)), file_of(design)
-    with Session(user_path(out), jobs, executor, fresh, progress) as session:
-        session.meanwhile(_load_for_later)
-        folder = folders.choose(session.out, tuned, source, accuracy)
+    with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
+        folder = folders.choose(user_path(out), tuned, source, accuracy)
         try:
-            tuning = tuner.tune(tuned, accuracy, session, on_step, centre)
+            tuning = tuner.tune(tuned, accuracy, solver, on_step, centre)
         except SolverError as error:
             raise storing.store_failure(output, folder, error) from None
-    tuning.strict, folder = strict, folders.choose(session.out, tuned, source, tuning.result.accuracy)
+    tuning.strict, folder = strict, folders.choose(user_path(out), tuned, source, tuning.result.accuracy)
     tuning.result.warnings += [f"the specification is not met: {demand.quantity}" for demand in tuning.unmet]
     if tuning.remedy:
         tuning.result.warnings.append(f"with {remedy.in_words(tuning.remedy)}, this layout is met")
     storing.store_tuning(output, replace(folder, design=tuning.design), tuning)
     for found in tuning.curves:
-        place = folders.choose(session.out, found.design, source, found.accuracy, storing.curve_file(found.axes))
+        place = folders.choose(user_path(out), found.design, source, found.accuracy, storing.curve_file(found.axes))
         storing.store_curve(output, place, found)
     return tuning
 
@@ -244,10 +254,10 @@ def tolerance(
     """The spread of each quantity under the design's `[tolerances]`, its causes, and the yield."""
     loaded = load(design, set)
     output = Output(inputs_of(design, loaded))
-    with Session(user_path(out), jobs, executor, fresh, progress) as session:
-        folder = folders.choose(session.out, loaded, file_of(design), accuracy, tolerances.FILE)
+    with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
+        folder = folders.choose(user_path(out), loaded, file_of(design), accuracy, tolerances.FILE)
         try:
-            found = spreading.analyse(loaded, accuracy, session)
+            found = spreading.analyse(loaded, accuracy, solver)
         except SolverError as error:
             raise storing.store_failure(output, folder, error) from None
     storing.store_tolerance(output, folder, found)
@@ -296,7 +306,7 @@ def validate(
     ]
     if not chosen:
         raise InputError(f"no design carries the tag {' or '.join(tags)}" if tags else "there is no design to validate")
-    with Session(job.out, jobs, executor, fresh, progress) as session:
-        validated = validating.validate(chosen, accuracy, session, job.keep, on_entry, strict)
+    with open_solver(job.out, jobs, executor, fresh, progress) as solver:
+        validated = validating.validate(chosen, accuracy, solver, job.out, job.keep, on_entry, strict)
     validation.save(validated, job.out, job.output)
     return validated

@@ -26,6 +26,13 @@ class SolverError(HarnessError):
     exit_status = 3
     log: str | None = None
 
+    @staticmethod
+    def with_log(cause: Exception, log: str) -> "SolverError":
+        """The error for any cause, with what the solver printed."""
+        error = SolverError(str(cause))
+        error.log = log
+        return error
+
 
 class StorageError(HarnessError):
     """The output directory cannot be written or read."""

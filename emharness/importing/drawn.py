@@ -87,7 +87,10 @@ def _copper(drawing: Drawing, artwork: Artwork, board: Board | None, notes: Note
         copper, trimmed = healing.crop(copper, drawing.window, drawing.etch_tolerance, drilled)
         notes.add(trimmed)
     if not pieces(copper):
-        raise InputError("layout holds no copper; give rects, polygons or a file, and a crop that overlaps them")
+        raise InputError(
+            "layout holds no copper; give layout.rects, layout.polygons or a layout.file that draws some on its signal "
+            "layer, and a crop that overlaps them"
+        )
     return copper
 
 

@@ -180,6 +180,8 @@ def _run_on(copper: BaseGeometry, side: Port, reach: float) -> float:
 def place_on_pad(copper: BaseGeometry, request: Request, pad: BaseGeometry, angle: float) -> PlacedPort:
     """The port on the edge of a pad that lies opposite its track. `angle` is the pad's, in radians."""
     own = min(pieces(copper), key=pad.representative_point().distance)
+    if not pad.intersection(own).area:
+        raise InputError(f"{request.label}: the pad at {mm(pad.centroid.coords[0])} lies off the copper that is kept")
     corners, sides = _complex(shapely.get_coordinates(pad.intersection(own).segmentize(pad.length / 200))), []
     for quarter in range(4):
         outward = np.exp(1j * angle) * 1j**quarter

@@ -1,7 +1,7 @@
 """What a structure reads its quantities from, whether a solver, a circuit or an instrument produced it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -39,3 +39,10 @@ class Observation:
         """The response, for a structure that has ports."""
         assert self.network is not None
         return self.network
+
+    def detuned(self, factor: float) -> Self:
+        """The observation with every feature at `factor` times its frequency."""
+        network = self.network and replace(self.network, f=self.network.f * factor)
+        lossless = self.lossless and replace(self.lossless, f=self.lossless.f * factor)
+        poles = tuple(pole._replace(s=pole.s * factor) for pole in self.poles)
+        return replace(self, network=network, lossless=lossless, poles=poles)

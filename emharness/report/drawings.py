@@ -19,7 +19,7 @@ from emharness.fdtd.mesh.build import Mesh
 from emharness.model.layout import Layout, Point, pieces
 from emharness.report import tables
 from emharness.report.canvas import ACCENT, COPPER, INK, figure
-from emharness.results.simulation import FieldMap
+from emharness.solving.records import FieldMap
 
 MM = 1e3
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from emharness.core.constants import Array
 from emharness.design.schema import Design
-from emharness.fdtd.scenes.scene import Signals
 from emharness.model.layout import Layout
 from emharness.network.response import Response
 from emharness.results.displayed import Displayed
 from emharness.results.quantities import Quantities, quantities_json
+from emharness.solving.records import FieldMap, MeshResult
 from emharness.structures.goals.goal import Mask
 
 if TYPE_CHECKING:
@@ -26,27 +26,6 @@ class Trace:
     values: Array
     unit: str
     circuit: Array | None = None
-
-
-@dataclass(frozen=True)
-class MeshResult:
-    """One mesh of a sequence: its lines in the design's coordinates, its runs by label, and the values it gave."""
-
-    resolution: float
-    lines: tuple[Array, Array, Array]
-    runs: dict[str, Signals]
-    values: dict[str, float]
-
-
-@dataclass(frozen=True)
-class FieldMap:
-    """Surface current and field strength in the substrate at one frequency, each over its peak, on cell centres."""
-
-    f: float
-    x: Array
-    y: Array
-    current: Array
-    strength: Array
 
 
 def as_network(response: Response | None, name: str) -> "skrf.Network | None":

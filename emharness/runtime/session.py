@@ -16,8 +16,9 @@ from threadpoolctl import threadpool_limits
 from emharness.core.errors import HarnessError, InputError, SolverError
 from emharness.fdtd.openems import launch, workers
 from emharness.fdtd.openems.launch import RunFailed
-from emharness.fdtd.scenes.scene import Scene, Signals
+from emharness.fdtd.scenes.scene import Scene
 from emharness.runtime import cluster, machine
+from emharness.solving.records import Signals
 from emharness.store import files
 from emharness.store.cache import Cache
 

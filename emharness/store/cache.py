@@ -14,7 +14,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from emharness.fdtd.scenes.scene import Signals
+from emharness.solving.records import Signals
 from emharness.store import files, hdf5
 
 _ENTRY = re.compile(r"[0-9a-f]{40}\.h5")

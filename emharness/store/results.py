@@ -8,7 +8,8 @@ import h5py
 
 from emharness.core.json_text import json_text
 from emharness.network.response import Response
-from emharness.results.simulation import FieldMap, MeshResult, Result, Trace
+from emharness.results.simulation import Result, Trace
+from emharness.solving.records import FieldMap, MeshResult
 from emharness.store import codecs, hdf5
 from emharness.store.cache import put_signals
 

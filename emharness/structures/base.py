@@ -18,6 +18,8 @@ from emharness.model import checks
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
+from emharness.network.response import Response
+from emharness.solving.problem import Problem
 from emharness.structures import design_checks
 from emharness.structures.design_checks import Choice
 from emharness.structures.goals.goal import Goal, of_limits
@@ -127,6 +129,22 @@ class Structure(ABC):
     def dense_grid(self) -> Array:
         """The frequencies from which quantities are read, whatever `frequency.points` is."""
         return spaced(np.linspace(self.band.start, self.band.stop, 801), self.band.at)
+
+    def circuit_response(self, f: Array) -> Response | None:
+        """The response of the design's own equivalent circuit at the rising frequencies f, if it has one."""
+        return None
+
+    def problem(self, accuracy: str) -> Problem:
+        """What a solver is asked, at an accuracy of "draft", "standard" or "fine"."""
+        return Problem(
+            layout=self.layout,
+            stackup=self.stackup,
+            enclosure=self.design.enclosure,
+            measurement=self.measurement_plan(),
+            f=self.dense_grid(),
+            accuracy=accuracy,
+            circuit=self.circuit_response,
+        )
 
     def caveats(self) -> list[str]:
         """Warnings about this design, such as where its prediction leaves the range of a formula."""

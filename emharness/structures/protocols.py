@@ -102,6 +102,9 @@ class CircuitModel(Structure):
             lambda some: cast(Response, self.circuit(dimensions, some)), f
         )
 
+    def circuit_response(self, f: Array) -> Response | None:
+        return self.swept(self.dimensions, f)
+
     def predicted(self, dimensions: Dimensions) -> Values:
         """The quantities of that circuit; none if its response shows no such thing."""
         response = self.swept(dimensions, self.dense_grid())

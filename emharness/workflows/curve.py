@@ -13,7 +13,7 @@ from emharness.design.files import suggest
 from emharness.design.schema import Design
 from emharness.results.curve import Curve, CurvePoint, Solution
 from emharness.results.simulation import Result
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.protocols import CircuitModel
 from emharness.structures.registry import build_structure, changed
 from emharness.workflows import run
@@ -40,10 +40,10 @@ def values_of(name: str, kind: units.Kind, given: Range) -> list[float]:
     return sorted({float(f"{value:.10g}") for value in values})
 
 
-def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> list[CurvePoint]:
+def _points(curve: Curve, places: list[dict[str, float]], solver: Solver) -> list[CurvePoint]:
     points = []
     for place, outcome in zip(
-        places, run.simulate((changed(curve.design, place) for place in places), curve.accuracy, session), strict=True
+        places, run.simulate((changed(curve.design, place) for place in places), curve.accuracy, solver), strict=True
     ):
         if isinstance(outcome, StorageError):
             raise outcome
@@ -55,7 +55,7 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
             curve.cache_hits += outcome.cache_hits
             curve.timings = {key: curve.timings.get(key, 0) + value for key, value in outcome.timings.items()}
             news = [note for note in outcome.warnings if note not in curve.warnings]
-            curve.warnings += [note if note in session.warnings else f"{where}: {note}" for note in news]
+            curve.warnings += [note if note in solver.warnings else f"{where}: {note}" for note in news]
             points.append(CurvePoint(place, outcome.quantities))
         else:
             curve.warnings.append(f"{where} failed: {outcome}")
@@ -66,7 +66,7 @@ def _points(curve: Curve, places: list[dict[str, float]], session: Session) -> l
 
 
 def sweep(
-    design: Design, axes: Mapping[str, list[float]], accuracy: str, session: Session, targets: Sequence[str] = ()
+    design: Design, axes: Mapping[str, list[float]], accuracy: str, solver: Solver, targets: Sequence[str] = ()
 ) -> Curve:
     """Simulate every combination of the axes' values. A point that fails is recorded, and the rest go on."""
     if not 1 <= len(axes) <= 2 or not all(axes.values()):
@@ -87,7 +87,7 @@ def sweep(
         if known and name not in known and not structure.stackup.lid:
             raise InputError(f"--solve {name}: no such quantity; {suggest(name, known)}")
     curve = Curve(design, dict(axes), [], accuracy)
-    curve.points = _points(curve, [dict(zip(axes, place, strict=True)) for place in product(*axes.values())], session)
+    curve.points = _points(curve, [dict(zip(axes, place, strict=True)) for place in product(*axes.values())], solver)
     return curve
 
 
@@ -121,14 +121,14 @@ def _solution(curve: Curve, targets: dict[str, float], point: CurvePoint) -> Sol
     return Solution(targets, point, dict.fromkeys(known) if found[0].uncertainty is None else dict(known))
 
 
-def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> None:
+def solve(curve: Curve, wanted: list[dict[str, float]], solver: Solver) -> None:
     """Invert the curve for each set of targets, and simulate each answer."""
 
     def rounded(place: dict[str, float]) -> dict[str, float]:
         return {name: float(f"{value:.5g}") for name, value in place.items()}
 
     for targets, point in zip(
-        wanted, _points(curve, [rounded(curve.invert(**t)) for t in wanted], session), strict=True
+        wanted, _points(curve, [rounded(curve.invert(**t)) for t in wanted], solver), strict=True
     ):
         if point.error:
             raise HarnessError(f"the solution could not be confirmed: {point.error}")
@@ -138,6 +138,6 @@ def solve(curve: Curve, wanted: list[dict[str, float]], session: Session) -> Non
             denser = Curve(
                 curve.design, curve.axes, [p for p in curve.points if p.dimensions != point.dimensions] + [point]
             )
-            (again,) = _points(curve, [rounded(denser.invert(**targets))], session)
+            (again,) = _points(curve, [rounded(denser.invert(**targets))], solver)
             point = point if again.error else again
         curve.solutions.append(_solution(curve, targets, point))

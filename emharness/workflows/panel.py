@@ -7,12 +7,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit.stackup import Stackup
-from emharness.fdtd.mesh import feeds
-from emharness.fdtd.mesh.feeds import SideGround
 from emharness.formats import writers
 from emharness.formats.fabrication import Panel
 from emharness.model import grounds
 from emharness.model.layout import TOUCH, Layout, Port, Via, merge, pieces
+from emharness.model.side_grounds import SideGround, cleared, side_grounds, span
 from emharness.structures.base import Structure
 
 _MARGIN, _MARGIN_IN_HEIGHTS = 5e-3, 6  # of bare board around the copper, whichever is more
@@ -62,14 +61,14 @@ def _with_feed(
     to_edge = port.patch((0, far), (-TOUCH, TOUCH)).intersection(outline).area / (2 * TOUCH)
     if to_edge < TOUCH:  # the port is at the wall already
         return layout
-    sides = feeds.side_grounds(port, copper, stackup)
-    layout = feeds.cleared(layout, copper.pours, port.patch((0, far), feeds.span(port, sides, stackup.nearest_ground)))
+    sides = side_grounds(port, copper, stackup.nearest_ground, stackup.etch)
+    layout = cleared(layout, copper.pours, port.patch((0, far), span(port, sides, stackup.nearest_ground)))
     shapes, vias = [port.patch((-1e-6, far))], list(layout.vias)
     for side in sides:
         side_copper, row = _stitched(port, side, far)
         shapes.append(side_copper)
         vias += [via for via in row if outline.contains(shapely.Point(via.at).buffer(via.d))]
-    opening = _feed_opening(port, feeds.span(port, sides, 0.0), to_edge, layout).intersection(outline)
+    opening = _feed_opening(port, span(port, sides, 0.0), to_edge, layout).intersection(outline)
     return replace(
         layout,
         copper=merge([layout.copper, *pieces(shapely.union_all(shapes).intersection(outline))]),

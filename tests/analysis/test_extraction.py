@@ -14,9 +14,9 @@ from emharness.design.spec import Spec
 from emharness.fdtd.openems.stopping import StoppingRule
 from emharness.fdtd.readout import port_errors
 from emharness.fdtd.scenes import ringdown
-from emharness.fdtd.scenes.scene import Signals
 from emharness.network import sampling
 from emharness.network.response import Response
+from emharness.solving.records import Signals
 from emharness.synthesis import prototypes, transforms
 
 STEP, F0 = 1e-10, 2e9
@@ -165,7 +165,11 @@ def test_every_zero_finds_its_partner():
 def test_the_bar_covers_the_limit_for_any_usual_order(order, along_grid):
     coarse, fine = 5 + 0.1 * np.array([0.75, 1.5]) ** -order
     value = convergence.extrapolated(coarse, fine)
-    assert abs(value - 5) < convergence.mesh_error(coarse, fine, value, along_grid) < abs(coarse - fine)
+    assert (
+        abs(value - 5)
+        < convergence.bar_in_steps(along_grid) * convergence.step(coarse, fine, value)
+        < abs(coarse - fine)
+    )
 
 
 def test_a_comparison_finds_shift_and_level_across_grids_and_impedances():

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import emharness
 from emharness.core import units
 from emharness.design import files
+from emharness.fdtd.scenes import plan
 from emharness.structures.registry import build_structure, parse_design
-from emharness.workflows import plan
 
 GAP = """# 50 Ω, ± 5 µm
 kind = "gap"
@@ -158,7 +158,7 @@ def test_a_named_laminate_supplies_its_figures_and_yields_to_given_ones():
 )
 def test_a_mistake_is_named_before_any_solver_runs(source, settings, words):
     with pytest.raises(emharness.InputError) as caught:
-        plan.make(build_structure(emharness.load(source, settings)), "standard")
+        plan.make(build_structure(emharness.load(source, settings)).problem("standard"))
     assert all(word in str(caught.value) for word in words), caught.value
 
 
@@ -180,7 +180,7 @@ def test_a_mistake_is_named_before_any_solver_runs(source, settings, words):
 )
 def test_a_file_is_refused_with_advice_that_fits(name, words):
     with pytest.raises(emharness.InputError) as caught:
-        plan.make(build_structure(emharness.load(FILES / f"{name}.toml")), "draft")
+        plan.make(build_structure(emharness.load(FILES / f"{name}.toml")).problem("draft"))
     assert all(word in str(caught.value) for word in words), caught.value
 
 

@@ -9,13 +9,13 @@ import emharness
 from emharness.core.constants import C0
 from emharness.fdtd.mesh import sheet_edge
 from emharness.fdtd.mesh.raster import check_connectivity, rasterise
+from emharness.fdtd.scenes import plan
 from emharness.model.layout import merge
 from emharness.structures.registry import build_structure
-from emharness.workflows import plan
 
 
 def planned(design, **settings):
-    return plan.make(build_structure(emharness.load(design, settings)), "draft")
+    return plan.make(build_structure(emharness.load(design, settings)).problem("draft"))
 
 
 @st.composite
@@ -116,7 +116,7 @@ def test_a_mesh_can_keep_its_cell_counts():
             "hairpin-k", {"dimensions.s": 0.55, "dimensions.l": 21.8, "frequency": {"start": 1.2, "stop": 2.9, "at": 2}}
         )
     )
-    free, kept = plan.mesh_of(moved, 1.0, draft=True), plan.mesh_of(moved, 1.0, first, draft=True)
+    free, kept = plan.mesh_of(moved.problem("draft"), 1.0), plan.mesh_of(moved.problem("draft"), 1.0, first)
     counts = [[division.counts for division in mesh.divisions[:2]] for mesh in (free, first, kept)]
     assert counts[0] != counts[1] == counts[2]
 
@@ -124,8 +124,8 @@ def test_a_mesh_can_keep_its_cell_counts():
 @given(combs())
 def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other(design):
     structure = build_structure(emharness.load(design))
-    coarse = plan.mesh_of(structure, 0.75)
-    fine = plan.mesh_of(structure, 1.5, coarser=coarse)
+    coarse = plan.mesh_of(structure.problem("standard"), 0.75)
+    fine = plan.mesh_of(structure.problem("standard"), 1.5, coarser=coarse)
     if coarse.z[coarse.sheet] - coarse.z[coarse.sheet - 1] < 0.39 * coarse.z[coarse.sheet]:
         assert fine.z[: fine.sheet + 1 : 2] == pytest.approx(
             coarse.z[: coarse.sheet + 1], abs=2e-4 * coarse.z[coarse.sheet]
@@ -138,7 +138,7 @@ def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other
 @pytest.mark.parametrize("s", np.linspace(0.3, 1.5, 13).round(2).tolist())
 def test_on_both_meshes_a_line_lies_one_overhang_inside_the_edge_of_a_gap(s):
     for experiment in plan.make(
-        build_structure(emharness.load("gap-table", {"dimensions.s": s})), "standard"
+        build_structure(emharness.load("gap-table", {"dimensions.s": s})).problem("standard")
     ).experiments:
         x, first = experiment.mesh.x, np.searchsorted(experiment.mesh.x, s * 0.5e-3)
         cell = x[first] - x[first - 1]
@@ -149,7 +149,7 @@ def test_on_both_meshes_a_line_lies_one_overhang_inside_the_edge_of_a_gap(s):
 
 def test_the_sweep_moves_neither_the_feeds_nor_the_absorbers_of_a_board_that_radiates():
     wide, narrow = (
-        plan.mesh_of(build_structure(emharness.load("sheen-lowpass", {"frequency": sweep})), 1.0)
+        plan.mesh_of(build_structure(emharness.load("sheen-lowpass", {"frequency": sweep})).problem("standard"), 1.0)
         for sweep in ({"start": 1, "stop": 12}, {"start": 6.3, "stop": 7.6})
     )
     assert (wide.feeds[0].end, wide.scale.margin) == (narrow.feeds[0].end, narrow.scale.margin)
@@ -161,7 +161,7 @@ def test_a_thick_via_keeps_its_sides_beside_a_neighbour_s_open_end(accuracy):
     sizes = {"w0": 1.077, "t": 0.939, "d": 0.4, "w1": 1.063, "w2": 1.049, "w3": 1.058, "s1": 0.582, "s2": 0.807}
     design = {"kind": "interdigital", "substrate": {"er": 3.66, "h": 0.508}, "frequency": {"start": 8, "stop": 14}}
     design["dimensions"] = sizes | {"l1": 4.131, "l2": 3.79, "l3": 3.787}
-    finer = plan.make(build_structure(emharness.load(design)), accuracy).experiments[-1]
+    finer = plan.make(build_structure(emharness.load(design)).problem(accuracy)).experiments[-1]
     for post in finer.stage.model.posts:
         sides = np.ptp(finer.mesh.x[list(post.i)]), np.ptp(finer.mesh.y[list(post.j)])
         assert sides == pytest.approx((0.288e-3, 0.288e-3), abs=0.02e-3)

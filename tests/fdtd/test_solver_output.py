@@ -7,9 +7,8 @@ import pytest
 import emharness
 from emharness.fdtd.openems import launch, output
 from emharness.fdtd.openems.turning import turned
-from emharness.fdtd.scenes import ringdown
+from emharness.fdtd.scenes import plan, ringdown
 from emharness.structures.registry import build_structure
-from emharness.workflows import plan
 
 
 @pytest.mark.parametrize("newer", [False, True])
@@ -27,7 +26,9 @@ def test_a_field_dump_is_read_in_the_layout_of_either_release(tmp_path, newer):
 
 def test_a_scene_gives_the_same_signals_whichever_axis_is_stepped_along(monkeypatch):
     version = launch.solver_version()
-    for scene in plan.make(build_structure(emharness.load("notch")), "draft").scenes:  # longest along y, and along x
+    for scene in plan.make(
+        build_structure(emharness.load("notch")).problem("draft")
+    ).scenes:  # longest along y, and along x
         assert turned(scene.content)["lines"] != scene.content["lines"]
         signals = launch.simulate(scene, version)
         fast, step = signals.samples, {"time_step": signals.stats["time_step"]}
@@ -38,7 +39,10 @@ def test_a_scene_gives_the_same_signals_whichever_axis_is_stepped_along(monkeypa
 
 @pytest.mark.parametrize("model", ["boxed-hairpin", "combline-5"])
 def test_a_run_that_the_rule_has_ended_agrees_with_a_long_one_read_without_witnesses(model):
-    scene, version = plan.make(build_structure(emharness.load(model)), "draft").scenes[0], launch.solver_version()
+    scene, version = (
+        plan.make(build_structure(emharness.load(model)).problem("draft")).scenes[0],
+        launch.solver_version(),
+    )
     rule, short = scene.content["stop"], launch.simulate(scene, version)
     patient = rule | {"settle": 5 * short.samples.shape[1] * short.interval}
     long = replace(launch.simulate(replace(scene, content=scene.content | {"stop": patient}), version), witnesses=None)

@@ -7,8 +7,8 @@ from conftest import layout, near, ports
 import emharness
 from emharness.core.constants import C0
 from emharness.fdtd.openems import launch, time_step
+from emharness.fdtd.scenes import plan
 from emharness.structures.registry import build_structure
-from emharness.workflows import plan
 
 REAL_COPPER = {"conductor": {"thickness": "70 um", "conductivity": 5.8e7}, "mask": {"er": 3.8, "thickness": "20 um"}}
 SHORTED_STUB = layout(
@@ -30,7 +30,10 @@ def test_the_fastest_mode_of_a_filled_box_is_that_of_yee_s_dispersion_relation()
     ids=["open", "boxed", "curved", "via and thick copper"],
 )
 def test_openems_is_stable_at_the_step_and_not_at_three_per_cent_more(design):
-    scene, version = plan.make(build_structure(emharness.load(design)), "draft").scenes[0], launch.solver_version()
+    scene, version = (
+        plan.make(build_structure(emharness.load(design)).problem("draft")).scenes[0],
+        launch.solver_version(),
+    )
     step = launch.simulate(scene, version).stats["time_step"]
     with pytest.raises(launch.RunFailed, match="unstable"):
         launch.simulate(replace(scene, content=scene.content | {"time_step": 1.03 * step}), version)

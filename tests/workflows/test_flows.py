@@ -7,6 +7,7 @@ import pytest
 from conftest import values
 
 import emharness
+from emharness.runtime.field_solver import FieldSolver
 from emharness.runtime.session import Session
 from emharness.structures.filters.filter import Filter
 from emharness.structures.registry import build_structure
@@ -95,7 +96,7 @@ def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch
 def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again_without_it(out, monkeypatch):
     structure = build_structure(emharness.load("quarter-wave-transformer", set={"pin": []}))
     with Session(out) as session:
-        layouts = Layouts("standard", session, print)
+        layouts = Layouts("standard", FieldSolver(session), print)
         search = CircuitSearch(structure, structure.aim, layouts, False)
         good = search.run()
         near, far = ({name: size * scale for name, size in good.tried.dimensions.items()} for scale in (1.009, 1.2))

@@ -43,6 +43,7 @@ _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for ord
 
 DRAFT_FREQUENCY = 0.0033  # the largest share by which a draft's frequency was off
 DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
+SEEN_ONCE = 0.05  # the error, as a share, of a value that only one mesh shows; it is a guess, and a warning says so
 LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
 # Wheeler's rule is of first order in the skin depth over the copper's thickness, and that ratio adds to the share
 # above. It adds no more than this, since the loss of thinner copper tends to that of its known resistance.
@@ -64,10 +65,9 @@ def frequency_floor(along_grid: bool) -> float:
     return _FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID
 
 
-def mesh_error(coarse: float, fine: float, value: float, along_grid: bool) -> float:
-    """How far an extrapolated `value` may be off."""
-    step = max(abs(value - fine), REMAINING * abs(fine - coarse))
-    return bar_in_steps(along_grid) * step
+def step(coarse: float, fine: float, value: float) -> float:
+    """The extrapolation's step to `value`. It is no less than Richardson's, should the value lie near the finer one."""
+    return max(abs(value - fine), REMAINING * abs(fine - coarse))
 
 
 def floor(value: Value, is_draft: bool = False) -> float:

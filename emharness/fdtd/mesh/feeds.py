@@ -11,31 +11,16 @@ from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0
 from emharness.core.errors import InputError
-from emharness.model import grounds
-from emharness.model.grounds import WALL_SETBACK, Grounds
-from emharness.model.layout import TOUCH, Layout, Point, Port, merge, mm, pieces
+from emharness.model.grounds import Grounds
+from emharness.model.layout import TOUCH, Layout, Point, Port, mm
 from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.side_grounds import SideGround, cleared, side_grounds, span
 
 _SHORTEST, _LONG, _PRECISE = 5.0, 9.0, 12.0  # substrate heights from the source to the reference plane
 _RADIATES = 0.06  # substrate height in radians of free space, from which a source's radiation asks for the long feed
 _LEAST_ROOM = 0.1  # substrate heights ahead of a port
 _SHORT = 0.1  # the shortfall from which the user is told
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
-
-
-@dataclass(frozen=True)
-class SideGround:
-    """A coplanar ground on the left (`hand` +1) or the right (-1) of a feed, as one looks out of the device.
-
-    Distances are from the feed's centre line. From `wall` to `outer` it is tied to the ground plane. It reaches
-    `overlap` past the reference plane, into the pour that it continues.
-    """
-
-    hand: int
-    inner: float
-    wall: float
-    outer: float
-    overlap: float
 
 
 @dataclass(frozen=True)
@@ -81,38 +66,6 @@ class Feed:
     def root(self) -> float:
         """The coordinate at which the side grounds begin."""
         return self.port.at[self.port.axis] - self.port.outward * max((s.overlap for s in self.sides), default=0.0)
-
-
-def side_grounds(port: Port, copper: Grounds, stackup: Stackup) -> tuple[SideGround, ...]:
-    """The grounds that continue any stitched pour beside a port. A via's pad is too short to be one."""
-    h, inside, found = stackup.nearest_ground, abs(stackup.etch) + 2e-6, []
-    every = shapely.GeometryCollection([copper.pours, copper.signal])
-    for hand in (1, -1):
-        pour, nearest = (
-            grounds.beside(port, part, hand, grounds.COPLANAR * h, inside) for part in (copper.stitched, every)
-        )
-        runs_along = grounds.beside(port, copper.stitched, hand, grounds.COPLANAR * h, inside + h)
-        if pour and nearest and runs_along and pour[0] < nearest[0] + TOUCH:
-            gap, width = round(pour[0], 9), round(min(pour[1], grounds.SIDE_WIDTH * h), 9)
-            inner = port.width / 2 + gap
-            found.append(SideGround(hand, inner, inner + min(WALL_SETBACK * h, width / 2), inner + width, 2 * inside))
-    return tuple(found)
-
-
-def span(port: Port, sides: Sequence[SideGround], height: float) -> tuple[float, float]:
-    """How far to the right (negative) and to the left a feed needs the board for itself."""
-    reach = dict.fromkeys((-1, 1), port.width / 2 + grounds.COPLANAR * height) | {s.hand: s.outer for s in sides}
-    return -reach[-1], reach[1]
-
-
-def cleared(layout: Layout, pours: BaseGeometry, room: BaseGeometry) -> Layout:
-    """The layout without the pour, and its vias, that lies where a feed must run."""
-    taken = pours.intersection(room)
-    if taken.area < 1e-14:
-        return layout
-    copper = merge(pieces(layout.copper.difference(room.intersection(pours.buffer(TOUCH)))))
-    vias = tuple(via for via in layout.vias if not taken.intersects(shapely.Point(via.at)))
-    return replace(layout, copper=copper, vias=vias)
 
 
 def _cross_section(port: Port, sides: Sequence[SideGround], stackup: Stackup) -> CrossSection:
@@ -192,7 +145,8 @@ def plan(
         for index in group:
             port, walled = layout.ports[index], length == to_wall
             masked = layout.openings is None or not layout.openings.intersects(port.patch((-2e-6, -1e-6)).centroid)
-            sides, board = side_grounds(port, copper, stackup), replace(stackup if masked else stackup.bare(), etch=0.0)
+            sides = side_grounds(port, copper, stackup.nearest_ground, stackup.etch)
+            board = replace(stackup if masked else stackup.bare(), etch=0.0)
             end = round(port.at[port.axis] + port.outward * length, 12)
             size = cell * min(1.0, room / (2.7 * h))
             shortfall = 0.0 if walled else 1 - length / usual

@@ -9,9 +9,9 @@ from shapely.geometry.base import BaseGeometry
 from emharness.circuit.closed_forms import discontinuities
 from emharness.circuit.stackup import Stackup
 from emharness.core.errors import InputError
-from emharness.fdtd.mesh import feeds
 from emharness.model import grounds
 from emharness.model.layout import TOUCH, Layout, Point, Port, Via, merge, mm, pieces
+from emharness.model.side_grounds import cleared, side_grounds, span
 
 _RADIUS = 3.0  # of a lead's bend, in widths of the line and its field; it then reflects under -45 dB
 
@@ -57,9 +57,9 @@ def _band(port: Port, radius: float, low: float, high: float) -> BaseGeometry:
 def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, origin: Point) -> Layout:
     port, h = layout.ports[index], stackup.nearest_ground
     sorted_copper = grounds.classify(layout, h, wavelength)
-    sides = feeds.side_grounds(port, sorted_copper, stackup)
+    sides = side_grounds(port, sorted_copper, stackup.nearest_ground, stackup.etch)
     guide = discontinuities.plate_width(replace(stackup, etch=0.0), port.width)
-    low, high = feeds.span(port, sides, h)
+    low, high = span(port, sides, h)
     radius = max(_RADIUS * guide, 1.5 * max(-low, high))
     if (
         _band(port, radius, -port.width / 2, port.width / 2).intersection(sorted_copper.signal).area
@@ -69,7 +69,7 @@ def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, 
             f"port {index + 1} at {mm(np.add(port.at, origin))} is on a slanted line, whose lead needs "
             f"{radius * abs(port.turn) * 1e3:.3g} mm of clear board ahead and meets other copper; crop that away"
         )
-    layout = feeds.cleared(layout, sorted_copper.pours, _band(port, radius, low, high))
+    layout = cleared(layout, sorted_copper.pours, _band(port, radius, low, high))
     shapes, vias = [layout.copper, _band(port, radius, -port.width / 2, port.width / 2)], list(layout.vias)
     for side in sides:
         inner, wall, outer = (side.hand * distance for distance in (side.inner, side.wall, side.outer))

@@ -15,7 +15,8 @@ from emharness.fdtd.openems import interpreter, output, workers
 from emharness.fdtd.openems.stopping import StoppingRule, Unstable
 from emharness.fdtd.openems.turning import turned
 from emharness.fdtd.openems.workers import Worker
-from emharness.fdtd.scenes.scene import Scene, Signals
+from emharness.fdtd.scenes.scene import Scene
+from emharness.solving.records import Signals
 
 TIMEOUT_VARIABLE = "EMHARNESS_STALL_SECONDS"
 _POLL = 0.01

@@ -8,7 +8,7 @@ import numpy as np
 
 from emharness.core.constants import Array
 from emharness.core.errors import SolverError
-from emharness.fdtd.scenes.scene import Signals
+from emharness.solving.records import Signals
 
 _COMPLAINTS = (
     (r"Unused primitive.*property: copper", "lost metal: openEMS found no grid edge in a piece of copper"),

@@ -8,7 +8,7 @@ import numpy as np
 from emharness.core.constants import Array
 from emharness.core.errors import SolverError
 from emharness.fdtd.scenes.ringdown import transfer
-from emharness.fdtd.scenes.scene import Signals
+from emharness.solving.records import Signals
 
 _FEWEST, _APART = 6, 2  # samples after the pulse at the first checkpoint, and between two checkpoints
 _SPACING = 1.05  # each checkpoint is this much later than the one before

@@ -12,9 +12,10 @@ from emharness.fdtd.readout import far_coupling
 from emharness.fdtd.readout.calibration import calibrate, line_transfer
 from emharness.fdtd.scenes import ringdown
 from emharness.fdtd.scenes.experiment import Experiment
-from emharness.fdtd.scenes.scene import Scene, Signals
+from emharness.fdtd.scenes.scene import Scene
 from emharness.fdtd.scenes.terminals import PART_LOAD
 from emharness.network.response import Response
+from emharness.solving.records import Signals
 
 Lookup = Callable[[Scene], Signals]
 

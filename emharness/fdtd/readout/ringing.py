@@ -3,8 +3,8 @@
 import numpy as np
 
 from emharness.fdtd.scenes import ringdown
-from emharness.fdtd.scenes.scene import Signals
 from emharness.network.observation import Pole
+from emharness.solving.records import Signals
 
 _LEAST_KEPT = 0.7  # of its amplitude from one sample to the next; what fades faster is no resonance
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from emharness.core.constants import Array
-from emharness.fdtd.scenes.scene import Signals
+from emharness.solving.records import Signals
 
 _WINDOW, _COLUMNS = 900, 160  # most samples and most poles in one fit
 _SHIFTS = 4  # the fewest stretches of each channel in a fit

@@ -1,14 +1,12 @@
-"""The plain data that goes to a solver process, and that comes back."""
+"""The plain data that goes to a solver process."""
 
 import hashlib
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-
-from emharness.core.constants import Array
 
 METHOD_REVISION = 3  # raise it when the same scene would give other signals
 _UPDATES_PER_SECOND = 3e8  # of one core, between that on a quiet and on a busy host; only estimates use it
@@ -52,32 +50,3 @@ class Scene:
     def memory(self) -> int:
         """Expected peak memory of the solver, bytes."""
         return 60_000_000 + 200 * self.cells
-
-
-@dataclass(frozen=True, eq=False)
-class Signals:
-    """Samples (channel, time) every `interval` from `starts`, and the source current in amperes on the same spacing.
-
-    The run was stopped because extrapolations from `earlier` samples and from all of them agree. `witnesses` are
-    further voltages on the copper, sampled alike, which serve only to find the poles of the ring-down.
-    """
-
-    samples: Array
-    starts: Array
-    interval: float
-    source: Array
-    source_start: float
-    earlier: int
-    stats: dict[str, Any] = field(default_factory=dict)
-    field_map: Array | None = None
-    witnesses: Array | None = None
-
-    @property
-    def quiet(self) -> int:
-        """The first sample after the pulse."""
-        return len(self.source)
-
-    def first(self, count: int | None) -> "Signals":
-        """The signals of a run that ended after this many samples."""
-        witnesses = None if self.witnesses is None else self.witnesses[:, :count]
-        return replace(self, samples=self.samples[:, :count], witnesses=witnesses)

@@ -9,10 +9,9 @@ from emharness.core.constants import Array
 from emharness.design.schema import Design
 from emharness.results.quantities import Quantities, Quantity, as_values
 from emharness.results.tolerance import Cause, Envelope, Tolerance
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.goals.goal import Demand, Goal
 from emharness.structures.registry import build_structure
-from emharness.workflows import plan as planning
 from emharness.workflows import run
 from emharness.workflows.sweeps import covering, with_sweep
 from emharness.workflows.tolerance.spread import SIGMAS, Spread, boards, variables
@@ -66,14 +65,15 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     """The model's error where all variables push the same way, three standard deviations out; and any warning."""
     strongest = effects[np.argmax(np.linalg.norm(effects, axis=1))]
     place = np.where((effects @ strongest.conj()).real < 0, -1.0, 1.0) / max(np.sqrt(len(effects)), 1.5)
-    ((result, reader),) = model.simulate([place])
+    (corner,) = model.simulate([place])
     if model.has_response:
         f = model.structure.aim.f if model.structure.aim else model.f
-        misfit = float(np.abs(np.abs(model.response(place, f, as_draft=True)) - np.abs(reader.response(f).s)).max())
+        modelled, simulated = model.response(place, f, as_draft=True), corner.limit.response(f).s
+        misfit = float(np.abs(np.abs(modelled) - np.abs(simulated)).max())
         error, is_poor = f"{misfit:.2g} in |S|", misfit > _POOR_RESPONSE
     else:
         foreseen, centre = model.values(place, as_draft=True), model.values(0 * place, as_draft=True)
-        found = align(model.nominal, as_values(result.quantities))[0]
+        found = align(model.nominal, as_values(corner.result.quantities))[0]
         name = next(name for name in foreseen if name in found)
         misfit = abs(foreseen[name].value - found[name].value) / (abs(found[name].value - centre[name].value) or 1)
         error, is_poor = f"{misfit:.0%} of the change in {name}", misfit > _POOR_VALUE
@@ -81,13 +81,15 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     return misfit, [note] if is_poor else []
 
 
-def analyse(design: Design, accuracy: str, session: Session) -> Tolerance:
+def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     """The nominal design is simulated at the accuracy asked for, and its variations as drafts."""
     own = build_structure(design)
     structure = build_structure(with_sweep(own.design.with_dimensions(own.dimensions), *covering(own)))
-    moved, plan = variables(structure), planning.make(structure, accuracy)
-    nominal, reader = run.read_out(plan, session.submit(plan.scenes), session)
-    model, places = Spread(nominal, reader, moved, session), boards(BOARDS, len(moved))
+    moved = variables(structure)
+    simulated = run.one(structure, accuracy, solver)
+    nominal = simulated.result
+    model = Spread(simulated, moved, solver)
+    places = boards(BOARDS, len(moved))
     samples, effects, goal = [model.values(place) for place in places], _effects(model), structure.aim
     spread = {}
     for name, quantity in nominal.quantities.items():

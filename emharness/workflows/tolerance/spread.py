@@ -17,13 +17,11 @@ from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.results.quantities import as_values
 from emharness.results.simulation import Result
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.base import Structure
 from emharness.structures.registry import build_structure, changed
-from emharness.workflows import plan as planning
 from emharness.workflows import reading, run
-from emharness.workflows.plan import Plan
-from emharness.workflows.reading import Reader
+from emharness.workflows.run import Prepared, Simulated
 
 SIGMAS = 3.0  # standard deviations in a stated tolerance
 
@@ -81,20 +79,23 @@ class Spread:
     result. Where the design has a network that shows its quantities, it is the response that is modelled.
     """
 
-    def __init__(self, nominal: Result, reader: Reader, moved: Sequence[Variable], session: Session) -> None:
-        self.structure, self.variables, self._session = reader.plan.structure, list(moved), session
+    def __init__(self, nominal: Simulated, moved: Sequence[Variable], solver: Solver) -> None:
+        self.structure, self.variables, self._solver = nominal.structure, list(moved), solver
         self.results: list[Result] = []
-        self.nominal, self.f = as_values(nominal.quantities), self.structure.dense_grid()
-        self._like: Plan | None = None
+        self.nominal = as_values(nominal.result.quantities)
+        self.f = self.structure.dense_grid()
+        self._z0 = np.array([port.z0 for port in self.structure.layout.ports])
+        self._like: Prepared | None = None
         self._coordinates: Coordinates | None = None
         steps = np.eye(len(moved))
         centre, *sides = self.simulate([0 * steps[0], *steps, *-steps])
-        if "full_wave" in nominal.responses and not self.structure.measurement_plan().precise_ports:
-            self._coordinates = Coordinates.about(self.f, centre[1].response(self.f).s)
-        self._draft, vectors = self._vector(*centre), np.array([self._vector(*side) for side in sides])
-        upper, lower = np.split(vectors, 2)
-        self._slopes, self._bends = (upper - lower) / 2, (upper + lower) / 2 - self._draft
-        self._anchor, self._z0 = self._vector(nominal, reader), np.array([port.z0 for port in nominal.layout.ports])
+        if "full_wave" in nominal.result.responses and not self.structure.measurement_plan().precise_ports:
+            self._coordinates = Coordinates.about(self.f, centre.limit.response(self.f).s)
+        self._anchor = self._vector(nominal)
+        self._draft = self._vector(centre)
+        upper, lower = np.split(np.array([self._vector(side) for side in sides]), 2)
+        self._slopes = (upper - lower) / 2
+        self._curvatures = (upper + lower) / 2 - self._draft
 
     @property
     def has_response(self) -> bool:
@@ -105,26 +106,26 @@ class Spread:
         """The variables' values at a place."""
         return {v.name: v.nominal + v.reach * share for v, share in zip(self.variables, place.tolist(), strict=True)}
 
-    def simulate(self, places: Sequence[Array]) -> list[tuple[Result, Reader]]:
-        """Drafts at these places, all with the cell counts of the first."""
-        plans: list[Plan] = []
+    def simulate(self, places: Sequence[Array]) -> list[Simulated]:
+        """Drafts at these places, all solved like the very first."""
+        prepared = []
         for place in places:
             design = changed(self.structure.design, self.settings(place))
-            plans.append(planning.make(build_structure(design), "draft", self._like))
-            self._like = self._like or plans[0]
-        done = self._session.stream(plans, lambda plan: plan.scenes)
-        found = [run.read_out(plan, batch, self._session) for plan, batch in done]
-        self.results += [result for result, _ in found]
+            prepared.append(run.prepare(build_structure(design), "draft", self._solver, self._like))
+            self._like = self._like or prepared[0]
+        found = run.side_by_side(prepared, self._solver)
+        self.results += [simulated.result for simulated in found]
         return found
 
-    def _vector(self, result: Result, reader: Reader) -> Array:
+    def _vector(self, simulated: Simulated) -> Array:
+        """What is modelled: the response's coordinates, or else the quantities."""
         if self._coordinates:
-            return self._coordinates.of(reader.response(self.f).s)
-        own = align(self.nominal, as_values(result.quantities))[0]
+            return self._coordinates.of(simulated.limit.response(self.f).s)
+        own = align(self.nominal, as_values(simulated.result.quantities))[0]
         return np.array([own[name].value if name in own else np.nan for name in self.nominal])
 
     def _at(self, place: Array, as_draft: bool) -> Array:
-        return (self._draft if as_draft else self._anchor) + place @ self._slopes + place**2 @ self._bends
+        return (self._draft if as_draft else self._anchor) + place @ self._slopes + place**2 @ self._curvatures
 
     def response(self, place: Array, f: Array, as_draft: bool = False) -> Array:
         """S at a place."""

@@ -17,7 +17,7 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
 
     A move that goes as far as the model can be trusted is followed by another, for at most so many `rounds`.
     """
-    structure, goal = tuned.reader.plan.structure, layouts.goal
+    structure, goal = tuned.simulated.structure, layouts.goal
     moved = {variable.name: variable for variable in variables(structure)}
     varying = len(moved)
     for name in layouts.free:
@@ -29,7 +29,7 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
             else size * parameter.tuning_step / 3
         )
         moved.setdefault(name, Variable(name, size, reach))
-    model = Spread(tuned.result, tuned.reader, list(moved.values()), layouts.session)
+    model = Spread(tuned.simulated, list(moved.values()), layouts.solver)
     layouts.results += model.results
     free, places = np.eye(len(moved))[[list(moved).index(name) for name in layouts.free]], boards(_JUDGED, varying)
     places = np.pad(places, ((0, 0), (0, len(moved) - varying)))

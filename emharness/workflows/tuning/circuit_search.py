@@ -293,7 +293,7 @@ class CircuitSearch:
         rungs = {int(np.floor(np.log(size / 1e-3) / np.log(_RUNG))) + up for size in targets.values() for up in (0, 1)}
         sizes = [float(f"{1e-3 * _RUNG**rung:.3g}") for rung in sorted(rungs)]
         try:
-            curve = curving.sweep(request.design, {request.vary: sizes}, "draft", self.layouts.session)
+            curve = curving.sweep(request.design, {request.vary: sizes}, "draft", self.layouts.solver)
             points = [point.quantities[request.quantity] for point in curve.points]
             known, found = np.log(np.abs([(cast(float, point.circuit), point.value) for point in points])).T
         except (InputError, KeyError, TypeError, ValueError):  # the curve does not fit; the circuit's values stand

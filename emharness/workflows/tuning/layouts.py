@@ -18,17 +18,15 @@ from emharness.results.curve import Curve
 from emharness.results.quantities import Quantities, as_values, verdict_of
 from emharness.results.simulation import Result
 from emharness.results.tuning import Step, Tuning
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.base import Structure
 from emharness.structures.goals.goal import Demand, Goal
 from emharness.structures.parameter import Dimensions
 from emharness.structures.registry import build_structure
 from emharness.structures.sizing.objectives import Minimax
 from emharness.structures.sizing.tuning import WELL_MET, oversize_of
-from emharness.workflows import plan as planning
 from emharness.workflows import run
-from emharness.workflows.plan import Plan
-from emharness.workflows.reading import Reader
+from emharness.workflows.run import Prepared, Simulated
 from emharness.workflows.sweeps import covering, with_sweep
 
 _WIDEST_BAR = 0.8  # the share of a range's half width from which an error bar leaves too little of it to aim for
@@ -43,13 +41,17 @@ def is_worthwhile(predicted_cost: float, cost: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Tried:
-    """A simulated layout: its record, its result, what gives its network, and its S at the goal's frequencies."""
+    """A simulated layout: its record, its simulation, and its S at the goal's frequencies."""
 
     step: Step
-    result: Result
-    reader: Reader
+    simulated: Simulated
     s: Array
     layouts: "Layouts"
+
+    @property
+    def result(self) -> Result:
+        """Its result."""
+        return self.simulated.result
 
     @property
     def cost(self) -> float:
@@ -85,8 +87,8 @@ def _as_check(demand: Demand) -> Check:
 class Layouts:
     """Simulates and records layouts. `on_step` is called after each. `begin` says what they are layouts of."""
 
-    def __init__(self, accuracy: str, session: Session, on_step: Callable[[Step], None]) -> None:
-        self.accuracy, self.session, self._on_step = accuracy, session, on_step
+    def __init__(self, accuracy: str, solver: Solver, on_step: Callable[[Step], None]) -> None:
+        self.accuracy, self.solver, self._on_step = accuracy, solver, on_step
         self.steps: list[Step] = []
         self.curves: list[Curve] = []
         self.results: list[Result] = []
@@ -101,7 +103,7 @@ class Layouts:
             "measurement": None,
         }
         self._template = with_sweep(structure.design.model_copy(update=tuned), *covering(structure))
-        self._draft: Plan | None = None
+        self._draft: Prepared | None = None
 
     @property
     def count(self) -> int:
@@ -109,25 +111,24 @@ class Layouts:
         return len(self._seen)
 
     def simulate(self, layouts: Sequence[Dimensions], accuracy: str, is_final: bool = False) -> list[Tried]:
-        """Run layouts side by side. Drafts keep the latest one's cell counts, so that they differ smoothly.
+        """Run layouts side by side. Drafts are solved like the latest one, so that they differ smoothly.
 
-        A layout that may be final is meshed as `run` would mesh it.
+        A layout that may be final is solved just as `run` would solve it.
         """
-        plans = []
+        prepared = []
         for dimensions in layouts:
             structure = build_structure(self._template.with_dimensions(dimensions))
-            plans.append(planning.make(structure, accuracy, None if is_final else self._draft))
-            if accuracy == "draft" and len(plans) == 1:
-                self._draft = plans[0]
-        done = self.session.stream(plans, lambda plan: plan.scenes)
-        return [self._record(*run.read_out(plan, batch, self.session)) for plan, batch in done]
+            prepared.append(run.prepare(structure, accuracy, self.solver, None if is_final else self._draft))
+            if accuracy == "draft" and len(prepared) == 1:
+                self._draft = prepared[0]
+        return [self._record(simulated) for simulated in run.side_by_side(prepared, self.solver)]
 
     def one(self, dimensions: Dimensions, accuracy: str) -> Tried:
         """Run one layout. At the accuracy that was asked for, it may be final."""
         return self.simulate([dimensions], accuracy, accuracy == self.accuracy)[0]
 
-    def _record(self, result: Result, reader: Reader) -> Tried:
-        dimensions, goal = reader.plan.structure.dimensions, self.goal
+    def _record(self, simulated: Simulated) -> Tried:
+        result, dimensions, goal = simulated.result, simulated.structure.dimensions, self.goal
         self.results.append(result)
         if dimensions not in self._seen:
             self._seen.append(dimensions)
@@ -142,7 +143,7 @@ class Layouts:
         self._on_step(step)
         if result.accuracy != "draft":
             self.goal = goal.allowing_for({name: found.error_bar for name, found in result.quantities.items()})
-        return Tried(step, result, reader, reader.response(goal.f).s, self)
+        return Tried(step, simulated, simulated.limit.response(goal.f).s, self)
 
     def cost(self, dimensions: Dimensions, s: Array) -> float:
         """The cost of a layout that has this response at the goal's frequencies."""
@@ -197,8 +198,8 @@ class Layouts:
         """Band edges and a return loss can also be met with a resonator tuned far away, but the skirts then suffer."""
         if not (model := self.structure.matrix_model()):
             return []
-        f = tried.reader.plan.structure.dense_grid()
-        found = model.resonances(f, tried.reader.response(f).s)
+        f = tried.simulated.structure.dense_grid()
+        found = model.resonances(f, tried.simulated.limit.response(f).s)
         if found is None or found >= model.order:
             return []
         return [
@@ -211,8 +212,8 @@ class Layouts:
         result, band = final.result, covering(asked)
         design = with_sweep(result.design.model_copy(update={"frequency": asked.design.frequency}), *band)
         if design != result.design:
-            plan = planning.make(build_structure(design), self.accuracy)
-            self.results.append(result := run.finish(plan, self.session.submit(plan.scenes), self.session))
+            result = run.one(build_structure(design), self.accuracy, self.solver).result
+            self.results.append(result)
         if band[:2] != asked.band[:2]:
             note = f"the sweep is widened to {band[0] / 1e9:g} to {band[1] / 1e9:g} GHz, to cover the specification"
             result.warnings.append(note)

@@ -7,10 +7,9 @@ from emharness.design import files
 from emharness.design.spec import Spec
 from emharness.results.quantities import Quantity, verdict_of
 from emharness.results.simulation import Result
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.goals.goal import Demand
 from emharness.structures.registry import build_structure, parse_design
-from emharness.workflows import plan as planning
 from emharness.workflows import run
 
 _ROUNDS = 4  # a lower return loss moves the band edges and the error bars, so each change is judged again
@@ -51,7 +50,7 @@ def _relaxed(demand: Demand, found: Quantity, spec: Spec | None) -> Remedy:
     return {demand.key: _rounded(reach + bar, _STEP_DB, upwards=True)}
 
 
-def working_changes(result: Result, demands: list[Demand], session: Session) -> Remedy:
+def working_changes(result: Result, demands: list[Demand], solver: Solver) -> Remedy:
     """Keys of the design with new values, for which the result's layout is met; none if no such values are found.
 
     The layout is judged again under the new values. Its solver runs are in the cache.
@@ -66,8 +65,7 @@ def working_changes(result: Result, demands: list[Demand], session: Session) -> 
             changes |= _relaxed(demand, result.quantities[demand.quantity], result.design.spec)
         try:
             structure = build_structure(parse_design(tables, changes, result.name))
-            plan = planning.make(structure, result.accuracy)
-            result = run.finish(plan, session.submit(plan.scenes), session)
+            result = run.one(structure, result.accuracy, solver).result
         except HarnessError:  # such as a return loss of less than nothing
             return {}
         assert structure.aim is not None

@@ -75,11 +75,11 @@ class ResponseSearch:
         return self.layouts.on_grid(self._unrounded(np.clip(x, self._low, self._high)))
 
     def _dense(self, tried: Tried) -> Array:
-        return tried.reader.response(self._f).s
+        return tried.simulated.limit.response(self._f).s
 
     def _try(self, layouts: list[Dimensions]) -> list[Tried]:
         found = self.layouts.simulate(layouts, "draft")
-        self._f = found[0].reader.plan.structure.dense_grid()
+        self._f = found[0].simulated.structure.dense_grid()
         self._drafts += [(tried, self._dense(tried)) for tried in found]
         return found
 

@@ -7,7 +7,7 @@ from emharness.core import limits
 from emharness.core.errors import Infeasible, InputError
 from emharness.design.schema import Design
 from emharness.results.tuning import Step, Tuning
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.structures.base import Structure
 from emharness.structures.filters.filter import Filter
 from emharness.structures.protocols import Tunable, without_sweep
@@ -77,14 +77,14 @@ def _by_circuit(design: Design, asked: Tunable, layouts: Layouts) -> tuple[Tunab
 
 
 def tune(
-    design: Design, accuracy: str, session: Session, on_step: Callable[[Step], None], centre: bool = False
+    design: Design, accuracy: str, solver: Solver, on_step: Callable[[Step], None], centre: bool = False
 ) -> Tuning:
     """Search until a layout meets all demands by more than its error bars, or no better one can be found.
 
     `on_step` is called after each simulation of a whole layout. With `centre`, the layout is then moved to where the
     design's `[tolerances]` leave the best yield.
     """
-    asked, layouts = build_structure(design), Layouts(accuracy, session, on_step)
+    asked, layouts = build_structure(design), Layouts(accuracy, solver, on_step)
     if (goal := asked.aim) is None:
         mend = "give a [spec] or [[goal]] masks" if asked.spec_keys else "give [[goal]] masks, or use `curve --solve`"
         raise InputError(f"this design of the kind {design.kind!r} has no specification to design to; {mend}")
@@ -112,5 +112,5 @@ def tune(
     tuning = layouts.outcome(final, asked, moves)
     tuning.yields = yields
     if tuning.unmet or (tuning.verdict != "met" and accuracy != "draft"):
-        tuning.remedy = remedy.working_changes(tuning.result, tuning.demands, session)
+        tuning.remedy = remedy.working_changes(tuning.result, tuning.demands, solver)
     return tuning

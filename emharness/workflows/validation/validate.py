@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 from emharness.core import units
 from emharness.core.errors import HarnessError, InputError
@@ -10,7 +11,7 @@ from emharness.design import files as design_files
 from emharness.design.schema import Design
 from emharness.results.simulation import Result
 from emharness.results.validation import Entry, ValidationRun
-from emharness.runtime.session import Session
+from emharness.solving.solver import Solver
 from emharness.store import validation
 from emharness.structures.registry import parse_design
 from emharness.workflows import run
@@ -73,21 +74,22 @@ def _enter(entry: Entry, design: Design, outcomes: dict[Changes, Result | Harnes
 def validate(
     designs: Sequence[tuple[str, Design | HarnessError]],
     accuracy: str,
-    session: Session,
+    solver: Solver,
+    out: Path,
     keep: Keep,
     on_entry: Callable[[Entry], None],
     strict: bool = False,
 ) -> ValidationRun:
     """Run every design's checks. Each design comes with its name, or as the error that kept it from loading."""
-    validated = ValidationRun(datetime.now(UTC).isoformat(), __version__, session.version, accuracy)
-    past, validated.notes = validation.history(session.out, _LOOK_BACK)
+    validated = ValidationRun(datetime.now(UTC).isoformat(), __version__, solver.version, accuracy)
+    past, validated.notes = validation.history(out, _LOOK_BACK)
     work = []
     for name, design in designs:
         try:
             work.append((name, design, {} if isinstance(design, HarnessError) else _variants(design)))
         except InputError as error:
             work.append((name, error, {}))
-    stream = run.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, session)
+    stream = run.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, solver)
     for name, design, variants in work:
         entry, outcomes = Entry(name, strict=strict), {changes: next(stream) for changes in variants}
         try:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from emharness.core.errors import HarnessError
 from emharness.design import files
+from emharness.runtime.field_solver import FieldSolver
 from emharness.runtime.session import Session
 from emharness.structures.registry import load_design
 from emharness.workflows import run
@@ -13,7 +14,9 @@ from emharness.workflows import run
 def stripline() -> tuple[bool, str]:
     """Whether a draft run of Rautio's 50 ohm stripline comes within 2 %, and what it gave."""
     with tempfile.TemporaryDirectory() as out, Session(Path(out)) as session:
-        (outcome,) = run.simulate([load_design(files.shipped_models()["rautio-stripline"])], "draft", session)
+        (outcome,) = run.simulate(
+            [load_design(files.shipped_models()["rautio-stripline"])], "draft", FieldSolver(session)
+        )
     if isinstance(outcome, HarnessError):
         return False, str(outcome)
     z0 = outcome.quantities["z0"].value

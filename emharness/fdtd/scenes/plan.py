@@ -1,0 +1,92 @@
+"""From a problem to the meshes and scenes of an accuracy level. No solver is started here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from emharness.core.constants import C0
+from emharness.core.errors import InputError
+from emharness.fdtd.mesh.build import Mesh, build
+from emharness.fdtd.scenes.experiment import Experiment, prepare
+from emharness.fdtd.scenes.scene import Scene
+from emharness.model.layout import merge, pieces
+from emharness.solving.problem import Problem
+from emharness.solving.solver import Task
+
+# A pair of meshes, the second with every cell of the first halved, gives the error and most of its removal.
+RESOLUTIONS = {"draft": (1.0,), "standard": (0.75, 1.5), "fine": (1.0, 2.0)}
+_INTRICATE = 5000  # vertices, from which a layout is slow to lay on the grid
+_VIA_VERTICES = 20  # as many vertices take as long as one via
+_LONGEST_WAVE_IN_SIZES, _LONGEST_WAVE_IN_HEIGHTS = 6, 30  # the top of the pulse's band is no lower than at these
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Task):
+    """An experiment for each mesh. For a lossy uniform line, `lossless` has the same on a lossless board."""
+
+    experiments: tuple[Experiment, ...]
+    lossless: tuple[Experiment | None, ...]
+
+    @property
+    def is_along_grid(self) -> bool:
+        """Whether the copper is thin and bare, without slanted edges or vias, so that the meshes converge fastest."""
+        model = self.experiments[-1].stage.model
+        return model.stackup.has_thin_edges and not (model.posts or model.raster.slanted.any())
+
+    @property
+    def scenes(self) -> list[Scene]:
+        """Every distinct run."""
+        every = [scene for e in (*self.experiments, *self.lossless) if e for scene in e.scenes]
+        return list({scene.text: scene for scene in every}.values())
+
+    def seconds(self, jobs: int) -> float:
+        """Expected wall time of the solver runs, with the longest started first."""
+        loads = [0.0] * min(jobs, len(self.scenes))
+        for seconds in sorted((scene.seconds for scene in self.scenes), reverse=True):
+            loads[int(np.argmin(loads))] += seconds
+        return max(loads)
+
+
+def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coarser: Mesh | None = None) -> Mesh:
+    """One mesh of a problem. See `build` for `like` and `coarser`."""
+    stackup, band = problem.stackup, problem.measurement.band
+    if band.stop > stackup.highest_frequency:
+        raise InputError(f"frequency.stop is too high: {stackup.too_thick(band.stop)}")
+    # A sweep far below the structure's own scale would only mean a needlessly long pulse.
+    x0, y0, x1, y1 = problem.layout.copper.bounds
+    diagonal = np.hypot(x1 - x0, y1 - y0)
+    longest_wave = max(_LONGEST_WAVE_IN_SIZES * diagonal, _LONGEST_WAVE_IN_HEIGHTS * stackup.depth)
+    least_stop = C0 / np.sqrt(stackup.er_max) / longest_wave
+    band = band._replace(stop=max(band.stop, float(f"{least_stop:.1g}")))
+    measurement = replace(problem.measurement, near_absorbers=problem.accuracy == "draft", band=band)
+    resolution *= measurement.refinement
+    return build(problem.layout, stackup, problem.enclosure, measurement, resolution, like, coarser)
+
+
+def make(problem: Problem, like: Plan | None = None) -> Plan:
+    """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
+    layout, stackup = problem.layout, problem.stackup
+    meshes: list[Mesh] = []
+    for index, resolution in enumerate(RESOLUTIONS[problem.accuracy]):
+        earlier = like.experiments[index].mesh if like else None
+        meshes.append(mesh_of(problem, resolution, earlier, meshes[-1] if meshes else None))
+    experiments = [prepare(mesh, stackup, layout.centre) for mesh in meshes]
+    is_lossy_line = meshes[0].plan.plain_line and stackup.lossy and len(layout.ports) == 2
+    lossless = [prepare(mesh, stackup.lossless()) if is_lossy_line else None for mesh in meshes]
+    return Plan(problem, tuple(experiments), tuple(lossless))
+
+
+def preview(problem: Problem) -> Plan:
+    """The plan for a problem, to show and to estimate from.
+
+    A layout that is slow to lay on the grid gets its finest mesh alone, and scenes without the holes in its copper.
+    """
+    layout = problem.layout
+    if shapely.get_num_coordinates(layout.copper) + _VIA_VERTICES * len(layout.vias) <= _INTRICATE:
+        return make(problem)
+    mesh = mesh_of(problem, RESOLUTIONS[problem.accuracy][-1])
+    whole = merge(shapely.Polygon(piece.exterior) for piece in pieces(mesh.layout.copper))
+    plain = mesh.layout if layout.parts else replace(mesh.layout, copper=whole)
+    experiment = prepare(replace(mesh, layout=plain), problem.stackup, layout.centre)
+    return Plan(problem, (replace(experiment, mesh=mesh),), (None,))

@@ -1,0 +1,53 @@
+"""The field solver: each problem is meshed, its scenes are run by openEMS, and their signals are read."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+from emharness.core.errors import SolverError
+from emharness.fdtd.openems.launch import RunFailed
+from emharness.fdtd.readout import fields, solutions
+from emharness.fdtd.scenes import plan as planning
+from emharness.fdtd.scenes.plan import Plan
+from emharness.runtime.session import Batch, Session
+from emharness.solving.problem import Problem
+from emharness.solving.records import FieldMap
+from emharness.solving.solution import Solution
+from emharness.solving.solver import Pending, Solver, Task
+
+
+class FieldSolver(Solver):
+    """Solves problems by FDTD, with the cache and the workers of a session. Its tasks are plans."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    @property
+    def version(self) -> str:
+        return self._session.version
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._session.warnings
+
+    def prepare(self, problem: Problem, like: Task | None = None) -> Task:
+        return planning.make(problem, cast(Plan | None, like))
+
+    def start(self, tasks: Iterable[Task]) -> Iterator[Pending]:
+        plans = cast(Iterable[Plan], tasks)
+        for plan, batch in self._session.stream(plans, lambda plan: plan.scenes):
+            yield partial(self._solution, plan, batch)
+
+    def _solution(self, plan: Plan, batch: Batch) -> Solution:
+        try:
+            self._session.wait_for(batch)
+        except RunFailed as failure:
+            raise SolverError.with_log(failure, failure.log or f"{failure}\n") from None
+        return replace(solutions.read(plan, batch), solver_runs=batch.solver_runs, cache_hits=batch.cache_hits)
+
+    def field_map(self, problem: Problem, f: float) -> tuple[FieldMap, int, int]:
+        scene = planning.make(problem).experiments[0].field_scene(f)
+        batch = self._session.submit([scene])
+        found = fields.read(batch(scene), f, problem.layout.centre)
+        return found, batch.solver_runs, batch.cache_hits

@@ -1,0 +1,1 @@
+"""The boundary to a solver: a `Problem` goes in, and a `Solution` comes out."""

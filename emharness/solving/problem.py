@@ -1,0 +1,37 @@
+"""What a solver is asked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from emharness.circuit.stackup import Stackup
+from emharness.core.constants import Array
+from emharness.core.errors import InputError
+from emharness.design.schema import Enclosure
+from emharness.model.layout import Layout
+from emharness.model.measurement_plan import MeasurementPlan
+from emharness.network.response import Response
+
+ACCURACIES = ("draft", "standard", "fine")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A layout on its board, to be observed at the frequencies `f`, in Hz.
+
+    `circuit` gives the response of its equivalent circuit at any frequencies, if it has one. The field solver never
+    calls it.
+    """
+
+    layout: Layout
+    stackup: Stackup
+    enclosure: Enclosure
+    measurement: MeasurementPlan
+    f: Array
+    accuracy: str
+    circuit: Callable[[Array], Response | None]
+
+    def __post_init__(self) -> None:
+        if self.accuracy not in ACCURACIES:
+            raise InputError(f"accuracy {self.accuracy!r}: expected one of {', '.join(ACCURACIES)}")
+        if not (self.layout.ports or self.layout.probes):
+            raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")

@@ -1,0 +1,56 @@
+"""What the field solver leaves on record. Results carry it to the store and the report, and no workflow reads it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from emharness.core.constants import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Samples (channel, time) every `interval` from `starts`, and the source current in amperes on the same spacing.
+
+    The run was stopped because extrapolations from `earlier` samples and from all of them agree. `witnesses` are
+    further voltages on the copper, sampled alike, which serve only to find the poles of the ring-down.
+    """
+
+    samples: Array
+    starts: Array
+    interval: float
+    source: Array
+    source_start: float
+    earlier: int
+    stats: dict[str, Any] = field(default_factory=dict)
+    field_map: Array | None = None
+    witnesses: Array | None = None
+
+    @property
+    def quiet(self) -> int:
+        """The first sample after the pulse."""
+        return len(self.source)
+
+    def first(self, count: int | None) -> "Signals":
+        """The signals of a run that ended after this many samples."""
+        witnesses = None if self.witnesses is None else self.witnesses[:, :count]
+        return replace(self, samples=self.samples[:, :count], witnesses=witnesses)
+
+
+@dataclass(frozen=True)
+class MeshResult:
+    """One mesh of a sequence: its lines in the design's coordinates, its runs by label, and the values it gave."""
+
+    resolution: float
+    lines: tuple[Array, Array, Array]
+    runs: dict[str, Signals]
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class FieldMap:
+    """Surface current and field strength in the substrate at one frequency, each over its peak, on cell centres."""
+
+    f: float
+    x: Array
+    y: Array
+    current: Array
+    strength: Array
