@@ -102,7 +102,8 @@ def propagation(short: Response, long: Response, extra: float) -> tuple[Array, A
         return scaled.transpose(2, 0, 1) / s[:, 1, 0, None, None]
 
     a, b = resampled(short, f), resampled(long, f)
-    roots, rough = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a))), b[:, 1, 0] / a[:, 1, 0]
+    roots = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a)))
+    rough = b[:, 1, 0] / a[:, 1, 0]
     ordered = np.take_along_axis(roots, np.argsort(np.abs(roots - rough[:, None]), axis=1), axis=1)
     wave = (ordered[:, 0] + 1 / ordered[:, 1]) / 2
     phase = -np.unwrap(np.angle(wave))

@@ -204,7 +204,8 @@ def matched_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
 def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec | None) -> Values:
     """Edges, losses, delay, zeros and rejection. `centre` is roughly where the band, or the cut-off, should be."""
     level = db(s[:, 1, 0])
-    k, epsilon = edge_curve(s, spec), edge_level(spec)
+    k = edge_curve(s, spec)
+    epsilon = edge_level(spec)
     inner = {"lowpass": 0.5, "highpass": 1.5}.get(passband, 1.0) * centre
     near = (f > inner / 1.5) & (f < inner * 1.5) if passband == "bandpass" else np.ones(len(f), bool)
     peak = level[near if near.any() else slice(None)].max()
@@ -236,7 +237,8 @@ def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec
         values |= _half_power_band(low, high)
         values |= {"bandwidth": bandwidth(lower, upper)} if lower and upper else {}
         values |= {name: Value(float(edge), "Hz") for name, edge in (("f_low", lower), ("f_high", upper)) if edge}
-    inside, beside = [(lower or low, upper or high)], [(span[0][0], lower or low), (upper or high, span[-1][1])]
+    inside = [(lower or low, upper or high)]
+    beside = [(span[0][0], lower or low), (upper or high, span[-1][1])]
     bands = pass_bands(spec, passband) if spec else beside if passband == "bandstop" else inside
     passed = _across(f, level, bands)
     main = level[(f >= low) & (f <= high)]

@@ -114,7 +114,8 @@ def slope(f: Array, s: Array) -> tuple[float, float]:
     size = np.abs(ratio) ** 2
     notch = int(np.argmin(size))
     marks = crossings(f, size - size[notch] - 1)
-    low, high = [x for x in marks if x < f[notch]], [x for x in marks if x > f[notch]]
+    low = [x for x in marks if x < f[notch]]
+    high = [x for x in marks if x > f[notch]]
     if not low or not high:
         raise SolverError(
             "no whole notch lies in the sweep; set frequency.start and frequency.stop around the resonance"

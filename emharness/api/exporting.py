@@ -37,7 +37,8 @@ def _drawing(structure: Structure, form: str) -> bytes:
 
 def refuse_unfit_to_order(structure: Structure, out: Path) -> None:
     """Raise InputError if a board that was ordered would not be one that has been, or can be, simulated as it is."""
-    name, faults = structure.design.name, []
+    name = structure.design.name
+    faults = []
     tunable = structure.tunable if isinstance(structure, Tunable) else []
     if structure.design.conductor.is_ideal:
         faults.append(IDEAL_METAL + (", and run `emharness design` on that" if structure.aim else ""))
@@ -55,7 +56,8 @@ def refuse_unfit_to_order(structure: Structure, out: Path) -> None:
 
 def for_board_house(structure: Structure, verdict: str = "") -> tuple[bytes, list[str]]:
     """The zip file of a whole board, with its drawing and order sheet; and notes for the user."""
-    design, board = structure.design, panel.panel_of(structure)
+    design = structure.design
+    board = panel.panel_of(structure)
     sheet = order_sheet.text(design, structure.stackup, board, verdict)
     extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": sheet.encode()}
     return fabrication.archive(board, design.name, extras), board.notes

@@ -48,9 +48,11 @@ def predict(design: Source, *, out: str | Path | None = None, set: Settings = No
     if out is not None and (circuit := result.responses.get("circuit")):
         from emharness.report import plots
 
-        output, folder = Output(inputs_of(design, loaded)), folders.choose(user_path(out), loaded, file_of(design))
+        output = Output(inputs_of(design, loaded))
+        folder = folders.choose(user_path(out), loaded, file_of(design))
         header = touchstone_header(result)
-        path, stem = folder.claim(), f"{result.name}-circuit"
+        path = folder.claim()
+        stem = f"{result.name}-circuit"
         result.files["touchstone"] = output.write(
             path / f"{stem}.s{len(circuit.z0)}p", touchstone.version_1(circuit, header)
         )
@@ -72,7 +74,8 @@ def show(
     from emharness.report import drawings, tables
 
     structure = build_structure(load(design, set))
-    layout, name = structure.layout, structure.design.name
+    layout = structure.layout
+    name = structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": caveats.warnings_for(structure)}
     found |= {"notes": structure.routine_notes(), "solver_runs": 0, "cache_hits": 0}
     found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds), "size": list(layout.size)}
@@ -86,7 +89,8 @@ def show(
         return str(path)
 
     if not (layout.ports or layout.probes):
-        height, wavelength = structure.stackup.nearest_ground, structure.stackup.wavelength(structure.band.stop)
+        height = structure.stackup.nearest_ground
+        wavelength = structure.stackup.wavelength(structure.band.stop)
         edges = ports.candidates(layout.copper, grounds.classify(layout, height, wavelength).pours)
         pads = (
             {name: pad.centroid.coords[0] for name, (pad, _) in structure.understood.pads.items()}
@@ -99,8 +103,10 @@ def show(
         found["pads"] = [{"pad": name, "x": x, "y": y} for name, (x, y) in pads.items()]
         return Estimate(found, plot=drawn(figure))
     plan = planning.preview(structure.problem(accuracy))
-    mesh, scenes = plan.experiments[-1].mesh, plan.scenes
-    seconds, runs = plan.seconds(jobs or machine.cores()), len(scenes)
+    mesh = plan.experiments[-1].mesh
+    scenes = plan.scenes
+    seconds = plan.seconds(jobs or machine.cores())
+    runs = len(scenes)
     if len(plan.experiments) < len(resolutions := planning.RESOLUTIONS[accuracy]):
         seconds *= sum((resolution / resolutions[-1]) ** 4 for resolution in resolutions)
         runs *= len(resolutions)
@@ -134,7 +140,8 @@ def export(
     real copper, and dimensions that are given or tuned.
     """
     structure = build_structure(load(design, set))
-    name, output = structure.design.name, Output(inputs_of(design, structure.design))
+    name = structure.design.name
+    output = Output(inputs_of(design, structure.design))
     suffix = user_path(file).suffix.lower() if file else ".zip"
     if suffix == ".zip":
         exporting.refuse_unfit_to_order(structure, user_path(out))
@@ -143,7 +150,8 @@ def export(
         path = user_path(file)
     else:
         folder = folders.choose(user_path(out), structure.design, file_of(design))
-        path, notes = folder.claim() / exporting.fabrication_file(name), [*notes, *folder.notes]
+        path = folder.claim() / exporting.fabrication_file(name)
+        notes = [*notes, *folder.notes]
     contents = {path.with_suffix(end) if end else path: text for end, text in found.items()}
     output.refuse_inputs(contents)
     written = [output.write(target, content) for target, content in contents.items()]
@@ -179,7 +187,8 @@ def write_report(
 
     if fields and not designs:
         raise InputError("--fields needs the designs to be named")
-    path, shown = user_path(file) if file else user_path(out) / "report.html", []
+    path = user_path(file) if file else user_path(out) / "report.html"
+    shown = []
     output = Output(path for design in designs for path in inputs_of(design, load(design, set)))
     output.refuse_inputs([path])
     if designs:

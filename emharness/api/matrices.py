@@ -48,7 +48,8 @@ def _check_counts(order: int, zeros: int) -> None:
 
 def _refuse_band_stop(name: str, response: Response, f0: float, fbw: float) -> None:
     """Raise InputError for a response that stops the middle of its band, and passes what lies on both sides."""
-    offset, level = (response.f / f0 - 1) / fbw, filters.db(response.s[:, 1, 0])
+    offset = (response.f / f0 - 1) / fbw
+    level = filters.db(response.s[:, 1, 0])
     parts = [level[np.abs(offset) < 0.25], level[offset < -0.5], level[offset > 0.5]]
     if all(map(len, parts)) and np.median(parts[0]) < min(map(np.median, parts[1:])) - filters.HALF_POWER_DB:
         raise InputError(
@@ -118,12 +119,17 @@ def matrix(
         result = run(
             source, out=out, accuracy=accuracy, set=set, jobs=jobs, executor=executor, fresh=fresh, progress=progress
         )
-        name, response, notes = result.name, result.responses.get("full_wave"), result.warnings
-        folder, inputs = result.files["store"].parent, inputs_of(source, structure.design)
+        name = result.name
+        response = result.responses.get("full_wave")
+        notes = result.warnings
+        folder = result.files["store"].parent
+        inputs = inputs_of(source, structure.design)
     else:
         path = user_path(str(source))
-        name, (response, notes) = path.stem, touchstone.read(path)
-        folder, inputs = user_path(out) / f"{path.stem}-{path.suffix[1:]}", [path]
+        name = path.stem
+        response, notes = touchstone.read(path)
+        folder = user_path(out) / f"{path.stem}-{path.suffix[1:]}"
+        inputs = [path]
     if response is None or len(response.z0) != 2 or response.unmeasured:
         raise InputError(f"{name}: a coupling matrix needs all four S-parameters of a two-port")
     _refuse_band_stop(name, response, centre, width)
@@ -133,6 +139,7 @@ def matrix(
     )
     found.warnings += notes
     if structure:
-        found.solver_runs, found.cache_hits = result.solver_runs, result.cache_hits
+        found.solver_runs = result.solver_runs
+        found.cache_hits = result.cache_hits
     storing.store_matrix(Output(inputs), folder, found)
     return found

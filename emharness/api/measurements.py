@@ -147,7 +147,8 @@ def compare(
         sides[0] = measurement.at_ports(sides[0], measurement.port_indices(numbers, len(sides[0].z0), "--ports"))
     first, second = _on_common_ground(sides, names, holds)
     values, zeros = comparison.differences(first, second)
-    name, output = f"{names[0][:70]} against {names[1][:70]}", Output(inputs)
+    name = f"{names[0][:70]} against {names[1][:70]}"
+    output = Output(inputs)
     masks = [] if numbers else [mask for result in ran.values() for mask in result.masks]
     errors = [ran[n].s_error if n in ran and not (numbers and n == 0) else None for n in (0, 1)]
     figure = plots.responses(name, {f"a: {names[0]}": first, f"b: {names[1]}": second}, errors, masks)
@@ -180,7 +181,9 @@ def fit_substrate(
     metal = {"thickness": thickness, "conductivity": conductivity} if is_thick else {}
     board = {"substrate": {"er": 2, "h": h, "at": at}, "conductor": metal}
     design = load({"kind": "line", "dimensions": {"w": w, "length": extra}} | board)
-    sizes, paths, lines = build_structure(design).dimensions, [user_path(short), user_path(long)], []
+    sizes = build_structure(design).dimensions
+    paths = [user_path(short), user_path(long)]
+    lines = []
     for path in paths:
         line, notes = touchstone.read(path)
         if line.unmeasured:
@@ -206,7 +209,8 @@ def fit_substrate(
     if out is not None:
         from emharness.report import plots
 
-        output, figure = Output(paths), plots.propagation(f[keep], gamma[keep], fitted)
+        output = Output(paths)
+        figure = plots.propagation(f[keep], gamma[keep], fitted)
         picture(output, user_path(out) / "comparisons" / "substrate-fit.png", figure)
         warn(output.take_notes())
     return SubstrateFit({name: Quantity(float(v.value), v.unit, float(v.resolution)) for name, v in values.items()})

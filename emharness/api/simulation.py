@@ -83,7 +83,8 @@ class Job:
     ) -> "Job":
         """Load the designs. `other_inputs` are further files that the command reads, and so must not replace."""
         designs: list[tuple[str, Design | HarnessError]] = []
-        files, inputs = {}, list(other_inputs)
+        files = {}
+        inputs = list(other_inputs)
         for source in sources:
             try:
                 design = load(source, set)
@@ -222,7 +223,8 @@ def tune(
     """
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
-    output, source = Output(inputs_of(design, loaded)), file_of(design)
+    output = Output(inputs_of(design, loaded))
+    source = file_of(design)
     with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
         folder = folders.choose(user_path(out), tuned, source, accuracy)
         try:

@@ -79,7 +79,8 @@ def touchstone_header(result: Result) -> list[str]:
 
 def store_result(output: Output, folder: Folder, result: Result) -> Result:
     """Write a result's HDF5 file, Touchstone files and pictures, and take away what is left of the one before."""
-    path, name = folder.claim(), result.name
+    path = folder.claim()
+    name = result.name
     result.files["store"] = output.write(path / RESULT, results.as_hdf5(result))
     if response := result.responses.get("full_wave"):
         header = touchstone_header(result)
@@ -142,7 +143,8 @@ def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
 
     tuning.result.specification = tuning.table()
     store_result(output, folder, tuning.result)
-    name, table = tuning.design.name, io.StringIO()
+    name = tuning.design.name
+    table = io.StringIO()
     csv.writer(table).writerows(tables.specification(tuning.table()))
     tuning.files = {
         "design_file": output.write(folder.path / f"{name}.toml", design_files.dumps(tuning.design)),

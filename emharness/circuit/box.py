@@ -15,7 +15,8 @@ def _frequency(stackup: Stackup, across: float) -> float | None:
 
     def mismatch(k0: float) -> float:
         k1, k2 = (np.sqrt(complex(e * k0**2 - across**2)) for e in (er, er_above))
-        a, b = k1 * h, k2 * stackup.lid
+        a = k1 * h
+        b = k2 * stackup.lid
         return float((k1 * np.sin(a) * np.cos(b) / er + k2 * np.sin(b) * np.cos(a) / er_above).real)
 
     k0 = find_root(mismatch, 0.999 * across / np.sqrt(stackup.er_max), 1.001 * across / np.sqrt(stackup.er_min))

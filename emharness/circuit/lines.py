@@ -52,7 +52,8 @@ def static(stackup: Stackup, w: float) -> tuple[float, float]:
     They are Hammerstad and Jensen's (1980) for a thin, open microstrip, Cohn's (1954) for a thin stripline, and
     otherwise those of the static solver.
     """
-    (er, h, er_above), section = stackup.equivalent, CrossSection(stackup, (w,))
+    er, h, er_above = stackup.equivalent
+    section = CrossSection(stackup, (w,))
     if stackup.has_thin_edges and not stackup.lid:
         return microstrip.static(section.etched()[0].item() / h, er)
     if stackup.has_thin_edges and stackup.lid == h:
@@ -93,7 +94,8 @@ def _electric(section: CrossSection, voltages: Array, eps_eff: Array, f: Array) 
     stackup = section.stackup
     if stackup.has_one_loss:
         return 1 + filling(stackup, eps_eff) * (stackup.below[0].permittivity_factor(f)[..., None] - 1)
-    factor, whole = np.ones(eps_eff.shape, complex), np.diag(voltages.T @ section.static_matrices()[1] @ voltages)
+    factor = np.ones(eps_eff.shape, complex)
+    whole = np.diag(voltages.T @ section.static_matrices()[1] @ voltages)
     for f_ref, lossy in section.loss_matrices():
         # Dispersion draws the field into the substrate, and the loss grows as it would on a plain one.
         drawn_in = filling(stackup, eps_eff) / filling(stackup, np.minimum(eps_eff, _static_modes(section, voltages)))
@@ -126,14 +128,16 @@ def _wave(section: CrossSection, f: Array) -> tuple[Array, Array]:
     wavelength thick.
     """
     stackup = section.stackup
-    (er, h, er_above), (z0, eps0) = stackup.equivalent, _static(section)
+    er, h, er_above = stackup.equivalent
+    z0, eps0 = _static(section)
     w = next(w for index, w in enumerate(section.widths) if index not in section.grounded)
     eps = _dispersed(stackup, w / h, eps0, f)
     ratio = microstrip.impedance_ratio(w / h, er / er_above, eps0 / er_above, eps / er_above, f * h * 1e-6)
     if section.grounded:
         alone, eps_alone = static(stackup, w)
         share = z0 * np.sqrt(eps0) / (alone * np.sqrt(eps_alone))  # the inductance over that without side grounds
-        eps, ratio = eps0 + share**4 * (eps - eps0), ratio ** (share**16)
+        eps = eps0 + share**4 * (eps - eps0)
+        ratio = ratio ** (share**16)
     return z0 * ratio, eps
 
 
@@ -256,7 +260,8 @@ def modes(section: CrossSection, f: Array) -> Modes:
 
 
 def _modes(section: CrossSection, frequencies: bytes) -> Modes:
-    stackup, f = section.stackup, np.frombuffer(frequencies)
+    stackup = section.stackup
+    f = np.frombuffer(frequencies)
     if len(section.widths) - len(section.grounded) == 1:
         single = line_of(section, f)
         return Modes(np.ones((1, 1)), single.impedance[:, None], single.gamma[:, None])
@@ -289,10 +294,13 @@ def even_odd(series: Array, shunt: Array, f: Array) -> coupled.Pair:
     that one line. Odd: they carry opposite currents and charges, and z_odd is half the impedance between them.
     """
     plus, minus = np.array([1.0, 1.0]), np.array([1.0, -1.0])
-    z_even, y_even = 2 / (plus @ np.linalg.inv(series) @ plus), (plus @ shunt @ plus) / 2
-    z_odd, y_odd = (minus @ series @ minus) / 2, 2 / (minus @ np.linalg.inv(shunt) @ minus)
+    z_even = 2 / (plus @ np.linalg.inv(series) @ plus)
+    y_even = (plus @ shunt @ plus) / 2
+    z_odd = (minus @ series @ minus) / 2
+    y_odd = 2 / (minus @ np.linalg.inv(shunt) @ minus)
     k0 = 2 * np.pi * f / C0
-    eps_even, eps_odd = (np.sqrt(-z_even * y_even).real / k0) ** 2, (np.sqrt(-z_odd * y_odd).real / k0) ** 2
+    eps_even = (np.sqrt(-z_even * y_even).real / k0) ** 2
+    eps_odd = (np.sqrt(-z_odd * y_odd).real / k0) ** 2
     return coupled.Pair(np.sqrt(z_even / y_even).real, np.sqrt(z_odd / y_odd).real, eps_even, eps_odd)
 
 

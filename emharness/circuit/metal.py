@@ -33,7 +33,8 @@ def thinness_impedance(section: CrossSection, currents: Array, f: Array) -> Arra
 
     So a strip tends to its DC resistance. The ground plane is such a sheet already, as thick as the copper.
     """
-    stackup, thickness = section.stackup, section.stackup.copper_thickness
+    stackup = section.stackup
+    thickness = section.stackup.copper_thickness
     if not stackup.conductivity or thickness > _THICK * stackup.skin_depth(float(np.min(f))):
         return np.zeros((*np.shape(f), currents.shape[1]))
     surface = surfaces.smooth(stackup.conductivity, np.asarray(f, float)[..., None])

@@ -50,7 +50,8 @@ def _bands(stamps: tuple[tuple[int, ...], ...], size: int) -> _Bands:
     from scipy.sparse import csr_array
 
     rows, columns = np.array([(a, b) for members in stamps for a in members for b in members]).T
-    kept, count = np.flatnonzero((rows != GROUND) & (columns != GROUND)), len(rows)
+    kept = np.flatnonzero((rows != GROUND) & (columns != GROUND))
+    count = len(rows)
     place = _narrow_order(rows[kept], columns[kept], size)
     rows, columns = place[rows[kept]], place[columns[kept]]
     reach = int(np.abs(rows - columns).max())
@@ -64,7 +65,8 @@ def _solved(bands: Array, reach: int, nodes: Array) -> Array:
     """The impedance matrices at some nodes. Each column of `bands` is one frequency's banded admittance matrix."""
     from scipy.linalg.lapack import zgbsv
 
-    height, count = 3 * reach + 1, bands.shape[1]
+    height = 3 * reach + 1
+    count = bands.shape[1]
     drive = np.zeros((len(nodes), count, len(bands) // height), complex)
     drive[range(len(nodes)), :, nodes] = 1
     # All frequencies, one after the other along the diagonal, are still one banded matrix.

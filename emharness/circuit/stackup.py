@@ -41,7 +41,8 @@ def in_series(layers: tuple[Layer, ...]) -> Layer:
     """The one layer that has the capacitance and the loss of these between parallel plates."""
     if len(layers) == 1 or np.isinf(layers[-1].thickness):
         return layers[-1]
-    thickness, weights = sum(layer.thickness for layer in layers), [layer.thickness / layer.er for layer in layers]
+    thickness = sum(layer.thickness for layer in layers)
+    weights = [layer.thickness / layer.er for layer in layers]
     tand = float(np.average([layer.tand for layer in layers], weights=weights))
     return Layer(thickness / sum(weights), thickness, tand, layers[0].f_ref)
 
@@ -92,12 +93,15 @@ class Stackup:
     @classmethod
     def of(cls, design: Design) -> Self:
         """The stack-up of a design. A filling under the lid shares the substrate's loss."""
-        board, box, metal = design.substrate, design.enclosure, design.conductor
+        board = design.substrate
+        box = design.enclosure
+        metal = design.conductor
         coat = design.mask
         mask = Layer(coat.er, coat.thickness, coat.tand) if coat and coat.thickness else None
         above = [_layer(table) for table in board.over]
         if above and mask:
-            above, mask = [*above, mask], None
+            above = [*above, mask]
+            mask = None
         room = (box.lid or np.inf) - sum(layer.thickness for layer in above)
         if room > 1e-9:
             above.append(Layer(1.0, room) if box.er == 1 else replace(_layer(board), er=box.er, thickness=room))

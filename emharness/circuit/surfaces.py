@@ -37,6 +37,7 @@ def plated(copper: Array, f: Array) -> Array:
     coats = (_NICKEL, _nickel_permeability(f), _NICKEL_THICKNESS), (_GOLD, 1.0, _GOLD_THICKNESS)
     for conductivity, permeability, thickness in coats:
         wavenumber = np.sqrt(2j * np.pi * f * MU0 * permeability * conductivity)
-        own, turn = wavenumber / conductivity, np.tanh(wavenumber * thickness)
+        own = wavenumber / conductivity
+        turn = np.tanh(wavenumber * thickness)
         impedance = own * (impedance + own * turn) / (own + impedance * turn)
     return impedance

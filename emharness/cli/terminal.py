@@ -29,10 +29,12 @@ class Console:
     """With `as_json`, stdout gets the JSON lines and nothing else."""
 
     def __init__(self, as_json: bool) -> None:
-        self.as_json, self.status = as_json, 0
+        self.as_json = as_json
+        self.status = 0
         self.warnings: list[str] = []  # raised as HarnessWarning, and not yet shown
         self._bar: Any = None
-        self._spoke, self._lock = 0.0, threading.Lock()
+        self._spoke = 0.0
+        self._lock = threading.Lock()
 
     def line(self, content: Mapping[str, Any]) -> None:
         """One design's JSON."""

@@ -24,7 +24,8 @@ def _cost(runs: int, hits: int) -> str:
 
 
 def _sizes(curve: Curve, dimensions: dict[str, float], bars: dict[str, float | None] | None = None) -> str:
-    kind_of, bars = curve.design.dimension_kind, bars or {}
+    kind_of = curve.design.dimension_kind
+    bars = bars or {}
     found = {name: Quantity(size, kind_of(name).symbol, bars.get(name)) for name, size in dimensions.items()}
     return ", ".join(f"{name} = {tables.with_bar(quantity)}" for name, quantity in found.items())
 
@@ -80,7 +81,8 @@ def estimate(terminal: Console, found: dict[str, Any]) -> None:
                 ", ".join(pad["pad"] for pad in found["pads"][:60]) + (" and more" if found["pads"][60:] else "")
             )
     else:
-        lines, smallest = " x ".join(map(str, found["lines"])), units.show(found["smallest_cell"], "m", 3)
+        lines = " x ".join(map(str, found["lines"]))
+        smallest = units.show(found["smallest_cell"], "m", 3)
         terminal.say(f"finest mesh: {found['cells']:,} cells on {lines} lines, the smallest {smallest}")
         terminal.say(f"time step: about {found['time_step'] * 1e12:.2g} ps, limited by {found['limited_by']}")
         runs = f"{found['runs']} solver runs, each of up to {found['memory'] / 2**20:.0f} MiB"

@@ -76,7 +76,8 @@ def parse(value: object, kind: Kind) -> float:
         is_grouped = re.search(r"\d\s+\d", value) and not _FRACTION.fullmatch(value)
         if not match or match[1].count(".") > 1 or is_grouped:
             raise ValueError(f'cannot be read as a {kind.name}; write it like "1.5 {kind.bare}"')
-        number, unit = float(_digits(match[1]) + (match[2] or "")), match[3] or _fold(kind.bare)
+        number = float(_digits(match[1]) + (match[2] or ""))
+        unit = match[3] or _fold(kind.bare)
         if unit not in kind.factors:
             other = next((k.name for k in _KINDS if unit in k.factors), None)
             problem = f"is a {other}" if other else "has an unknown unit"

@@ -169,5 +169,6 @@ class Drawing(Frozen):
         """The crop, with its lower left corner first."""
         if self.crop is None:
             return None
-        (x0, x1), (y0, y1) = sorted(self.crop[::2]), sorted(self.crop[1::2])
+        x0, x1 = sorted(self.crop[::2])
+        y0, y1 = sorted(self.crop[1::2])
         return x0, y0, x1, y1

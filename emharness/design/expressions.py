@@ -104,7 +104,8 @@ def evaluate(text: str, names: Mapping[str, float], kind: units.Kind) -> float:
     if re.search(rf"[\w)]\s*/\s*(?>{_NUMBER})\s*[^\W\d]", decimals := _FRACTION.sub(_decimal, text)):
         raise ValueError("divides by a number with a unit; put that number in brackets if this is meant")
 
-    plain, known = _WITH_UNIT.sub(bare, decimals).replace("^", "**").replace("−", "-").strip(), {"pi": math.pi, **names}
+    plain = _WITH_UNIT.sub(bare, decimals).replace("^", "**").replace("−", "-").strip()
+    known = {"pi": math.pi, **names}
     try:
         nodes = list(ast.walk(ast.parse(plain, mode="eval")))
         if any(not isinstance(n, _SYNTAX) or type(getattr(n, "value", 1)) not in (int, float) for n in nodes):

@@ -155,7 +155,8 @@ def parse(
 def _filled(layout: dict[str, Any], formulas: Formulas, dimensions: Any, origin: str) -> dict[str, str]:
     """Put numbers into a parametric `[layout]` table. Returns the SI unit of each dimension that is no length."""
     given = dimensions if isinstance(dimensions, dict) else {}
-    own, names = expressions.dimension_units(dict(formulas.expressions), given), {}
+    own = expressions.dimension_units(dict(formulas.expressions), given)
+    names = {}
     for name, value in given.items():
         kind = units.BY_SYMBOL[own.get(name, "m")]
         try:
@@ -261,7 +262,8 @@ def as_tables(design: Design, resolved: bool = False, with_function: bool = True
     if design.layout and design.layout.formulas:
         design = design.model_copy(update={"layout": drawing_at(design, design.dimensions)})
     tables = design.model_dump(mode="json", exclude_none=True, exclude_defaults=not resolved)
-    board, written = design.substrate, tables["substrate"]
+    board = design.substrate
+    written = tables["substrate"]
     entries = [written, *written.get("under", ()), *written.get("over", ())]
     for layer, entry in zip((board, *board.under, *board.over), entries, strict=True):
         if layer.material:  # or the laminate's loss would come back in place of a loss of zero

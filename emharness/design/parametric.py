@@ -19,7 +19,8 @@ def _without_holes(polygon: shapely.Polygon) -> list[shapely.Polygon]:
     """Pieces that together are the polygon, from cuts through its holes."""
     if not polygon.interiors:
         return [polygon]
-    (x0, y0, x1, y1), cut = polygon.bounds, shapely.Polygon(polygon.interiors[0]).representative_point().x
+    x0, y0, x1, y1 = polygon.bounds
+    cut = shapely.Polygon(polygon.interiors[0]).representative_point().x
     halves = (polygon.intersection(shapely.box(left, y0, right, y1)) for left, right in ((x0, cut), (cut, x1)))
     return [piece for half in halves for part in shapely.get_parts(half) if part.area for piece in _without_holes(part)]
 

@@ -242,7 +242,9 @@ class Design(Frozen):
 
     @model_validator(mode="after")
     def _copper_fits(self) -> Self:
-        board, t, lid = self.substrate, self.conductor.thickness, self.enclosure.lid
+        board = self.substrate
+        t = self.conductor.thickness
+        lid = self.enclosure.lid
         depth, cover = (sum(layer.h for layer in side) for side in ((board, *board.under), board.over))
         film = self.mask.thickness if self.mask else 0.0
         for key, size in (("conductor.thickness", t), ("mask.thickness", film)):
@@ -276,7 +278,8 @@ class Design(Frozen):
 
     def laminate_keys(self, figure: str) -> list[str]:
         """The dotted keys of `er` or of `tand` in every layer that is of the substrate's laminate."""
-        board, found = self.substrate, [f"substrate.{figure}"]
+        board = self.substrate
+        found = [f"substrate.{figure}"]
         for side, layers in (("under", board.under), ("over", board.over)):
             found += [
                 f"substrate.{side}.{n}.{figure}" for n, layer in enumerate(layers) if board.is_same_laminate(layer)

@@ -13,7 +13,8 @@ def _from_format_1(tables: dict[str, Any]) -> None:
 
     A board file gave its own copper, unless `[conductor]` had a thickness.
     """
-    conductor, layout = tables.get("conductor", {}), tables.get("layout")
+    conductor = tables.get("conductor", {})
+    layout = tables.get("layout")
     is_from_board = isinstance(layout, dict) and is_board(layout.get("file"))
     if not isinstance(conductor, dict) or (is_from_board and "thickness" not in conductor):
         return

@@ -142,7 +142,8 @@ def for_fabrication(layout: Layout) -> Layout:
     """The layout with y pointing up, and a row of vias along each via wall."""
     vias = list(layout.vias)
     for x0, y0, x1, y1 in layout.via_walls:
-        drill, y = min((y1 - y0) / 3, 6e-4), y0 if y0 > layout.centre[1] else y1
+        drill = min((y1 - y0) / 3, 6e-4)
+        y = y0 if y0 > layout.centre[1] else y1
         places = np.arange(x0 + drill, x1 - drill / 2, 2 * drill).tolist()
         vias += [Via((x, y + np.sign(y - layout.centre[1]) * drill / 2), round(drill, 6)) for x in places]
     if not layout.y_down:

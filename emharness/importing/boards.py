@@ -60,7 +60,8 @@ def top_copper(board: Board, window: Box | None) -> Artwork:
             raise InputError(
                 f"the zone at {where} on {layer.name} was saved without its filling; fill it in KiCad, and save"
             )
-    artwork, notes = layer.draw(), Notes()
+    artwork = layer.draw()
+    notes = Notes()
     notes.add(board.notes)
     notes.add(artwork.notes)
     copper = artwork.copper

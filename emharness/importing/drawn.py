@@ -117,7 +117,8 @@ def _place_ports(
         places.append(pads[entry.pad][0].centroid.coords[0] if entry.pad else (entry.x or 0.0, entry.y or 0.0))
     found = []
     for number, (entry, at) in enumerate(zip(drawing.ports, places, strict=True)):
-        label, others = f"layout.ports[{number}]", places[:number] + places[number + 1 :]
+        label = f"layout.ports[{number}]"
+        others = places[:number] + places[number + 1 :]
         request = ports.Request(at, entry.z0, label, others, ports.FACING.get(entry.facing or ""))
         if entry.pad:
             port, copper, note = ports.place_on_pad(copper, request, *pads[entry.pad])
@@ -157,7 +158,8 @@ def _assembled(
         raise InputError("layout holds no copper, as unplated holes take all of it away")
     lumped_parts, links = lumped.build(entries, copper)
     if links:
-        unlinked, copper = copper, merge([copper, *(shapely.box(*link.box) for link in links)])
+        unlinked = copper
+        copper = merge([copper, *(shapely.box(*link.box) for link in links)])
         for link in links:
             checks.check_link(link, unlinked, lumped_parts + links)
     vias = [Via((via.x, via.y), via.d) for via in drawing.vias] + drilled.vias
@@ -170,7 +172,8 @@ def _assembled(
 def _understand(drawing: Drawing) -> Understood:
     board = boards.read(drawing) if is_board(drawing.file) else None
     artwork = _imported(drawing, board)
-    notes, pads = artwork.notes, parts.pads_of(artwork.labels)
+    notes = artwork.notes
+    pads = parts.pads_of(artwork.labels)
     if board:
         pads |= fitting.pads_from_placement(board, pads)
     placed, artwork.copper = _place_ports(drawing, _copper(drawing, artwork, board, notes), pads, notes)

@@ -65,7 +65,8 @@ def classify(
     holes: Sequence[Hole], copper: BaseGeometry, labels: Sequence[Label], drawing: Drawing, ports: Sequence[Point]
 ) -> Drilling:
     """What each hole does to the copper. Holes outside the crop do not matter, and the user's word comes first."""
-    found, counted = Drilling(), defaultdict[str, list[Point]](list)
+    found = Drilling()
+    counted = defaultdict[str, list[Point]](list)
     centres = np.array([shapely.LineString(h.path) if h.path else shapely.Point(h.at) for h in holes], object)
     inside = shapely.intersects(shapely.box(*drawing.window), centres) if drawing.window else np.ones(len(holes), bool)
     shapely.prepare(copper)
@@ -77,7 +78,8 @@ def classify(
             f"layout.drill: none of its {len(holes)} holes meets the copper; check drill_origin, drill_format and "
             "crop, or leave `drill` out if this part of the board has no vias"
         )
-    tree, typed = shapely.STRtree([label.shape for label in labels]), np.array([(v.x, v.y) for v in drawing.vias])
+    tree = shapely.STRtree([label.shape for label in labels])
+    typed = np.array([(v.x, v.y) for v in drawing.vias])
     for index in np.flatnonzero(inside).tolist():
         hole = holes[index]
         if not touching[index]:

@@ -24,7 +24,8 @@ def _changes(before: BaseGeometry, after: BaseGeometry, size: float, what: str) 
 
 def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, Notes]:
     """Close hairline gaps, remove slivers and drop needless vertices; and say what was done."""
-    size, copper = etch_tolerance / 5, shapely.union_all(pieces(copper))
+    size = etch_tolerance / 5
+    copper = shapely.union_all(pieces(copper))
 
     def offset(shape: BaseGeometry, distance: float) -> BaseGeometry:
         return shape.buffer(distance, join_style="mitre", mitre_limit=20)
@@ -38,7 +39,8 @@ def heal(copper: BaseGeometry, etch_tolerance: float) -> tuple[BaseGeometry, Not
 
 
 def _is_outside(hole: Hole, window: Box) -> bool:
-    (x, y), (x0, y0, x1, y1) = hole.at, window
+    x, y = hole.at
+    x0, y0, x1, y1 = window
     return not (x0 <= x <= x1 and y0 <= y <= y1)
 
 

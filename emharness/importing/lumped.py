@@ -20,7 +20,8 @@ def _part(entry: LumpedEntry, box: Box) -> Part:
 
 def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
     """Whether the second part begins where the first ends, with no copper there to join them."""
-    axis, across = first.axis, 1 - first.axis
+    axis = first.axis
+    across = 1 - first.axis
     if second.axis != axis or abs(second.box[axis] - first.box[axis + 2]) > TOUCH:
         return False
     joint = list(first.at)
@@ -32,7 +33,8 @@ def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
 
 def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[Part], list[Part]]:
     """The parts, with those that lie end to end in one gap joined in series; and the links of 0 ohm."""
-    parts, links = [], []
+    parts = []
+    links = []
     for number, entry in enumerate(entries):
         box = ordered_box(entry.rect, f"layout.lumped[{number}].rect")
         if entry.r == 0 and not (entry.series and (entry.c or entry.l)):

@@ -76,7 +76,8 @@ def _pair_about(lands: shapely.STRtree, at: Point, angle: float | None) -> list[
 
 def placed_pads(placements: Mapping[str, Placement], lands: BaseGeometry) -> Pads:
     """The pads of the passives of a placement file, among the `lands` of the paste or of the mask's openings."""
-    tree, found = shapely.STRtree(pieces(lands)), {}
+    tree = shapely.STRtree(pieces(lands))
+    found = {}
     for reference, placement in placements.items():
         pairs = (_pair_about(tree, at, placement.angle) for at in placement.places if is_passive(reference))
         for number, land in enumerate(next(filter(None, pairs), []), 1):
@@ -99,7 +100,8 @@ def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEnt
 
 
 def _part(reference: str, pads: list[BaseGeometry], text: str) -> BoardPart:
-    area, letter = shapely.union_all(pads), reference[:1]
+    area = shapely.union_all(pads)
+    letter = reference[:1]
     if part_values.is_left_off(text):
         return BoardPart(reference, area, "it is marked as not fitted")
     if not (is_passive(reference) and len(pads) == 2):

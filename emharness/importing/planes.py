@@ -48,11 +48,13 @@ def signal_copper(
     Without ports, it is every piece that has no hole, or else all copper.
     """
     parts = np.array(pieces(copper))
-    tree, drilled = shapely.STRtree(parts), np.zeros(len(parts), bool)
+    tree = shapely.STRtree(parts)
+    drilled = np.zeros(len(parts), bool)
     drilled[tree.query(shapely.points(np.reshape([hole.at for hole in holes], (-1, 2))), "intersects")[1]] = True
     if not ports:
         return shapely.MultiPolygon(list(parts if drilled.all() else parts[~drilled]))
-    reach, bridges = 1.5 * max(port.width for port in ports), shapely.STRtree(links)
+    reach = 1.5 * max(port.width for port in ports)
+    bridges = shapely.STRtree(links)
     chosen = fresh = set(tree.query_nearest(shapely.points([port.at for port in ports]))[1].tolist())
     while fresh:
         latest = parts[sorted(fresh)]
@@ -159,7 +161,8 @@ def _plane(
         )
     if any(zone.intersects(signal) for _, zone in layer.unfilled):
         notes.warn(f"a zone on {layer.name} was saved without its filling, and is taken as filling its outline")
-    sheet, close = _sheet(board, index, near), signal.envelope.buffer(_CLOSE)
+    sheet = _sheet(board, index, near)
+    close = signal.envelope.buffer(_CLOSE)
     least_area = _ISLAND * sheet.intersection(close).area
     copper = shapely.union_all([piece for piece in pieces(sheet) if piece.area > least_area])
     return Plane(index, layer.name, _joined(holes, index, copper), copper, near.buffer(-2 * _HAIRLINE))
@@ -173,7 +176,8 @@ def reference_plane(
     With ports, a plane that is cut under the signal, or other copper in between, or a via that takes the signal to
     another layer, is an InputError.
     """
-    names, named = [layer.name for layer in board.layers], drawing.ground
+    names = [layer.name for layer in board.layers]
+    named = drawing.ground
     holes = [hole for hole in board.holes if hole.layers[0] == 0]
     if named and named not in names[1:]:
         raise InputError(f"layout.ground = {named!r}: the layers under the signal are {', '.join(names[1:]) or 'none'}")

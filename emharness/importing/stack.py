@@ -86,7 +86,8 @@ def completed(own: Tables, design: dict[str, Any], whole: dict[str, Any]) -> Tab
     """
     found = {"conductor": on_copper(own["conductor"], design["conductor"])}
     for name in _WHOLE:
-        given, board = design.get(name, {}), dict(own.get(name, {}))
+        given = design.get(name, {})
+        board = dict(own.get(name, {}))
         if stands_alone(name, whole.get(name, {})) or not (given or board):
             continue
         found[name] = ({"er": _MASK_ER} if name == "mask" else {}) | _changed(_with_laminate(board, given), given)

@@ -44,7 +44,8 @@ def checked(layout: Layout, enclosure: Enclosure) -> Layout:
 
 
 def _check_via(layout: Layout, via: Via, label: str) -> None:
-    centre, size = shapely.Point(via.at), via.d * 1e3
+    centre = shapely.Point(via.at)
+    size = via.d * 1e3
     if not shapely.dwithin(layout.copper, centre, 0.4999999 * via.d):
         raise InputError(f"{label} touches no copper; move it onto a strip or pad")
     if via.d < _DRILLS[0]:

@@ -40,9 +40,13 @@ def classify(layout: Layout, height: float, wavelength: float) -> Grounds:
     Copper within an eighth of a wavelength of a via cannot resonate. A piece is a pour if all of it is that near to
     one, or if its vias lie farther apart than that; so a resonator with a few vias at one end is none.
     """
-    ties, reach = _ties(layout), wavelength / 8
-    tree, driven = shapely.STRtree(ties), [*(port.at for port in layout.ports), *layout.probes]
-    pours, signal, stitched = [], [], []
+    ties = _ties(layout)
+    reach = wavelength / 8
+    tree = shapely.STRtree(ties)
+    driven = [*(port.at for port in layout.ports), *layout.probes]
+    pours = []
+    signal = []
+    stitched = []
     for piece in pieces(layout.copper):
         own = ties[tree.query(piece, "intersects")]
         free = piece.difference(shapely.union_all(shapely.buffer(own, reach, quad_segs=4))) if len(own) else piece
@@ -64,9 +68,11 @@ def beside(port: Port, copper: BaseGeometry, side: int, reach: float, inside: fl
 
     They are taken `inside` the reference plane, out to twice `reach`. None means that no copper is within `reach`.
     """
-    edge, way = complex(*port.at) - inside * port.direction, side * 1j * port.direction
+    edge = complex(*port.at) - inside * port.direction
+    way = side * 1j * port.direction
     ends = [edge + (port.width / 2 + distance) * way for distance in (0, 2 * reach)]
-    start, ray = shapely.Point(ends[0].real, ends[0].imag), shapely.LineString([(z.real, z.imag) for z in ends])
+    start = shapely.Point(ends[0].real, ends[0].imag)
+    ray = shapely.LineString([(z.real, z.imag) for z in ends])
     spans = [(start.distance(part), part.length) for part in shapely.get_parts(ray.intersection(copper)) if part.length]
     nearest = min((span for span in spans if sum(span) > 100 * TOUCH), default=None)
     return nearest if nearest and 100 * TOUCH < nearest[0] < reach else None
@@ -75,7 +81,8 @@ def beside(port: Port, copper: BaseGeometry, side: int, reach: float, inside: fl
 def floating(layout: Layout) -> list[BaseGeometry]:
     """The pieces that have no port, probe, via or part."""
     touching = [*_ties(layout), *(shapely.box(*part.box) for part in layout.parts)]
-    tree, driven = shapely.STRtree(touching), [*(port.at for port in layout.ports), *layout.probes]
+    tree = shapely.STRtree(touching)
+    driven = [*(port.at for port in layout.ports), *layout.probes]
     parts = pieces(layout.copper)
     return [piece for piece in parts if not (_holds(piece, driven) or len(tree.query(piece, "intersects")))]
 
@@ -87,7 +94,8 @@ def floating_notes(layout: Layout, height: float) -> list[str]:
     """
     if not layout.ports:
         return []
-    reach, broad = COPLANAR * height, max(0.7 * port.width for port in layout.ports)
+    reach = COPLANAR * height
+    broad = max(0.7 * port.width for port in layout.ports)
     planes = [port.patch((-height, 0), (-port.width / 2 - reach, port.width / 2 + reach)) for port in layout.ports]
     loose = [p for p in floating(layout) if shapely.intersects(p, planes).any() or p.buffer(-max(broad, height))]
     if not loose:

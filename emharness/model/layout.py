@@ -47,7 +47,8 @@ class Port:
         """The port whose feed leaves in any direction. Places and directions are x + jy."""
         quarter = round(float(np.angle(outward)) / (np.pi / 2))
         turn = float(np.angle(outward / 1j**quarter))
-        place, sign = (round(at.real, 12) + 0.0, round(at.imag, 12) + 0.0), 1 if quarter in (0, 1) else -1
+        place = (round(at.real, 12) + 0.0, round(at.imag, 12) + 0.0)
+        sign = 1 if quarter in (0, 1) else -1
         return cls(place, round(width, 12), quarter % 2, sign, z0, turn=turn if abs(turn) > 1e-3 else 0.0)
 
     @property
@@ -57,13 +58,15 @@ class Port:
 
     def patch(self, ahead: tuple[float, float], left: tuple[float, float] | None = None) -> shapely.Polygon:
         """A rectangle between two distances outwards, and two to the left of the feed or else across its width."""
-        (a, b), (c, d) = ahead, left or (-self.width / 2, self.width / 2)
+        a, b = ahead
+        c, d = left or (-self.width / 2, self.width / 2)
         corners = complex(*self.at) + self.direction * np.array([a + 1j * c, b + 1j * c, b + 1j * d, a + 1j * d])
         return shapely.Polygon(np.round(np.stack([corners.real, corners.imag], axis=1), 12))
 
     def strip(self, start: float, stop: float, widen: float = 0.0) -> BaseGeometry:
         """The feed's rectangle between two coordinates along its axis."""
-        centre, half = self.at[1 - self.axis], self.width / 2 + widen
+        centre = self.at[1 - self.axis]
+        half = self.width / 2 + widen
         low, high = sorted((start, stop))
         if self.axis == 0:
             return shapely.box(low, centre - half, high, centre + half)
@@ -178,7 +181,8 @@ class Layout:
 
 def ordered_box(corners: Sequence[float], label: str) -> Box:
     """A rectangle from any two opposite corners. Raises InputError, naming `label`, if it has no area."""
-    (x0, x1), (y0, y1) = sorted(corners[::2]), sorted(corners[1::2])
+    x0, x1 = sorted(corners[::2])
+    y0, y1 = sorted(corners[1::2])
     if x0 == x1 or y0 == y1:
         raise InputError(f"{label} = {mm(corners)} has no area; it is x0, y0, x1, y1")
     return x0, y0, x1, y1

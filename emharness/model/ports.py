@@ -95,8 +95,10 @@ def _lines_at(copper: BaseGeometry, point: complex) -> Iterator[tuple[float, flo
             if not ((across > 0).any() and (across < 0).any()):
                 continue
             nearest = [np.argmin(np.where(sign * across > 0, sign * across, np.inf)) for sign in (1, -1)]
-            sides, (left, right) = (b - a)[crossing[nearest]], across[nearest]
-            width, centre = float(left - right), float(left + right) / 2
+            sides = (b - a)[crossing[nearest]]
+            left, right = across[nearest]
+            width = float(left - right)
+            centre = float(left + right) / 2
             is_plain = np.abs(sides.imag / np.abs(sides)).max() < _PARALLEL and np.abs(sides).min() > width / 5
             if is_plain and sides[0].real < 0 and abs(centre) < width / 3 and distance < _LONGEST_END * width:
                 yield distance, width, point + 1j * centre * way, complex(way)
@@ -182,7 +184,8 @@ def place_on_pad(copper: BaseGeometry, request: Request, pad: BaseGeometry, angl
     own = min(pieces(copper), key=pad.representative_point().distance)
     if not pad.intersection(own).area:
         raise InputError(f"{request.label}: the pad at {mm(pad.centroid.coords[0])} lies off the copper that is kept")
-    corners, sides = _complex(shapely.get_coordinates(pad.intersection(own).segmentize(pad.length / 200))), []
+    corners = _complex(shapely.get_coordinates(pad.intersection(own).segmentize(pad.length / 200)))
+    sides = []
     for quarter in range(4):
         outward = np.exp(1j * angle) * 1j**quarter
         local = corners / outward
@@ -213,9 +216,11 @@ def _line_ends(copper: BaseGeometry) -> Iterator[Port]:
         for first in np.flatnonzero(np.abs(spans) > 1e-4).tolist():
             ahead = np.arange(first, first + min(len(spans), 300)) % len(spans)
             count = int(np.argmax(np.cumsum(turns[ahead]) > np.pi - _PARALLEL)) + 1
-            last, way = (first + count) % len(spans), spans[first] / abs(spans[first])
+            last = (first + count) % len(spans)
+            way = spans[first] / abs(spans[first])
             cap = (corners[(first + 1 + np.arange(count)) % len(spans)] - corners[first]) / way
-            width, is_convex = cap[-1].imag, turns[ahead[:count]].min() > -_PARALLEL
+            width = cap[-1].imag
+            is_convex = turns[ahead[:count]].min() > -_PARALLEL
             if not (is_convex and abs(turns[ahead[:count]].sum() - np.pi) < _PARALLEL):
                 continue
             if np.abs(np.diff(cap)).sum() < 2 * width < 5 * min(abs(spans[first]), abs(spans[last])):
@@ -229,13 +234,15 @@ def candidates(copper: BaseGeometry, pours: BaseGeometry, most: int = 24) -> lis
     Those of `pours` are left out, unless there are no others.
     """
     starts, ends = outline(copper)
-    along, bounds = np.abs(ends - starts), copper.bounds
+    along = np.abs(ends - starts)
+    bounds = copper.bounds
     shapely.prepare(copper)
     found = {port.at: port for port in _line_ends(copper)}
     has_ends = bool(found)
     for index in np.flatnonzero((along.min(axis=1) < TOUCH) & (along.max(axis=1) > 1e-4)):
         port = _port_of(complex(*starts[index]), complex(*ends[index]), 50.0)
-        plane, far = port.at[port.axis], bounds[port.axis + 1 + port.outward]
+        plane = port.at[port.axis]
+        far = bounds[port.axis + 1 + port.outward]
         ahead = port.strip(plane + 4 * TOUCH * port.outward, far + port.outward * 1e-6, -TOUCH)
         if not copper.intersects(ahead) and port.at not in found and (not has_ends or _is_square_end(copper, port.at)):
             found[port.at] = port

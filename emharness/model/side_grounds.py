@@ -43,7 +43,8 @@ def side_grounds(port: Port, copper: Grounds, height: float, etch: float) -> tup
         )
         runs_along = grounds.beside(port, copper.stitched, hand, grounds.COPLANAR * height, inside + height)
         if pour and nearest and runs_along and pour[0] < nearest[0] + TOUCH:
-            gap, width = round(pour[0], 9), round(min(pour[1], grounds.SIDE_WIDTH * height), 9)
+            gap = round(pour[0], 9)
+            width = round(min(pour[1], grounds.SIDE_WIDTH * height), 9)
             inner = port.width / 2 + gap
             found.append(
                 SideGround(hand, inner, inner + min(WALL_SETBACK * height, width / 2), inner + width, 2 * inside)

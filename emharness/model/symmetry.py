@@ -32,7 +32,8 @@ class Symmetry:
 
 
 def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> Permutation | None:
-    found, places = [], np.array(points)
+    found = []
+    places = np.array(points)
     for point, tag in zip(points, tags, strict=True):
         near = np.flatnonzero(np.abs(places - matrix @ point).max(axis=1) < TOUCH)
         match = [index for index in near.tolist() if tags[index] == tag]

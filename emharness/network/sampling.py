@@ -32,14 +32,16 @@ def sampled(
 
     nodes = np.unique(np.linspace(0, len(f) - 1, direct).round().astype(int))
     first = evaluate(f[nodes])
-    values, entries = _columns(first), first.s[0].size
+    values = _columns(first)
+    entries = first.s[0].size
     doubtful = np.arange(len(nodes) - 1)
     while len(doubtful := doubtful[np.diff(nodes)[doubtful] > 1]):
         middles = (nodes[doubtful] + nodes[doubtful + 1]) // 2
         chunks = np.array_split(f[middles], len(middles) // _DIRECT + 1)
         found = np.concatenate([_columns(evaluate(chunk)) for chunk in chunks])
         error = np.abs(CubicSpline(f[nodes], values[:, :entries])(f[middles]) - found[:, :entries]).max(axis=1)
-        values, nodes = np.insert(values, doubtful + 1, found, axis=0), np.insert(nodes, doubtful + 1, middles)
+        values = np.insert(values, doubtful + 1, found, axis=0)
+        nodes = np.insert(nodes, doubtful + 1, middles)
         missed = np.searchsorted(nodes, middles[error > tolerance])
         doubtful = np.union1d(missed - 1, missed)
     shapes = [part.shape[1:] for part in (first.s, *(matrix for feed in first.feeds for matrix in feed))]

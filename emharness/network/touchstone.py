@@ -85,7 +85,10 @@ def _keyword(written: str) -> str:
 
 
 def _scan(text: str, path: Path) -> tuple[_Header, list[NumberedRow], int]:
-    header, rows, section, noise = _Header(), list[NumberedRow](), "network data", 0
+    header = _Header()
+    rows = list[NumberedRow]()
+    section = "network data"
+    noise = 0
     option_line = None
     for number, full in enumerate(text.split("\n"), 1):
         line, _, comment = (part.strip() for part in full.partition("!"))
@@ -154,7 +157,8 @@ def _table(rows: list[NumberedRow], width: int, path: Path) -> Array:
 
 
 def _matrices(values: Array, ports: int, header: _Header) -> Array:
-    a, b = values[:, ::2], values[:, 1::2]
+    a = values[:, ::2]
+    b = values[:, 1::2]
     magnitude = 10 ** (a / 20) if header.form == "db" else a
     data = a + 1j * b if header.form == "ri" else magnitude * np.exp(1j * np.radians(b))
     layout = header.keywords.get("matrix format", "full")
@@ -193,12 +197,15 @@ def _on_fifty_ohm(s: Array, header: _Header, path: Path) -> Array:
             raise InputError(f"{path}: its ports' impedances are coupled; export it renormalised to 50 ohm")
     if not own.all() or (header.waves != "traveling" and own.real.min() <= 0):
         raise InputError(f"{path}: a port impedance in its comments is not positive")
-    z, one = own[..., None], np.eye(ports)
+    z = own[..., None]
+    one = np.eye(ports)
     if header.waves == "power":
-        volts, amps = (z.conj() * one + z * s) / np.sqrt(z.real), (one - s) / np.sqrt(z.real)
+        volts = (z.conj() * one + z * s) / np.sqrt(z.real)
+        amps = (one - s) / np.sqrt(z.real)
     else:
         scale = np.sqrt(z) if header.waves == "traveling" else np.abs(z) / np.sqrt(z.real)
-        volts, amps = scale * (one + s), scale * (one - s) / z
+        volts = scale * (one + s)
+        amps = scale * (one - s) / z
     return (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
 
 
@@ -273,7 +280,8 @@ def read(path: Path) -> tuple[Response, list[str]]:
     if not rows:
         raise InputError(f"{path}: holds no Touchstone data")
     _check_keywords(header, path)
-    ports, notes = _port_count(header, rows, path), []
+    ports = _port_count(header, rows, path)
+    notes = []
     if ports == 2 and "version" not in header.keywords and len(rows[0][1]) == 9:
         noise = _count_noise_rows(rows, path)
         rows = rows[: len(rows) - noise]
@@ -293,7 +301,8 @@ def read(path: Path) -> tuple[Response, list[str]]:
             s = _to_scattering(_matrices(table[:, 1:], ports, header), z0, header)
         unmeasured = _unmeasured(table, s, header)
         if header.port_impedances and (header.not_renormalised or not header.resistance) and header.parameter == "s":
-            s, z0 = _on_fifty_ohm(s, header, path), np.full(ports, 50.0)
+            s = _on_fifty_ohm(s, header, path)
+            z0 = np.full(ports, 50.0)
             notes.append("it is renormalised to 50 ohm from the port impedances in its comments")
         elif not np.isin(header.port_impedances, [0, *z0]).all():
             notes.append("the port impedances in its comments are set aside for those of its option line")

@@ -66,14 +66,16 @@ def _masks(masks: Sequence[Mask], entries: list[SEntry]) -> list[PlotlyTrace]:
 def _rows(response: Response) -> Array:
     """Enough of a long sweep to draw it, with the bottom of each null."""
     stride = -(-len(response.f) // _MOST_POINTS)
-    starts, size = np.arange(0, len(response.f), stride), np.abs(response.s[:, :2, 0])
+    starts = np.arange(0, len(response.f), stride)
+    size = np.abs(response.s[:, :2, 0])
     return np.unique(
         [*starts, *(row for n in starts for row in n + size[n : n + stride].argmin(axis=0)), len(size) - 1]
     )
 
 
 def _levels(found: Result, shown: Mapping[str, tuple[Response, Array]], entries: list[SEntry]) -> Chart:
-    traces, levels = [], []
+    traces = []
+    levels = []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
         f = response.f[rows] / 1e9
         for colour, entry in enumerate(entries):
@@ -120,7 +122,8 @@ def result(found: Result) -> list[Chart]:
     shown = {name.replace("_", " "): (response, _rows(response)) for name, response in found.responses.items()}
     if not shown:
         return []
-    (first, rows), charts = next(iter(shown.values())), []
+    first, rows = next(iter(shown.values()))
+    charts = []
     for name, trace in found.traces.items():
         label, scale = axis_label(name, trace.unit)
         sides = {"full wave": trace.values, "circuit": trace.circuit}
@@ -145,13 +148,16 @@ def _with_bars(
 
 def curve(found: Curve) -> list[Chart]:
     """A chart for each quantity of a design curve."""
-    (first, *rest), charts = found.axes, []
+    first, *rest = found.axes
+    charts = []
     x_label, x_scale = axis_label(first, found.design.dimension_kind(first).symbol)
     for name in found.names:
-        (label, scale), traces = axis_label(name, found.unit(name)), []
+        label, scale = axis_label(name, found.unit(name))
+        traces = []
         for colour, other in enumerate(found.axes[rest[0]] if rest else [None]):
             points = [p for p in found.points if not p.error and (not rest or p.dimensions[rest[0]] == other)]
-            x, values = [p.dimensions[first] / x_scale for p in points], [p.quantities[name] for p in points]
+            x = [p.dimensions[first] / x_scale for p in points]
+            values = [p.quantities[name] for p in points]
             caption = f", {rest[0]} = {units.show(other, found.design.dimension_kind(rest[0]).symbol)}" if rest else ""
             traces.append(_with_bars(f"full wave{caption}", x, values, scale, colour))
             if np.isfinite(circuit := np.array([q.circuit for q in values], float)).any():
@@ -186,7 +192,9 @@ def tolerance(found: Tolerance) -> list[Chart]:
     """The range of the boards' responses against the masks."""
     if not (envelope := found.envelope):
         return []
-    f, entries, traces = envelope.f / 1e9, [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))], []
+    f = envelope.f / 1e9
+    entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
+    traces = []
     for i, entry in enumerate(entries):
         traces.append(_line(f"{series.label(entry)} nominal", f, envelope.nominal[:, i], i))
         traces.append(

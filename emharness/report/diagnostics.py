@@ -33,7 +33,8 @@ def matrix(found: CouplingMatrix) -> Figure:
     limits = series.level_range(list(db(found.response[:, :, 0]).T), [])
     levels.set(xlabel="frequency (GHz)", ylabel="dB", ylim=limits)
     levels.legend(fontsize=9, loc="lower center")
-    difference, largest = found.matrix - found.target, float(np.abs(found.matrix).max())
+    difference = found.matrix - found.target
+    largest = float(np.abs(found.matrix).max())
     _grid(grids[0], found, difference, "found less target", max(float(np.abs(difference).max()), 0.1))
     _grid(grids[1], found, found.matrix, "found", largest)
     _grid(grids[2], found, found.target, "target", largest)
@@ -51,7 +52,9 @@ def tolerance(found: Tolerance) -> Figure:
         axes[-1].annotate(cause.name, (0, place + 0.3), (3, 2), textcoords="offset points", parse_math=False)
     axes[-1].set(yticklabels=[], ylim=(-0.5, len(causes) - 0.3))
     if envelope := found.envelope:
-        panel, f, entries = axes[0], envelope.f / 1e9, [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
+        panel = axes[0]
+        f = envelope.f / 1e9
+        entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
         for entry, colour in zip(entries, COLOURS, strict=False):
             panel.plot(f, envelope.nominal[:, entry[0]], color=colour, label=series.label(entry))
             panel.fill_between(f, envelope.low[:, entry[0]], envelope.high[:, entry[0]], color=colour, alpha=0.25, lw=0)

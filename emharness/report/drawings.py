@@ -97,8 +97,12 @@ def mesh_figure(layout: Layout, mesh: Mesh, stack: Sequence[str], title: str) ->
     """The mesh on the copper, the whole domain with its feeds, and the layers."""
     made = figure(13, 7.5, title)
     grid = made.add_gridspec(2, 3, left=0.06, right=0.98, bottom=0.08, top=0.92, hspace=0.3, wspace=0.3)
-    near, whole, side = made.add_subplot(grid[:, :2]), made.add_subplot(grid[0, 2]), made.add_subplot(grid[1, 2])
-    x, y, z = (mesh.x + layout.centre[0]) * MM, (mesh.y + layout.centre[1]) * MM, mesh.z * MM
+    near = made.add_subplot(grid[:, :2])
+    whole = made.add_subplot(grid[0, 2])
+    side = made.add_subplot(grid[1, 2])
+    x = (mesh.x + layout.centre[0]) * MM
+    y = (mesh.y + layout.centre[1]) * MM
+    z = mesh.z * MM
     added = [
         shape for feed in mesh.feeds for shape in (feed.shape, *feed.side_boxes(feed.root, feed.end)) if shape.area
     ]
@@ -126,7 +130,8 @@ def _measure(panel: Axes, a: Point, b: Point, text: str, size: float = 8) -> Non
     box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.8}
     label = panel.annotate(text, start, (4, 4), textcoords="offset points", fontsize=size, color=INK, bbox=box)
     for offset, share in product(((4, 4), (4, -11), (-16, 4), (-16, -11), (4, 16), (4, -23)), (0.5, 0.75, 0.25)):
-        label.xy, label.xyann = start + share * (stop - start), offset
+        label.xy = start + share * (stop - start)
+        label.xyann = offset
         if not any(label.get_window_extent().padded(2).overlaps(other) for other in taken):
             return
 

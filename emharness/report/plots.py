@@ -58,7 +58,8 @@ def draw_masks(panel: Axes, masks: Sequence[Mask], entries: Sequence[SEntry]) ->
     """Hatch what each mask forbids, in its entry's colour. One at a single frequency is an arrowhead."""
     bottom, top = panel.get_ylim()
     for mask in (mask for mask in masks if mask.entry in entries):
-        colour, band = COLOURS[entries.index(mask.entry) % 6], np.array(mask.band) / 1e9
+        colour = COLOURS[entries.index(mask.entry) % 6]
+        band = np.array(mask.band) / 1e9
         if band[0] == band[1]:
             panel.plot(band[0], mask.level, "v" if mask.is_ceiling else "^", color=colour, ms=9, mec=INK)
             continue
@@ -82,7 +83,8 @@ def _levels(
     for style, response, error in zip(_STYLES, responses, [*errors, *[None] * len(responses)], strict=False):
         for number, entry in enumerate(entries):
             if (s := response.s[:, *entry]).any():
-                label, colour = series.label(entry) if response is responses[0] else None, COLOURS[number % 6]
+                label = series.label(entry) if response is responses[0] else None
+                colour = COLOURS[number % 6]
                 panel.plot(response.f / 1e9, db(s), color=colour, label=label, marker="o" * (len(s) == 1), **style)
                 if error is not None:
                     band = series.error_band(s, error[:, *entry])
@@ -159,20 +161,23 @@ def result(found: Result) -> Figure | None:
 def _with_bars(
     panel: Axes, x: Sequence[float], found: Sequence[Quantity], scale: float, colour: str, label: str = ""
 ) -> None:
-    values, bars = [q.value / scale for q in found], [(q.uncertainty or 0) / scale for q in found]
+    values = [q.value / scale for q in found]
+    bars = [(q.uncertainty or 0) / scale for q in found]
     panel.errorbar(x, values, bars, color=colour, marker="o", ms=3.5, capsize=3, lw=1.4, label=label)
 
 
 def curve(found: Curve) -> Figure:
     """Each quantity against the first dimension, with error bars, the closed form dashed, and solutions starred."""
-    names, (first, *rest) = found.names[:_MOST_PANELS], found.axes
+    names = found.names[:_MOST_PANELS]
+    first, *rest = found.axes
     made, axes = panels(max(len(names), 1), found.design.name)
     x_label, x_scale = axis_label(first, found.design.dimension_kind(first).symbol)
     for panel, name in zip(axes, names, strict=False):
         label, scale = axis_label(name, found.unit(name))
         for number, other in enumerate(found.axes[rest[0]] if rest else [None]):
             points = [p for p in found.points if not p.error and (not rest or p.dimensions[rest[0]] == other)]
-            x, colour = [p.dimensions[first] / x_scale for p in points], COLOURS[number % 6]
+            x = [p.dimensions[first] / x_scale for p in points]
+            colour = COLOURS[number % 6]
             caption = f"{rest[0]} = {units.show(other, found.design.dimension_kind(rest[0]).symbol)}" if rest else ""
             _with_bars(panel, x, [p.quantities[name] for p in points], scale, colour, caption)
             panel.plot(

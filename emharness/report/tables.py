@@ -145,7 +145,8 @@ def matrix_summary(found: CouplingMatrix) -> str:
 
 def couplings(found: CouplingMatrix) -> Rows:
     """The entries of a matrix that are not zero, each beside its target."""
-    rows, names = [["entry", "found", "target", "difference"]], found.row_names
+    rows = [["entry", "found", "target", "difference"]]
+    names = found.row_names
     for i, j in zip(*np.nonzero(np.triu(np.maximum(np.abs(found.matrix), np.abs(found.target)) > 5e-5)), strict=True):
         own, wanted = found.matrix[i, j], found.target[i, j]
         rows.append([f"M({names[i]},{names[j]})", *(f"{round(m, 4) + 0.0:+.4f}" for m in (own, wanted, own - wanted))])

@@ -140,7 +140,9 @@ class Curve(Displayed):
         good = [point for point in self.points if not point.error]
         nodes = np.array([[point.dimensions[axis] for axis in self.axes] for point in good])
         values_at_nodes = np.array([[point.quantities[name].value for name in targets] for point in good])
-        low, span, scale = nodes.min(axis=0), np.ptp(nodes, axis=0), np.ptp(values_at_nodes, axis=0) + 1e-300
+        low = nodes.min(axis=0)
+        span = np.ptp(nodes, axis=0)
+        scale = np.ptp(values_at_nodes, axis=0) + 1e-300
 
         def errors(u: Array) -> Array:
             return (np.array([function(low + u * span) for function in functions]) - wanted) / scale
@@ -187,7 +189,8 @@ class Curve(Displayed):
 
     def as_csv(self) -> str:
         """A row for each point, in SI units."""
-        text, names = io.StringIO(), list(dict.fromkeys(name for point in self.points for name in point.quantities))
+        text = io.StringIO()
+        names = list(dict.fromkeys(name for point in self.points for name in point.quantities))
         parts = {"value": "", "uncertainty": "_uncertainty", "circuit": "_circuit"}
         writer = csv.writer(text)
         writer.writerow([*self.axes, *(name + suffix for name in names for suffix in parts.values()), "error"])

@@ -30,7 +30,9 @@ class Admission:
     """Admits jobs while their memory, or their threads, fit."""
 
     def __init__(self, total: int) -> None:
-        self._total, self._used, self._changed = total, 0, threading.Condition()
+        self._total = total
+        self._used = 0
+        self._changed = threading.Condition()
 
     @contextmanager
     def reserve(self, size: int) -> Iterator[None]:

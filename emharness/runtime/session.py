@@ -64,14 +64,23 @@ class Session:
     ) -> None:
         if jobs is not None and not 1 <= jobs <= 4096:
             raise InputError(f"--jobs {jobs}: must be 1 to 4096")
-        self.out, self.cache = out, Cache(out)
-        self._jobs, self._target, self._fresh, self._progress = jobs and int(jobs), executor, fresh, progress
-        self._lock, self._closing = threading.Lock(), threading.Event()
+        self.out = out
+        self.cache = Cache(out)
+        self._jobs = jobs and int(jobs)
+        self._target = executor
+        self._fresh = fresh
+        self._progress = progress
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
         self._running: dict[str, Future[Signals]] = {}
         self._made: set[str] = set()
         self._client: Any = None
         self._chores: list[Callable[[], object]] = []
-        self._done, self._known, self._work_left, self._work_done, self._time_spent = 0, 0, 0.0, 1.0, 1.0
+        self._done = 0
+        self._known = 0
+        self._work_left = 0.0
+        self._work_done = 1.0
+        self._time_spent = 1.0
 
     def __enter__(self) -> Self:
         self._blas = threadpool_limits(1)  # BLAS threads would fight the solvers, and make fits depend on the machine
@@ -138,7 +147,8 @@ class Session:
 
     def submit(self, scenes: Iterable[Scene]) -> Batch:
         """Start the scenes that are not cached, the longest first."""
-        batch, free_cores = Batch(), 0 if self._running else min(self.jobs, machine.cores())
+        batch = Batch()
+        free_cores = 0 if self._running else min(self.jobs, machine.cores())
         distinct = sorted({scene.text: scene for scene in scenes}.values(), key=lambda scene: -scene.seconds)
         for scene in distinct:
             key = scene.key(self.version)
@@ -147,7 +157,8 @@ class Session:
                 future = Future()
                 future.set_result(signals)
             if future is None:
-                pool, threads = self._pool, threads_for(scene, distinct, free_cores)
+                pool = self._pool
+                threads = threads_for(scene, distinct, free_cores)
                 with self._lock:
                     self._known, self._work_left = self._known + 1, self._work_left + scene.seconds
                     future = self._running[key] = pool.submit(self._job, scene, key, batch, threads)

@@ -53,7 +53,8 @@ def load(path: Path) -> Curve:
     """Read a curve."""
     with hdf5.reading(path, "curve") as file:
         axes = {name: data[:].tolist() for name, data in file["axes"].items()}
-        points, notes = [_get_point(group) for group in file["points"].values()], list(file["warnings"].asstr()[:])
+        points = [_get_point(group) for group in file["points"].values()]
+        notes = list(file["warnings"].asstr()[:])
         solved = [
             Solution(_floats(g["targets"]), _get_point(g), _floats(g["uncertainty"]))
             for g in file["solutions"].values()

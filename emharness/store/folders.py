@@ -92,11 +92,13 @@ def choose(out: Path, design: Design, source: Path | None, accuracy: str | None 
     With `accuracy`, it is for a new file named `store` of that accuracy.
     """
     candidates = (out / (design.name if number == 1 else f"{design.name}.{number}") for number in count(1))
-    path, notes = next(path for path in candidates if not _is_another_design(path, design, source)), []
+    path = next(path for path in candidates if not _is_another_design(path, design, source))
+    notes = []
     if path.name != design.name:
         notes.append(f"{out / design.name} holds another design of this name, so this one's files are in {path}")
     stored = _stored_accuracy(path / store) if accuracy else None
     if stored in ACCURACIES and accuracy in ACCURACIES[: ACCURACIES.index(stored)]:
-        better, path = path / store, path.with_name(f"{path.name}.{accuracy}")
+        better = path / store
+        path = path.with_name(f"{path.name}.{accuracy}")
         notes.append(f"{better} is of {stored} accuracy and is kept, so this {accuracy} one is in {path}")
     return Folder(path, design, source, tuple(notes))

@@ -39,7 +39,8 @@ class Output:
 
     def take_notes(self) -> list[str]:
         """What has been kept, or written elsewhere, since the last call."""
-        notes, self._notes = self._notes, []
+        notes = self._notes
+        self._notes = []
         return notes
 
     def is_input(self, path: Path) -> bool:
@@ -56,12 +57,14 @@ class Output:
         content = content.encode(errors="replace") if isinstance(content, str) else content
         if self.is_input(path):
             others = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
-            wanted, path = path, next(other for other in others if not self.is_input(other))
+            wanted = path
+            path = next(other for other in others if not self.is_input(other))
             self._notes.append(f"{wanted} is an input and stays as it is; the new file is {path.name}")
         with files.staged(path, content) as partial:
             if path.is_dir():
                 raise IsADirectoryError(0, "it is a folder")
-            old, new = _own_receipt(path), _receipt(path, content)
+            old = _own_receipt(path)
+            new = _receipt(path, content)
             if os.path.lexists(path) and not old and not (path.is_file() and path.read_bytes() == content):
                 self._keep(path)
             new.parent.mkdir(exist_ok=True)

@@ -124,7 +124,8 @@ def history(out: Path, most: int) -> tuple[list[ValidationRun], list[str]]:
     """Up to `most` past nights, the latest first; and a note for each damaged file among them."""
     paths = sorted((folder(out) / "history").glob("*.h5"), reverse=True)[:most]
     hdf5.try_out(paths)
-    found, notes = [], []
+    found = []
+    notes = []
     for path in paths:
         try:
             found.append(load(path))

@@ -42,7 +42,9 @@ class Structure(ABC):
     band_reaches_at: ClassVar[bool] = True  # whether the usual band is widened to take in `frequency.at`
 
     def __init__(self, design: Design) -> None:
-        self.design, self.stackup, self.given = design, Stackup.of(design), design.dimensions
+        self.design = design
+        self.stackup = Stackup.of(design)
+        self.given = design.dimensions
         design_checks.check_tables(design, self.spec_keys, self.uses_layout)
         design_checks.check_frequencies(design, self.stackup)
         self.options = design_checks.read_options(design, self.choices)
@@ -180,9 +182,11 @@ class Structure(ABC):
             return Band(sweep.start, sweep.stop, sweep.at)
         start, stop, centre = self.usual_band()
         for limit in self.design.goal:
-            start, stop = min(start, 0.95 * limit.band[0]), max(stop, 1.05 * limit.band[1])
+            start = min(start, 0.95 * limit.band[0])
+            stop = max(stop, 1.05 * limit.band[1])
         if sweep.at and self.band_reaches_at:
-            start, stop = min(start, sweep.at), max(stop, 1.2 * sweep.at)
+            start = min(start, sweep.at)
+            stop = max(stop, 1.2 * sweep.at)
         stop = sweep.stop or max(stop, 1.5 * (sweep.start or 0))
         start = sweep.start or min(start, stop / 1.5)
         keeps_centre = start <= centre <= stop and (self.is_specified or not (sweep.start and sweep.stop))

@@ -54,7 +54,8 @@ class Specified(StripNetwork, Synthesised, Tunable):
             return synthesis
         best = {name: synthesis.dimensions[name] for name in self.parameters}
         self.refuse_too_fine(best)
-        cost, spare = self._cost(best), [name for name in self.reserve if name not in self.given]
+        cost = self._cost(best)
+        spare = [name for name in self.reserve if name not in self.given]
         stages = ([] if synthesis.is_tuned else [self.tunable]) + ([self.tunable + spare] if spare else [])
         for names in stages:
             if cost < WELL_MET:

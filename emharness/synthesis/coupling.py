@@ -43,14 +43,16 @@ def from_poles(poles: Array, residues: Array, direct: float = 0.0) -> Array:
     coupled = rows / np.sqrt(rows[np.arange(len(poles)), stronger])[:, None] @ ends
     matrix = np.zeros((len(poles) + 2,) * 2, complex)
     matrix[1:-1, 1:-1] = coupled @ np.linalg.solve(ends, coupled.T) - np.diag(poles)
-    matrix[1:-1, [0, -1]], matrix[[0, -1], 1:-1] = coupled, coupled.T
+    matrix[1:-1, [0, -1]] = coupled
+    matrix[[0, -1], 1:-1] = coupled.T
     matrix[0, -1] = matrix[-1, 0] = direct
     return matrix
 
 
 def folded(matrix: Array) -> Array:
     """The same filter in the folded form, by rotations that clear rows and columns in turn from the outside in."""
-    m, last = matrix.astype(complex), len(matrix) - 1
+    m = matrix.astype(complex)
+    last = len(matrix) - 1
 
     def clear(line: int, index: int, into: int) -> None:
         size = np.sqrt(m[line, into] ** 2 + m[line, index] ** 2)
@@ -119,7 +121,8 @@ class Chebyshev:
 
     def matrix(self) -> Array:
         """The folded coupling matrix."""
-        f, p = np.poly(self.reflection_zeros), np.atleast_1d(np.poly(self.transmission_zeros))
+        f = np.poly(self.reflection_zeros)
+        p = np.atleast_1d(np.poly(self.transmission_zeros))
         p = p * abs(self._shape(np.array(1.0))) / self.epsilon
         # With as many zeros as poles, some power passes even at infinity, and F and P share the rest.
         leak = p[0] if len(p) == len(f) else 0.0
@@ -127,7 +130,9 @@ class Chebyshev:
         roots = np.roots(np.polysub(f, 1j * p))
         poles = roots.real + 1j * np.abs(roots.imag)
         slopes = np.polyval(np.polyder(np.poly(poles)), poles)
-        s11, s21, s22 = -np.polyval(f, poles), -1j * np.polyval(p, poles), -np.polyval(f, poles)
+        s11 = -np.polyval(f, poles)
+        s21 = -1j * np.polyval(p, poles)
+        s22 = -np.polyval(f, poles)
         residues = np.array([[s11, s21], [s21, s22]]).transpose(2, 0, 1) / slopes[:, None, None] * _FLIP / 2j
         return folded(from_poles(poles, residues, (np.hypot(1, leak) - 1) / leak if leak else 0.0)).real
 

@@ -17,7 +17,8 @@ def elements(shape: Characteristic) -> list[LadderBranch]:
     falling = sorted(shape.transmission_zeros, reverse=True)
     found: list[LadderBranch] = []
     for zero in falling[::2] + falling[1::2][::-1]:
-        s, resonance = 1j * zero, np.array([1, 0, zero**2])
+        s = 1j * zero
+        resonance = np.array([1, 0, zero**2])
         series = float((np.polyval(top, s) / np.polyval(bottom, s) / s).real)
         top = np.polydiv(np.polysub(top, np.polymul([series, 0], bottom)), resonance)[0]
         residue = float((np.polyval(bottom, s) / np.polyval(top, s) / s).real)
@@ -27,7 +28,8 @@ def elements(shape: Characteristic) -> list[LadderBranch]:
         value = float(top[0] / bottom[0])
         found.append((0.0, value) if len(found) % 2 else (value, 0.0))
         rest = np.polysub(top, np.polymul([value, 0], bottom))
-        top, bottom = bottom, rest[2:] if len(rest) > 2 else rest[1:]
+        top = bottom
+        bottom = rest[2:] if len(rest) > 2 else rest[1:]
     if min(min(element) for element in found) < 0:
         raise InputError("this response needs a negative element; move the stop band out or allow more ripple")
     return found

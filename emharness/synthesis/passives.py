@@ -18,8 +18,12 @@ def _angles(fbw: float, count: int) -> Array:
 
 def _chain(lines: Sequence[float] | Array, shunts: Sequence[Array | float], angle: Array) -> tuple[Array, ...]:
     """A, B, C and D of lines of these admittances, with a shunt admittance before, between and after them."""
-    a, b, c, d = np.ones_like(angle, complex), 0 * angle, shunts[0] + 0 * angle, np.ones_like(angle)
-    cos, sin = np.cos(angle), 1j * np.sin(angle)
+    a = np.ones_like(angle, complex)
+    b = 0 * angle
+    c = shunts[0] + 0 * angle
+    d = np.ones_like(angle)
+    cos = np.cos(angle)
+    sin = 1j * np.sin(angle)
     for y, shunt in zip(lines, shunts[1:], strict=True):
         a, b, c, d = a * cos + b * y * sin, a * sin / y + b * cos, c * cos + d * y * sin, c * sin / y + d * cos
         a, c = a + b * shunt, c + d * shunt
@@ -35,7 +39,8 @@ def transformer(load: float, sections: int, fbw: float = 0.0) -> list[float]:
 
     if sections == 1 or load == 1:
         return [float(np.sqrt(load))] * sections
-    angle, edge = np.linspace(0.1, 1.5, 4 * sections), np.sin(np.pi / 4 * max(fbw, 1e-3))
+    angle = np.linspace(0.1, 1.5, 4 * sections)
+    edge = np.sin(np.pi / 4 * max(fbw, 1e-3))
     shape = np.polynomial.Chebyshev.basis(sections)
     wanted = (load - 1) / (2 * np.sqrt(load)) * shape(np.cos(angle) / edge) / shape(1 / edge)
 
@@ -75,14 +80,17 @@ def branch_line(coupled: float, sections: int, fbw: float, least: float) -> tupl
 
     if sections == 1:
         return [float(1 / np.sqrt(1 - coupled))], [float(np.sqrt(coupled / (1 - coupled)))]
-    angle, arms = _angles(fbw or 0.1 * sections, 9), (sections + 1) // 2
+    angle = _angles(fbw or 0.1 * sections, 9)
+    arms = (sections + 1) // 2
 
     def unfolded(half: Array, count: int) -> Array:
         return np.concatenate([half, half[: count // 2][::-1]])
 
     def errors(logs: Array) -> Array:
-        through, branches = unfolded(np.exp(logs[:arms]), sections), unfolded(np.exp(logs[arms:]), sections + 1)
-        reflected, passed = [], []
+        through = unfolded(np.exp(logs[:arms]), sections)
+        branches = unfolded(np.exp(logs[arms:]), sections + 1)
+        reflected = []
+        passed = []
         for stub in (1j * np.tan(angle / 2), -1j / np.tan(angle / 2)):
             a, b, c, d = _chain(through, [y * stub for y in branches], angle)
             reflected.append((a + b - c - d) / (a + b + c + d))

@@ -72,7 +72,8 @@ def matched_at_zero(shape: Characteristic) -> Characteristic:
     """
     if len(shape.reflection_zeros) % 2:
         return shape
-    low, high = min(np.abs(shape.reflection_zeros)) ** 2, max(shape.transmission_zeros, default=np.inf) ** 2
+    low = min(np.abs(shape.reflection_zeros)) ** 2
+    high = max(shape.transmission_zeros, default=np.inf) ** 2
 
     def moved(w: float) -> float:
         return float(np.sign(w) * np.sqrt(max(w * w - low, 0) / (1 - low) * (1 - 1 / high) / (1 - w * w / high)))
@@ -93,7 +94,8 @@ def elliptic(order: int, epsilon: float, stop_edge: float) -> Characteristic:
         raise InputError("spec.stopband: an elliptic filter's stop band must begin outside its pass band")
     edge = stop_edge
     if order % 2 == 0:  # case c moves the edge outwards; find the one that lands on the demand
-        low, high = 1 + 1e-9, stop_edge
+        low = 1 + 1e-9
+        high = stop_edge
         for _ in range(60):
             edge = (low + high) / 2
             least = np.abs(zeros_for(edge)).min() ** 2

@@ -38,7 +38,8 @@ def bandpass_wide(g: Sequence[float], fbw: float, level: float = 2.0) -> tuple[l
 
 def open_equivalent(y: float, fbw: float, zero: float) -> tuple[float, float]:
     """The two quarter-wave halves of an open stub that stands in for a shorted one; `zero` is its notch over f0."""
-    alpha, tangent = np.tan(np.pi / 2 * zero) ** -2, np.tan(np.pi / 2 * (1 - fbw / 2)) ** 2
+    alpha = np.tan(np.pi / 2 * zero) ** -2
+    tangent = np.tan(np.pi / 2 * (1 - fbw / 2)) ** 2
     if not 0 < zero < 1 - fbw / 2:
         raise InputError("options.zero must lie below the pass band")
     inner = y * (alpha * tangent - 1) / ((alpha + 1) * tangent)
@@ -60,20 +61,24 @@ def kuroda(values: Sequence[float]) -> tuple[list[float], list[float]]:
             for index in range(passes):
                 series, value = stubs[index]
                 if series:
-                    stubs[index], z = (False, value / (z * (z + value))), z + value
+                    stubs[index] = (False, value / (z * (z + value)))
+                    z = z + value
                 else:
-                    stubs[index], z = (True, z * z * value / (1 + z * value)), z / (1 + z * value)
+                    stubs[index] = (True, z * z * value / (1 + z * value))
+                    z = z / (1 + z * value)
             units.insert(0, 1 / z)
         return [value for _, value in stubs], units
 
     ladder = [((index - anchor) % 2 == 1, value) for index, value in enumerate(values)]
-    (left, left_units), (right, right_units) = half(ladder[:anchor]), half(ladder[:anchor:-1])
+    left, left_units = half(ladder[:anchor])
+    right, right_units = half(ladder[:anchor:-1])
     return [*left, values[anchor], *right[::-1]], left_units + right_units[::-1]
 
 
 def highpass_characteristic(stubs: int, theta_c: float, theta: Array) -> Array:
     """Levy's function (1970) for shorted stubs of length theta joined by lines twice as long; 1 at the cut-off."""
-    x, root = np.cos(theta) / np.cos(theta_c), np.sin(theta_c)
+    x = np.cos(theta) / np.cos(theta_c)
+    root = np.sin(theta_c)
     high, low = (np.polynomial.Chebyshev.basis(degree)(x) for degree in (2 * stubs - 1, 2 * stubs - 3))
     return ((1 + root) * high - (1 - root) * low) / (2 * np.sin(theta))
 
@@ -99,7 +104,8 @@ def highpass(stubs: int, theta_c: float, epsilon: float) -> tuple[list[float], l
             total = total @ np.moveaxis(np.array(step), -1, 0)
         return (total[:, 0, 1] - total[:, 1, 0]).imag / 2
 
-    half, target = np.arange(stubs) % 2 * 1.0, highpass_characteristic(stubs, theta_c, theta)
+    half = np.arange(stubs) % 2 * 1.0
+    target = highpass_characteristic(stubs, theta_c, theta)
     for level in epsilon * np.geomspace(1e-3 * np.cos(theta_c) ** (2 * stubs), 1, 25):
         fit = least_squares(lambda y, k=level: characteristic(y) / k - target, half, method="lm", xtol=1e-13)
         half = fit.x

@@ -18,10 +18,12 @@ _NO_LOSS = 1e-5
 
 def findings(matrix: Array, target: Array, f0: float, fbw: float) -> list[str]:
     """A sentence for each resonator and coupling that departs from its target, the furthest first."""
-    order, found = len(matrix) - 2, []
+    order = len(matrix) - 2
+    found = []
     names = ["the source", *(f"resonator {n}" for n in range(1, order + 1)), "the load"]
     for i, j in zip(*np.triu_indices(order + 2), strict=True):
-        own, wanted = matrix[i, j], target[i, j]
+        own = matrix[i, j]
+        wanted = target[i, j]
         if abs(own - wanted) < (_DETUNED if i == j else _MISCOUPLED):
             continue
         pair = f"the coupling between {names[i]} and {names[j]}"

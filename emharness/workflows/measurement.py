@@ -16,7 +16,8 @@ from emharness.structures.base import Structure
 
 def measured(structure: Structure) -> tuple[Response | None, list[str]]:
     """The design's measurement within its band, on the design's ports and their impedances; and notes."""
-    entry, z0 = structure.design.measurement, np.array([port.z0 for port in structure.layout.ports])
+    entry = structure.design.measurement
+    z0 = np.array([port.z0 for port in structure.layout.ports])
     if entry is None:
         return None, []
     if not len(z0):
@@ -28,9 +29,11 @@ def measured(structure: Structure) -> tuple[Response | None, list[str]]:
             notes.append(f"{path.name} was written by emharness, so it is no measurement")
     ports = port_indices(entry.ports, len(z0), "measurement.ports") if entry.ports else list(range(len(z0)))
     response = on_impedances(holding(response, entry.holds, len(ports), entry.file), z0[ports], entry.file)
-    s, known = np.zeros((len(response.f), len(z0), len(z0)), complex), np.zeros((len(z0), len(z0)), bool)
+    s = np.zeros((len(response.f), len(z0), len(z0)), complex)
+    known = np.zeros((len(z0), len(z0)), bool)
     rows, columns = np.ix_(ports, ports)
-    s[:, rows, columns], known[rows, columns] = response.s, response.known
+    s[:, rows, columns] = response.s
+    known[rows, columns] = response.known
     inside = np.flatnonzero((response.f >= structure.band[0]) & (response.f <= structure.band[1]))
     if len(inside) < 3:
         raise InputError(f"measurement.file = {entry.file!r} has under three frequencies in the design's band")

@@ -63,7 +63,8 @@ def _with_feed(
         return layout
     sides = side_grounds(port, copper, stackup.nearest_ground, stackup.etch)
     layout = cleared(layout, copper.pours, port.patch((0, far), span(port, sides, stackup.nearest_ground)))
-    shapes, vias = [port.patch((-1e-6, far))], list(layout.vias)
+    shapes = [port.patch((-1e-6, far))]
+    vias = list(layout.vias)
     for side in sides:
         side_copper, row = _stitched(port, side, far)
         shapes.append(side_copper)

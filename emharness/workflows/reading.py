@@ -102,7 +102,8 @@ def _of_two_levels(structure: Structure, solution: Solution, finest: Values) -> 
     fine, _ = align(best, finest)
     groups = _variant_values(structure, solution, best)
     ends = _worst_cases_at_ends(structure, limit, best, structure.dense_grid())
-    quantities, guessed = {}, []
+    quantities = {}
+    guessed = []
     for name, found in best.items():
         value = found.value
         if ends and all(name in end for end in ends):

@@ -51,7 +51,8 @@ def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantiti
 
 
 def _check_size(structure: Structure) -> None:
-    points, ports = structure.design.frequency.points, len(structure.layout.ports)
+    points = structure.design.frequency.points
+    ports = len(structure.layout.ports)
     if points * ports**2 > limits.NETWORK_ENTRIES:
         raise InputError(
             f"frequency.points = {points} with {ports} ports is over the limit of {limits.NETWORK_ENTRIES} entries of S"
@@ -140,13 +141,15 @@ def _add_records(result: Result, solution: Solution, levels: list[Values]) -> No
     """Add what the solver has left on record, with the values that each level gave."""
     for record, values in zip(solution.records, levels, strict=False):
         result.levels.append(replace(record, values={name: float(found.value) for name, found in values.items()}))
-    result.solver_runs, result.cache_hits = solution.solver_runs, solution.cache_hits
+    result.solver_runs = solution.solver_runs
+    result.cache_hits = solution.cache_hits
     result.timings = dict(solution.timings)
 
 
 def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     """The result of a task that has been started. The circuit is solved while the solver works."""
-    structure, accuracy = prepared.structure, prepared.task.problem.accuracy
+    structure = prepared.structure
+    accuracy = prepared.task.problem.accuracy
     result, predicted = _predictions(structure)
     solution = pending()
     began = time.perf_counter()
@@ -160,7 +163,8 @@ def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     result.warnings += [*solution.warnings, *solver.warnings]
     if result.masks and structure.aim and structure.can_be_judged:
         result.verdict = gravest(verdict_of(demand, result.quantities) for demand in structure.aim.demands)
-    result.accuracy, result.solver_version = accuracy, solver.version
+    result.accuracy = accuracy
+    result.solver_version = solver.version
     result.timings["extraction_seconds"] = result.timings.get("extraction_seconds", 0.0) + time.perf_counter() - began
     return Simulated(structure, result, found.limit)
 

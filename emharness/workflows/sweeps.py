@@ -13,7 +13,8 @@ def with_sweep(design: Design, start: float, stop: float, at: float) -> Design:
 def covering(structure: Structure) -> tuple[float, float, float]:
     """A structure's band, widened where it leaves out a frequency at which something is asked for."""
     start, stop, _ = structure.band
-    at, wanted = structure.judged_at, structure.specified_frequencies().values()
+    at = structure.judged_at
+    wanted = structure.specified_frequencies().values()
     if all(start < f < stop for f in wanted):
         return start, stop, at
     usual = type(structure)(structure.design.model_copy(update={"frequency": Sweep()})).band

@@ -53,7 +53,8 @@ def _minima(misfit: Callable[[float], float], tried: Array) -> Iterator[float]:
     """The lowest few minima of a function, from its values at evenly spaced places."""
     from scipy.optimize import minimize_scalar
 
-    values, step = np.array([np.inf, *map(misfit, tried), np.inf]), tried[1] - tried[0]
+    values = np.array([np.inf, *map(misfit, tried), np.inf])
+    step = tried[1] - tried[0]
     dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:]))
     for near in tried[dips[np.argsort(values[dips + 1])[:_TRIES]]]:
         yield float(
@@ -67,7 +68,8 @@ def _delays(omega: Array, offset: Array, s: Array, order: int) -> Iterator[Array
     The determinant of S turns once for each resonator however the filter is tuned, so it shows the sum of the delays,
     and the poles. The sum is then shared out so that each reflection has a polynomial over those poles.
     """
-    determinant, x = np.linalg.det(s), omega / np.abs(omega).max()
+    determinant = np.linalg.det(s)
+    x = omega / np.abs(omega).max()
 
     def without(total: float) -> rational.Ratio:
         return rational.fit(omega, (determinant * np.exp(2j * total * offset))[:, None], order, order, 3)
@@ -88,7 +90,8 @@ def _first(omega: Array, offset: Array, s: Array, order: int, delays: Array, is_
     """A matrix from the poles and residues of a response with these delays."""
     plain = s / _port_factors(np.zeros(2), delays, offset)
     fit = rational.fit(omega, plain.reshape(-1, 4), order, order)
-    scale, at_infinity = np.abs(omega).max(), (fit.numerators[-1] / fit.denominator[-1]).reshape(2, 2)
+    scale = np.abs(omega).max()
+    at_infinity = (fit.numerators[-1] / fit.denominator[-1]).reshape(2, 2)
     constants = -np.log(-np.diag(at_infinity)) / 2
     constants = constants.clip(0, None).real * (not is_canonical) + 1j * constants.imag
     factors = _port_factors(constants, np.zeros(2), np.zeros(1))[0]
@@ -112,7 +115,8 @@ def _refined(first: Extraction, omega: Array, offset: Array, s: Array, zeros: in
     """The least squares of S over the entries that a folded filter with this many zeros has."""
     from scipy.optimize import least_squares
 
-    order, weight = len(first.losses), np.where(np.abs(omega) <= 1.1, 1.0, _OUTSIDE)[:, None, None]
+    order = len(first.losses)
+    weight = np.where(np.abs(omega) <= 1.1, 1.0, _OUTSIDE)[:, None, None]
     rows, columns = np.array(coupling.folded_entries(order, zeros)).T
     cuts = np.cumsum([len(rows), order, 2, 2])
 
@@ -162,7 +166,9 @@ def extract(f: Array, s: Array, order: int, zeros: int, f0: float, fbw: float) -
         )
     near = np.flatnonzero(np.abs(omega) <= _REACH)
     near = near[:: len(near) // _MOST_POINTS + 1]
-    omega, offset, s = omega[near], offset[near], (s[near] + s[near].swapaxes(1, 2)) / 2
+    omega = omega[near]
+    offset = offset[near]
+    s = (s[near] + s[near].swapaxes(1, 2)) / 2
     fits = []
     for delays in _delays(omega, offset, s, order):
         found = _refined(_first(omega, offset, s, order, delays, zeros == order), omega, offset, s, zeros)

@@ -52,9 +52,11 @@ class MatrixModel:
         omega, offset = prototype_frequencies(f, f0, fbw)
         if not np.abs(found.scattering(omega, offset) - s)[np.abs(omega) <= 1.3].max() < _POOR:
             return None
-        ratio, half = fbw / self.fbw, -np.diag(found.matrix)[1:-1] * fbw / 2
+        ratio = fbw / self.fbw
+        half = -np.diag(found.matrix)[1:-1] * fbw / 2
         scale = np.array([1.0, *np.full(self.order, np.sqrt(ratio)), 1.0])
-        matrix, inner = found.matrix * np.outer(scale, scale), np.arange(1, self.order + 1)
+        matrix = found.matrix * np.outer(scale, scale)
+        inner = np.arange(1, self.order + 1)
         matrix[inner, inner] = -prototype_frequencies(f0 * (half + np.hypot(1, half)), self.f0, self.fbw)[0]
         phases = found.phases + found.delays * 2 * (self.f0 / f0 - 1) / fbw
         delays = found.delays * self.f0 / f0 / ratio
@@ -81,7 +83,8 @@ class MatrixModel:
         return np.where(rows == columns, matrix[rows, columns], np.arcsinh(matrix[rows, columns] / _WEAK))
 
     def _matrix(self, vector: Array) -> Array:
-        (rows, columns), matrix = self._entries, np.zeros((self.order + 2, self.order + 2))
+        rows, columns = self._entries
+        matrix = np.zeros((self.order + 2, self.order + 2))
         values = np.where(rows == columns, vector, _WEAK * np.sinh(np.clip(vector, -8, 8)))
         matrix[rows, columns] = matrix[columns, rows] = values
         return matrix
@@ -95,7 +98,8 @@ class MatrixModel:
 
         If no zeros are asked for, the ideal filter has those that the cross couplings of `vector` would give it.
         """
-        (rows, columns), zeros = self._entries, prototype_frequencies(np.array(self.zeros), self.f0, self.fbw)[0]
+        rows, columns = self._entries
+        zeros = prototype_frequencies(np.array(self.zeros), self.f0, self.fbw)[0]
         is_cross = columns > rows + 1
 
         def ideal(zeros: Array) -> Array:

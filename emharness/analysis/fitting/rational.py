@@ -46,7 +46,8 @@ def denominator_near(x: Array, data: Array, zeros: int, poles: int, reference: A
     What the data leave open is drawn towards the reference by `pull`, so like responses get like denominators.
     """
     above, below = (chebyshev.chebvander(x / np.abs(x).max(), degree) for degree in (zeros, poles))
-    basis, ratio = np.linalg.qr(below / reference[:, None])[0], np.ones(len(x), complex)
+    basis = np.linalg.qr(below / reference[:, None])[0]
+    ratio = np.ones(len(x), complex)
     for _ in range(3):
         weight = 1 / np.maximum(np.abs(ratio), 0.05)
         rows = _left_over(data, above / reference[:, None], basis, weight)

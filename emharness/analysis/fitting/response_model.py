@@ -41,7 +41,9 @@ class Coordinates:
     @classmethod
     def about(cls, f: Array, s: Array) -> "Coordinates":
         """Those in which a response like s needs the fewest poles."""
-        x, data, fits = cls._scaled(f), s.reshape(len(f), -1), []
+        x = cls._scaled(f)
+        data = s.reshape(len(f), -1)
+        fits = []
         for poles in range(1, _MOST_POLES + 1):
             fits.append(rational.fit(x[::2], data[::2], poles + _EXTRA_ZEROS, poles))
             if fits[-1].misfit < _CLOSE:
@@ -57,13 +59,15 @@ class Coordinates:
         """The logarithm of the factor by which a response's features lie above those of the reference."""
         from scipy.optimize import minimize_scalar
 
-        size, wanted = np.abs(data).T, np.abs(self.reference.reshape(data.shape)).T
+        size = np.abs(data).T
+        wanted = np.abs(self.reference.reshape(data.shape)).T
 
         def misfit(shift: float) -> float:
             moved = np.array([np.interp(self.f * np.exp(shift), self.f, column) for column in size])
             return float(np.mean((moved - wanted) ** 2)) + 1e-4 * shift**2
 
-        best, step = min(_SHIFTS, key=misfit), _SHIFTS[1] - _SHIFTS[0]
+        best = min(_SHIFTS, key=misfit)
+        step = _SHIFTS[1] - _SHIFTS[0]
         return float(
             minimize_scalar(misfit, bounds=(best - step, best + step), method="bounded", options={"xatol": 1e-7}).x
         )
@@ -74,8 +78,10 @@ class Coordinates:
         shift = self._shift(data)
         # Where the shifted response has left the sweep, it is taken to be like the reference.
         there = self.f * np.exp(shift)
-        known, moved = (there >= self.f[0]) & (there <= self.f[-1]), _at(self.f, data, there)
-        x, degrees = self._scaled(self.f)[known], (self.poles + _EXTRA_ZEROS, self.poles)
+        known = (there >= self.f[0]) & (there <= self.f[-1])
+        moved = _at(self.f, data, there)
+        x = self._scaled(self.f)[known]
+        degrees = (self.poles + _EXTRA_ZEROS, self.poles)
         below = np.interp(
             self.f, self.f[known], rational.denominator_near(x, moved[known], *degrees, self.denominator[known], _PULL)
         )

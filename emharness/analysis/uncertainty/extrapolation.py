@@ -40,8 +40,10 @@ def _slopes(response: Response) -> Callable[[Array], Array]:
 
     SciPy's splines take longer to import than the rest of a small run takes to read.
     """
-    f, s = response.f, response.s.reshape(len(response.f), -1)
-    tangents, chords = np.gradient(s, f, axis=0), np.diff(s, axis=0) / np.diff(f)[:, None]
+    f = response.f
+    s = response.s.reshape(len(response.f), -1)
+    tangents = np.gradient(s, f, axis=0)
+    chords = np.diff(s, axis=0) / np.diff(f)[:, None]
 
     def at(places: Array) -> Array:
         below = np.clip(np.searchsorted(f, places) - 1, 0, len(f) - 2)
@@ -57,14 +59,16 @@ def find_shift(coarse: Response, fine: Response) -> Shift:
     f = fine.f
     if len(f) < 10:
         return NO_SHIFT
-    first, second = _slopes(coarse), _slopes(fine)(f)
+    first = _slopes(coarse)
+    second = _slopes(fine)(f)
     misfit = np.array([np.sum(np.abs(first(f * (1 + share)) - second) ** 2, axis=1) for share in _TRIED]) * np.gradient(
         f
     )
     nodes = np.geomspace(f[0], f[-1], int(np.log(f[-1] / f[0]) / _WINDOW) + 2)
     # The window has long tails, so that a stretch without features follows its neighbours.
     local = misfit @ (1 / (1 + (np.log(f[:, None] / nodes) / _WINDOW) ** 6))
-    best, columns = np.clip(local.argmin(axis=0), 1, len(_TRIED) - 2), np.arange(len(nodes))
+    best = np.clip(local.argmin(axis=0), 1, len(_TRIED) - 2)
+    columns = np.arange(len(nodes))
     before, least, after = (local[best + step, columns] for step in (-1, 0, 1))
     between = np.clip((before - after) / (2 * np.maximum(before - 2 * least + after, 1e-300)), -1, 1)
     return Shift(nodes, _TRIED[best] + between * (_TRIED[1] - _TRIED[0]))
@@ -82,7 +86,8 @@ def limit(
 
     `steps` is how far it lies beyond the finer mesh, as a multiple of the usual step.
     """
-    first, second = coarse(f * (1 + (1 + steps * REMAINING) * shift(f))), fine(f * (1 + steps * REMAINING * shift(f)))
+    first = coarse(f * (1 + (1 + steps * REMAINING) * shift(f)))
+    second = fine(f * (1 + steps * REMAINING * shift(f)))
     share *= steps
     change = second.s - first.s
     # A straight line through two lossless S-matrices leads to one with gain. This factor takes exactly that out.

@@ -33,7 +33,8 @@ def _static(u: float, g: float, er: float) -> tuple[float, float, float, float]:
     q9 = np.log((10 + 190 * g**2) / (1 + 82.3 * g**3)) * (q8 + 1 / 16.5)
     q10 = q4 - q5 / q2 * np.exp(q6 * np.log(u) / u**q9)
     air = z * np.sqrt(eps)
-    z_even, z_odd = air / np.sqrt(eps_even) / (1 - air * q4 / ETA0), air / np.sqrt(eps_odd) / (1 - air * q10 / ETA0)
+    z_even = air / np.sqrt(eps_even) / (1 - air * q4 / ETA0)
+    z_odd = air / np.sqrt(eps_odd) / (1 - air * q10 / ETA0)
     return z_even, z_odd, eps_even, eps_odd
 
 
@@ -48,7 +49,8 @@ def _permittivities(u: float, g: float, er: float, even0: float, odd0: float, fn
     p13 = 1.695 * p10 / (0.414 + 1.605 * p10)
     p14 = 0.8928 + 0.1072 * (1 - np.exp(-0.42 * (fn / 20) ** 3.215))
     p15 = np.abs(1 - 0.8928 * (1 + p11) * p12 * np.exp(-p13 * g**1.092) / p14)
-    even, odd = microstrip.dispersion_term(u, er, fn, even=p7), microstrip.dispersion_term(u, er, fn, odd=p15)
+    even = microstrip.dispersion_term(u, er, fn, even=p7)
+    odd = microstrip.dispersion_term(u, er, fn, odd=p15)
     return er - (er - even0) / (1 + even), er - (er - odd0) / (1 + odd)
 
 
@@ -113,7 +115,8 @@ def stripline(w: float, b: float, er: float) -> float:
 
 def coupled_stripline(w: float, s: float, b: float, er: float) -> tuple[float, float]:
     """Exact even- and odd-mode impedances of two such strips (Cohn, 1955)."""
-    inner, outer = np.tanh(np.pi * w / (2 * b)), np.tanh(np.pi * (w + s) / (2 * b))
+    inner = np.tanh(np.pi * w / (2 * b))
+    outer = np.tanh(np.pi * (w + s) / (2 * b))
     even, odd = (
         ETA0 / 4 / np.sqrt(er) * _elliptic_ratio(k, np.sqrt(1 - k * k)) for k in (inner * outer, inner / outer)
     )

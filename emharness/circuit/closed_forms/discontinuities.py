@@ -50,7 +50,9 @@ def _thin_open_end(stackup: Stackup, w: float) -> float:
     if stackup.lid == stackup.depth and stackup.equivalent.er == stackup.equivalent.er_above:
         fringe = 2 * stackup.depth * np.log(2) / np.pi
         return float(fringe * (fringe + 2 * w) / (4 * fringe + 2 * w))
-    u, er, eps = w / stackup.depth, stackup.equivalent.er, lines.static(stackup, w)[1]
+    u = w / stackup.depth
+    er = stackup.equivalent.er
+    eps = lines.static(stackup, w)[1]
     x1 = 0.434907 * (eps**0.81 + 0.26) / (eps**0.81 - 0.189) * (u**0.8544 + 0.236) / (u**0.8544 + 0.87)
     x2 = 1 + u**0.371 / (2.358 * er + 1)
     x3 = 1 + 0.5274 * np.arctan(0.084 * u ** (1.9413 / x2)) / eps**0.9236
@@ -73,7 +75,8 @@ def bend(stackup: Stackup, w: float) -> tuple[float, float]:
 
     Their formula gives the inductance of the whole corner, so each arm has half.
     """
-    u, er = w / stackup.depth, stackup.equivalent.er
+    u = w / stackup.depth
+    er = stackup.equivalent.er
     if u >= 1:
         per_width = (9.5 * er + 1.25) * u + 5.2 * er + 7
     else:
@@ -86,7 +89,8 @@ def mitre(stackup: Stackup, w: float) -> tuple[float, float]:
 
     It holds for u 0.2 to 6 and er 2 to 13.
     """
-    u, er = w / stackup.depth, stackup.equivalent.er
+    u = w / stackup.depth
+    er = stackup.equivalent.er
     inductance = float(440e-9 * stackup.depth * (1 - 1.062 * np.exp(-0.177 * u**0.947)))
     return inductance, w * ((3.93 * er + 0.62) * u + 7.6 * er + 3.80) * 1e-12
 
@@ -101,7 +105,8 @@ def step(stackup: Stackup, w1: float, w2: float, length: float = np.inf) -> tupl
     that is left exposed.
     """
     wide, narrow = max(w1, w2), min(w1, w2)
-    guide, aperture = wide + np.pi * stackup.nearest_ground, narrow + np.pi * stackup.nearest_ground
+    guide = wide + np.pi * stackup.nearest_ground
+    aperture = narrow + np.pi * stackup.nearest_ground
     n = np.arange(1, 30)
     stored = np.sinc(n * aperture / guide) ** 2 / n + 1e-12  # by each evanescent mode, which a short strip cuts off
     inductance = MU0 * stackup.depth / np.pi * np.log(1 / np.sin(np.pi / 2 * aperture / guide))
@@ -132,8 +137,11 @@ def tee(stackup: Stackup, w_main: float, w_branch: float, f: Array | float, cros
     A cross is taken as two tees in the same place.
     """
     f = np.asarray(f, float)
-    (z1, eps1), (z2, _) = lines.static(stackup, w_main), lines.static(stackup, w_branch)
-    d1, d2, arms = plate_width(stackup, w_main), plate_width(stackup, w_branch), 2 if cross else 1
+    z1, eps1 = lines.static(stackup, w_main)
+    z2, _ = lines.static(stackup, w_branch)
+    d1 = plate_width(stackup, w_main)
+    d2 = plate_width(stackup, w_branch)
+    arms = 2 if cross else 1
     q = np.minimum((f * stackup.depth / (0.4e6 * z1)) ** 2, 0.5)
     r = min(z1 / z2, 5.0)  # beyond these ratios the fits run away
     d_branch = d1 * (0.5 - r * (0.05 + 0.7 * np.exp(-1.6 * r) + 0.25 * r * q - 0.17 * np.log(r)))
@@ -154,5 +162,6 @@ def tee_branch_shift(z_main: float, z_branch: float, eps_main: float, h: float, 
 
 def via(stackup: Stackup, diameter: float) -> float:
     """Inductance of a via to ground (Goldfarb and Pucel, 1991), for h under 3 % of a wavelength."""
-    h, r = stackup.depth, diameter / 2
+    h = stackup.depth
+    r = diameter / 2
     return float(MU0 / (2 * np.pi) * (h * np.arcsinh(h / r) + 1.5 * (r - np.hypot(r, h))))

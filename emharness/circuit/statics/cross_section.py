@@ -35,7 +35,8 @@ class CrossSection:
 
         They follow from Wheeler's incremental inductance rule (1942), which needs thick copper.
         """
-        stackup, step = self.stackup, self.stackup.copper_thickness / 200
+        stackup = self.stackup
+        step = self.stackup.copper_thickness / 200
         whole = (_inductance(self, step, step) - _inductance(self)) / MU0 / step
         if not (stackup.roughness or stackup.enig):  # all faces are alike, so the split does not matter
             return whole, 0 * whole
@@ -44,7 +45,8 @@ class CrossSection:
 
     def ground_resistance_matrix(self) -> Array:
         """The part of those that belongs to the ground plane and the lid."""
-        stackup, step = self.stackup, self.stackup.copper_thickness / 200
+        stackup = self.stackup
+        step = self.stackup.copper_thickness / 200
         sides = (Layer(1.0, stackup.depth + step),), (Layer(1.0, (stackup.lid or np.inf) + step),)
         receded = self._on(Stackup(*sides, stackup.copper_thickness, etch=stackup.etch))
         return (_inductance(receded) - _inductance(self)) / MU0 / step
@@ -66,7 +68,9 @@ class CrossSection:
 
     def loss_matrices(self) -> list[tuple[float | None, Array]]:
         """Each layer's part of the capacitance times its loss tangent, summed over the layers of each `f_ref`."""
-        stackup, step, found = self.stackup, 0.01, []
+        stackup = self.stackup
+        step = 0.01
+        found = []
         for f_ref in dict.fromkeys(layer.f_ref for layer in stackup.dielectrics if layer.tand):
 
             def denser(layer: Layer, f_ref: float | None = f_ref) -> Layer:
@@ -82,7 +86,8 @@ class CrossSection:
     def etched(self) -> tuple[Array, Array]:
         """The widths and gaps that are left after etching. Raises InputError if one is lost."""
         etch = self.stackup.etch
-        widths, gaps = np.array(self.widths) - 2 * etch, np.array(self.gaps) + 2 * etch
+        widths = np.array(self.widths) - 2 * etch
+        gaps = np.array(self.gaps) + 2 * etch
         if min(*widths, *gaps, np.inf) <= 0:
             lost = f"the {min(self.widths if etch > 0 else self.gaps) * 1e3:.3g} mm {'strip' if etch > 0 else 'gap'}"
             raise InputError(f"conductor.etch = {etch * 1e6:g} um leaves nothing of {lost}")
@@ -109,7 +114,8 @@ def _inductance(section: CrossSection, bonded: float = 0.0, outer: float = 0.0) 
 @lru_cache(maxsize=8192)
 def _capacitance(section: CrossSection) -> Array:
     """The capacitance of the signal strips."""
-    stackup, (widths, gaps) = section.stackup, section.etched()
+    stackup = section.stackup
+    widths, gaps = section.etched()
     depth = stackup.depth
     matrix = static_solver.capacitance(
         widths / depth,

@@ -38,7 +38,8 @@ def ceiling(stackup: Stackup, w: float, s: float) -> float:
 
 
 def _grid(stackup: Stackup, w: float, s: float, level: int) -> tuple[Array, Array]:
-    t, coat = stackup.copper_thickness, stackup.mask.thickness if stackup.mask else 0.0
+    t = stackup.copper_thickness
+    coat = stackup.mask.thickness if stackup.mask else 0.0
     finest = min(size for size in (t, coat, w, s, stackup.below[0].thickness) if size) / (60 if t else 400)
     below, above = (np.cumsum([layer.thickness for layer in side]) for side in (stackup.below, stackup.above))
     heights = [*-below, coat, t + coat, *above[:-1], ceiling(stackup, w, s)]
@@ -55,7 +56,8 @@ def held_nodes(metal: Array, electric_wall: bool) -> Array:
 
 
 def _solve(x: Array, z: Array, eps: Array, held: Array) -> float:
-    dx, dz = np.diff(x)[:, None], np.diff(z)
+    dx = np.diff(x)[:, None]
+    dz = np.diff(z)
     return lattice.potentials(lattice.to_nodes(eps * dz, 1) / dx, lattice.to_nodes(eps * dx, 0) / dz, held)[1]
 
 
@@ -96,11 +98,13 @@ def squared_currents(stackup: Stackup, w: float, s: float) -> Array:
     The half strip carries a current equal to its capacitance in air, and the wall is electric and lossless. Wheeler's
     rule (1942) gives the integrals from the change of that capacitance as the faces recede.
     """
-    t, found = stackup.copper_thickness, []
+    t = stackup.copper_thickness
+    found = []
     step = 1e-5 * t
     for level in (1, 2):
         x, z = _grid(stackup, w, s, level)
-        held, eps = held_nodes(_metal(stackup, x, z), True), np.ones((len(x) - 1, len(z) - 1))
+        held = held_nodes(_metal(stackup, x, z), True)
+        eps = np.ones((len(x) - 1, len(z) - 1))
         heights = [z[0], 0, t, z[-1]]
         bonded = x, z + step * np.interp(z, heights, [-1, 1, 0, 1])
         outer = x - step * np.interp(x, [x[0], 0, x[-1]], [0, 1, 0]), z - step * np.interp(z, heights, [0, 0, 1, 0])
@@ -111,7 +115,8 @@ def squared_currents(stackup: Stackup, w: float, s: float) -> Array:
 
 def excess(stackup: Stackup, plainer: Stackup, w: Array | float, s: Array | float) -> Array:
     """The F/m that an edge has on a stack-up beyond what it has on a plainer one, as rows of (even, odd)."""
-    both, depth = (stackup.shape_only(), plainer.shape_only()), stackup.depth
+    both = (stackup.shape_only(), plainer.shape_only())
+    depth = stackup.depth
 
     def entry(width: int, gap: int) -> Array:
         sizes = depth * 2.0**width, depth * 2.0 ** (gap / 2)

@@ -42,7 +42,8 @@ def interpolated(entry: Callable[..., Array], *places: Array | float) -> Array:
     """Rows of values at some places in a table, whose `entry` takes a whole number for each axis."""
     points = np.stack(np.broadcast_arrays(*map(np.atleast_1d, places)), axis=-1)
     low = np.floor(points + 1e-9)
-    share, corners = np.maximum(points - low, 0), np.array(list(product((0, 1), repeat=len(places))))
+    share = np.maximum(points - low, 0)
+    corners = np.array(list(product((0, 1), repeat=len(places))))
     weights = np.where(corners, share[:, None], 1 - share[:, None]).prod(axis=-1)
     needed = weights > 1e-9
     nodes, index = np.unique((low[:, None] + corners)[needed].astype(int), axis=0, return_inverse=True)

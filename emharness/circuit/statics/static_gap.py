@@ -18,7 +18,8 @@ from emharness.core.constants import EPS0, Array
 
 def _plate(dx: Array, dy: Array, depth: float) -> Array:
     """Integral of 1/r over each panel, given each point's offsets (last axis) from the panel boundaries."""
-    x, y = dx[:, None, :, None], dy[None, :, None, :]
+    x = dx[:, None, :, None]
+    y = dy[None, :, None, :]
     primitive = x * np.arcsinh(y / np.hypot(x, depth + 1e-12)) + y * np.arcsinh(x / np.hypot(y, depth + 1e-12))
     if depth:
         primitive = primitive - depth * np.arctan(x * y / (depth * np.sqrt(x * x + y * y + depth**2)))
@@ -28,11 +29,13 @@ def _plate(dx: Array, dy: Array, depth: float) -> Array:
 def _potential(x: Array, y: Array, x_edges: Array, y_edges: Array, er: float) -> Array:
     """Potential at the points (x, y) of unit charge density on each panel and its mirror image in y, times eps0."""
     ratio = (er - 1) / (er + 1)
-    count, p = 12, 1 / (1 + ratio)
+    count = 12
+    p = 1 / (1 + ratio)
     # The alternating series of images converges slowly for high er; Euler's summation weights make a dozen enough.
     binomial = np.array([comb(count, k) * p**k * (1 - p) ** (count - k) for k in range(1, count + 1)])
     weights = -(1 + ratio) * (-ratio) ** np.arange(count) * np.cumsum(binomial[::-1])[::-1]
-    dx, dy = x_edges - x[:, None], np.concatenate([-y_edges[:0:-1], y_edges]) - y[:, None]
+    dx = x_edges - x[:, None]
+    dy = np.concatenate([-y_edges[:0:-1], y_edges]) - y[:, None]
     total = _plate(dx, dy, 0.0) + sum(w * _plate(dx, dy, 2.0 * (n + 1)) for n, w in enumerate(weights))
     half = len(y)
     return (total[..., half:] + total[..., half - 1 :: -1]) / (2 * np.pi * (1 + er))
@@ -49,18 +52,25 @@ def capacitances(stackup: Stackup, w: float, s: float) -> tuple[float, float]:
     if not stackup.has_thin_edges:
         sides = Layer(stackup.equivalent.er, stackup.depth), Layer(stackup.above[-1].er, stackup.lid or np.inf)
         even, odd = edge_field.excess(stackup, Stackup(sides[:1], sides[1:]), width, gap)[0]
-        series, shunt = series + width * (odd - even) / 2, shunt + width * even
+        series = series + width * (odd - even) / 2
+        shunt = shunt + width * even
     return float(series), float(shunt - stackup.etch * capacitance_per_metre(stackup, w))
 
 
 def _thin(stackup: Stackup, w: float, s: float) -> tuple[float, float]:
     """Series and shunt C, in F, of a gap s between strips w wide, of thin, bare copper on the equivalent substrate."""
-    u, g, across, along = w / stackup.depth, s / stackup.depth, 4, 20
+    u = w / stackup.depth
+    g = s / stackup.depth
+    across = 4
+    along = 20
     angles = np.linspace(0, np.pi / 2, 2 * across + 1)
-    y_edges, y = u / 2 * np.sin(angles[::2]), u / 2 * np.sin(angles[1::2])
+    y_edges = u / 2 * np.sin(angles[::2])
+    y = u / 2 * np.sin(angles[1::2])
     scale = min(g, u, 1.0) / 2
     marks = scale * np.sinh(np.linspace(0, np.arcsinh(np.sqrt((60 + 3 * u) / scale)), 2 * along + 1)) ** 2
-    x_edges, x, far = marks[::2] + g / 2, marks[1::2] + g / 2, 3e4
+    x_edges = marks[::2] + g / 2
+    x = marks[1::2] + g / 2
+    far = 3e4
     endless = np.linalg.solve(
         _potential(np.zeros(1), y, np.array([-far, far]), y_edges, stackup.equivalent.er)[0, :, 0], np.ones(across)
     )

@@ -30,15 +30,18 @@ def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Arr
 
     The copper lies within the first layer above.
     """
-    (er, thickness), (er_above, cover) = below[0], above[0]
+    er, thickness = below[0]
+    er_above, cover = above[0]
     near = min(thickness, cover - t)
     x = near * np.sinh(np.linspace(0, np.arcsinh(150 / near), 400))
     bounds = 4 * np.sinh(np.linspace(0, np.arcsinh(2 / near), 3001))  # a thin layer reaches far out in k
-    k, dk = (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds)
+    k = (bounds[1:] + bounds[:-1]) / 2
+    dk = np.diff(bounds)
     beyond_copper = _admittance(((er_above, cover - t), *above[1:]), k)
     at_foot = 1 / (_admittance(below, k) + _admittance(above, k))
     at_top = 1 / (_admittance(((er_above, t), *below), k) + beyond_copper)
-    fall, images = np.exp(-k * t), -np.expm1(-2 * k) / (er + er_above)
+    fall = np.exp(-k * t)
+    images = -np.expm1(-2 * k) / (er + er_above)
     between = at_foot * 2 * fall / (1 + fall**2 + beyond_copper / er_above * (1 - fall**2))
     spectra = (
         np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)]) - images * fall ** np.arange(3)[:, None]
@@ -63,7 +66,9 @@ def _mean_log(points: Array, a: Array, b: Array) -> Array:
     """Mean of ln|point - source| over each panel."""
     length = np.abs(b - a)
     local = (points[:, None] - a) * ((b - a).conj() / length)
-    past_start, past_end, beside = local.real.copy(), local.real - length, np.abs(local.imag)
+    past_start = local.real.copy()
+    past_end = local.real - length
+    beside = np.abs(local.imag)
     square = beside * beside + 1e-300
     logarithms = past_start * np.log(past_start**2 + square) - past_end * np.log(past_end**2 + square)
     subtended = np.arctan2(beside * length, past_start * past_end + square)
@@ -82,9 +87,11 @@ def _logarithms(widths: tuple[float, ...], gaps: tuple[float, ...], t: float, co
 def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: HalfSpace, above: HalfSpace) -> Array:
     """Mean of the layered medium's remainder over each panel."""
     grid, table = _remainder(below, above, t)
-    centre, half = (a + b) / 2, np.maximum(np.abs((b - a).real), 1e-3) / 2
+    centre = (a + b) / 2
+    half = np.maximum(np.abs((b - a).real), 1e-3) / 2
     offset = points.real[:, None] - centre.real
-    own, other = points.imag[:, None] / (t or 1), centre.imag / (t or 1)
+    own = points.imag[:, None] / (t or 1)
+    other = centre.imag / (t or 1)
     weights = [(1 - own) * (1 - other), own + other - 2 * own * other, own * other][: 3 if t else 1]
     ends = np.array([offset + half, offset - half])
     distance = np.abs(ends)
@@ -96,7 +103,8 @@ def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: HalfSpac
 
 def capacitance(widths: Array, gaps: Array, t: float, below: HalfSpace, above: HalfSpace, count: int) -> Array:
     """Maxwell's capacitance matrix in F/m of strips `t` thick, each with `count` panels on a broad side."""
-    er, top = below[0][0], above[0][0]
+    er = below[0][0]
+    top = above[0][0]
     a, b, points, owner, direct, mirror, ground = _logarithms(tuple(widths), tuple(gaps), t, count)
     potential = (mirror - direct) / (2 * np.pi * top) + (ground - mirror) / (np.pi * (er + top))
     if np.isfinite(above[-1][1]) or any(layer[0] != er for layer in below + above):

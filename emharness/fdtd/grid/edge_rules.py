@@ -17,36 +17,47 @@ class EdgeRules:
     """`electric` scales the grid edges along x and along y. `permeability` and magnetic `loss` are the cells'."""
 
     def __init__(self, model: GridModel) -> None:
-        self._model, self._dz = model, model.media.dz
-        raster, cut = model.raster, model.raster.cut_cells
-        (ex, mx, loss_x), (ey, my, loss_y) = self._boosts(0), self._boosts(1)
+        self._model = model
+        self._dz = model.media.dz
+        raster = model.raster
+        cut = model.raster.cut_cells
+        ex, mx, loss_x = self._boosts(0)
+        ey, my, loss_y = self._boosts(1)
         least = min(_LEAST_PERMITTIVITY / model.media.along(model.sheet, False).real, 0.5)
         ex, ey = raster.cornered((ex, ey), self._dz, least, is_solid=len(model.media.planes) > 1)
         mu = raster.area((mx, my), self._dz)
         loss = np.maximum.reduce([loss_x[:, :-1], loss_x[:, 1:], loss_y[:-1], loss_y[1:]]) * (raster.corners > 1)
         real = self._real(raster.middles()[cut.where], cut.across, cut.shift)
         boost, field_ratio = cut.boost(self._dz, real.magnetic)
-        mu[cut.where], loss[cut.where] = 1 / boost, cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
-        self.electric, self.permeability = (_rounded(ex), _rounded(ey)), _rounded(mu)
+        mu[cut.where] = 1 / boost
+        loss[cut.where] = cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
+        self.electric = (_rounded(ex), _rounded(ey))
+        self.permeability = _rounded(mu)
         self.loss = np.where(loss > 0, _rounded(np.maximum(loss, 1e-9), 5 * _STEP), 0.0)
 
     def _real(self, points: Array, across: Array, shift: Array) -> Correction:
         """What real copper adds at the edges nearest to these points."""
-        model, found = self._model, np.zeros((3, len(points)))
+        model = self._model
+        found = np.zeros((3, len(points)))
         if len(points) and not model.stackup.has_thin_edges:
             width, gap = model.raster.outline.surroundings(points, real_edge.REACH * model.stackup.nearest_ground)
             masked = model.masked(points)
             for rows, stackup in ((masked, model.stackup), (~masked, model.stackup.bare())):
                 if rows.any() and not stackup.has_thin_edges:
-                    media, places = model.media.of(stackup), (across, shift, width, gap)
+                    media = model.media.of(stackup)
+                    places = (across, shift, width, gap)
                     found[:, rows] = real_edge.correction(media, model.growth, *(values[rows] for values in places))
         return Correction(*found)
 
     def _boosts(self, axis: int) -> tuple[Array, Array, Array]:
         """Electric boosts of the grid edges along an axis; and at straight edges, magnetic boosts and loss."""
         raster = self._model.raster
-        boost, cut, middles = raster.boost[axis], raster.cut_edges[axis], raster.middles(axis)
-        electric, magnetic, loss = boost.copy(), boost.copy(), np.zeros(boost.shape)
+        boost = raster.boost[axis]
+        cut = raster.cut_edges[axis]
+        middles = raster.middles(axis)
+        electric = boost.copy()
+        magnetic = boost.copy()
+        loss = np.zeros(boost.shape)
         straight = raster.leaving(axis) & ~cut.where
         cells = np.broadcast_to(np.expand_dims(np.diff(self._model.lines[axis]), 1 - axis), boost.shape)[straight]
         stiffness = sheet_edge.stiffness(cells, self._dz)

@@ -33,7 +33,8 @@ def _at(lines: Array, index: float) -> float:
 
 def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
     """Cover the cells of each non-zero code with rectangles (code, i0, i1, j0, j1), upper ends excluded."""
-    found, growing = [], dict[tuple[int, int, int], int]()
+    found = []
+    growing = dict[tuple[int, int, int], int]()
     for i, row in enumerate([*codes, np.zeros(codes.shape[1], int)]):
         cuts = np.flatnonzero(np.diff(row, prepend=-1, append=-1))
         runs = {(int(row[a]), int(a), int(b)) for a, b in zip(cuts[:-1], cuts[1:], strict=True) if row[a]}
@@ -123,7 +124,8 @@ class Painter:
 
     def _mask(self) -> None:
         """The mask on the bare board. `_copper` has that on the copper, and the edge rules that on its sides."""
-        model, media = self.model, self.model.media
+        model = self.model
+        media = self.model.media
         for _, i0, i1, j0, j1 in rectangles(model.masked(model.raster.middles()).astype(int)):
             spans = (i0, i1), (j0, j1)
             for cell in media.planes:
@@ -133,7 +135,8 @@ class Painter:
 
     def _film(self, spans: Spans, cell: int, priority: int, across: complex, free: float, resistance: float) -> None:
         """The layer of cells against a conductor: its surface resistance, and the room that the copper leaves free."""
-        (eps, kappa), loss = self.model.material(across), resistance / self.model.media.heights[cell]
+        eps, kappa = self.model.material(across)
+        loss = resistance / self.model.media.heights[cell]
         along, leak = eps * free, kappa * free
         box = self.box(*spans, (cell + 0.4, cell + 0.6))
         self.add("film", priority, box, (along, along, eps), (free, free, 1.0), (leak, leak, kappa), (loss, loss, 0.0))
@@ -143,9 +146,12 @@ class Painter:
         self._film(spans, cell, 3, self.model.media.slab(cell).across, 1.0, resistance)
 
     def _top_film(self, spans: Spans, masked: bool) -> None:
-        model, media = self.model, self.model.media
-        stackup, top = model.stackup if masked else model.stackup.bare(), media.planes[-1]
-        across, resistance = media.across(top, masked, on_copper=True), stackup.surface_impedances(model.f_loss)[1]
+        model = self.model
+        media = self.model.media
+        stackup = model.stackup if masked else model.stackup.bare()
+        top = media.planes[-1]
+        across = media.across(top, masked, on_copper=True)
+        resistance = stackup.surface_impedances(model.f_loss)[1]
         self._film(spans, top, 4 + masked, across, media.free_share(), float(resistance.real))
 
     def _add_metal(self, *spans: tuple[int, int]) -> None:
@@ -160,7 +166,9 @@ class Painter:
             self.metal.append(self.box(*spans))
 
     def _copper(self) -> None:
-        model, raster, k = self.model, self.model.raster, (self.model.sheet, self.model.media.planes[-1])
+        model = self.model
+        raster = self.model.raster
+        k = (self.model.sheet, self.model.media.planes[-1])
         for code, i0, i1, j0, j1 in rectangles(raster.cells * (1 + model.masked(raster.middles()))):
             self._add_metal((i0, i1), (j0, j1), k)
             spans = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
@@ -175,7 +183,8 @@ class Painter:
             self._add_metal((i, i), (j, j + 1), k)
 
     def _posts(self) -> None:
-        model, sheet = self.model, self.model.sheet
+        model = self.model
+        sheet = self.model.sheet
         blocks = [*model.via_walls, *((post.i, post.j) for post in model.posts)]
         for i, j in sorted(blocks, key=lambda block: -np.ptp(block, axis=1).sum()):
             self._add_metal(i, j, (0, sheet))
@@ -187,7 +196,8 @@ class Painter:
                     self.add("via", 4, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
 
     def _vertical_resistor(self, column: Column, conductance: float) -> None:
-        model, (i, j, k) = self.model, column.start
+        model = self.model
+        i, j, k = column.start
         eps, kappa = model.medium(column)
         kappa += conductance * model.length(column) / model.section(column)
         box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
@@ -195,7 +205,8 @@ class Painter:
 
     def _copper_plane(self, plane: int, edges: EdgeRules) -> None:
         """One plane of metal: the corrections along the copper's edge, and in the lower one the lumped parts."""
-        model, raster = self.model, self.model.raster
+        model = self.model
+        raster = self.model.raster
         choices = np.array([model.media.along(plane, masked) for masked in (False, True)])
         board = [model.material(choices[model.masked(raster.middles(axis)).astype(int)]) for axis in (0, 1)]
         eps, kappa = ([board[axis][n] * edges.electric[axis] for axis in (0, 1)] for n in (0, 1))
@@ -239,7 +250,8 @@ class Painter:
         Each box holds only the point at which openEMS samples that grid edge from within the cell: halfway along the
         edge, and a quarter of a cell from it.
         """
-        along, across = (0.4, 0.6), (0.6, 1 - _OFF_LINE)
+        along = (0.4, 0.6)
+        across = (0.6, 1 - _OFF_LINE)
         (x0, x1), (y0, y1) = (along, across) if axis == 0 else (across, along)
         for i, j in np.argwhere(wanted):
             self._rim(plane, _CELL_PRIORITY + 1, ((i + x0, i + x1), (j + y0, j + y1)), values[i, j])

@@ -52,7 +52,8 @@ def _graded(first: float, length: float, growth: float) -> Array:
 def _section(media: Media, growth: float, across: float, inside: float, w: float, s: float) -> _Section:
     behind = _graded(across * (1 + growth), max(w / 2 - inside, 0.1 * across), growth)
     x = np.concatenate([-behind[:0:-1], _graded(across, s / 2 + inside, growth)]) - inside
-    z, top = list(media.z), media.stackup.depth + edge_field.ceiling(media.stackup, w, s)
+    z = list(media.z)
+    top = media.stackup.depth + edge_field.ceiling(media.stackup, w, s)
     while z[-1] < top - 1e-11:
         z.append(z[-1] + 1.5 * (z[-1] - z[-2]))
     z = [*(at for at in z if at < top - 1e-11), top]
@@ -63,7 +64,9 @@ def _section(media: Media, growth: float, across: float, inside: float, w: float
 
 def _links(media: Media, section: _Section) -> tuple[Array, Array]:
     """The conductances that the painter gives the grid, before any boost."""
-    dx, dz, masked = np.diff(section.x), np.diff(section.z), bool(media.stackup.mask)
+    dx = np.diff(section.x)
+    dz = np.diff(section.z)
+    masked = bool(media.stackup.mask)
     cells = np.minimum(np.arange(len(dz)), len(media.heights) - 1)
     along = np.array([media.along(max(int(cell), 1), masked).real for cell in (*cells, cells[-1])])
     across = np.tile([media.slab(int(cell)).across.real for cell in cells], (len(section.x), 1))
@@ -77,14 +80,16 @@ def _matched(media: Media, section: _Section, target: float) -> tuple[float, Arr
     """The boost of the links that leave the metal which gives this capacitance, and the potentials with it."""
     along, across = _links(media, section)
     edge = section.last, media.planes
-    own, boost = along[edge].copy(), 1.0
+    own = along[edge].copy()
+    boost = 1.0
     stiffness = float(sheet_edge.stiffness(section.x[section.last + 1] - section.x[section.last], media.dz))
     most = 1 + stiffness * _MOST_SHIFT / (1 - _MOST_SHIFT)
     for _ in range(12):  # Newton's method. The capacitance is concave in the boost, so it does not overshoot upwards.
         along[edge] = boost * own
         potential, capacitance = lattice.potentials(along, across, section.held)
         slope = own @ (1 - potential[section.last + 1, media.planes]) ** 2
-        before, boost = boost, float(np.clip(boost + (target - capacitance) / slope, 0.2, most))
+        before = boost
+        boost = float(np.clip(boost + (target - capacitance) / slope, 0.2, most))
         if abs(boost / before - 1) < 1e-3:
             break
     return boost, potential
@@ -104,7 +109,8 @@ def _entry(media: Media, growth: float, across: float, shift: float, w: float, s
     stackup = media.stackup
     air = media.of(edge_field.in_air(stackup))
     inside = float(sheet_edge.overhang(across, media.dz)) + shift * across
-    section, stiffness = _section(media, growth, across, inside, w, s), float(sheet_edge.stiffness(across, media.dz))
+    section = _section(media, growth, across, inside, w, s)
+    stiffness = float(sheet_edge.stiffness(across, media.dz))
     electric, _ = _matched(media, section, edge_field.capacitance(stackup, w, s))
     magnetic, potential = _matched(air, section, edge_field.capacitance(air.stackup, w, s))
     loss = np.zeros(2)
@@ -123,7 +129,8 @@ def correction(media: Media, growth: float, across: Array, shift: Array, width: 
     `width` and `gap` are the distances from each edge to the next, through the copper and away from it.
     """
     stackup = media.stackup
-    static, depth = replace(media, stackup=stackup.shape_only(), f=1.0), stackup.nearest_ground
+    static = replace(media, stackup=stackup.shape_only(), f=1.0)
+    depth = stackup.nearest_ground
 
     def entry(cell: int, steps: int, strip: int, slot: int) -> Array:
         size = depth * 2.0 ** (cell / 2)

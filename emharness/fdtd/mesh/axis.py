@@ -78,7 +78,10 @@ def _settle(lines: Array, sizes: Array, weights: Array) -> tuple[Array, Array]:
     owner = np.arange(len(lines))
     for _ in range(len(lines) + 50):
         order = np.argsort(lines, kind="stable")
-        lines, sizes, weights, owner = lines[order], sizes[order], weights[order], np.argsort(order)[owner]
+        lines = lines[order]
+        sizes = sizes[order]
+        weights = weights[order]
+        owner = np.argsort(order)[owner]
         cell = np.minimum(sizes[:-1], sizes[1:])
         room = np.round(np.diff(lines) / cell, 7)
         if not len(room) or room.min() >= _MERGE:
@@ -86,7 +89,9 @@ def _settle(lines: Array, sizes: Array, weights: Array) -> tuple[Array, Array]:
         nearest = (room < _MERGE) & (room <= np.append(room[1:], 9)) & (room <= np.append(9, room[:-1]))
         group = np.append(0, np.cumsum(~nearest))
         total = np.bincount(group, weights)
-        lines, weights, owner = np.bincount(group, lines * weights) / total, total, group[owner]
+        lines = np.bincount(group, lines * weights) / total
+        weights = total
+        owner = group[owner]
         sizes = np.minimum.reduceat(sizes, np.flatnonzero(np.append(True, ~nearest)))
     for _ in range(8):
         lack = np.maximum(_APART * np.minimum(sizes[:-1], sizes[1:]) - np.diff(lines), 0) / (weights[:-1] + weights[1:])
@@ -135,7 +140,8 @@ def place(
 ) -> Division:
     """Lines from end to end, with one an overhang inside each copper edge."""
     marks = [mark for mark in marks if ends[0] - mark.size < mark.at < ends[1] + mark.size]
-    at, metal = np.array([m.at for m in marks]), np.array([m.metal for m in marks], int)
+    at = np.array([m.at for m in marks])
+    metal = np.array([m.metal for m in marks], int)
     places, index = np.unique(np.append(at, ends), return_inverse=True)
     sizes = np.concatenate([sizing(part) for part in np.array_split(places, len(places) // 256 + 1)])[index]
     weights = np.append([m.weight for m in marks], [1e12, 1e12])

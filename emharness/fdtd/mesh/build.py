@@ -91,7 +91,8 @@ def _add_fixtures(
                 (axis, via.at[axis] + offset * via.d, min(coarse, size) / resolution, weight) for offset in offsets
             ]
         for part in layout.parts:
-            low, high = part.box[axis], part.box[axis + 2]
+            low = part.box[axis]
+            high = part.box[axis + 2]
             constraints.zones[axis].append((low, high, (high - low) / 2 / resolution))
     for axis, at, size, weight in points:
         constraints.marks[axis].append(Mark(at, size, 0, weight))
@@ -133,7 +134,9 @@ def build(
 
     `coarser` is the same layout's mesh at half the resolution, whose cells are to be halved.
     """
-    scale, walls, h = scale_for(stackup, plan, resolution), (enclosure.length, enclosure.width), stackup.nearest_ground
+    scale = scale_for(stackup, plan, resolution)
+    walls = (enclosure.length, enclosure.width)
+    h = stackup.nearest_ground
     wavelength = stackup.wavelength(plan.band.stop)
     layout = leads.etched(drawn.centred(), stackup.etch, drawn.centre)
     layout = leads.straightened(layout, stackup, wavelength, drawn.centre)
@@ -158,15 +161,18 @@ def build(
     dz = min(stackup.nearest_ground / 4 / resolution, 1.6 * constraints.smallest)
     halved: Sequence[Division | None] = coarser.divisions if coarser else [None] * 4
     under, over = vertical.lines(stackup, scale, dz, dz * resolution / plan.refinement, halved[2:])
-    z, sheet = np.round(np.append(under.lines, over.lines) + stackup.depth, 12), len(under.lines) - 1
+    z = np.round(np.append(under.lines, over.lines) + stackup.depth, 12)
+    sheet = len(under.lines) - 1
     found = symmetry.find(layout, enclosure)
     bounds = copper.bounds
     _refuse_oversize(
         (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths"
     )
-    axes, divisions = [], []
+    axes = []
+    divisions = []
     for axis, span in enumerate(walls):
-        low, high = bounds[axis], bounds[axis + 2]
+        low = bounds[axis]
+        high = bounds[axis + 2]
         ends = (-span / 2, span / 2) if span else (low - scale.margin, high + scale.margin)
         sizing = scale.sizing(constraints.zones[axis], (low - stackup.depth, high + stackup.depth))
         mirrored = found.mirrors[axis] is not None
@@ -180,7 +186,8 @@ def build(
         axes.append(lines)
         divisions.append(division)
     _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
-    (x, y), closed = axes, (bool(walls[0]), bool(walls[1]), bool(stackup.lid))
+    x, y = axes
+    closed = (bool(walls[0]), bool(walls[1]), bool(stackup.lid))
     return Mesh(
         x,
         y,

@@ -56,7 +56,8 @@ class Edges:
         index = self.tree.query_nearest(shapely.points(points), all_matches=False)[1]
         along = (self.ends - self.starts)[index]
         share = np.sum((points - self.starts[index]) * along, axis=1) / self.lengths[index] ** 2
-        feet, found = self.starts[index] + np.clip(share, 1e-3, 1 - 1e-3)[:, None] * along, []
+        feet = self.starts[index] + np.clip(share, 1e-3, 1 - 1e-3)[:, None] * along
+        found = []
         for way in (-self.normals[index], self.normals[index]):
             rays = shapely.linestrings(np.stack([feet + 1e-8 * way, feet + reach * way], axis=1))
             ray, hit = self.tree.query(rays, "intersects")
@@ -90,7 +91,9 @@ def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
         shapely.linestrings(np.stack([origins, origins + side * reach * normals[owner]], axis=1)), "intersects"
     )
     facing = np.sum(normals[owner[ray]] * normals[hit], axis=1)
-    ray, hit, facing = ray[facing < -0.9], hit[facing < -0.9], facing[facing < -0.9]
+    ray = ray[facing < -0.9]
+    hit = hit[facing < -0.9]
+    facing = facing[facing < -0.9]
     distance = side * np.sum((edges.starts[hit] - origins[ray]) * normals[hit], axis=1) / facing
     found = np.full(len(normals), np.inf)
     # A small nick or bump with slanted sides, such as that between two round pads, is not worth its cells either.
@@ -109,7 +112,9 @@ def demands(
     Edges inside `ignore` ask for nothing, and nor do those that lie wholly outside `heeded`.
     """
     edges = Edges(*outline(copper))
-    middles, lengths, normals = (edges.starts + edges.ends) / 2, edges.lengths, edges.normals
+    middles = (edges.starts + edges.ends) / 2
+    lengths = edges.lengths
+    normals = edges.normals
     strip, gap = (_facing_distance(edges, side, _PER_STRIP * coarse) for side in (-1, 1))
     # A nick or a bump shorter than its own width changes too little to be worth its cells.
     strip, gap = (np.where(edges.straight & (lengths < np.minimum(d, coarse / 4)), np.inf, d) for d in (strip, gap))
@@ -138,7 +143,9 @@ def demands(
                 low, high = sorted((edges.starts[i, axis], edges.ends[i, axis]))
                 zones[axis].append((low, high, sizes[i] / max(facing / abs(normals[i]).max(), 0.3)))
     i = int(np.argmin(sizes))
-    smallest, place, narrowest = float(sizes[i]), middles[i], float(min(strip[i], gap[i]))
+    smallest = float(sizes[i])
+    place = middles[i]
+    narrowest = float(min(strip[i], gap[i]))
     feature = "a copper edge"
     if min(strip[i] / _PER_STRIP, gap[i] / _PER_GAP) <= sizes[i] * resolution * 1.001:
         is_gap = gap[i] / _PER_GAP < strip[i] / _PER_STRIP
@@ -152,7 +159,10 @@ def demands(
             for axis in (0, 1):
                 zones[axis].append((middle[axis] - width / 2, middle[axis] + width / 2, size))
             if size < smallest:
-                smallest, feature, place, narrowest = size, f"the {width * 1e3:.3g} mm gap", middle, width
+                smallest = size
+                feature = f"the {width * 1e3:.3g} mm gap"
+                place = middle
+                narrowest = width
     return MeshConstraints(marks, zones, smallest, feature, (float(place[0]), float(place[1])), narrowest)
 
 

@@ -58,7 +58,8 @@ class Feed:
 
     def side_boxes(self, start: float, stop: float, walls: bool = False) -> list[BaseGeometry]:
         """The side grounds, or their via walls, between two coordinates along the feed."""
-        port, plane = self.port, self.port.at[self.port.axis]
+        port = self.port
+        plane = self.port.at[self.port.axis]
         ahead = port.outward * (start - plane), port.outward * (stop - plane)
         return [port.patch(ahead, (s.hand * (s.wall if walls else s.inner), s.hand * s.outer)) for s in self.sides]
 
@@ -128,11 +129,13 @@ def plan(
     A feed runs through a pour. Where other copper is in its way, it is cut short, down to a source on the port itself.
     `origin` is the layout's centre in the user's coordinates.
     """
-    feeds, h = dict[int, Feed](), stackup.nearest_ground
+    feeds = dict[int, Feed]()
+    h = stackup.nearest_ground
     for group in groups(layout.ports, stackup):
         usual = max(clearance(measurement, stackup), 1.5 * max(layout.ports[i].width for i in group))
         obstacles = shapely.union_all([copper.signal, *(feed.shape for feed in feeds.values())])
-        first, box = layout.ports[group[0]], walls[layout.ports[group[0]].axis]
+        first = layout.ports[group[0]]
+        box = walls[layout.ports[group[0]].axis]
         to_wall = box / 2 - first.outward * first.at[first.axis] if box else np.inf
         far = max(to_wall if box else usual + 2.7 * h, 4 * TOUCH)
         room = min(_room_ahead(layout.ports[index], obstacles, far) for index in group)
@@ -143,7 +146,8 @@ def plan(
             )
         length = to_wall if box and np.isinf(room) else float(np.clip(room - 2.7 * h, 0, usual))
         for index in group:
-            port, walled = layout.ports[index], length == to_wall
+            port = layout.ports[index]
+            walled = length == to_wall
             masked = layout.openings is None or not layout.openings.intersects(port.patch((-2e-6, -1e-6)).centroid)
             sides = side_grounds(port, copper, stackup.nearest_ground, stackup.etch)
             board = replace(stackup if masked else stackup.bare(), etch=0.0)
@@ -195,7 +199,8 @@ def warnings(feeds: Sequence[Feed], origin: Point) -> tuple[str, ...]:
 
 
 def _is_crowded(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int) -> bool:
-    feed, port = feeds[index], feeds[index].port
+    feed = feeds[index]
+    port = feeds[index].port
     beyond = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
     mates = next(group for group in groups(layout.ports, stackup) if index in group)
     strangers = [other.shape for number, other in enumerate(feeds) if number not in mates]

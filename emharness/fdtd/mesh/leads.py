@@ -55,7 +55,8 @@ def _band(port: Port, radius: float, low: float, high: float) -> BaseGeometry:
 
 
 def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, origin: Point) -> Layout:
-    port, h = layout.ports[index], stackup.nearest_ground
+    port = layout.ports[index]
+    h = stackup.nearest_ground
     sorted_copper = grounds.classify(layout, h, wavelength)
     sides = side_grounds(port, sorted_copper, stackup.nearest_ground, stackup.etch)
     guide = discontinuities.plate_width(replace(stackup, etch=0.0), port.width)
@@ -70,7 +71,8 @@ def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, 
             f"{radius * abs(port.turn) * 1e3:.3g} mm of clear board ahead and meets other copper; crop that away"
         )
     layout = cleared(layout, sorted_copper.pours, _band(port, radius, low, high))
-    shapes, vias = [layout.copper, _band(port, radius, -port.width / 2, port.width / 2)], list(layout.vias)
+    shapes = [layout.copper, _band(port, radius, -port.width / 2, port.width / 2)]
+    vias = list(layout.vias)
     for side in sides:
         inner, wall, outer = (side.hand * distance for distance in (side.inner, side.wall, side.outer))
         shapes += [_band(port, radius, inner, outer), port.patch((-side.overlap, TOUCH), (inner, outer))]

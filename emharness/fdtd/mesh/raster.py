@@ -83,7 +83,8 @@ class Raster:
         """
         found = []
         for axis, boost in enumerate(boosts):
-            across, along = self._cells_along(axis), self._cells_along(1 - axis)
+            across = self._cells_along(axis)
+            along = self._cells_along(1 - axis)
             moved = sheet_edge.shift_for((self.boost if is_solid else boosts)[1 - axis], along, dz)
             more = self._at_convex_corners(self._at_nodes(sheet_edge.lengthening(moved, along), 1 - axis), axis)
             beside = self._at_convex_corners(self._at_nodes(along, 1 - axis), axis)
@@ -131,19 +132,24 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     shapely.prepare(copper)
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     inside = shapely.intersects_xy(copper, grid[..., 0], grid[..., 1])
-    edges, near = Edges(*outline(copper)), _near_copper_edge(inside)
+    edges = Edges(*outline(copper))
+    near = _near_copper_edge(inside)
     slanted, deep = np.zeros_like(inside), np.zeros_like(inside)
     slanted[near], deep[near] = slant.metal_nodes(edges, grid[near], _sizes(np.gradient(x), np.gradient(y))[near], dz)
     nodes = inside & (deep | ~slanted)
     own = _conductance(nodes, x, y)
-    metal, boosts, cuts = [], [], []
+    metal = []
+    boosts = []
+    cuts = []
     for axis in (0, 1):
         first, second = _pairs(nodes, axis)
-        curved, leaves = np.logical_or(*_pairs(slanted, axis)), first != second
+        curved = np.logical_or(*_pairs(slanted, axis))
+        leaves = first != second
         metal.append(first & second & (curved | shapely.intersects_xy(copper, *_midpoints(x, y, axis))))
         ends = np.array(_pairs(grid, axis))
         ends = np.where(second[..., None], ends[::-1], ends)  # from the metal end to the free one
-        boost, cut = np.ones(first.shape), leaves & curved
+        boost = np.ones(first.shape)
+        cut = leaves & curved
         start, end = ends[:, leaves & ~cut]
         cells = np.pad(np.diff((x, y)[axis]), 1, mode="edge")
         behind = np.where(second, *(np.expand_dims(side, 1 - axis) for side in (cells[2:], cells[:-2])))
@@ -178,7 +184,8 @@ def _straight_boost(copper: BaseGeometry, start: Array, end: Array, inside: Arra
     for _ in range(24):
         middle = (low + high) / 2
         on_copper = shapely.intersects_xy(copper, *(start + middle[:, None] * (end - start)).T)
-        low, high = np.where(on_copper, middle, low), np.where(on_copper, high, middle)
+        low = np.where(on_copper, middle, low)
+        high = np.where(on_copper, high, middle)
     cell = np.abs(end - start).sum(axis=1)
     shift = low - (sheet_edge.overhang(cell, dz) + sheet_edge.unevenness(cell, inside, dz)) / cell
     return np.maximum(sheet_edge.boost_for(np.minimum(shift, _MOST_SHIFT), cell, dz), _LEAST_BOOST)

@@ -34,7 +34,9 @@ class Scale:
 
 def _margin(stackup: Stackup, plan: MeasurementPlan) -> float:
     """The distance from the copper to the absorbers."""
-    wavelength, shortest, h = C0 / plan.band.at, C0 / plan.band.stop, stackup.depth
+    wavelength = C0 / plan.band.at
+    shortest = C0 / plan.band.stop
+    h = stackup.depth
     # Absorbers eat near fields as well as waves. Those of a strip fade within a few heights, or faster under a lid.
     near = float(np.clip(min(wavelength / 4, 0.7 * shortest), 10 * h, 60 * h))
     if stackup.lid:

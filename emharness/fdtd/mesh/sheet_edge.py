@@ -53,6 +53,8 @@ def inner_corner(boosts: tuple[Array, Array], dx: Array, dy: Array, dz: float) -
     Current crowds round such a corner as charge does at a convex one. With this, a square hole passes the flux that it
     should: by Babinet's principle, that follows from the capacitance of a square plate.
     """
-    sx, sy, ratio = shift_for(boosts[0], dx, dz), shift_for(boosts[1], dy, dz), np.clip(dx / dy, 1 / 4, 4)
+    sx = shift_for(boosts[0], dx, dz)
+    sy = shift_for(boosts[1], dy, dz)
+    ratio = np.clip(dx / dy, 1 / 4, 4)
     free = (1 - sx) * (1 - sy) + sum((0.27 * s * (1 - s) - 0.07) * r for s, r in ((sx, ratio), (sy, 1 / ratio)))
     return 1 / np.maximum(boost_for(1 - np.maximum(free, 1e-3), np.minimum(dx, dy), dz), 0.25)

@@ -76,7 +76,8 @@ class CutCells:
     def of(cls, outline: Edges, where: Array, centres: Array, cells: Array, sides: Array, dz: float) -> "CutCells":
         """`sides` tells for each cell whether its sides at low x, high x, low y and high y are metal."""
         index, across, outside = _nearest(outline, centres, cells)
-        steps, each = outline.normals[index] * cells, np.arange(len(index))
+        steps = outline.normals[index] * cells
+        each = np.arange(len(index))
         axis = np.abs(steps).argmax(axis=1)
         first = sides[each, 2 * axis + (steps[each, axis] < 0)]
         shift = 0.5 - (outside + sheet_edge.overhang(across, dz)) / across + ~first
@@ -89,7 +90,8 @@ class CutCells:
         that was nearly closed would ruin the time step, so the third takes over there, and only when the two cells
         are equally closed do both close further. `fall` is the flux in the second open cell over that in the first.
         """
-        stiffness, shift = sheet_edge.stiffness(self.across, dz), np.minimum(self.shift + further, 1.6)
+        stiffness = sheet_edge.stiffness(self.across, dz)
+        shift = np.minimum(self.shift + further, 1.6)
         fall = (1 + stiffness**-2) / 2
         most = np.maximum(0.6 * stiffness, 1.06 * (2 - fall) * shift / (2 - shift))
         third = np.maximum(shift - most * (1 - shift), 0) / (most + fall)

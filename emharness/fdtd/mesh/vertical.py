@@ -41,7 +41,8 @@ def lines(
     the grading there would move every copper edge. `usual` is that cell at resolution 1. It decides what gets lines,
     so that all meshes of a structure agree on that.
     """
-    t, coat = stackup.copper_thickness, stackup.mask.thickness if stackup.mask else 0.0
+    t = stackup.copper_thickness
+    coat = stackup.mask.thickness if stackup.mask else 0.0
     below, above = (np.cumsum([layer.thickness for layer in side]) for side in (stackup.below, stackup.above))
     if not stackup.lid:
         above[-1] = above[:-1].max(initial=t + coat) + scale.margin
@@ -70,7 +71,8 @@ def lines(
 
 def edge_cell(stackup: Stackup, z: Array, sheet: int) -> float:
     """The height of cell that the rules of `sheet_edge` see beside the copper's edge."""
-    below, above = z[sheet] - z[sheet - 1], z[sheet + 1] - z[sheet]
+    below = z[sheet] - z[sheet - 1]
+    above = z[sheet + 1] - z[sheet]
     return float(below if top_plane(stackup, z, sheet) > sheet else (below + above) / 2)
 
 

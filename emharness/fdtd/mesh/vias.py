@@ -79,7 +79,8 @@ class _Window:
         """The static solution with these permeabilities beside the block."""
         xs, ys = np.array(self.x), np.array(self.y)
         (i0, i1), (j0, j1) = self.i, self.j
-        along_x, along_y = np.outer(1 / np.diff(xs), np.gradient(ys)), np.outer(np.gradient(xs), 1 / np.diff(ys))
+        along_x = np.outer(1 / np.diff(xs), np.gradient(ys))
+        along_y = np.outer(np.gradient(xs), 1 / np.diff(ys))
         along_x[[i0 - 1, i1], j0 : j1 + 1] /= np.array(mu[:2])[:, None]
         along_y[i0 : i1 + 1, [j0 - 1, j1]] /= mu[2:]
         held = np.zeros((len(xs), len(ys)))
@@ -90,7 +91,8 @@ class _Window:
         driven = np.zeros(held.shape)
         driven[[0, -1]] += along_x[[0, -1]] * potential[[1, -2]]
         driven[:, [0, -1]] += along_y[:, [0, -1]] * potential[:, [1, -2]]
-        place, driven = np.add.outer(xs, 1j * ys)[held == 0], driven[held == 0]
+        place = np.add.outer(xs, 1j * ys)[held == 0]
+        driven = driven[held == 0]
         in_uniform_field = driven @ (place - 1 / place.conj())
         excess = [driven @ np.log(np.abs(place)) - 2 * np.pi, in_uniform_field.real, in_uniform_field.imag]
         ring = along_x[[i0 - 1, i1], j0 : j1 + 1].sum() + along_y[i0 : i1 + 1, [j0 - 1, j1]].sum()
@@ -111,7 +113,10 @@ def _centred(window: _Window) -> SidePermeabilities:
     Scaling the cells at a side is the same as moving that side. Its lines may have given way to others, and a resonator
     would be longer or shorter by as much.
     """
-    (i0, i1), (j0, j1), x, y = window.i, window.j, window.x, window.y
+    i0, i1 = window.i
+    j0, j1 = window.j
+    x = window.x
+    y = window.y
     faces = np.array([-x[i0], x[i1], -y[j0], y[j1]])
     next_lines = np.array([-x[i0 - 1], x[i1 + 1], -y[j0 - 1], y[j1 + 1]])
 

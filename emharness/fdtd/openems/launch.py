@@ -27,7 +27,9 @@ class RunFailed(SolverError):
 
     def __init__(self, message: str, log: str = "", died: bool = False, unstable: bool = False) -> None:
         super().__init__(message)
-        self.log, self.died, self.unstable = log, died, unstable
+        self.log = log
+        self.died = died
+        self.unstable = unstable
 
     def __reduce__(self) -> tuple[type, tuple[str, str | None, bool, bool]]:
         return RunFailed, (str(self), self.log, self.died, self.unstable)
@@ -90,11 +92,17 @@ def _check_room(folder: Path) -> None:
 
 
 def _watch(solver: Worker, folder: Path, scene: Scene, stop: threading.Event) -> Signals:
-    probes, judge = output.Probes(folder, scene.content), StoppingRule(scene.content["stop"])
+    probes = output.Probes(folder, scene.content)
+    judge = StoppingRule(scene.content["stop"])
     patience = float(os.environ.get(TIMEOUT_VARIABLE) or 120 + scene.cells * 2e-4)
-    seen, needed, first_sample, last_sample = 0, 4, 0.0, time.perf_counter()
+    seen = 0
+    needed = 4
+    first_sample = 0.0
+    last_sample = time.perf_counter()
     while not stop.wait(_POLL):
-        ended, count, now = solver.status() is not None, probes.count(), time.perf_counter()
+        ended = solver.status() is not None
+        count = probes.count()
+        now = time.perf_counter()
         if count > seen:
             if not seen:
                 first_sample = now

@@ -29,7 +29,8 @@ class Probes:
     """The probe files of one run. Each row is flushed, so a complete line is a complete sample."""
 
     def __init__(self, folder: Path, content: dict[str, Any]) -> None:
-        self._folder, self._content = folder, content
+        self._folder = folder
+        self._content = content
         self._rows: list[list[bytes]] = [[] for _ in content["probes"]]
         self._offsets = [0] * len(self._rows)
         self._pulse: Array | None = None
@@ -61,7 +62,8 @@ class Probes:
         table = np.array([b" ".join(rows[:count]).split() for rows in self._rows], float).reshape(-1, count, 2)
         interval = table[0, 3, 0] / 3 - table[0, 0, 0] / 3
         stride = round(interval / self._time_step)
-        dt, channels = interval / stride, self._content["channels"]
+        dt = interval / stride
+        channels = self._content["channels"]
         witnesses = self._content["witnesses"]
         return Signals(
             samples=np.array([sum(weight * table[probe, :, 1] for probe, weight in channel) for channel in channels]),

@@ -118,7 +118,8 @@ def fastest_mode(content: dict[str, Any]) -> float:
     random = np.random.default_rng(0)
     now = [random.random(root.shape, np.float32) - np.float32(0.5) for root in roots]
     before = [np.zeros_like(root) for root in roots]
-    diagonal, beside = [], []
+    diagonal = []
+    beside = []
     for _ in range(_ROUNDS):
         size = _product(now, now) ** 0.5
         for field in now:

@@ -42,7 +42,8 @@ class Worker:
     """One worker, for one thread at a time. It loads the bindings while the harness does other things."""
 
     def __init__(self, python: str) -> None:
-        self.python, self._heard = python, b""
+        self.python = python
+        self._heard = b""
         self._status: int | None = 0
         if not hasattr(os, "fork"):
             raise SolverError("the solver's processes are forked, which this system cannot do")
@@ -75,7 +76,8 @@ class Worker:
 
     def _hear(self, pattern: bytes, seconds: float) -> re.Match[bytes] | None:
         assert self._process.stdout
-        deadline, poll = time.monotonic() + seconds, select.poll()
+        deadline = time.monotonic() + seconds
+        poll = select.poll()
         poll.register(self._process.stdout, select.POLLIN)
         while not (found := re.search(pattern, self._heard)):
             if not poll.poll(1000 * max(deadline - time.monotonic(), 0)):

@@ -31,7 +31,8 @@ class Calibration:
 def _cell(series: Array, shunt: Array, length: float) -> Array:
     """Moves (V, I) across one cell of the ladder, a pi section."""
     one = np.broadcast_to(np.eye(series.shape[-1]), series.shape)
-    z, y = series * length, shunt * length / 2
+    z = series * length
+    y = shunt * length / 2
     return np.block([[one + z @ y, -z], [-(2 * y + y @ z @ y), one + y @ z]])
 
 
@@ -56,12 +57,15 @@ def _slope(values: Array, integrals: Array) -> Array:
 
 def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
     """`transfers` holds each run's channels over its source current, as (frequency, channel)."""
-    n, count, first = len(standard.order), standard.count, standard.first
+    n = len(standard.order)
+    count = standard.count
+    first = standard.first
     if len(transfers) < n:  # driving the other strip of a symmetric pair just swaps the two
         transfers = [transfers[0], transfers[0][:, np.arange(transfers[0].shape[1]) ^ 1]]
     data = np.stack(transfers, axis=-1)
     size = len(data)
-    near, far = data[:, :n], data[:, n : 2 * n]
+    near = data[:, :n]
+    far = data[:, n : 2 * n]
     volts = data[:, 2 * n : (count + 3) * n].reshape(size, count + 1, n, n)
     amps = data[:, (count + 3) * n :].reshape(size, count, n, n) / LOOP_SCALE
     step = standard.nodes[first + 1] - standard.nodes[first]

@@ -41,10 +41,12 @@ def material_scaling(experiment: Experiment, f: Array, loss_factor: float = 1.0)
 
 def _typical_strip(experiment: Experiment) -> CrossSection:
     """The feed of a plain line. Else a strip of twice the copper's area over its perimeter, masked if most of it is."""
-    mesh, model = experiment.mesh, experiment.stage.model
+    mesh = experiment.mesh
+    model = experiment.stage.model
     if mesh.plan.plain_line:
         return replace(mesh.feeds[0].cross_section, stackup=model.stackup)
-    copper, stackup = mesh.layout.copper.difference(mesh.pours) if mesh.pours else mesh.layout.copper, model.stackup
+    copper = mesh.layout.copper.difference(mesh.pours) if mesh.pours else mesh.layout.copper
+    stackup = model.stackup
     if model.openings is not None and copper.intersection(model.openings).area > copper.area / 2:
         stackup = stackup.bare()
     return CrossSection(stackup, (2 * copper.area / copper.length,))
@@ -100,7 +102,8 @@ def measure(
     halves = zip(*(np.split(state, 2, axis=1) for state in states), strict=True)
     volts, amps = (np.concatenate(half, axis=1)[:, np.argsort(order)] for half in halves)
     z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
-    volts, amps = volts * scale[:, None, None] / np.sqrt(z0)[:, None], amps * np.sqrt(z0)[:, None]
+    volts = volts * scale[:, None, None] / np.sqrt(z0)[:, None]
+    amps = amps * np.sqrt(z0)[:, None]
     feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)
     response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, feeds)
     return far_coupling.restored(experiment, response), np.max([c.residual for c in calibrations], axis=0)

@@ -21,10 +21,12 @@ def missing(experiment: Experiment, f: Array) -> tuple[Array, Array]:
 
     The sum is static, so it holds only while the feeds are short against a wavelength.
     """
-    mesh, stackup = experiment.mesh, experiment.stage.model.stackup
+    mesh = experiment.mesh
+    stackup = experiment.stage.model.stackup
     if not mesh.plan.feeds_couple or stackup.lid or any(mesh.walls):
         return np.zeros(len(f)), np.zeros(len(f))
-    w, length = mesh.feeds[0].port.width, abs(mesh.feeds[0].end)
+    w = mesh.feeds[0].port.width
+    length = abs(mesh.feeds[0].end)
     er, h, _ = stackup.equivalent
     dipole = discontinuities.capacitance_per_metre(stackup, w) * h / er
     static = 0.75 * 2 * dipole**2 / (4 * np.pi * EPS0 * length)

@@ -58,7 +58,8 @@ def observe(
     """
     if not experiment.standards:
         return Observation(poles=_poles(experiment, lookup, early, loss_factor)), np.zeros(0)
-    parts, misfits = [], []
+    parts = []
+    misfits = []
     for stretch in np.array_split(f, len(f) // _CHUNK + 1):
         part, misfit = deembedding.measure(experiment, lookup, stretch, early, loss_factor)
         parts.append(part)
@@ -108,7 +109,8 @@ class MeshLimit(Limit):
 
     def error_band(self, estimate: Response) -> Array:
         """The errors of the mesh, of the frequency axis and of the ports add as squares."""
-        f, along_grid = estimate.f, self.plan.is_along_grid
+        f = estimate.f
+        along_grid = self.plan.is_along_grid
         finest = sampled(partial(_response, self.plan.experiments[-1], self.lookup), f)
         of_mesh = convergence.bar_in_steps(along_grid) * np.abs(estimate.s - finest.s)
         slope = np.gradient(estimate.s, np.log(f), axis=0) if len(f) > 1 else 0.0

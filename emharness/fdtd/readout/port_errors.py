@@ -44,7 +44,8 @@ def _under_lid(experiment: Experiment, k: Array) -> Array:
 
     It is none while side walls keep that wave well under its cut-off.
     """
-    mesh, stackup = experiment.mesh, experiment.stage.model.stackup
+    mesh = experiment.mesh
+    stackup = experiment.stage.model.stackup
     assert stackup.lid is not None
     spans = [lines[-1] - lines[0] for lines, closed in zip((mesh.x, mesh.y), mesh.walls, strict=False) if closed]
     travels = k * stackup.plate_index * min(spans, default=_NO_WALLS) > _NEAR_CUT_OFF
@@ -89,7 +90,9 @@ def port_error(experiment: Experiment, response: Response, misfit: Array) -> Arr
     A source that stands close to the device, or to other copper, shares its near field with it, whose reactance is
     about k h times the line's impedance. The bend of a slanted port's lead is de-embedded as a straight line.
     """
-    stackup, feeds, k = experiment.stage.model.stackup, experiment.mesh.feeds, 2 * np.pi * response.f / C0
+    stackup = experiment.stage.model.stackup
+    feeds = experiment.mesh.feeds
+    k = 2 * np.pi * response.f / C0
     near_field = _NEAR_FIELD * k * stackup.nearest_ground * max(feed.is_crowded or feed.shortfall for feed in feeds)
     bend = _BEND * k * np.sqrt(stackup.er_max) * max(feed.port.bend for feed in feeds)
     gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
@@ -121,7 +124,8 @@ def miscalibrated(observation: Observation, error: Array) -> Observation:
     def shifted(response: Response | None) -> Response | None:
         if response is None:
             return None
-        e, one = error[:, None, None], np.eye(response.s.shape[1])
+        e = error[:, None, None]
+        one = np.eye(response.s.shape[1])
         s = (response.s + e * one) @ np.linalg.inv(one + e.conj() * response.s)
         return replace(response, s=s, feeds=tuple((series * (1 + 2 * e), shunt) for series, shunt in response.feeds))
 

@@ -95,7 +95,8 @@ class Stage:
 
     def __init__(self, model: GridModel, timing: Timing) -> None:
         self.beta = dispersion.wavenumber(model.stackup, timing.band.at)
-        self.model, self.timing = dispersion.compensated(model, self.beta), timing
+        self.model = dispersion.compensated(model, self.beta)
+        self.timing = timing
         self._painter = Painter(self.model)
         self._painter.paint()
 
@@ -159,7 +160,9 @@ class Stage:
         nodes = np.argwhere(model.ringing)
         places = np.stack([model.lines[axis][nodes[:, axis]] for axis in (0, 1)], axis=1)
         kept = np.all((places > 0) | (np.array(parity) == 0), axis=1)
-        nodes, places, probes = nodes[kept], places[kept], []
+        nodes = nodes[kept]
+        places = places[kept]
+        probes = []
         distance = np.hypot(*(places - self._span(drive[0])[:2]).T)
         for _ in range(min(_WITNESSES, len(nodes))):
             farthest = np.argmax(distance.round(9))
@@ -228,7 +231,8 @@ class Stage:
         dumps: Sequence[dict[str, Any]] = (),
     ) -> Scene:
         """The run that drives one terminal. Mirror images of the source and the listeners are implied."""
-        band, dt = self.timing.band, _time_step(self.model)
+        band = self.timing.band
+        dt = _time_step(self.model)
         # Where the pulse would be most of the run, a shorter one pays. On a larger model it would only wake more modes.
         reach = _SHORT_PULSE if self.timing.transit * band.stop < _SMALL else 1.0
         width = reach * band.stop / (1 + _CARRIER)

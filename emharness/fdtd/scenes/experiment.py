@@ -44,7 +44,8 @@ class Experiment:
 
     def field_scene(self, f: float) -> Scene:
         """A whole-model run that dumps H just under and over the copper, and E just under it."""
-        (x, y, z), k = self.stage.model.lines, self.mesh.sheet
+        x, y, z = self.stage.model.lines
+        k = self.mesh.sheet
         planes = [(11, k - 1), (11, self.stage.model.media.planes[-1]), (10, k - 1)]
         heights = [float(z[cell] + z[cell + 1]) / 2 for _, cell in planes]
         dumps = [
@@ -60,7 +61,8 @@ class Experiment:
 
 
 def _model(mesh: Mesh, stackup: Stackup, f_loss: float, origin: Point) -> tuple[GridModel, list[Terminal]]:
-    layout, lines = mesh.layout, (mesh.x, mesh.y)
+    layout = mesh.layout
+    lines = (mesh.x, mesh.y)
     launches = [Launch.of(feed, lines[feed.port.axis]) for feed in mesh.feeds]
     shapes = [launch.copper(feed, lines[feed.port.axis]) for feed, launch in zip(mesh.feeds, launches, strict=True)]
     pads = [shapely.Point(via.at).buffer(via.d / 2, 8) for via in layout.vias]
@@ -132,7 +134,8 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
         patterns = _patterns(mesh, len(found), (px, py))
         if not patterns:
             continue
-        unfold, listeners = np.array(list(patterns.values())).T, [found[index] for index in patterns]
+        unfold = np.array(list(patterns.values())).T
+        listeners = [found[index] for index in patterns]
         half = "".join({0: "", 1: " even", -1: " odd"}[sign] for sign in (px, py))
         done: set[int] = set()
         for index in list(patterns)[: 1 if mesh.layout.probes else None]:
@@ -152,7 +155,8 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
 def prepare(mesh: Mesh, stackup: Stackup, origin: Point = (0.0, 0.0)) -> Experiment:
     """The scenes for a mesh. `origin` is the layout's centre in the user's coordinates, for messages."""
     stackup = replace(stackup, etch=0.0)  # the mesh's copper is etched already
-    band, tolerance = mesh.plan.band, _PRECISE_TOLERANCE if mesh.plan.precise_ports else _TOLERANCE
+    band = mesh.plan.band
+    tolerance = _PRECISE_TOLERANCE if mesh.plan.precise_ports else _TOLERANCE
     # Carried down in frequency, an error in the loss would grow, so a plain line is simulated low in its band.
     f_loss = min(band.at, float(np.sqrt(band.start * band.stop))) if mesh.plan.plain_line else band.at
     model, found = _model(mesh, stackup, f_loss, origin)

@@ -50,7 +50,8 @@ class Plan(Task):
 
 def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coarser: Mesh | None = None) -> Mesh:
     """One mesh of a problem. See `build` for `like` and `coarser`."""
-    stackup, band = problem.stackup, problem.measurement.band
+    stackup = problem.stackup
+    band = problem.measurement.band
     if band.stop > stackup.highest_frequency:
         raise InputError(f"frequency.stop is too high: {stackup.too_thick(band.stop)}")
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.

@@ -31,7 +31,8 @@ def fit(samples: Array, quiet: int, witnesses: Array | None = None) -> Tail:
     One channel needs two samples for each pole, and many more for poles that lie close together. `witnesses` at other
     places tell such modes apart by their shapes, so that a record about half as long will do.
     """
-    start, heard = max(quiet, samples.shape[1] - _WINDOW), samples
+    start = max(quiet, samples.shape[1] - _WINDOW)
+    heard = samples
     if witnesses is not None:
         heard = np.concatenate([samples, witnesses])
     peaks = np.abs(heard).max(axis=1, keepdims=True)
@@ -74,7 +75,8 @@ def source_spectrum(signals: Signals, s: Array) -> Array:
 def transfer(signals: Signals, s: Array, count: int | None = None) -> Array:
     """Each channel over the source current, (frequency, channel), from the first `count` samples and their tail."""
     samples = signals.samples[:, :count]
-    tail, step = tail_of(signals, count), np.exp(-s * signals.interval)
+    tail = tail_of(signals, count)
+    step = np.exp(-s * signals.interval)
     end = samples.shape[1]
     remainder = (tail.amplitudes * tail.roots ** (end - tail.start)) @ (1 / (1 - tail.roots[:, None] * step))
     spectrum = _transform(samples, step) + remainder * step**end

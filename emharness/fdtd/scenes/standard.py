@@ -102,11 +102,9 @@ def _moved(feed: Feed, y: float, outward: int, left: int) -> Feed:
 def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, timing: Timing) -> Standard:
     """The standard for a group of feeds. It is turned to run along +x, so that like feeds share one."""
     feeds = [mesh.feeds[index] for index in group]
-    port, walled, board = (
-        feeds[0].port,
-        feeds[0].walled,
-        stackup if feeds[0].cross_section.stackup.mask else stackup.bare(),
-    )
+    port = feeds[0].port
+    walled = feeds[0].walled
+    board = stackup if feeds[0].cross_section.stackup.mask else stackup.bare()
     along, across = (mesh.x, mesh.y) if port.axis == 0 else (mesh.y, mesh.x)
     launch = Launch.of(feeds[0], along)
     if launch.inward < 0:
@@ -114,15 +112,18 @@ def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, tim
     left = port.outward * (1 - 2 * port.axis)  # the sign of the coordinate across the feed, towards its left
     sides = np.array([f.port.at[1 - port.axis] + left * np.array(feeding.span(f.port, f.sides, 0.0)) for f in feeds])
     offsets = np.array([f.port.at[1 - port.axis] for f in feeds]) - (sides.max() + sides.min()) / 2
-    middle, half = (sides.max() + sides.min()) / 2, (sides.max() - sides.min()) / 2
+    middle = (sides.max() + sides.min()) / 2
+    half = (sides.max() - sides.min()) / 2
     choices = []
     for sign in (1, -1):
         y, faces = _across(sign * (across - middle)[::sign], half, mesh, 1 - port.axis, stackup, timing.band.stop)
         choices.append((y.tolist(), faces, np.round(sign * offsets, 11)[::sign].tolist(), sign))
     lines_y, faces, centres, sign = min(choices)
-    y, order = np.array(lines_y), tuple(group)[::sign]
+    y = np.array(lines_y)
+    order = tuple(group)[::sign]
     x, end, first, count = _along(along, launch, walled, mesh, stackup)
-    near, far = Launch(end, 1), Launch(len(x) - 1 - end, -1)
+    near = Launch(end, 1)
+    far = Launch(len(x) - 1 - end, -1)
     placed = list(zip(feeds[::sign], centres, strict=True))
     ends = [[(_moved(feed, y0, -at.inward, left * sign), at) for feed, y0 in placed] for at in (near, far)]
     copper = merge(part for side in ends for feed, at in side for part in pieces(at.copper(feed, x)[0]))

@@ -48,7 +48,8 @@ class Launch:
     def copper(self, feed: Feed, lines: Array) -> tuple[BaseGeometry, BaseGeometry]:
         """The feed as far as its last metal node, with its side grounds; and what lies behind that and must be bare."""
         back = float(lines[self.end - self.inward])
-        tip, plane = float(lines[self.end] + 0.3 * (back - lines[self.end])), feed.port.at[feed.port.axis]
+        tip = float(lines[self.end] + 0.3 * (back - lines[self.end]))
+        plane = feed.port.at[feed.port.axis]
         strip = feed.port.strip(tip, plane) if self.inward * (plane - tip) > 0 else shapely.Polygon()
         sides = feed.side_boxes(feed.root, back - 1e-8 * self.inward if feed.walled else tip)
         return shapely.union_all([strip, *sides]), feed.port.strip(tip, back - 1e-8 * self.inward, 1e-8)
@@ -117,7 +118,8 @@ def _filled_for(model: GridModel, below: list[Column], above: list[Column], lid_
 
 def _columns(model: GridModel, node: tuple[int, int], lid_share: float | None) -> Sides:
     """The columns from the ground up to the copper at a node, and from there to any lid; one for each material."""
-    top, faces = model.media.planes[-1], {slab.top for slab in model.media.slabs}
+    top = model.media.planes[-1]
+    faces = {slab.top for slab in model.media.slabs}
     if model.stackup.copper_thickness or model.stackup.mask:
         faces.add(top + 1)
     below = [0, *sorted(face for face in faces if face <= model.sheet)]
@@ -142,7 +144,8 @@ def _voltage_share(model: GridModel, column: Column, lid_share: float | None) ->
 def attach_feed(model: GridModel, feed: Feed, launch: Launch) -> Terminal:
     """End a feed in a terminal of about its own impedance: across a gap to the wall, or else down to ground."""
     port = feed.port
-    across, centre = model.lines[1 - port.axis], port.at[1 - port.axis]
+    across = model.lines[1 - port.axis]
+    centre = port.at[1 - port.axis]
     strip = rows(across, centre, port.width)
     shares = np.gradient(across)[strip]
     conductance = 1 / float(f"{circuit.static_impedance(feed.cross_section):.3g}")
@@ -167,7 +170,9 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
 
     `origin` is where the model's centre lies in the user's coordinates.
     """
-    axis, along, across = part.axis, model.lines[part.axis], model.lines[1 - part.axis]
+    axis = part.axis
+    along = model.lines[part.axis]
+    across = model.lines[1 - part.axis]
     metal = model.raster.metal[axis] if axis == 0 else model.raster.metal[axis].T
     nodes = model.raster.nodes if axis == 0 else model.raster.nodes.T
     inside = np.flatnonzero((along[1:] > part.box[axis]) & (along[:-1] < part.box[axis + 2]))

@@ -50,7 +50,8 @@ class EntityReader:
 
     def __init__(self, document: Any, shown_layer: str | None) -> None:
         self.hidden: Counter[str] = Counter()
-        self._document, self._budget = document, Budget()
+        self._document = document
+        self._budget = Budget()
         layers = [layer for layer in document.layers if layer.dxf.name.upper() != shown_layer]
         self._frozen = {layer.dxf.name.upper() for layer in layers if layer.is_frozen()}
         self._off = {layer.dxf.name.upper() for layer in layers if layer.is_off()}
@@ -92,7 +93,8 @@ class EntityReader:
             before = self._budget.objects
             self._blocks[key] = self.items(block, scale, layer, depth + 1), self._budget.objects - before
             self._budget.objects = before
-        (content, entities), found = self._blocks[key], []
+        content, entities = self._blocks[key]
+        found = []
         vertices = int(shapely.get_num_coordinates([item.shape for item in content]).sum())
         self._budget.spend(reference.mcount * (entities + 1) - 1, reference.mcount * vertices)
         if not content:

@@ -114,11 +114,14 @@ def _hole(shape: shapely.Polygon, use: HoleUse) -> Hole:
     shape = shapely.Polygon(shape.exterior)
     corners = shapely.get_coordinates(shapely.oriented_envelope(shape))
     short, long = sorted((corners[1] - corners[0], corners[2] - corners[1]), key=lambda side: np.hypot(*side))
-    width, length, centre = np.hypot(*short), np.hypot(*long), np.round(shape.centroid.coords[0], 9)
+    width = np.hypot(*short)
+    length = np.hypot(*long)
+    centre = np.round(shape.centroid.coords[0], 9)
     if length > 1.5 * width:
         reach = long / length * (length - width) / 2
         return Hole(tuple(centre.tolist()), float(width), use, (tuple(centre - reach), tuple(centre + reach)))
-    diameter, across = 2 * np.sqrt(shape.area / np.pi), 2 * shapely.minimum_bounding_radius(shape)
+    diameter = 2 * np.sqrt(shape.area / np.pi)
+    across = 2 * shapely.minimum_bounding_radius(shape)
     return Hole(tuple(centre.tolist()), round(float(across if diameter > 0.98 * across else diameter), 6), use)
 
 
@@ -137,7 +140,8 @@ def _read(path: Path, layer: str | None, units: str | None) -> Artwork:
     scale = _NAMED[units] if units else _METRES.get(document.units if has_units else 0)
     if scale is None:
         raise ValueError('it does not state its units; add layout.units = "mm", "um", "mil" or "inch"')
-    drawing, layers = EntityReader(document, layer and layer.upper()), defaultdict(list)
+    drawing = EntityReader(document, layer and layer.upper())
+    layers = defaultdict(list)
     for item in drawing.items(document.modelspace(), scale):
         layers[item.layer].append(item)
     notes = Notes([f"left out {count} entities {reason}" for reason, count in drawing.hidden.items()])

@@ -88,18 +88,23 @@ def _primitive(code: int, values: list[float], unit: float) -> tuple[bool, BaseG
     if values[0] not in (0, 1):
         raise ValueError(f"the exposure of a macro's primitive is 0 or 1, not {values[0]:g}")
     if code == 1:
-        shape, used = disc(lengths[2], lengths[3], lengths[1]), 4
+        shape = disc(lengths[2], lengths[3], lengths[1])
+        used = 4
     elif code in (2, 20):
-        shape, used = shapely.LineString([lengths[2:4], lengths[4:6]]).buffer(lengths[1] / 2, cap_style="flat"), 6
+        shape = shapely.LineString([lengths[2:4], lengths[4:6]]).buffer(lengths[1] / 2, cap_style="flat")
+        used = 6
     elif code == 21:
-        shape, used = _rectangle(lengths[3], lengths[4], lengths[1], lengths[2]), 5
+        shape = _rectangle(lengths[3], lengths[4], lengths[1], lengths[2])
+        used = 5
     elif code == 22:
-        shape, used = _rectangle(lengths[3] + lengths[1] / 2, lengths[4] + lengths[2] / 2, lengths[1], lengths[2]), 5
+        shape = _rectangle(lengths[3] + lengths[1] / 2, lengths[4] + lengths[2] / 2, lengths[1], lengths[2])
+        used = 5
     elif code == 4:
         used = 4 + 2 * round(values[1])
         shape = filled(np.reshape(lengths[2:used], (round(values[1]) + 1, 2)))
     elif code == 5:
-        shape, used = _regular_polygon(lengths[2], lengths[3], lengths[4], values[1]), 5
+        shape = _regular_polygon(lengths[2], lengths[3], lengths[4], values[1])
+        used = 5
     else:
         raise ValueError(f"an aperture macro has the unknown primitive {code}")
     if len(values) > used + 1:

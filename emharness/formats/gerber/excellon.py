@@ -49,7 +49,8 @@ class NumberFormat:
 
 def _stated_format(text: str, folder: Path) -> NumberFormat:
     """What the header, its comments, or Allegro's nc_param.txt beside the file, say about the numbers."""
-    stated, commands = NumberFormat(), re.sub(r";.*", "", text).upper()
+    stated = NumberFormat()
+    commands = re.sub(r";.*", "", text).upper()
     if (folder / "nc_param.txt").is_file() and _HOLE_SIZE.search(text):
         text += "\n" + read_text(folder / "nc_param.txt", limits.DESIGN_BYTES)
     if unit := re.search(r"(?m)^\s*(METRIC|INCH|M71|M72)", commands):
@@ -73,7 +74,8 @@ def _stated_format(text: str, folder: Path) -> NumberFormat:
 
 def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberFormat, Notes]:
     """The file's number format, completed by the user's `drill_format` and then by what is usual; and a note."""
-    found, commands = _stated_format(text, path.parent), re.sub(r";.*", "", text).upper()
+    found = _stated_format(text, path.parent)
+    commands = re.sub(r";.*", "", text).upper()
     if given:
         if unit := re.search("mm|inch", given):
             found.unit = _MM if unit[0] == "mm" else _INCH
@@ -196,14 +198,16 @@ class _Machine:
         return {axis: self.numbers.length(number) for axis, number in re.findall(f"([XYAIJ])({_NUMBER})", text)}
 
     def _move(self, text: str) -> complex:
-        given, origin = self._coordinates(text), self.point if self.incremental else 0j
+        given = self._coordinates(text)
+        origin = self.point if self.incremental else 0j
         x = origin.real + given["X"] if "X" in given else self.point.real
         y = origin.imag + given["Y"] if "Y" in given else self.point.imag
         self.point = complex(x, y)
         return self.point
 
     def _travel(self, code: str | None, text: str) -> None:
-        start, stop = self.point, self._move(text)
+        start = self.point
+        stop = self._move(text)
         self.routing = self.routing or code is not None
         if not self.routing:
             self._cut([stop])

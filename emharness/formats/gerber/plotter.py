@@ -42,7 +42,8 @@ class Figure:
     def bounds(self) -> Box:
         """Its bounding box."""
         x0, y0, x1, y1 = self.pen.bounds
-        x, y = [point.real for point in self.path or (0j,)], [point.imag for point in self.path or (0j,)]
+        x = [point.real for point in self.path or (0j,)]
+        y = [point.imag for point in self.path or (0j,)]
         return x0 + min(x), y0 + min(y), x1 + max(x), y1 + max(y)
 
     @cached_property
@@ -95,7 +96,8 @@ class Plotter:
         self._least_pen = least_pen
         self.attributes: dict[str, str] = {}
         self.rotation = 0.0  # of the whole image
-        self._budget, self._blocks = Budget(), [_Block()]
+        self._budget = Budget()
+        self._blocks = [_Block()]
         self._macros: dict[str, list[str]] = {}
         self._apertures: dict[int, list[Placed]] = {}
         self._transformed: dict[tuple[int, str, float, float], list[Placed]] = {}
@@ -103,9 +105,14 @@ class Plotter:
         self._unit: float | None = None
         self._digits: dict[str, tuple[int, int]] = {}
         self._trailing_omitted = self._incremental = self._ended = False
-        self._mirrored, self._turned, self._scaled, self._dark = "N", 0.0, 1.0, True
+        self._mirrored = "N"
+        self._turned = 0.0
+        self._scaled = 1.0
+        self._dark = True
         self._signs, self._factors, self._offset = (1, 1), (1.0, 1.0), 0j  # the deprecated MI, SF and OF
-        self._point, self._operation, self._interpolation = 0j, 0, 1
+        self._point = 0j
+        self._operation = 0
+        self._interpolation = 1
         self._single_quadrant = False
         self._contour: list[complex] | None = None
 
@@ -160,7 +167,8 @@ class Plotter:
 
     def _setting(self, statement: str) -> None:
         if found := re.fullmatch(r"FS([LTD]?)([AI]?)(?:[NG]\d)*X(\d)(\d)Y(\d)(\d)(?:[ZDM]\d+)*", statement):
-            self._trailing_omitted, self._incremental = found[1] == "T", found[2] == "I"
+            self._trailing_omitted = found[1] == "T"
+            self._incremental = found[2] == "I"
             self._digits = {"X": (int(found[3]), int(found[4])), "Y": (int(found[5]), int(found[6]))}
         elif statement in ("MOMM", "MOIN"):
             self._unit = 1e-3 if statement == "MOMM" else _INCH
@@ -254,7 +262,8 @@ class Plotter:
         if operation >= 10:
             if operation not in self._apertures:
                 raise ValueError(f"the aperture D{operation} is not defined")
-            self._aperture, operation = operation, 0
+            self._aperture = operation
+            operation = 0
         if operation or given.keys() & set("XYIJ"):
             self._operation = operation or self._operation  # old files leave out an operation that repeats
             self._operate(given)
@@ -296,7 +305,8 @@ class Plotter:
         for index, axis in enumerate("XY"):
             if axis in given:
                 before[index] = self._length(given[axis], axis) + (before[index] if self._incremental else 0.0)
-        start, self._point = self._point, complex(*before)
+        start = self._point
+        self._point = complex(*before)
         if self._operation == 1:
             path = [self._point] if self._interpolation == 1 else self._arc(start, given)
             if self._contour is None:
@@ -313,7 +323,8 @@ class Plotter:
 
     def _arc(self, start: complex, given: dict[str, str]) -> list[complex]:
         stop = self._point
-        i, j = self._length(given.get("I", "0"), "X"), self._length(given.get("J", "0"), "Y")
+        i = self._length(given.get("I", "0"), "X")
+        j = self._length(given.get("J", "0"), "Y")
         way = (1 if self._interpolation == 3 else -1) * self._signs[0] * self._signs[1]
         if i == j == 0 or (self._single_quadrant and start == stop):
             return [stop]
@@ -347,7 +358,8 @@ class Plotter:
             return self._apertures[self._aperture]
         if key not in self._transformed:
             turn = cmath.rect(self._scaled, math.radians(self._turned))
-            x, y = turn * (-1 if "X" in self._mirrored else 1), 1j * turn * (-1 if "Y" in self._mirrored else 1)
+            x = turn * (-1 if "X" in self._mirrored else 1)
+            y = 1j * turn * (-1 if "Y" in self._mirrored else 1)
             self._transformed[key] = []
             for item in self._apertures[self._aperture]:
                 self._budget.spend(vertices=shapely.get_num_coordinates(item.figure.shape))
@@ -377,5 +389,6 @@ class Plotter:
             return
         if not any(block.number is not None for block in self._blocks):
             at += self._offset * self.unit
-        net, pad = self.attributes.get(".N", ""), ".".join(self.attributes.get(".P", "").split(",")[:2])
+        net = self.attributes.get(".N", "")
+        pad = ".".join(self.attributes.get(".P", "").split(",")[:2])
         self._blocks[-1].objects.append(Placed(figure, at, dark == self._dark, net, pad))

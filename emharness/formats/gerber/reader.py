@@ -47,7 +47,8 @@ def _overlapping(objects: list[Placed], window: Box) -> list[Placed]:
 
 
 def _shapes(objects: list[Placed], rotation: float) -> list[BaseGeometry]:
-    budget, shapes = Budget(), []
+    budget = Budget()
+    shapes = []
     for item in objects:
         budget.spend(vertices=shapely.get_num_coordinates(item.figure.shape))
         shapes.append(affinity.rotate(item.shape, rotation, (0, 0)) if rotation else item.shape)
@@ -103,7 +104,8 @@ def read_holes(path: Path, text: str) -> tuple[list[Hole], Notes]:
     function = plotter.attributes.get(".FileFunction", "")
     if function and not function.startswith(("Plated", "NonPlated", "MixedPlating")):
         raise InputError(f"{path} is no drill file: it calls itself {function!r}")
-    holes, turn = [], cmath.rect(1, math.radians(plotter.rotation))
+    holes = []
+    turn = cmath.rect(1, math.radians(plotter.rotation))
     for figure, at, dark, *_ in objects:
         if not (figure.round_pen and dark):
             raise InputError(f"{path} is no drill file: it draws more than round holes and slots")

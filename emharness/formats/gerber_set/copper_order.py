@@ -61,7 +61,8 @@ def _inner(path: Path, roles: Roles, files: list[SetFile], count: int) -> list[S
 
 def from_evidence(path: Path, roles: Roles, stated_count: int) -> list[SetFile | None]:
     """The copper files, with None for each layer that the board has and the set lacks."""
-    top, bottom = _outer(path, roles, "top"), _outer(path, roles, "bottom")
+    top = _outer(path, roles, "top")
+    bottom = _outer(path, roles, "bottom")
     if not roles:
         raise InputError(f"{path} holds no Gerber files")
     if top is None:

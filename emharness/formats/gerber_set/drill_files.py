@@ -73,7 +73,8 @@ def spans_of(
 def _holes(
     spans: dict[SetFile, LayerSpan | None], origin: Point, number_format: str | None
 ) -> tuple[list[Hole], Notes]:
-    holes, notes = [], Notes()
+    holes = []
+    notes = Notes()
     for file, span in spans.items():
         found, said = readers.holes(
             file.path, origin, None if gerber.is_gerber(file.text) else number_format, file.text

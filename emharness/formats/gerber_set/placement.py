@@ -85,7 +85,8 @@ def _number(cell: str, line: int) -> tuple[float, str]:
 
 
 def _placement(row: Cells, line: int) -> Placement:
-    (x, own_unit), (y, _) = _number(row["x"], line), _number(row["y"], line)
+    x, own_unit = _number(row["x"], line)
+    y, _ = _number(row["y"], line)
     unit = own_unit or row["unit"]
     scales = (_METRES[unit],) if unit else (_METRES["mm"], _METRES["in"], _METRES["mil"])
     angle = math.radians(_number(row["angle"], line)[0]) if row.get("angle") else None

@@ -99,7 +99,8 @@ def _copper_by_words(words: str) -> FileRole:
         number = int(numbered[1]) if numbered and side == "bottom" and numbered[0].startswith("l ") else 0
         return FileRole("copper", side, number, evidence=Evidence.NAME if is_named else Evidence.HINT)
     if numbered:  # which of these is the bottom shows only in the whole set
-        number, is_pads_plane = int(numbered[1]), numbered[0].startswith("pgp")
+        number = int(numbered[1])
+        is_pads_plane = numbered[0].startswith("pgp")
         return FileRole(
             "copper", "top" if number == 1 else "inner" if _last("inner", words) else "", number, "", is_pads_plane
         )
@@ -122,7 +123,8 @@ def _by_name(file: SetFile, words: str) -> FileRole:
     if inner := re.fullmatch(r"(gp|g|in|ly)(\d{1,2})|gl(\d{1,2})|g(\d{1,2})l", suffix):
         if _last(r"in \d+ cu", words):
             return _copper_by_words(words)
-        series, number = inner[1] or "gl", int(inner[2] or inner[3] or inner[4])
+        series = inner[1] or "gl"
+        number = int(inner[2] or inner[3] or inner[4])
         return FileRole("copper", "inner", number + 1, series, is_negative=series == "gp")
     if re.fullmatch(r"g[mdg]\d{0,2}", suffix):  # mechanical layers, drill drawings and drill guides
         if _by_words(words).function == "outline":

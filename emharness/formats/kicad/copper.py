@@ -60,7 +60,8 @@ class CopperPlot:
             return True
         if hole.use == "unplated":
             return bool(shape.area > _BARE_HOLE * hole.shape.area)
-        item, board = found.item, self._board
+        item = found.item
+        board = self._board
         ends = board.via_span(item) if found.kind == "via" else (0, len(board.copper) - 1)
         is_end = board.copper.index(self._layer) in ends
         if item.flag("start_end_only"):

@@ -41,7 +41,8 @@ def hatch(area: BaseGeometry, pattern: str, width: float) -> BaseGeometry:
     if area.is_empty:
         return area
     x0, y0, x1, y1 = area.bounds
-    longer_side, pitch = max(x1 - x0, y1 - y0), _PITCH * width
+    longer_side = max(x1 - x0, y1 - y0)
+    pitch = _PITCH * width
     if longer_side // pitch > _MOST_LINES:
         pitch = longer_side / _MOST_LINES
     if pattern == "cross_hatch":

@@ -37,7 +37,8 @@ def via_diameter(via: Item, layer: str) -> float:
 
 def _chamfered(shape: BaseGeometry, half: complex, cut: float, corner_names: list[str]) -> BaseGeometry:
     for name in corner_names:
-        across, down = -1 if "left" in name else 1, -1 if "top" in name else 1
+        across = -1 if "left" in name else 1
+        down = -1 if "top" in name else 1
         tip = complex(across * half.real, down * half.imag)
         square_again = shape.union(shapely.box(0, 0, tip.real, tip.imag))
         corner = artwork.filled(shapes.xy([tip, tip - across * cut, tip - 1j * down * cut]))
@@ -46,7 +47,10 @@ def _chamfered(shape: BaseGeometry, half: complex, cut: float, corner_names: lis
 
 
 def _trapezoid(half: complex, slant: complex) -> BaseGeometry:
-    x, y, dx, dy = half.real, half.imag, slant.real, slant.imag
+    x = half.real
+    y = half.imag
+    dx = slant.real
+    dy = slant.imag
     return artwork.filled([(-x - dy, y + dx), (x + dy, y - dx), (x - dy, dx - y), (dy - x, -y - dx)])
 
 

@@ -84,7 +84,8 @@ def _bezier(item: Item) -> list[complex]:
     points = corners(item)
     if len(points) != 4:
         raise ValueError("a curve has four points")
-    (a, b, c, d), t = points, np.linspace(0, 1, _CURVE_CHORDS + 1)
+    a, b, c, d = points
+    t = np.linspace(0, 1, _CURVE_CHORDS + 1)
     return list(a * (1 - t) ** 3 + 3 * b * t * (1 - t) ** 2 + 3 * c * t**2 * (1 - t) + d * t**3)
 
 
@@ -95,7 +96,8 @@ def _path(item: Item, kind: str) -> list[complex]:
     if kind == "arc":
         return _arc(item)
     if kind == "circle":
-        centre, rim = item.get("center", "start").point, item.place("end")
+        centre = item.get("center", "start").point
+        rim = item.place("end")
         return [rim, *artwork.arc_points(rim, rim, centre, math.tau)]
     if kind == "rect":
         return _rectangle(item)
@@ -118,7 +120,8 @@ def _kind(item: Item) -> str:
 
 def _fill(item: Item, width: float) -> str:
     """How a shape is filled: "solid", "none" or a hatching. Up to version 5, the kind of shape tells."""
-    fill, kind = item.word("fill"), _kind(item)
+    fill = item.word("fill")
+    kind = _kind(item)
     if kind not in ("poly", "circle", "rect"):
         return "none"
     if not fill:

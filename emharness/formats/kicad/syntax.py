@@ -90,7 +90,8 @@ class Item(list[Any]):
 
 def parse(text: str) -> Item:
     """The file's outer bracket. Words stay text: a Lisp reader would turn pad names and time stamps into numbers."""
-    nested, line = [Item()], 1
+    nested = [Item()]
+    line = 1
     for quoted, mark, bare in _TOKEN.findall(text):
         if not mark:
             nested[-1].append(bare or quoted)

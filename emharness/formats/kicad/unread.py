@@ -27,13 +27,15 @@ def _text_area(text: BoardObject) -> BaseGeometry:
     effects = text.item.get("effects")
     if text.item.flag("hide") or effects.flag("hide") or not _wording(text.item).strip():
         return shapely.Polygon()
-    lines, justify = _wording(text.item).split("\\n"), effects.get("justify").words
+    lines = _wording(text.item).split("\\n")
+    justify = effects.get("justify").words
     size = effects.get("font").place("size") or _USUAL_FONT * (1 + 1j)  # the height comes first
     width = _LETTER_WIDTH * size.imag * max(map(len, lines))
     height = _LINE_HEIGHT * size.real * len(lines)
     rightwards = ("left" in justify) - ("right" in justify)
     downwards = ("top" in justify) - ("bottom" in justify)
-    x, y = rightwards * width / 2 * (-1 if "mirror" in justify else 1), downwards * height / 2
+    x = rightwards * width / 2 * (-1 if "mirror" in justify else 1)
+    y = downwards * height / 2
     box = shapely.box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
     return shapes.moved(box, text.at, text.item.angle)
 
@@ -58,7 +60,8 @@ def _machined(board: Contents, found: BoardObject, layer: str) -> Iterator[Unrea
     """Copper that a wider tool takes away round a hole."""
     if layer not in board.copper:
         return
-    index, at = board.copper.index(layer), found.at
+    index = board.copper.index(layer)
+    at = found.at
     tools = [tool for tool in found.item.all(*BACK_DRILLS) if board.span(tool)[0] <= index <= board.span(tool)[1]]
     faces = {0: "front_post_machining", len(board.copper) - 1: "back_post_machining"}
     for tool in (*tools, *found.item.all(faces.get(index, ""))):

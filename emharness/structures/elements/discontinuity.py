@@ -37,7 +37,8 @@ class Discontinuity(CircuitModel):
 
     def assemble(self, arms: list[PortArm], *extra: BaseGeometry) -> Layout:
         """The layout, with the arms long enough for a box, if there is one, to be centred sensibly."""
-        ports, shapes_ = [], list(extra)
+        ports = []
+        shapes_ = list(extra)
         for plane, axis, outward, w, start in arms:
             reach = start + self.stackup.nearest_ground
             at = (plane[0] + outward * reach, plane[1]) if axis == 0 else (plane[0], plane[1] + outward * reach)
@@ -104,7 +105,8 @@ class OpenEnd(Discontinuity):
         return self.assemble([((0.0, 0.0), 0, -1, dimensions["w"], 0.0)])
 
     def _extension(self, dimensions: Dimensions) -> float:
-        w, stackup = dimensions["w"], self.stackup
+        w = dimensions["w"]
+        stackup = self.stackup
         if stackup.lid:
             return model.open_end(stackup, w)
         return stackup.depth * model.hammerstad_open_end(w / stackup.depth, lines.static(stackup, w)[1])
@@ -115,7 +117,8 @@ class OpenEnd(Discontinuity):
 
     def quantities(self, observation: Observation) -> Values:
         response, omega = self.single(observation)
-        (z, gamma), y = (value[0] for value in response.line()), response.admittances()[0, 0, 0]
+        z, gamma = (value[0] for value in response.line())
+        y = response.admittances()[0, 0, 0]
         reflection = (1 - z.real * y) / (1 + z.real * y)
         return {
             "delta_l": Value(-np.angle(reflection) / (2 * gamma.imag), "m"),
@@ -124,7 +127,8 @@ class OpenEnd(Discontinuity):
         }
 
     def predicted(self, dimensions: Dimensions) -> Values:
-        w, f = dimensions["w"], self.band.at
+        w = dimensions["w"]
+        f = self.band.at
         values = {
             "delta_l": Value(self._extension(dimensions), "m"),
             "c_open": Value(self.circuit(dimensions, np.array([f])).admittances()[0, 0, 0].imag / (2 * np.pi * f), "F"),
@@ -158,7 +162,8 @@ class Bend(Discontinuity, Synthesised):
         return Synthesis({"m": self.given.get("w", 0), "radius": 2 * self.given.get("w", 0)})
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        w, shape = dimensions["w"], self.options["shape"]
+        w = dimensions["w"]
+        shape = self.options["shape"]
         reach = dimensions["radius"] if shape == "curved" else w / 2
         if reach < w / 2 or dimensions.get("m", 0) > 1.8 * w:
             raise InputError("dimensions: radius must be at least w / 2, and m at most 1.8 w")
@@ -173,7 +178,8 @@ class Bend(Discontinuity, Synthesised):
         return replace(layout, copper=layout.copper.difference(cut))
 
     def _elements(self, dimensions: Dimensions) -> tuple[float, float]:
-        w, stackup = dimensions["w"], self.stackup
+        w = dimensions["w"]
+        stackup = self.stackup
         if self.options["shape"] == "curved":
             c = model.capacitance_per_metre(stackup, w) * np.pi / 2 * dimensions["radius"]
             return c * lines.static(stackup, w)[0] ** 2 / 2, c
@@ -188,7 +194,9 @@ class Bend(Discontinuity, Synthesised):
         return {"l": Value((np.trace(z) / 2 - z[1, 0]).imag / omega, "H"), "c": Value((1 / z[1, 0]).imag / omega, "F")}
 
     def caveats(self) -> list[str]:
-        u, er, shape = self.dimensions["w"] / self.stackup.depth, self.stackup.equivalent.er, self.options["shape"]
+        u = self.dimensions["w"] / self.stackup.depth
+        er = self.stackup.equivalent.er
+        shape = self.options["shape"]
         if shape == "curved":
             radius_w = self.dimensions["radius"] / self.dimensions["w"]
             return model.outside("the plain-line model of a curve", self.stackup, radius_w=(radius_w, 1.5, np.inf))

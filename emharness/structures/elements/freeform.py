@@ -40,7 +40,8 @@ class Freeform(Structure):
     spec_keys = (*Filter.spec_keys, "fc", "zeros", "passband_ends")
 
     def declare(self) -> list[Parameter]:
-        design, roles = self.design, {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
+        design = self.design
+        roles = {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
         return [
             Parameter(name, roles.get(design.dimension_kind(name).symbol, Role.DISTANCE), "your own", signed=True)
             for name in (design.dimensions if design.layout and design.layout.formulas else ())
@@ -68,7 +69,8 @@ class Freeform(Structure):
     @cached_property
     def _beside_the_signal(self) -> list[str]:
         """Warnings of what a board has there that is not simulated. Raises InputError if that is too much."""
-        layout, beside = self.understood.layout, self.understood.surroundings
+        layout = self.understood.layout
+        beside = self.understood.surroundings
         if not (beside and layout.ports):
             return []
         highest = self.band.stop
@@ -141,7 +143,9 @@ class Freeform(Structure):
         return ideal_matrix(self.spec, self.passband, self.spec.order) if self.design.spec and self.spec.order else None
 
     def caveats(self) -> list[str]:
-        design, drawing, own = self.design, self.design.layout, self.understood.tables
+        design = self.design
+        drawing = self.design.layout
+        own = self.understood.tables
         stands = {
             "conductor": np.isclose(design.conductor.thickness * 1e3, own.get("conductor", {}).get("thickness", -1)),
             "mask": (design.mask and design.mask.er) == own.get("mask", {}).get("er"),

@@ -39,21 +39,24 @@ class Uniform(CircuitModel, Synthesised, Traced):
         return MeasurementPlan(self.band, precise_ports=True, plain_line=True, refinement=1.4)
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        section, half = self.cross_section(dimensions), dimensions["length"] / 2
+        section = self.cross_section(dimensions)
+        half = dimensions["length"] / 2
         bottoms = np.cumsum([0.0, *np.add(section.widths[:-1], section.gaps)])
         strips = list(zip(bottoms.tolist(), section.widths, strict=True))
         copper = merge(shapely.box(-half, y, half, y + w) for y, w in strips)
         return Layout(copper, tuple(Port((way * half, y + w / 2), w, 0, way) for way in (-1, 1) for y, w in strips))
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
-        section, net = self.cross_section(dimensions), Netlist(f)
+        section = self.cross_section(dimensions)
+        net = Netlist(f)
         near, far = ([net.node() for _ in section.widths[len(section.grounded) :]] for _ in range(2))
         net.coupled(near, far, lines.modes(section, f), dimensions["length"])
         return Response(f, net.scattering(near + far, [50.0] * 2 * len(near)), np.full(2 * len(near), 50.0))
 
     def quantities(self, observation: Observation) -> Values:
         at = self.band.at
-        f, traces = observation.response.f, self.traces(observation)
+        f = observation.response.f
+        traces = self.traces(observation)
         return {  # a line's only plain numbers are its effective permittivities
             name: Value(float(np.interp(at, f, y)), unit, measure=Measure.PLAIN if unit else Measure.PERMITTIVITY)
             for name, (y, unit) in traces.items()
@@ -115,7 +118,8 @@ class CoplanarLine(SingleLine):
         return [*super().declare(), Parameter("s", Role.GAP, "gap to each side ground")]
 
     def synthesise(self) -> Synthesis:
-        found, z0 = {"length": self.design.enclosure.length or 8 * self.stackup.depth}, float(self.options["z0"])
+        found = {"length": self.design.enclosure.length or 8 * self.stackup.depth}
+        z0 = float(self.options["z0"])
         missing = [name for name in ("w", "s") if name not in self.given]
         if not z0 or len(missing) != 1:
             return Synthesis(found)
@@ -141,9 +145,11 @@ class CoplanarLine(SingleLine):
         return CrossSection(self.stackup, (side, dimensions["w"], side), (dimensions["s"],) * 2, (0, 2))
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        (side, w, _), half = self.cross_section(dimensions).widths, dimensions["length"] / 2
+        side, w, _ = self.cross_section(dimensions).widths
+        half = dimensions["length"] / 2
         inner = w / 2 + dimensions["s"]
-        wall, outer = inner + grounds.WALL_SETBACK * self.stackup.nearest_ground + self.stackup.etch, inner + side
+        wall = inner + grounds.WALL_SETBACK * self.stackup.nearest_ground + self.stackup.etch
+        outer = inner + side
         spans = (-outer, -inner), (-w / 2, w / 2), (inner, outer)
         copper = merge(shapely.box(-half, low, half, high) for low, high in spans)
         ports = tuple(Port((way * half, 0.0), w, 0, way) for way in (-1, 1))
@@ -170,7 +176,8 @@ class CoupledLines(Uniform):
 
     def synthesise(self) -> Synthesis:
         found = {"length": self.design.enclosure.length or 4 * self.stackup.depth}
-        even, odd = float(self.options["z_even"]), float(self.options["z_odd"])
+        even = float(self.options["z_even"])
+        odd = float(self.options["z_odd"])
         if even or odd:
             if not even > odd > 0:
                 raise InputError("options.z_even and options.z_odd go together, and z_even is the higher")
@@ -197,6 +204,7 @@ class CoupledLines(Uniform):
             return ["options.z_even and z_odd are not met, because dimensions.w or s is given"]
         if stackup.lid or not stackup.has_thin_edges or dimensions["w"] != dimensions["w2"]:
             return []
-        w_h, s_h = dimensions["w"] / stackup.depth, dimensions["s"] / stackup.depth
+        w_h = dimensions["w"] / stackup.depth
+        s_h = dimensions["s"] / stackup.depth
         ranges = {"w_h": (w_h, 0.1, 10), "s_h": (s_h, 0.1, 10), "er": (stackup.equivalent.er, 1, 18)}
         return discontinuities.outside("Kirschning and Jansen's model", stackup, **ranges)

@@ -63,7 +63,8 @@ class Resonator(StripNetwork, Synthesised):
     def synthesise(self) -> Synthesis:
         if self.shape == "polygon":
             return Synthesis(self.usual())
-        at, w = self.design.frequency.at, self.given.get("w") or lines.width_for(self.stackup, 50)
+        at = self.design.frequency.at
+        w = self.given.get("w") or lines.width_for(self.stackup, 50)
         dimensions = {"w": w, "a": 2 * w, "g": w, "d": shapes.via_diameter(self.stackup, w)} | self.given
         if "l" not in dimensions and at:
             dimensions["l"] = tuned_length(self, self.shape, dimensions, at)
@@ -131,7 +132,8 @@ class Resonator(StripNetwork, Synthesised):
 
 def tuned_length(structure: Structure, shape: str, dimensions: Dimensions, f0: float) -> float:
     """The `l` at which a lone resonator's circuit rings at f0."""
-    stackup, reach = structure.stackup, lines.wavelength(structure.stackup, dimensions["w"], f0)
+    stackup = structure.stackup
+    reach = lines.wavelength(structure.stackup, dimensions["w"], f0)
     length = find_root(lambda x: shapes.path_length(stackup, shape, dimensions | {"l": x}) - reach / 2, 0, reach)
     if not length:
         raise Infeasible(f"no {shape} resonator of these widths fits at {f0 / 1e9:g} GHz on so thick a substrate")
@@ -181,7 +183,9 @@ class ResonatorPair(Resonator):
         self, dimensions: Dimensions, breadth: float, spans: list[tuple[float, float]]
     ) -> tuple[tuple[int, int], Point]:
         """Mirror and shift of the second resonator, from the extents of both along y."""
-        s, offset, ((low, high), (low2, high2)) = dimensions["s"], dimensions["offset"], spans
+        s = dimensions["s"]
+        offset = dimensions["offset"]
+        (low, high), (low2, high2) = spans
         turned = (dimensions.get("l", high) + dimensions.get("l2", high2)) / 2
         placements = {
             "aligned": ((-1, 1), (2 * breadth + s, offset)),
@@ -259,15 +263,18 @@ class FedResonator(Resonator):
         return net
 
     def draw_polygon(self, dimensions: Dimensions) -> Layout:
-        body, reach = self.polygon, self.stackup.depth
+        body = self.polygon
+        reach = self.stackup.depth
         if "t" in dimensions:
             y, w0 = dimensions["t"], dimensions["w0"]
             met = shapely.LineString([(0, y), (1e3, y)]).intersection(body.copper)
             if met.is_empty:
                 raise InputError(f"dimensions.t = {y * 1e3:g} mm puts the tap off the resonator's side")
-            feed, x = [shapely.box(-reach, y - w0 / 2, met.bounds[0] + 1e-3 * w0, y + w0 / 2)], -reach
+            feed = [shapely.box(-reach, y - w0 / 2, met.bounds[0] + 1e-3 * w0, y + w0 / 2)]
+            x = -reach
         else:
-            y, x = body.copper.bounds[3], -dimensions["s"] - dimensions["wc"] - reach
+            y = body.copper.bounds[3]
+            x = -dimensions["s"] - dimensions["wc"] - reach
             feed = [
                 shapely.box(x + reach, y - dimensions["lc"], -dimensions["s"], y),
                 shapely.box(x, y - dimensions["w0"] / 2, -dimensions["s"], y + dimensions["w0"] / 2),
@@ -279,7 +286,8 @@ class FedResonator(Resonator):
         return np.linspace(*self.band[:2], 1201)
 
     def quantities(self, observation: Observation) -> Values:
-        f, s11 = observation.response.f, observation.response.s[:, 0, 0]
+        f = observation.response.f
+        s11 = observation.response.s[:, 0, 0]
         qe, f0 = resonance.external_q(f, s11)
         return {
             "qe": Value(qe, measure=Measure.EXTERNAL_Q),

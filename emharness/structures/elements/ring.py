@@ -41,7 +41,8 @@ class RingResonator(StripNetwork, Synthesised):
         return [Parameter("w", Role.WIDTH, "strip width"), size, *feed]
 
     def synthesise(self) -> Synthesis:
-        w0, at = lines.width_for(self.stackup, 50), self.design.frequency.at
+        w0 = lines.width_for(self.stackup, 50)
+        at = self.design.frequency.at
         dimensions = {"w": w0, "w0": w0, "s": self.stackup.depth / 2} | self.given
         if at and not {"radius", "l"} & dimensions.keys():
             wavelength = lines.wavelength(self.stackup, dimensions["w"], at)
@@ -98,7 +99,8 @@ class RingResonator(StripNetwork, Synthesised):
         return net
 
     def quantities(self, observation: Observation) -> Values:
-        f, through = observation.response.f, observation.response.s[:, 1, 0]
+        f = observation.response.f
+        through = observation.response.s[:, 1, 0]
         peaks = filters.dips(f, 1 / through, 70, 6)
         return series("resonance", peaks, "Hz")
 

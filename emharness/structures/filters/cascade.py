@@ -69,7 +69,8 @@ class Cascade(Filter):
         return labels == labels[::-1]
 
     def declare_for(self, order: int) -> list[Parameter]:
-        parameters, row = [Parameter("w0", Role.WIDTH, "feed width")], self.elements(order)
+        parameters = [Parameter("w0", Role.WIDTH, "feed width")]
+        row = self.elements(order)
         for index, element in enumerate(row):
             kinds = ("stub", "outer part of stub") if element.side else ("line",)
             least = None if element.side else partial(self._shortest, row, index)
@@ -105,7 +106,10 @@ class Cascade(Filter):
         return (min if self.slim else max)(self._beside(dimensions, row, index))
 
     def synthesise(self) -> Synthesis:
-        (ideal, values), f, stackup, row = self.sections(), self.centre, self.stackup, self.elements(self.order)
+        ideal, values = self.sections()
+        f = self.centre
+        stackup = self.stackup
+        row = self.elements(self.order)
         dimensions = {"w0": self.width("w0", self.z0, f)}
         for label, (z, angle) in ideal.items():
             values |= {f"z{label}": Value(z, "ohm"), f"theta{label}": Value(angle, "rad")}
@@ -128,7 +132,9 @@ class Cascade(Filter):
 
     def _corrections(self, dimensions: Dimensions, row: list[Element], index: int) -> dict[str, float]:
         """What the junctions, open end or via of one element add to its drawn lengths."""
-        element, stackup, f = row[index], self.stackup, self.centre
+        element = row[index]
+        stackup = self.stackup
+        f = self.centre
         first, last = element.labels[0], element.labels[-1]
         if not element.side:
             stubs = [row[i] for i in (index - 1, index + 1) if 0 <= i < len(row) and row[i].side]
@@ -137,7 +143,8 @@ class Cascade(Filter):
                 for s in stubs
             ]
             return {first: sum(float(tee.d_main) for tee in tees)}
-        main, tip = self._main_width(dimensions, row, index), dimensions[f"w{last}"]
+        main = self._main_width(dimensions, row, index)
+        tip = dimensions[f"w{last}"]
         main_width = float(np.sqrt(np.prod(self._beside(dimensions, row, index))))
         tee = discontinuities.tee(stackup, main_width, dimensions[f"w{first}"], f, element.side == 2)
         changes = dict.fromkeys(element.labels, 0.0)
@@ -151,13 +158,16 @@ class Cascade(Filter):
         return self.recentred(dimensions)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, x, row = Strips(self.slim), 0.0, self.elements(self.order)
+        net = Strips(self.slim)
+        x = 0.0
+        row = self.elements(self.order)
         for index, element in enumerate(row):
             if not element.side:
                 label = element.labels[0]
                 x = net.path([(x, 0), (x + dimensions[f"l{label}"], 0)], dimensions[f"w{label}"])[0]
             for way in (1, -1) if element.side == 2 else (element.side,) if element.side else ():
-                start, y = 0.0, self._main_width(dimensions, row, index) / 2
+                start = 0.0
+                y = self._main_width(dimensions, row, index) / 2
                 for label in element.labels:
                     y += dimensions[f"l{label}"]
                     start = net.path([(x, start), (x, way * y)], dimensions[f"w{label}"], True)[1]
@@ -170,7 +180,8 @@ class Cascade(Filter):
 
     def commensurate(self, f: Array) -> Array:
         """The response of the ideal sections: lossless lines without junctions or dispersion."""
-        net, ideal = Netlist(f), self.sections()[0]
+        net = Netlist(f)
+        ideal = self.sections()[0]
         first = node = net.node()
         for element in self.elements(self.order):
             near = node

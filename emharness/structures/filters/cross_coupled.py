@@ -76,7 +76,8 @@ class CrossCoupled(Filter):
     def order(self) -> int:
         if self.design.spec is None:
             return max(_SPACINGS, key=lambda order: len(self.given.keys() & set(_SPACINGS[order])) - order / 10)
-        spec, zeros = self.spec, self.to_prototype(np.array(self.spec.zeros))
+        spec = self.spec
+        zeros = self.to_prototype(np.array(self.spec.zeros))
         if spec.response != "chebyshev":
             raise InputError(f'spec.response = "{spec.response}": the kind cross-coupled is always chebyshev')
         if len(zeros) and np.abs(zeros).min() <= 1:
@@ -106,7 +107,8 @@ class CrossCoupled(Filter):
         def farthest_tap(dimensions: Dimensions) -> float:
             return (dimensions["l1"] - dimensions["w0"]) / 2 - 1e-6
 
-        half, step = (order + 1) // 2, min(0.02, self.fraction / 3)
+        half = (order + 1) // 2
+        step = min(0.02, self.fraction / 3)
         meanings = {name: f"space between resonators {name[1]} and {name[2]}" for name in _SPACINGS[order]}
         return [
             Parameter("w", Role.WIDTH, "strip width", reserve=True),
@@ -159,7 +161,8 @@ class CrossCoupled(Filter):
 
     def _loops(self, dimensions: Dimensions) -> list[Loop]:
         """The resonators in order, from port 1 on the left."""
-        side, s = {n: dimensions[f"l{n}"] for n in range(1, (self.order + 3) // 2)}, dimensions
+        side = {n: dimensions[f"l{n}"] for n in range(1, (self.order + 3) // 2)}
+        s = dimensions
 
         def left_of(middle: float, n: int) -> float:
             return -(middle + side[n]) / 2
@@ -189,9 +192,11 @@ class CrossCoupled(Filter):
 
     @staticmethod
     def _drawn(loops: list[Loop], dimensions: Dimensions) -> Strips:
-        net, w = Strips(), dimensions["w"]
+        net = Strips()
+        w = dimensions["w"]
         for centre, facing, number, hand, flatter in loops:
-            reach, gap = (dimensions[f"l{number}"] - w) / 2, dimensions[f"g{number}"] / 2
+            reach = (dimensions[f"l{number}"] - w) / 2
+            gap = dimensions[f"g{number}"] / 2
             aside = hand * (dimensions.get(f"p{number}", reach + w / 2) - reach - w / 2)
             if gap + abs(aside) > reach - w / 2 or reach * (1 - flatter) < 0.7 * w:
                 raise Infeasible(f"dimensions: l{number} is too short for an open loop of this width and gap")
@@ -204,7 +209,8 @@ class CrossCoupled(Filter):
 
     def network(self, dimensions: Dimensions) -> Strips:
         loops = self._loops(dimensions)
-        net, (centre, facing, *_) = self._drawn(loops, dimensions), loops[0]
+        net = self._drawn(loops, dimensions)
+        centre, facing, *_ = loops[0]
         net.probes.clear()
         tap = (
             centre
@@ -257,7 +263,8 @@ class CrossCoupled(Filter):
 
         The gaps may have to move far to put both zeros in place, and the way there from the middle is easily lost.
         """
-        best, places = self.polished(self._by_matrix(first)), [name for name in self.tunable if name[0] == "p"]
+        best = self.polished(self._by_matrix(first))
+        places = [name for name in self.tunable if name[0] == "p"]
         for share in _OTHER_GAP_PLACES if places and self.is_ours else ():
             if self._cost(best) < WELL_MET:
                 break
@@ -267,13 +274,18 @@ class CrossCoupled(Filter):
         return best
 
     def synthesise(self) -> Synthesis:
-        stackup, f0, least, matrix = self.stackup, self.centre, self.spec.min_feature, self.prototype.matrix()
-        wavelength, level = lines.wavelength(stackup, stackup.depth, f0), float(self.options["z_resonator"])
+        stackup = self.stackup
+        f0 = self.centre
+        least = self.spec.min_feature
+        matrix = self.prototype.matrix()
+        wavelength = lines.wavelength(stackup, stackup.depth, f0)
+        level = float(self.options["z_resonator"])
         # The circuit follows centre lines, and judges the weak couplings between four loops best if they are slim.
         usual = min(lines.width_for(stackup, (1.1 if self.order == 3 else 1.5) * self.z0), wavelength / 55)
         w = self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, least)
         gap = max(w, 2 * least, 0.7 * stackup.depth)
-        side, numbers = tuned_length(self, "open-loop", {"w": w, "g": gap}, f0), range(1, (self.order + 3) // 2)
+        side = tuned_length(self, "open-loop", {"w": w, "g": gap}, f0)
+        numbers = range(1, (self.order + 3) // 2)
         dimensions = {"w": w, "w0": self.width("w0", self.z0, f0)} | dict.fromkeys(
             _SPACINGS[self.order], 2 * stackup.depth
         )
@@ -292,7 +304,8 @@ class CrossCoupled(Filter):
         tap = inverters.tap_position(lines.wavelength(stackup, w, f0) / 4, self.z0, lines.impedance(stackup, w, f0), qe)
         if tap > 1.3 * (farthest := self.parameters["t"].bounds(dimensions, 0.0)[1]) and "t" not in self.given:
             raise Infeasible(f"dimension t: no tap on the side of a loop gives Qe = {qe:.3g}, so the band is too wide")
-        dimensions["t"], names = min(tap, farthest), ["s", *range(1, self.order + 1), "l"]
+        dimensions["t"] = min(tap, farthest)
+        names = ["s", *range(1, self.order + 1), "l"]
         entries = coupling.folded_entries(self.order, len(self.spec.zeros))
         values = {f"m_{names[i]}{names[j]}": Value(float(np.round(matrix[i, j], 12))) for i, j in entries}
         return Synthesis(

@@ -86,7 +86,8 @@ class DualMode(Filter):
         ]
 
     def natural_frequency(self) -> float:
-        dimensions, f = self.dimensions, 1e9
+        dimensions = self.dimensions
+        f = 1e9
         meanders = {"half-meander": 4, "meander": 8}.get(str(self.options["shape"]), 0)
         for _ in range(4):
             loop = 4 * dimensions["l"] + 2 * dimensions.get("e", 0) + meanders * dimensions.get("a", 0)
@@ -100,7 +101,8 @@ class DualMode(Filter):
 
     def _outline(self, w: float) -> Dimensions:
         """A loop one wavelength round."""
-        quarter, shape = lines.wavelength(self.stackup, w, self.centre) / 4 + w / 2, self.options["shape"]
+        quarter = lines.wavelength(self.stackup, w, self.centre) / 4 + w / 2
+        shape = self.options["shape"]
         dimensions = {"e": quarter / 9, "b": max(quarter / 7, 3 * w), "radius": quarter / 5, "ls": quarter / 20}
         dimensions = dimensions | {"a": quarter / 4 if shape == "half-meander" else quarter / 8} | self.given
         longer = {
@@ -113,8 +115,10 @@ class DualMode(Filter):
 
     def synthesise(self) -> Synthesis:
         stackup = self.stackup
-        (k,), qe = inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
-        fine, notch = max(self.spec.min_feature, stackup.depth / 3), self.options["perturbation"] == "notch"
+        (k,) = inverters.couplings(self.g, self.fraction)
+        qe = inverters.external_q(self.g, self.fraction)
+        fine = max(self.spec.min_feature, stackup.depth / 3)
+        notch = self.options["perturbation"] == "notch"
         w0 = self.width("w0", self.z0, self.centre)
         w = self.given.get("w", w0 if notch else fine)
         dimensions = {"w": w, "w0": w0, "wa": fine, "w1": fine, "s": fine} | self._outline(w) | self.given
@@ -126,7 +130,8 @@ class DualMode(Filter):
             "p", 0.7 * w if notch else float(np.interp(needed, [self._patch(p, w) for p in sides], sides))
         )
         dimensions.setdefault("la", 0.9 * self._longest_arm(dimensions))
-        goal, free = self.goal(), [name for name in self.tunable if name not in self.given]
+        goal = self.goal()
+        free = [name for name in self.tunable if name not in self.given]
         feeds = [{"l1": wavelength * share, "s": dimensions["s"] * wider} for share, wider in _FEEDS]
         sides = dimensions["l"] * (1 + np.arange(-0.09, 0.03, max(self.fraction / 2, 0.005)))
         trials = (dimensions | feed | {"l": side} | self.given for feed in feeds for side in sides)
@@ -155,7 +160,8 @@ class DualMode(Filter):
         start = dimensions.get("radius", 0.0)
         if not meandered:
             return [(start, at), (length - start, at)]
-        left, right = (length - dimensions["b"]) / 2, (length + dimensions["b"]) / 2
+        left = (length - dimensions["b"]) / 2
+        right = (length + dimensions["b"]) / 2
         deep = at + inward * dimensions["a"]
         return [(0, at), (left, at), (left, deep), (right, deep), (right, at), (length, at)]
 
@@ -174,8 +180,10 @@ class DualMode(Filter):
                 net.path(turn([(sizes[axis] / 2, foot), (sizes[axis] / 2, tip)]), dimensions["w"])
         if shape != "ring":
             return sizes
-        r, far_corner = dimensions["radius"], (dimensions["l"] - dimensions["radius"] * (1 - np.sqrt(0.5)),) * 2
-        a, b = r, dimensions["l"] - r
+        r = dimensions["radius"]
+        far_corner = (dimensions["l"] - dimensions["radius"] * (1 - np.sqrt(0.5)),) * 2
+        a = r
+        b = dimensions["l"] - r
         arcs = [((0, a), (a, 0), (a, a)), ((b, 0), (b + r, a), (b, a)), ((a, b + r), (0, b), (a, b))]
         arcs += [((b + r, b), far_corner, (b, b)), (far_corner, (b, b + r), (b, b))]
         net.strips += [Strip(start, stop, dimensions["w"], centre=centre) for start, stop, centre in arcs]
@@ -183,7 +191,9 @@ class DualMode(Filter):
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
-        (x, y), w, p = self._loop(net, dimensions), dimensions["w"], dimensions["p"]
+        x, y = self._loop(net, dimensions)
+        w = dimensions["w"]
+        p = dimensions["p"]
         if self.options["perturbation"] == "patch":
             net.patches.append(
                 ((x, y), shapely.box(x - w / 2, y - w / 2, x - w / 2 + p, y - w / 2 + p), self._patch(p, w))
@@ -195,7 +205,8 @@ class DualMode(Filter):
         else:
             lost = -discontinuities.bend(self.stackup, w)[1] * (p / w) ** 2 * 1.5
             net.notches.append(((x, y), shapely.box(x + w / 2 - p, y + w / 2 - p, x + w, y + w), lost))
-        out, middle = -(w + dimensions["wa"]) / 2 - dimensions["s"], self._feed_place(dimensions)
+        out = -(w + dimensions["wa"]) / 2 - dimensions["s"]
+        middle = self._feed_place(dimensions)
         for way, turn in ((-1 + 0j, _swapped), (-1j, list)):
             arm = [(middle - dimensions["la"] / 2, out), (middle + dimensions["la"] / 2, out)]
             net.path(turn(arm), dimensions["wa"], True)
@@ -206,7 +217,8 @@ class DualMode(Filter):
         return net
 
     def quantities(self, observation: Observation) -> Values:
-        values, response = super().quantities(observation), observation.response
+        values = super().quantities(observation)
+        response = observation.response
         near = np.abs(response.f / values.get("f0", Value(self.centre)).value - 1) < 0.1 + self.fraction
         f, s = response.f[near], response.s[near]
         try:  # the diagonal is a mirror, so the even and the odd half each hold one mode

@@ -64,13 +64,17 @@ class EndCoupled(Filter):
         return float(np.exp(root))
 
     def synthesise(self) -> Synthesis:
-        f0, n, y0 = self.centre, self.order, 1 / self.z0
-        w, omega = self.width("w", self.z0, f0), 2 * np.pi * f0
+        f0 = self.centre
+        n = self.order
+        y0 = 1 / self.z0
+        w = self.width("w", self.z0, f0)
+        omega = 2 * np.pi * f0
         j = inverters.inverters(self.g, self.fraction)
         if max(j) >= 1:
             raise Infeasible("spec.fbw is too wide for gap coupling")
         b = [inverters.gap_susceptance(value) for value in j]
-        cg, angles = [value * y0 / omega for value in b], inverters.end_coupled_angles(b)
+        cg = [value * y0 / omega for value in b]
+        angles = inverters.end_coupled_angles(b)
         wavelength = lines.wavelength(self.stackup, w, f0)
         values = self.prototype_values() | series("j", j, "") | series("b", b, "") | series("cg", cg, "F")
         values |= series("theta", angles, "rad") | {"wavelength": Value(wavelength, "m")}
@@ -89,7 +93,9 @@ class EndCoupled(Filter):
         return Synthesis(dimensions, values | series("cp", cp, "F"))
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, n, x = Strips(), self.order, 0.0
+        net = Strips()
+        n = self.order
+        x = 0.0
         net.feed((0, 0), -1, dimensions["w"], self.lead, self.z0)
         for i in range(n + 1):
             start = x + dimensions[f"s{folded(i, n + 1)}"]

@@ -34,13 +34,16 @@ def filter_band(spec: Spec | None, passband: Passband, centre: float, fraction: 
     if passband == "lowpass":
         start, stop = centre / 20, 2 * centre
     elif passband == "highpass":
-        start, stop = centre / 3, 1.08 * (spec and spec.f_high or 3 * centre)
+        start = centre / 3
+        stop = 1.08 * (spec and spec.f_high or 3 * centre)
     else:
         reach = 1 + min(0.06 + 2.2 * fraction, 0.35 + 0.8 * fraction)
-        start, stop = centre * max(2 - reach, 0.2), centre * reach
+        start = centre * max(2 - reach, 0.2)
+        stop = centre * reach
     points = [*(f for point in spec.stopband for f in point.span), *spec.zeros] if spec else []
     points += spec.passband_ends if spec and spec.passband_ends else ()
-    start, stop = min([start, *(0.95 * f for f in points)]), max([stop, *(1.05 * f for f in points)])
+    start = min([start, *(0.95 * f for f in points)])
+    stop = max([stop, *(1.05 * f for f in points)])
     return Band(float(f"{start:.3g}"), float(f"{stop:.3g}"), centre)
 
 
@@ -163,8 +166,10 @@ class Filter(Specified):
         """The synthesised lengths, all stretched alike until the physical circuit's band lies where the ideal's
         does.
         """
-        dimensions, free = first | self.given, named(self.parameters, Role.LENGTH)
-        name, f = "f0" if self.has_centre else "fc_3db", self.dense_grid()
+        dimensions = first | self.given
+        free = named(self.parameters, Role.LENGTH)
+        name = "f0" if self.has_centre else "fc_3db"
+        f = self.dense_grid()
         wanted = self.centre
         if name == "fc_3db":
             ideal = filters.quantities(f, np.asarray(self.ideal(f)), self.passband, self.centre, self.spec)

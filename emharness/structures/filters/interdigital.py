@@ -69,7 +69,10 @@ class Interdigital(Filter):
         return (currents / modes.impedance[0].real) @ currents.T
 
     def synthesise(self) -> Synthesis:
-        n, f0, stackup, z1 = self.order, self.centre, self.stackup, float(self.options["z1"])
+        n = self.order
+        f0 = self.centre
+        stackup = self.stackup
+        z1 = float(self.options["z1"])
         ideal = inverters.interdigital(self.g, self.fraction, f0, self.z0, 1 / z1 if z1 else None)
         start = dict.fromkeys(named(self.parameters, Role.WIDTH), lines.width_for(stackup, 1 / ideal.y1))
         start |= dict.fromkeys(named(self.parameters, Role.GAP), stackup.depth / 2)
@@ -113,11 +116,16 @@ class Interdigital(Filter):
         return Synthesis(self.polished(dimensions), values, is_tuned=True)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, n, section = Strips(), self.order, self._cross_section(dimensions)
+        net = Strips()
+        n = self.order
+        section = self._cross_section(dimensions)
         widths, gaps = section.widths, section.gaps
-        reach, x, taps = dimensions[f"l{(n + 1) // 2}"] / 2, 0.0, []
+        reach = dimensions[f"l{(n + 1) // 2}"] / 2
+        x = 0.0
+        taps = []
         for i, w in enumerate(widths):
-            way, x = -1 if i % 2 else 1, x + w / 2
+            way = -1 if i % 2 else 1
+            x = x + w / 2
             net.vias.append(Via((x, -way * reach), dimensions["d"]))
             net.path([(x, -way * reach), (x, way * (dimensions[f"l{folded(i, n)}"] - reach))], w, True)
             taps.append((x, way * (dimensions["t"] - reach)))

@@ -72,7 +72,8 @@ class ParallelCoupled(Filter):
     def synthesise(self) -> Synthesis:
         if self.design.spec is None:
             return Synthesis({"cut": 0.0, "w0": lines.width_for(self.stackup, self.z0)})
-        f0, j = self.centre, inverters.inverters(self.g, self.fraction)
+        f0 = self.centre
+        j = inverters.inverters(self.g, self.fraction)
         level = float(self.options["z_resonator"]) or self.z0
         j[0] = j[-1] = j[0] * float(np.sqrt(self.z0 / level))
         dimensions = {"w0": self.width("w0", self.z0, f0), "cut": 0.0} | self.given
@@ -93,7 +94,8 @@ class ParallelCoupled(Filter):
             values |= {f"z_even_{n}": Value(even, "ohm"), f"z_odd_{n}": Value(odd, "ohm")}
             values[f"quarter_wave_{n}"] = Value(quarter, "m")
         if self.is_tapped:
-            w, qe = dimensions.setdefault("w1", dimensions["w2"]), inverters.external_q(self.g, self.fraction)
+            w = dimensions.setdefault("w1", dimensions["w2"])
+            qe = inverters.external_q(self.g, self.fraction)
             quarter = lines.wavelength(self.stackup, w, f0) / 4
             dimensions["l1"] = quarter - discontinuities.open_end(self.stackup, w) + dimensions["cut"]
             tap = inverters.tap_position(quarter, self.z0, lines.impedance(self.stackup, w, f0), qe)
@@ -102,8 +104,13 @@ class ParallelCoupled(Filter):
         return Synthesis(self.polished(dimensions), values, is_tuned=True)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, count, cut, w0 = Strips(), self.order + 1, dimensions["cut"], dimensions["w0"]
-        x, y, outer = 0.0, 0.0, dimensions["w1"] if self.is_tapped else w0
+        net = Strips()
+        count = self.order + 1
+        cut = dimensions["cut"]
+        w0 = dimensions["w0"]
+        x = 0.0
+        y = 0.0
+        outer = dimensions["w1"] if self.is_tapped else w0
         before = outer
         for i in range(1, count - 1) if self.is_tapped else range(count):
             w, s, length = (dimensions[f"{name}{folded(i, count)}"] for name in "wsl")

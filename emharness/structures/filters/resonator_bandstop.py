@@ -33,7 +33,8 @@ _COMMON = [
 
 def _beside(net: Strips, shape: str, dimensions: Dimensions, x: float, side: int) -> None:
     """A resonator whose coupled part is centred on x."""
-    half, w = dimensions["lh"] / 2, dimensions["w"]
+    half = dimensions["lh"] / 2
+    w = dimensions["w"]
     y = side * (dimensions["w0"] / 2 + dimensions["s"] + w / 2)
     corners = [x + half - w / 2] + ([x - half + w / 2] if shape == "hairpin" else [])
     net.path([(corners[1] if shape == "hairpin" else x - half, y), (corners[0], y)], w, True)
@@ -119,10 +120,12 @@ class ResonatorBandstop(Filter):
         )
 
     def synthesise(self) -> Synthesis:
-        f0, slopes = self.centre, inverters.bandstop_slopes(self.g, self.fraction)
+        f0 = self.centre
+        slopes = inverters.bandstop_slopes(self.g, self.fraction)
         arms = 2 if self.options["shape"] == "hairpin" else 1
         dimensions = _first_sizes(self, str(self.options["shape"]), f0)
-        single, half_wave = self._single(dimensions), lines.wavelength(self.stackup, dimensions["w"], f0) / 2
+        single = self._single(dimensions)
+        half_wave = lines.wavelength(self.stackup, dimensions["w"], f0) / 2
         f = f0 * np.linspace(0.75, 1.3, 301)
 
         def notch(s: float, lv: float) -> Values:
@@ -133,7 +136,8 @@ class ResonatorBandstop(Filter):
             return float(np.log(notch(s, lv)["slope"].value / slope))
 
         for n in range(1, (self.order + 1) // 2 + 1):
-            lv, gap = self.given.get(f"lv{n}", dimensions["lv"]), self.given.get(f"s{n}")
+            lv = self.given.get(f"lv{n}", dimensions["lv"])
+            gap = self.given.get(f"s{n}")
             for _ in range(2):
                 gaps = np.geomspace(1.5 * self.stackup.depth, min(self.spec.min_feature, self.stackup.depth / 20), 5)
                 gap = self.given.get(f"s{n}") or outermost_root(partial(too_high, lv=lv, slope=slopes[n - 1]), gaps)
@@ -151,7 +155,8 @@ class ResonatorBandstop(Filter):
         return Synthesis(dimensions, self.prototype_values() | series("slope", slopes, ""))
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, n = Strips(), self.order
+        net = Strips()
+        n = self.order
         places = np.cumsum([0.0] + [dimensions[f"p{folded(i, n - 1)}"] for i in range(n - 1)])
         for i, x in enumerate(places - places[-1] / 2):
             own = {"s": dimensions[f"s{folded(i, n)}"], "lv": dimensions[f"lv{folded(i, n)}"]}

@@ -56,7 +56,8 @@ class SemiLumped(Cascade):
         self, label: str, value: float, inductor: bool, stub: bool = False
     ) -> tuple[tuple[float, float], Values]:
         """The section that stands for a prototype element, and the element's value."""
-        z, omega = self.impedance(label, inductor), 2 * np.pi * self.centre
+        z = self.impedance(label, inductor)
+        omega = 2 * np.pi * self.centre
         ratio = value * (self.z0 / z if inductor else z / self.z0)
         if ratio > 1.3 and not stub:
             raise Infeasible(f"dimension w{label}: {z:.3g} ohm is too {'low' if inductor else 'high'} for its element")
@@ -78,7 +79,8 @@ class SemiLumped(Cascade):
         return folded(index, order) if order % 2 else index + 1
 
     def sections(self) -> tuple[Sections, Values]:
-        found, values = {}, self.prototype_values()
+        found = {}
+        values = self.prototype_values()
         for index, element in enumerate(self.elements(self.order)):
             label = element.labels[0]
             found[label], more = self.section(label, self.g[index + 1], self.is_inductor(index), bool(element.side))
@@ -138,7 +140,8 @@ class EllipticLowpass(SemiLumped):
     def sections(self) -> tuple[Sections, Values]:
         if self.spec.response != "elliptic":
             raise InputError('the kind elliptic-lowpass needs spec.response = "elliptic"')
-        found, values = {}, {"order": Value(self.order)}
+        found = {}
+        values = {"order": Value(self.order)}
         for element, (inductance, capacitance) in zip(
             self.elements(self.order), ladder.elements(self.shape), strict=True
         ):

@@ -25,7 +25,8 @@ class Commensurate(Cascade):
         self, stub_y: list[float], line_y: list[float], stub_angle: float, line_angle: float
     ) -> tuple[Sections, Values]:
         """Sections from admittances over the ports', listed from end to end."""
-        row, found = self.elements(self.order), {}
+        row = self.elements(self.order)
+        found = {}
         for element, y in zip(row[::2], stub_y, strict=True):
             found[element.labels[0]] = self.z0 / y * (2 if element.side == 2 else 1), stub_angle
         found |= {element.labels[0]: (self.z0 / y, line_angle) for element, y in zip(row[1::2], line_y, strict=True)}
@@ -69,7 +70,9 @@ class StubBandpass(Commensurate):
         return alternating(order, sides, shorted, bool(self.options["zero"]))
 
     def sections(self) -> tuple[Sections, Values]:
-        n, opened, quarter = self.order, self.options["stubs"] == "open", np.pi / 2
+        n = self.order
+        opened = self.options["stubs"] == "open"
+        quarter = np.pi / 2
         if self.equal_loads:
             admittances = stubs.bandpass_narrow(self.g, self.fraction, opened)
             found, values = self.row(admittances, [1.0] * (n - 1), 2 * quarter if opened else quarter, quarter)
@@ -126,12 +129,11 @@ class StubBandstop(Commensurate):
         return alternating(order, [1] * order)
 
     def sections(self) -> tuple[Sections, Values]:
-        admittances, angle = (stubs.bandstop_narrow(self.g, self.fraction), [1.0] * (self.order - 1)), np.pi / 2
+        admittances = (stubs.bandstop_narrow(self.g, self.fraction), [1.0] * (self.order - 1))
+        angle = np.pi / 2
         if self.is_exact:
-            admittances, angle = (
-                stubs.bandstop_exact(self.g, self.spec.edges),
-                np.pi * self.centre / sum(self.spec.edges),
-            )
+            admittances = stubs.bandstop_exact(self.g, self.spec.edges)
+            angle = np.pi * self.centre / sum(self.spec.edges)
         # An even order comes out slightly unsymmetrical, and is built as the mean of its two halves.
         stub_y, line_y = ((np.add(y, y[::-1]) / 2).tolist() for y in admittances)
         found, values = self.row(stub_y, line_y, angle, angle)

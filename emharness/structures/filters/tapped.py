@@ -73,7 +73,8 @@ class Tapped(Filter):
     def proportions(self, shrink: float) -> Dimensions:
         """Defaults for the shared dimensions; a smaller `shrink` gives a slimmer resonator."""
         wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
-        least, level = self.spec.min_feature, float(self.options["z_resonator"])
+        least = self.spec.min_feature
+        level = float(self.options["z_resonator"])
         usual = shrink * min(lines.width_for(self.stackup, 1.2 * self.z0), wavelength / 45)
         w = self.given.get("w") or max(lines.width_for(self.stackup, level) if level else usual, least)
         spacing = shrink * min(2 * max(w, 0.8 * self.stackup.depth), wavelength / 24)
@@ -110,16 +111,19 @@ class Tapped(Filter):
             sizes = self.proportions(shrink) | self.given
             one = {parameter.name: sizes[parameter.name] for parameter in self.common()}
             one["l"] = sizes.get(f"l{(self.order + 1) // 2}") or tuned_length(self, self.resonator, one, self.centre)
-            fed, places = self._fed(one, w0), np.linspace(*self.tap_range(one | {"w0": w0}, one["l"]), 8)
+            fed = self._fed(one, w0)
+            places = np.linspace(*self.tap_range(one | {"w0": w0}, one["l"]), 8)
             if t := self.given.get("t") or outermost_root(partial(excess, fed), places):
                 return one, fed, t
         raise Infeasible(f"dimension t ({self.tap_meaning}): no tap gives Qe = {qe:.3g}")
 
     def synthesise(self) -> Synthesis:
-        k, qe = inverters.couplings(self.g, self.fraction), inverters.external_q(self.g, self.fraction)
+        k = inverters.couplings(self.g, self.fraction)
+        qe = inverters.external_q(self.g, self.fraction)
         w0 = self.width("w0", self.z0, self.centre)
         one, fed, t = self._tapped_resonator(w0, qe)
-        pair, dimensions = self._pair(one), one | {"w0": w0, "t": t}
+        pair = self._pair(one)
+        dimensions = one | {"w0": w0, "t": t}
         lone = pair.predicted_with(s=14 * self.stackup.depth)["f0"].value
         shifts = []
         for n in range(1, self.order // 2 + 1):
@@ -147,7 +151,10 @@ class Tapped(Filter):
         return {"z_resonator": Value(z, "ohm"), "tap_formula": Value(inverters.tap_position(arm, self.z0, z, qe), "m")}
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, n, x, taps = Strips(), self.order, 0.0, []
+        net = Strips()
+        n = self.order
+        x = 0.0
+        taps = []
         for i in range(n):
             one = dimensions | {"l": dimensions[f"l{folded(i, n)}"]}
             way = -1 if i % 2 and self.orientation == "alternating" else 1

@@ -43,7 +43,9 @@ class EquivalentCircuit:
     """The netlist of a network at the frequencies f."""
 
     def __init__(self, network: Strips, stackup: Stackup, f: Array) -> None:
-        self._network, self._stackup, self._f = network, stackup, f
+        self._network = network
+        self._stackup = stackup
+        self._f = f
         self._net = Netlist(f)
         self._modes: dict[tuple[tuple[float, ...], ...], lines.Modes] = {}
         self._fringe = stackup.fringe_factor(f)
@@ -86,7 +88,9 @@ class EquivalentCircuit:
         self._net.admittance(node, other, self._net.s * c * self._fringe)
 
     def _junction(self, place: Key, arms: list[Arm]) -> list[_End]:
-        node, network, stackup = self._nodes[place], self._network, self._stackup
+        node = self._nodes[place]
+        network = self._network
+        stackup = self._stackup
         if len(arms) == 1:
             taken = [at for at, _ in network.ports] + [via.at for via in network.vias]
             if place not in map(
@@ -126,7 +130,8 @@ class EquivalentCircuit:
         mains = [arm for arm in arms if arm not in branches]
         if len(mains) != 2:
             return [_End(node, 0.0) for _ in arms]
-        w_branch, cross = branches[0].w, len(arms) == 4
+        w_branch = branches[0].w
+        cross = len(arms) == 4
         mean = model.tee(self._stackup, float(np.sqrt(mains[0].w * mains[1].w)), w_branch, self._f, cross)
         self._net.admittance(node, GROUND, 1j * mean.susceptance)
         ends = []

@@ -48,13 +48,17 @@ def open_ends(shape: str, dimensions: Dimensions) -> list[Point]:
 
 def resonator(shape: str, dimensions: Dimensions) -> Strips:
     """One resonator. A quarter-wave one with a `c` is loaded by that capacitor, through a grounded pad."""
-    net, w, top, right = Strips(), dimensions["w"], dimensions["l"], breadth(shape, dimensions) - dimensions["w"] / 2
+    net = Strips()
+    w = dimensions["w"]
+    top = dimensions["l"]
+    right = breadth(shape, dimensions) - dimensions["w"] / 2
     if top < 2 * w + dimensions.get("g", 0) and shape in ("hairpin", "open-loop"):
         raise Infeasible(f"dimensions: l = {top * 1e3:.4g} mm is too short for a {shape} of w = {w * 1e3:.4g} mm")
     if shape == "hairpin":
         net.path([(w / 2, top), (w / 2, w / 2), (right, w / 2), (right, top)], w, True)
     elif shape == "open-loop":
-        y, ends = top - w / 2, [(top - dimensions["g"]) / 2, (top + dimensions["g"]) / 2]
+        y = top - w / 2
+        ends = [(top - dimensions["g"]) / 2, (top + dimensions["g"]) / 2]
         net.path([(ends[0], y), (w / 2, y), (w / 2, w / 2), (right, w / 2), (right, y), (ends[1], y)], w, True)
         net.gaps.append(((ends[0], y), (ends[1], y), w))
     else:
@@ -82,7 +86,8 @@ def via_length(stackup: Stackup, w: float, diameter: float) -> float:
 
 def path_length(stackup: Stackup, shape: str, dimensions: Dimensions) -> float:
     """Roughly the length of plain line that is half a wave at the first resonance."""
-    w, end = dimensions["w"], discontinuities.open_end(stackup, dimensions["w"])
+    w = dimensions["w"]
+    end = discontinuities.open_end(stackup, dimensions["w"])
     if shape == "quarter-wave":
         line = dimensions["l"] + end + via_length(stackup, w, dimensions["d"])
         load = dimensions.get("c", 0) / discontinuities.capacitance_per_metre(stackup, w)

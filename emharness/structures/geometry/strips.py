@@ -177,7 +177,8 @@ class Strips:
             if len(arms) == 1 and place in grounded:
                 trims[arms[0].strip, arms[0].end] = -_PAD * grounded[place].d
             elif any(arm.setback for arm in arms) and not any(self.pieces[arm.strip].centre for arm in arms):
-                choose, way = min if self.slim else max, arms[0].heading
+                choose = min if self.slim else max
+                way = arms[0].heading
                 across = choose(a.w for a in arms if a not in crossing(arms[0], arms))
                 along = choose(a.w for a in crossing(arms[0], arms))
                 ends = [complex(*point) + sign * way * along / 2 for sign in (-1, 1)]

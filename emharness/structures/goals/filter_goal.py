@@ -188,7 +188,8 @@ class FilterMasks:
     def _insertion_loss(self, loss_db: float) -> Goal:
         demand = at_most("worst_insertion_loss_db", loss_db, level_margin(loss_db), "spec.insertion_loss_db")
         bands = filters.pass_bands(self.spec, self.passband)
-        limit, aim = amplitude(-loss_db), amplitude(demand.aim - loss_db)
+        limit = amplitude(-loss_db)
+        aim = amplitude(demand.aim - loss_db)
         term = Term(demand.quantity, self._across(bands), lambda s: shortfall(np.abs(s[:, 1, 0]), limit, aim))
         return Goal([demand], [Mask((1, 0), band, -loss_db, is_ceiling=False) for band in bands], [term])
 

@@ -128,7 +128,8 @@ class PassiveMasks:
 
     def directivity(self) -> Goal:
         """The coupled output over the isolated one, if that is asked for."""
-        level, isolated = self.spec.directivity_db, self.isolated
+        level = self.spec.directivity_db
+        isolated = self.isolated
         if not (level and isolated):
             return Goal()
         demand = at_least(self._name("directivity_db"), level, null_margin(level), "spec.directivity_db")

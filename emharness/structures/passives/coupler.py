@@ -50,7 +50,9 @@ class Coupler(Passive):
 
     def synthesise(self) -> Synthesis:
         ratio = float(np.sqrt((1 + self.factor) / (1 - self.factor)))
-        even, odd, dimensions = self.z0 * ratio, self.z0 / ratio, self.sized() | self.given
+        even = self.z0 * ratio
+        odd = self.z0 / ratio
+        dimensions = self.sized() | self.given
         if not {"w", "s"} <= dimensions.keys():
             try:
                 dimensions = (
@@ -59,7 +61,8 @@ class Coupler(Passive):
             except InputError:
                 raise self.too_fine("s") from None
         pair = lines.pair(self.stackup, dimensions["w"], dimensions["s"], self.f0)
-        slow, fast = np.sqrt(pair.eps_even.item()), np.sqrt(pair.eps_odd.item())
+        slow = np.sqrt(pair.eps_even.item())
+        fast = np.sqrt(pair.eps_odd.item())
         dimensions["l"] = (
             C0 / self.f0 / 4 / (slow if self.options["compensated"] else (slow + fast) / 2) + dimensions["w0"] / 2
         )
@@ -83,16 +86,20 @@ class Coupler(Passive):
     def ideal(self, f: Array) -> Array | None:
         if not (self.design.spec and self.spec.coupling_db):
             return None
-        angle, k = np.pi / 2 * f / self.f0, self.factor
+        angle = np.pi / 2 * f / self.f0
+        k = self.factor
         below = np.sqrt(1 - k * k) * np.cos(angle) + 1j * np.sin(angle)
-        t, c, o = np.sqrt(1 - k * k) / below, 1j * k * np.sin(angle) / below, 0 * below
+        t = np.sqrt(1 - k * k) / below
+        c = 1j * k * np.sin(angle) / below
+        o = 0 * below
         return np.array([[o, t, c, o], [t, o, o, c], [c, o, o, t], [o, c, t, o]]).transpose(2, 0, 1)
 
     def quantities(self, observation: Observation) -> Values:
         values = super().quantities(observation)
         for name in ("f0", "amplitude_balance_db", "bandwidth"):
             values.pop(name, None)
-        f, coupled = observation.response.f, observation.response.s[:, 2, 0]
+        f = observation.response.f
+        coupled = observation.response.s[:, 2, 0]
         if peaks := filters.dips(f, 1 / coupled, np.inf, 0):
             values["f0"] = Value(min(peaks, key=lambda x: abs(x - self.f0)), "Hz")
         edges = filters.crossings(f, filters.db(coupled) - filters.db(coupled).max() + 1)

@@ -67,9 +67,11 @@ class Wilkinson(Passive):
         return self.coupled_share != 0.5 if self.design.spec else "wt2" in self.given
 
     def declare(self) -> list[Parameter]:
-        parameters, several = [FEED], self.sections > 1
+        parameters = [FEED]
+        several = self.sections > 1
         for n in self.labels:
-            arm, where = "the arm to port 2" if self.is_unequal else "the arms", f" in section {n}" if n else ""
+            arm = "the arm to port 2" if self.is_unequal else "the arms"
+            where = f" in section {n}" if n else ""
             parameters.append(Parameter(f"w{n}", Role.WIDTH, f"width of {arm}{where}", tuned=True))
             if self.is_unequal:
                 parameters.append(Parameter(f"wb{n}", Role.WIDTH, f"width of the arm to port 3{where}", tuned=True))
@@ -120,7 +122,9 @@ class Wilkinson(Passive):
         return Synthesis(polish(self, dimensions, free), values, is_tuned=True)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, half, lead = Strips(), dimensions["s"] / 2, self.lead(dimensions)
+        net = Strips()
+        half = dimensions["s"] / 2
+        lead = self.lead(dimensions)
         arms = {
             way: [dimensions[f"{stem}{n}"] for n in self.labels]
             for way, stem in ((1, "w"), (-1, "wb" if self.is_unequal else "w"))
@@ -147,7 +151,9 @@ class Wilkinson(Passive):
     def ideal(self, f: Array) -> Array | None:
         if self.is_unequal and not self.design.spec:
             return None
-        ohms, ends, sections = self._ideal_values(), (0, 0), []
+        ohms = self._ideal_values()
+        ends = (0, 0)
+        sections = []
         for number, n in enumerate(self.labels):
             far = 2 * number + 1, 2 * number + 2
             sections += [(ends[0], far[0], ohms[f"w{n}"], 1.0), (ends[1], far[1], ohms[f"wb{n}"], 1.0)]

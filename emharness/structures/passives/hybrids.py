@@ -49,7 +49,8 @@ class BranchLine(Hybrid):
         return [str(2 * folded(i, self.sections + 1)) for i in range(self.sections + 1)]
 
     def declare(self) -> list[Parameter]:
-        arms, several = sorted(set(self._arms())), self.sections > 1
+        arms = sorted(set(self._arms()))
+        several = self.sections > 1
         kinds = {n: "through arms" if n in arms else "branches" for n in sorted({*arms, *self._branches()})}
         places = {
             n: f"{kind} in place {(int(n) + 1) // 2} from each end" if several else kind for n, kind in kinds.items()
@@ -77,7 +78,8 @@ class BranchLine(Hybrid):
 
     def synthesise(self) -> Synthesis:
         impedances = self._impedances()
-        dimensions, branches = self.sized(**{f"w{n}": z for n, z in impedances.items()}), self._branches()
+        dimensions = self.sized(**{f"w{n}": z for n, z in impedances.items()})
+        branches = self._branches()
         for n, *ends in zip(self._arms(), branches, branches[1:], strict=False):
             w = dimensions[f"w{n}"]
             dimensions[f"l{n}"] = self.quarter(w) + sum(self.tee(w, dimensions[f"w{end}"])[0] for end in ends)
@@ -90,7 +92,8 @@ class BranchLine(Hybrid):
         )
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, top = Strips(), dimensions["l2"]
+        net = Strips()
+        top = dimensions["l2"]
         places = np.cumsum([0.0, *(dimensions[f"l{n}"] for n in self._arms())]).tolist()
         for n, left, right in zip(self._arms(), places, places[1:], strict=False):
             for y in (top, 0.0):
@@ -141,7 +144,8 @@ class RatRace(Hybrid):
             ):
                 net.feed(at, way, dimensions["w0"], self.lead(dimensions), self.z0)
             return net
-        radius, ways = 3 * dimensions["l"] / np.pi, np.exp(1j * np.pi / 3 * np.array([2, 3, 1, 0]))
+        radius = 3 * dimensions["l"] / np.pi
+        ways = np.exp(1j * np.pi / 3 * np.array([2, 3, 1, 0]))
         taps = [((radius * way).real, (radius * way).imag) for way in ways]
         net.strips += [
             Strip(taps[a], taps[b], dimensions["w"], centre=(0.0, 0.0)) for a, b in ((3, 2), (2, 0), (0, 1), (1, 3))

@@ -49,7 +49,8 @@ class Transformer(Match):
     def synthesise(self) -> Synthesis:
         impedances = dict(zip(self.labels, self._impedances(), strict=True))
         dimensions = self.sized(**{f"w{n}": z for n, z in impedances.items()}, w_load=self.z_load)
-        row, values = list(dimensions.values()), dict[str, Value]()
+        row = list(dimensions.values())
+        values = dict[str, Value]()
         for (n, z), before, w, after in zip(impedances.items(), row, row[1:], row[2:], strict=False):
             # Each step adds its fringe to the wider of its two lines.
             fringe = sum(max(0.0, 1 - other / w) for other in (before, after)) * discontinuities.open_end(
@@ -60,7 +61,8 @@ class Transformer(Match):
         return Synthesis(dimensions, values)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net, end = Strips(), (0.0, 0.0)
+        net = Strips()
+        end = (0.0, 0.0)
         net.feed(end, -1, dimensions["w0"], self.lead(dimensions), self.z0)
         for n in self.labels:
             end = net.path([end, (end[0] + dimensions[f"l{n}"], 0)], dimensions[f"w{n}"])
@@ -90,9 +92,11 @@ class StubMatch(Match):
         return np.pi - reach if ratio > 1 else reach, float(np.arctan(abs(ratio - 1) / np.sqrt(ratio)))
 
     def synthesise(self) -> Synthesis:
-        dimensions, (line, stub) = self.sized(w_load=self.z_load), self._angles()
+        dimensions = self.sized(w_load=self.z_load)
+        line, stub = self._angles()
         w = dimensions["w0"]
-        (d_main, d_branch), per_radian = self.tee(w, w), self.quarter(w) * 2 / np.pi
+        d_main, d_branch = self.tee(w, w)
+        per_radian = self.quarter(w) * 2 / np.pi
         dimensions["l"] = line * per_radian + d_main
         dimensions["ls"] = max(
             stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.stackup, w), self.spec.min_feature
@@ -109,5 +113,6 @@ class StubMatch(Match):
         return net
 
     def ideal(self, f: Array) -> Array:
-        ports, (line, stub) = [self.z0, self.z_load], np.array(self._angles()) * 2 / np.pi
+        ports = [self.z0, self.z_load]
+        line, stub = np.array(self._angles()) * 2 / np.pi
         return self.ideal_lines(f, [(0, 1, self.z0, line), (0, 2, self.z0, stub)], ports).scattering([0, 1], ports)

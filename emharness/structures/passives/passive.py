@@ -146,7 +146,8 @@ class Passive(Specified):
     def quantities(self, observation: Observation) -> Values:
         f, s = observation.response.f, observation.response.s
         here = observation.response.at(self.band.at).s[0]
-        level, bound = filters.db(here), filters.db(s[:, 0, 0])
+        level = filters.db(here)
+        bound = filters.db(s[:, 0, 0])
         values = {"return_loss_db": worst_case(-level[0, 0])}
         if best := filters.dips(f, s[:, 0, 0], -10, 1):
             values["f0"] = Value(min(best, key=lambda x: abs(x - self.f0)), "Hz")
@@ -154,7 +155,8 @@ class Passive(Specified):
             values["isolation_db"] = worst_case(-level[self.isolated])
             bound = np.maximum(bound, filters.db(s[:, self.isolated[0], self.isolated[1]]))
         edges = filters.crossings(f, bound + _MATCHED_DB)
-        low, high = [x for x in edges if x < self.band.at], [x for x in edges if x > self.band.at]
+        low = [x for x in edges if x < self.band.at]
+        high = [x for x in edges if x > self.band.at]
         if low and high and np.interp(self.band.at, f, bound) < -_MATCHED_DB:
             values["bandwidth"] = bandwidth(low[-1], high[0])
         if self.span and filters.covers(f, self.span):

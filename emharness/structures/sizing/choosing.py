@@ -88,7 +88,9 @@ def _trial(family: type[Specified], design: Design) -> Trial:
 @lru_cache(maxsize=64)
 def _best(family: type[Specified], design: Design) -> Trial:
     """The first options that meet the specification with a margin, or else the nearest. The user's own are kept."""
-    structure, trials, refusals = family(design), list[Trial](), list[InputError]()
+    structure = family(design)
+    trials = list[Trial]()
+    refusals = list[InputError]()
     choices: list[Options] = [{}, *(structure.alternatives() if structure.spec.refine else ())]
     for varied in dict.fromkeys(design.model_copy(update={"options": more | design.options}) for more in choices):
         try:
@@ -106,7 +108,9 @@ def _best(family: type[Specified], design: Design) -> Trial:
 
 def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
     """What a user could change, the least drastic first."""
-    design, spec, board = essence(structure.design), structure.spec, structure.design.substrate
+    design = essence(structure.design)
+    spec = structure.spec
+    board = structure.design.substrate
     for rule in (rule for rule in _RULES if rule < spec.min_feature * 0.99):
         finer = spec.model_copy(update={"min_feature": rule})
         yield f"spec.min_feature = {rule * 1e3:g}", design.model_copy(update={"spec": finer})
@@ -119,12 +123,14 @@ def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
 
 def _remedy(structure: Specified, kinds: Mapping[str, type[Structure]]) -> str:
     """A change with which the circuit meets the specification, in words."""
-    changes, note = _changes(structure), ""
+    changes = _changes(structure)
+    note = ""
     if not structure.spec.refine:  # the textbook's values alone are not checked against the specification
         freed = essence(structure.design).model_copy(
             update={"spec": structure.spec.model_copy(update={"refine": True})}
         )
-        changes, note = _changes(type(structure)(freed)), " and spec.refine = true"
+        changes = _changes(type(structure)(freed))
+        note = " and spec.refine = true"
     for words, changed in changes:
         with suppress(InputError):
             if _best(kinds[changed.kind], changed).cost <= 1:
@@ -166,11 +172,13 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
 @lru_cache(maxsize=16)
 def _order_advice(family: type[Specified], design: Design) -> str:
     best = _structure(family, _best(family, design).design)
-    demands, found = best.goal().demands, best.prediction
+    demands = best.goal().demands
+    found = best.prediction
     missed = [d for d in demands if d.is_rejection and d.quantity in found and d.violation(found) > _TOO_THIN]
     if not (missed and best.is_ours and best.spec.order):
         return ""
-    order, changes = best.spec.order, []
+    order = best.spec.order
+    changes = []
     if higher := _sufficient_order(family, design, order):
         changes.append(f"spec.order = {higher}")
     if levels := _held_levels(family, design, best):

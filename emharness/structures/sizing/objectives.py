@@ -112,7 +112,8 @@ class Minimax:
         """The size's shortfalls near `start`, without drawing each layout."""
         if self.oversize is None:
             return lambda x: None
-        here, growth = self.oversize(start), slopes(self.oversize, start)
+        here = self.oversize(start)
+        growth = slopes(self.oversize, start)
         return lambda x: here + growth @ (x - start)
 
     def best(self, model: ResponseAt, start: Array, low: Array, high: Array) -> Array:

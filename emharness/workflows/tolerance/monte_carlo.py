@@ -23,7 +23,8 @@ _POOR_RESPONSE, _POOR_VALUE = 0.05, 0.2  # the model's error at the corner: in S
 
 def _verdict(demand: Demand, board: Values, nominal: Quantities) -> str:
     """The verdict on one board's value, which is as uncertain as the nominal one."""
-    found, error_bar = board.get(demand.quantity), nominal.get(demand.quantity, Quantity(0.0, "")).error_bar
+    found = board.get(demand.quantity)
+    error_bar = nominal.get(demand.quantity, Quantity(0.0, "")).error_bar
     return demand.verdict(found.value if found else None, error_bar)
 
 
@@ -38,7 +39,8 @@ def share_met(goal: Goal, samples: list[Values], nominal: Quantities) -> float:
 
 def _effects(model: Spread) -> Array:
     """What one standard deviation of each variable changes: S where something is asked of it, or a quantity."""
-    steps, goal = np.eye(len(model.variables)) / SIGMAS, model.structure.aim
+    steps = np.eye(len(model.variables)) / SIGMAS
+    goal = model.structure.aim
     if model.has_response:
         f = goal.f if goal else model.f
         return np.array([(model.response(step, f) - model.response(-step, f)).ravel() / 2 for step in steps])
@@ -49,7 +51,8 @@ def _effects(model: Spread) -> Array:
 
 def _causes(model: Spread, effects: Array, names: list[str]) -> list[Cause]:
     """The variables, the weightiest first."""
-    variances, causes = np.sum(np.abs(effects) ** 2, axis=1), []
+    variances = np.sum(np.abs(effects) ** 2, axis=1)
+    causes = []
     for variable, step, variance in zip(model.variables, np.eye(len(effects)) / SIGMAS, variances, strict=True):
         upper, lower = model.values(step), model.values(-step)
         moves = {
@@ -68,15 +71,19 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     (corner,) = model.simulate([place])
     if model.has_response:
         f = model.structure.aim.f if model.structure.aim else model.f
-        modelled, simulated = model.response(place, f, as_draft=True), corner.limit.response(f).s
+        modelled = model.response(place, f, as_draft=True)
+        simulated = corner.limit.response(f).s
         misfit = float(np.abs(np.abs(modelled) - np.abs(simulated)).max())
-        error, is_poor = f"{misfit:.2g} in |S|", misfit > _POOR_RESPONSE
+        error = f"{misfit:.2g} in |S|"
+        is_poor = misfit > _POOR_RESPONSE
     else:
-        foreseen, centre = model.values(place, as_draft=True), model.values(0 * place, as_draft=True)
+        foreseen = model.values(place, as_draft=True)
+        centre = model.values(0 * place, as_draft=True)
         found = align(model.nominal, as_values(corner.result.quantities))[0]
         name = next(name for name in foreseen if name in found)
         misfit = abs(foreseen[name].value - found[name].value) / (abs(found[name].value - centre[name].value) or 1)
-        error, is_poor = f"{misfit:.0%} of the change in {name}", misfit > _POOR_VALUE
+        error = f"{misfit:.0%} of the change in {name}"
+        is_poor = misfit > _POOR_VALUE
     note = f"at a corner of the tolerances the model is off by {error}, so the spread and the yield are rough"
     return misfit, [note] if is_poor else []
 
@@ -90,7 +97,9 @@ def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     nominal = simulated.result
     model = Spread(simulated, moved, solver)
     places = boards(BOARDS, len(moved))
-    samples, effects, goal = [model.values(place) for place in places], _effects(model), structure.aim
+    samples = [model.values(place) for place in places]
+    effects = _effects(model)
+    goal = structure.aim
     spread = {}
     for name, quantity in nominal.quantities.items():
         if len(seen := [values[name].value for values in samples if name in values]) >= _SEEN * BOARDS:
@@ -116,5 +125,6 @@ def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     if not goal:
         found.warnings.append("there is no yield, since the design has neither a [spec] nor [[goal]] masks")
     runs = [nominal, *model.results]
-    found.solver_runs, found.cache_hits = sum(r.solver_runs for r in runs), sum(r.cache_hits for r in runs)
+    found.solver_runs = sum(r.solver_runs for r in runs)
+    found.cache_hits = sum(r.cache_hits for r in runs)
     return found

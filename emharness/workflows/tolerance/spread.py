@@ -43,7 +43,8 @@ def _laminate_thickness(design: Design) -> float:
 
 def variables(structure: Structure) -> list[Variable]:
     """Those of a design's `[tolerances]`."""
-    design, found = structure.design, {}
+    design = structure.design
+    found = {}
     if not design.tolerances:
         raise InputError('the design has no [tolerances]; add some, such as er = 0.05, h = "5 %" and etch = "20 um"')
     for given, amount in design.tolerances.items():
@@ -80,7 +81,9 @@ class Spread:
     """
 
     def __init__(self, nominal: Simulated, moved: Sequence[Variable], solver: Solver) -> None:
-        self.structure, self.variables, self._solver = nominal.structure, list(moved), solver
+        self.structure = nominal.structure
+        self.variables = list(moved)
+        self._solver = solver
         self.results: list[Result] = []
         self.nominal = as_values(nominal.result.quantities)
         self.f = self.structure.dense_grid()

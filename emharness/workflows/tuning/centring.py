@@ -17,12 +17,14 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
 
     A move that goes as far as the model can be trusted is followed by another, for at most so many `rounds`.
     """
-    structure, goal = tuned.simulated.structure, layouts.goal
+    structure = tuned.simulated.structure
+    goal = layouts.goal
     moved = {variable.name: variable for variable in variables(structure)}
     varying = len(moved)
     for name in layouts.free:
         low, high = structure.design.bounds.get(name, (0.0, np.inf))
-        size, parameter = tuned.dimensions[name], structure.parameters[name]
+        size = tuned.dimensions[name]
+        parameter = structure.parameters[name]
         reach = (
             min(0.02 * (high - low), 0.01 * abs(size) or np.inf)
             if parameter.signed
@@ -31,7 +33,8 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
         moved.setdefault(name, Variable(name, size, reach))
     model = Spread(tuned.simulated, list(moved.values()), layouts.solver)
     layouts.results += model.results
-    free, places = np.eye(len(moved))[[list(moved).index(name) for name in layouts.free]], boards(_JUDGED, varying)
+    free = np.eye(len(moved))[[list(moved).index(name) for name in layouts.free]]
+    places = boards(_JUDGED, varying)
     places = np.pad(places, ((0, 0), (0, len(moved) - varying)))
 
     def errors(x: Array) -> Array:
@@ -52,7 +55,8 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
 
     nowhere = np.zeros(len(free))
     best = minimise(errors, nowhere, nowhere - _FARTHEST, nowhere + _FARTHEST, 0.1)
-    before, (after, dimensions) = on_grid(nowhere)[0], max(on_grid(best), on_grid(best / 2), key=lambda entry: entry[0])
+    before = on_grid(nowhere)[0]
+    after, dimensions = max(on_grid(best), on_grid(best / 2), key=lambda entry: entry[0])
     if after > before and (tried := layouts.one(dimensions, layouts.accuracy)).rank[0] <= tuned.rank[0]:
         if rounds > 1 and np.abs(best).max() > 0.95 * _FARTHEST:
             tried, (_, after) = centred(tried, layouts, rounds - 1)

@@ -79,7 +79,8 @@ def best_circuit(structure: Tunable, free: list[str]) -> Dimensions:
     From given dimensions that are far off, tuning can end with a resonator pushed out of the band. So unless it ends
     well, it is also tried from those that synthesis would choose.
     """
-    design, found = structure.design, polish(structure, structure.dimensions, free)
+    design = structure.design
+    found = polish(structure, structure.dimensions, free)
     if not set(free) & set(structure.given) or circuit_cost(structure, found) < WELL_MET:
         return found
     kept = {name: size for name, size in structure.dimensions.items() if name not in free}
@@ -96,7 +97,9 @@ class CircuitSearch:
     """One search at one order. With `may_grow`, it ends as soon as it sees that the stop band needs a higher one."""
 
     def __init__(self, structure: Tunable, goal: Goal, layouts: Layouts, may_grow: bool) -> None:
-        self.structure, self.layouts, self.may_grow = structure, layouts, may_grow
+        self.structure = structure
+        self.layouts = layouts
+        self.may_grow = may_grow
         self.free = free_dimensions(structure)
         self._reserve = reserve_dimensions(structure) if self.free else []
         kept = [name for name in structure.reserve if name in structure.given and name not in self._reserve]
@@ -143,7 +146,8 @@ class CircuitSearch:
 
     def _corrected(self, near: Fitted) -> Fitted:
         """The first layout at the accuracy asked for. That costs many drafts, so none is spent on a poor one."""
-        dimensions, surrogate = near.tried.dimensions, near.surrogate
+        dimensions = near.tried.dimensions
+        surrogate = near.surrogate
         if self.free and near.tried.cost > WELL_MET:
             proposal, wider, predicted_cost = self._proposal(near, self._trust)
             if is_worthwhile(predicted_cost, near.tried.cost):
@@ -172,7 +176,8 @@ class CircuitSearch:
         """The first draft. A whole layout that the user gives may be tuned already, so it is tried first."""
         given = self.structure.dimensions
         space = Space(self.structure, best_circuit(self.structure, self.free), self.free)
-        drafts, rounded = [], self.layouts.on_grid(given)
+        drafts = []
+        rounded = self.layouts.on_grid(given)
         if self.free and set(self.free) <= set(self.structure.given) and self.layouts.can_be_drawn(rounded):
             drafts.append(self.layouts.one(rounded, "draft"))
         if not drafts or drafts[0].cost > _FAR:
@@ -198,10 +203,13 @@ class CircuitSearch:
 
     def _improve(self, first: Fitted, last: int) -> Fitted:
         """The best layout at the first one's accuracy. More are tried until one will do, or none better is foreseen."""
-        (tried, surrogate), accuracy = first, first.tried.step.accuracy
-        found, trust = list[Fitted](), self._trust
+        tried, surrogate = first
+        accuracy = first.tried.step.accuracy
+        found = list[Fitted]()
+        trust = self._trust
         while True:
-            fitted, is_done = self._fitted(surrogate, tried, found), self._is_done(tried)
+            fitted = self._fitted(surrogate, tried, found)
+            is_done = self._is_done(tried)
             found.append(Fitted(tried, fitted or surrogate))
             if fitted is None or self._needs_no_proposal(found, is_done):
                 break
@@ -232,14 +240,16 @@ class CircuitSearch:
 
     def _needs_no_proposal(self, found: list[Fitted], is_done: bool) -> bool:
         """Whether the latest layout is good enough, or shows that the circuit is a poor guide."""
-        accuracy, best = found[-1].tried.step.accuracy, _cheapest(found)
+        accuracy = found[-1].tried.step.accuracy
+        best = _cheapest(found)
         if is_done and not (self.may_grow and accuracy != self.layouts.accuracy):
             return True
         return accuracy != "draft" and self._may_search and not any(best is late for late in found[-_SETBACKS:])
 
     def _base(self, found: list[Fitted], trust: float) -> tuple[Fitted, float]:
         """The layout to step from, and how far. After a step that went too far, a shorter one leaves from the best."""
-        latest, best = found[-1], _cheapest(found)
+        latest = found[-1]
+        best = _cheapest(found)
         if latest.tried.cost <= _SETBACK * best.tried.cost or self._is_done(latest.tried):
             return latest, trust
         there, back = (latest.surrogate.space.position(fitted.tried.dimensions) for fitted in (latest, best))
@@ -249,8 +259,10 @@ class CircuitSearch:
 
     def _proposal(self, base: Fitted, trust: float) -> tuple[Dimensions, Surrogate, float]:
         """The next layout, its surrogate and the cost that this foresees. If need be, the reserve is freed for it."""
-        surrogate, start = base.surrogate.widened(self.free), base.tried.dimensions
-        dimensions, cost = start, np.inf
+        surrogate = base.surrogate.widened(self.free)
+        start = base.tried.dimensions
+        dimensions = start
+        cost = np.inf
         if base.tried.cost < _FAR:
             dimensions, cost = self._best_within(surrogate, start, trust, _WARY)
         least_cost = self.goal.least_cost
@@ -263,7 +275,8 @@ class CircuitSearch:
             self.layouts.free = self.free + self._reserve
             other, other_cost = self._best_within(wider, start, trust, _BOLD)
             if other_cost < cost - _CLEAR_GAIN:
-                self.free, self._reserve = self.layouts.free, []
+                self.free = self.layouts.free
+                self._reserve = []
                 return other, wider, other_cost
             self.layouts.free = self.free
         return dimensions, surrogate, cost
@@ -272,7 +285,8 @@ class CircuitSearch:
         self, surrogate: Surrogate, dimensions: Dimensions, trust: float, regularisation: float
     ) -> tuple[Dimensions, float]:
         """The surrogate's best layout that can be drawn, within `trust` steps of the given one, and its cost."""
-        space, x = surrogate.space, surrogate.space.position(dimensions)
+        space = surrogate.space
+        x = surrogate.space.position(dimensions)
         steps = (meet(self.goal, space, surrogate, x, trust * shrink, regularisation) for shrink in (1.0, 0.4, 0.15))
         proposals = (self.layouts.on_grid(space.dimensions(step)) for step in steps)
         try:

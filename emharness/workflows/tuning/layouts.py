@@ -88,7 +88,9 @@ class Layouts:
     """Simulates and records layouts. `on_step` is called after each. `begin` says what they are layouts of."""
 
     def __init__(self, accuracy: str, solver: Solver, on_step: Callable[[Step], None]) -> None:
-        self.accuracy, self.solver, self._on_step = accuracy, solver, on_step
+        self.accuracy = accuracy
+        self.solver = solver
+        self._on_step = on_step
         self.steps: list[Step] = []
         self.curves: list[Curve] = []
         self.results: list[Result] = []
@@ -96,7 +98,9 @@ class Layouts:
 
     def begin(self, structure: Structure, goal: Goal, free: Sequence[str], pinned: Sequence[str] | None) -> None:
         """Start on a structure whose `free` dimensions will move. `pinned` goes into the tuned file."""
-        self.structure, self.goal, self.free = structure, goal, list(free)
+        self.structure = structure
+        self.goal = goal
+        self.free = list(free)
         tuned = {
             "pin": None if pinned is None else tuple(pinned),
             "check": tuple(map(_as_check, goal.demands)),
@@ -128,7 +132,9 @@ class Layouts:
         return self.simulate([dimensions], accuracy, accuracy == self.accuracy)[0]
 
     def _record(self, simulated: Simulated) -> Tried:
-        result, dimensions, goal = simulated.result, simulated.structure.dimensions, self.goal
+        result = simulated.result
+        dimensions = simulated.structure.dimensions
+        goal = self.goal
         self.results.append(result)
         if dimensions not in self._seen:
             self._seen.append(dimensions)
@@ -171,7 +177,8 @@ class Layouts:
 
     def on_grid(self, dimensions: Dimensions) -> Dimensions:
         """Lengths on the manufacturing grid, and parts to three digits. What the user has fixed stays exact."""
-        structure, made = self.structure, dict(dimensions)
+        structure = self.structure
+        made = dict(dimensions)
         spec = structure.design.spec
         for name, parameter in structure.parameters.items():
             if name in structure.given and name not in self.free:
@@ -209,7 +216,8 @@ class Layouts:
 
     def outcome(self, final: Tried, asked: Structure, sensitivities: dict[str, Quantities]) -> Tuning:
         """The final layout on the sweep that was asked for, which is widened if it misses the specification."""
-        result, band = final.result, covering(asked)
+        result = final.result
+        band = covering(asked)
         design = with_sweep(result.design.model_copy(update={"frequency": asked.design.frequency}), *band)
         if design != result.design:
             result = run.one(build_structure(design), self.accuracy, self.solver).result
@@ -219,5 +227,6 @@ class Layouts:
             result.warnings.append(note)
         result.warnings += self._lost_resonators(final)
         costs: list[Result | Curve] = [*self.results, *self.curves]
-        runs, hits = sum(cost.solver_runs for cost in costs), sum(cost.cache_hits for cost in costs)
+        runs = sum(cost.solver_runs for cost in costs)
+        hits = sum(cost.cache_hits for cost in costs)
         return Tuning(result, self.results[0], self.goal.demands, self.steps, self.curves, sensitivities, runs, hits)

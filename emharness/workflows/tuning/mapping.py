@@ -45,7 +45,9 @@ class Surrogate:
 
         So a step that the circuit has misjudged is not misjudged again (Broyden's idea).
         """
-        here, steps, misses = self(x), [], []
+        here = self(x)
+        steps = []
+        misses = []
         for dimensions, s in others:
             step = self.space.position(dimensions) - x
             if (
@@ -63,7 +65,8 @@ class Surrogate:
     def fitted(self, x: Array, simulated: Array) -> "Surrogate":
         """The surrogate that reproduces a simulation at x. Phase that only the ports add is left aside."""
         structure = self._damped(x + self.offset, simulated)
-        bare, f = replace(self, structure=structure, offset=np.zeros(len(x)), remainder=0.0, secants=None), self.goal.f
+        bare = replace(self, structure=structure, offset=np.zeros(len(x)), remainder=0.0, secants=None)
+        f = self.goal.f
 
         def errors(model: Array) -> Array:
             return (_rephased(simulated, model, f) - model).ravel().view(float) / np.sqrt(len(f))
@@ -109,6 +112,7 @@ class Surrogate:
 def _rephased(s: Array, model: Array, f: Array) -> Array:
     """s with the delay, alike at all ports, that brings it nearest to the model."""
     agreement = np.sum(model * s.conj(), axis=(1, 2))
-    scaled, weight = f / f.mean(), np.abs(agreement)
+    scaled = f / f.mean()
+    weight = np.abs(agreement)
     delay = np.sum(weight * np.angle(agreement) * scaled) / np.sum(weight * scaled**2)
     return s * np.exp(1j * delay * scaled)[:, None, None]

@@ -52,8 +52,10 @@ class ResponseSearch:
     """One search from the dimensions `origin`, within bounds. `layouts` must have begun on the structure."""
 
     def __init__(self, layouts: Layouts, origin: Dimensions, bounds: Bounds) -> None:
-        self.layouts, self._names = layouts, list(bounds)
-        self._origin, (self._low, self._high) = origin, np.array(list(bounds.values())).T
+        self.layouts = layouts
+        self._names = list(bounds)
+        self._origin = origin
+        self._low, self._high = np.array(list(bounds.values())).T
         self._unit = self._high - self._low
         self._drafts: list[tuple[Tried, Array]] = []
         self._last = layouts.count + most_layouts(len(bounds))
@@ -100,7 +102,8 @@ class ResponseSearch:
 
     def _begin(self) -> Tried:
         """The first layout and its neighbours, which also tell how much of each dimension makes one step."""
-        span, x = self._unit, np.clip([self._origin[name] for name in self._names], self._low, self._high)
+        span = self._unit
+        x = np.clip([self._origin[name] for name in self._names], self._low, self._high)
         sizes = np.clip(0.02 * np.abs(x), 0.01 * span, 0.05 * span)
         first, *others = self._try([self._dimensions(x), *self._beside(x, sizes)])
         changes = [np.abs(s - self._drafts[0][1]).max(axis=(1, 2)) for _, s in self._drafts[1:]]
@@ -121,7 +124,8 @@ class ResponseSearch:
 
     def _matrix_slopes(self, draft: Tried) -> Array | None:
         """Those of the coupling matrix, if one fits this draft and enough of the others."""
-        model, found = self._filter, [(tried, self._matrix(tried)) for tried, _ in self._drafts]
+        model = self._filter
+        found = [(tried, self._matrix(tried)) for tried, _ in self._drafts]
         vectors = [(tried, model.vector(own.matrix)) for tried, own in found if model and own]
         places = np.array([(self._x(tried) - self._x(draft)) / self._unit for tried, _ in vectors])
         is_known = self._matrix(draft) and np.linalg.matrix_rank(places, 1e-6) == len(self._names)
@@ -129,7 +133,9 @@ class ResponseSearch:
 
     def _model(self, base: Tried, draft: Tried) -> ResponseAt:
         """The response about `base`, with the slopes at `draft`."""
-        f, model, own = self.goal.f, self._filter, self._matrix(base)
+        f = self.goal.f
+        model = self._filter
+        own = self._matrix(base)
         if model and own and (along := self._matrix_slopes(draft)) is not None:
             vector = model.vector(own.matrix)
             remainder = base.s - model.response(own, vector, f)
@@ -150,9 +156,12 @@ class ResponseSearch:
         """Newton's method on a filter's resonators and couplings, for as long as that brings them nearer."""
         from scipy.optimize import lsq_linear
 
-        reach, rounds = 0.3 * (self._high - self._low), 4 + len(self._names)
+        reach = 0.3 * (self._high - self._low)
+        rounds = 4 + len(self._names)
         while rounds and self._distance(best) > _NEAR_IDEAL and (slopes := self._matrix_slopes(best)) is not None:
-            model, own, here = self._filter, self._matrix(best), self._x(best)
+            model = self._filter
+            own = self._matrix(best)
+            here = self._x(best)
             assert model and own
             target, weights = model.target(vector := model.vector(own.matrix))
             rows = np.vstack([(slopes * weights).T, np.diag(0.3 * self._unit / (self._high - self._low))])
@@ -161,14 +170,16 @@ class ResponseSearch:
             step = lsq_linear(rows, wanted, room).x
             if np.linalg.norm((rows @ step - wanted)[: len(vector)]) > 0.9 * self._distance(best):
                 break
-            dimensions, rounds = self._dimensions(here + step * self._unit), rounds - 1
+            dimensions = self._dimensions(here + step * self._unit)
+            rounds = rounds - 1
             tried = self._try([dimensions])[0] if self.layouts.can_be_drawn(dimensions) else best
             best, reach = (tried, reach) if self._distance(tried) < self._distance(best) else (best, reach / 2)
         return best
 
     def _proposal(self, base: Tried, draft: Tried, trust: float) -> tuple[Dimensions, float]:
         """The model's best layout within `trust` steps of `base`, and its cost. The slopes are those at `draft`."""
-        here, response = self._x(base), self._model(base, draft)
+        here = self._x(base)
+        response = self._model(base, draft)
         # Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less doubt.
         regularisation = 0.03 if base.cost >= _FAR_OFF else 0.06 if base.step.accuracy == "fine" else 0.15
         oversize = oversize_of(self.layouts.structure, lambda y: self._unrounded(here + self._unit * y))
@@ -183,7 +194,8 @@ class ResponseSearch:
 
     def _best(self, objective: Minimax, response: ResponseAt, low: Array, high: Array) -> Array:
         """The best of several descents on the model. Of equally good ones it is the nearest."""
-        goal, nowhere = self.goal, np.zeros(len(low))
+        goal = self.goal
+        nowhere = np.zeros(len(low))
         starts = [nowhere, *np.random.default_rng(0).uniform(low, high, (_RANDOM_STARTS, len(low)))]
         ends = []
         for start in starts:
@@ -200,7 +212,9 @@ class ResponseSearch:
         best = self._towards_ideal(first)
         if self._distance(best) > 5 * _NEAR_IDEAL:  # the matrices have led nowhere, so they do not describe this filter
             best = min((tried for tried, _ in self._drafts), key=lambda tried: tried.cost)
-        trust, misses, is_fresh = _TRUST, 0, best is first
+        trust = _TRUST
+        misses = 0
+        is_fresh = best is first
         while self.layouts.count < self._last - 2 and not self.layouts.has_margin(best):
             dimensions, predicted_cost = self._proposal(best, best, trust)
             is_stale = predicted_cost > 0.99 * best.cost or any(
@@ -211,7 +225,8 @@ class ResponseSearch:
                     break
                 if not is_fresh:
                     found = self._try(self._beside(self._x(best), self._unit / 2))
-                    best, trust = min(best, *found, key=lambda tried: tried.cost), max(trust, 1.5)
+                    best = min(best, *found, key=lambda tried: tried.cost)
+                    trust = max(trust, 1.5)
                 misses, is_fresh = 0, True
                 continue
             (tried,) = self._try([dimensions])
@@ -220,7 +235,8 @@ class ResponseSearch:
             trust = max(trust, 2 * reach) if share > 0.6 else trust if share > 0.15 else reach / 2
             misses = 0 if share > 0.15 else misses + 1
             if share > 0 or self.layouts.has_margin(tried):
-                best, is_fresh = tried, is_fresh and reach < 0.5
+                best = tried
+                is_fresh = is_fresh and reach < 0.5
         return best
 
     def run(self) -> Tried:

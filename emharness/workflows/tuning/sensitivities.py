@@ -18,7 +18,8 @@ def sensitivities(structure: Tunable, dimensions: Dimensions, names: list[str]) 
         f"over-etched by {_ETCH * 1e6:g} um": (structure, etched),
         f"er higher by {_PERMITTIVITY:.0%}": (denser, dimensions),
     }
-    nominal, found = structure.predicted(dimensions), {}
+    nominal = structure.predicted(dimensions)
+    found = {}
     for cause, (changed, sizes) in causes.items():
         with suppress(InputError, SolverError):
             moved = changed.predicted(sizes)

@@ -84,7 +84,8 @@ def tune(
     `on_step` is called after each simulation of a whole layout. With `centre`, the layout is then moved to where the
     design's `[tolerances]` leave the best yield.
     """
-    asked, layouts = build_structure(design), Layouts(accuracy, solver, on_step)
+    asked = build_structure(design)
+    layouts = Layouts(accuracy, solver, on_step)
     if (goal := asked.aim) is None:
         mend = "give a [spec] or [[goal]] masks" if asked.spec_keys else "give [[goal]] masks, or use `curve --solve`"
         raise InputError(f"this design of the kind {design.kind!r} has no specification to design to; {mend}")

@@ -36,7 +36,8 @@ def _accepted(check: Check, quantity: Quantity) -> tuple[float | None, float, fl
         finite = {word: bound for word, bound in (("least", low), ("most", high)) if math.isfinite(bound)}
         bounds = [f"at {word} {units.show(bound, quantity.unit)}" for word, bound in finite.items()]
         return None, low, high, " and ".join(bounds)
-    word, named = str(check.expect).strip().lower(), {"circuit": quantity.circuit, "measurement": quantity.measured}
+    word = str(check.expect).strip().lower()
+    named = {"circuit": quantity.circuit, "measurement": quantity.measured}
     expected = named[word] if word in named else units.parse(check.expect, kind)
     if expected is None:
         raise ValueError(f"there is no {word} value to expect")

@@ -59,7 +59,8 @@ def _enter(entry: Entry, design: Design, outcomes: dict[Changes, Result | Harnes
     entry.solver_runs = sum(each.solver_runs for each in results.values())
     entry.cache_hits = sum(each.cache_hits for each in results.values())
     entry.seconds = sum(each.timings["seconds"] for each in results.values())
-    entry.quantities, entry.files = result.quantities, {key: str(path) for key, path in result.files.items()}
+    entry.quantities = result.quantities
+    entry.files = {key: str(path) for key, path in result.files.items()}
     entry.warnings = list(result.warnings) if design.check else [*result.warnings, "this design states no checks"]
     mistakes = []
     for check in design.check:
@@ -91,7 +92,8 @@ def validate(
             work.append((name, error, {}))
     stream = run.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, solver)
     for name, design, variants in work:
-        entry, outcomes = Entry(name, strict=strict), {changes: next(stream) for changes in variants}
+        entry = Entry(name, strict=strict)
+        outcomes = {changes: next(stream) for changes in variants}
         try:
             if isinstance(design, HarnessError):
                 raise design
@@ -100,7 +102,8 @@ def validate(
             entry.drift = _drift(entry, validated, past)
             entry.warnings += entry.drift
         except HarnessError as error:
-            entry.error, entry.exit_status = str(error), error.exit_status
+            entry.error = str(error)
+            entry.exit_status = error.exit_status
         validated.entries.append(entry)
         on_entry(entry)
     return validated
