@@ -10,7 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import emharness
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
+from emharness.model.stack import Layer
 from emharness.solving.circuit_solver import CircuitSolver
 
 settings.register_profile(

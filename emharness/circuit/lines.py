@@ -8,10 +8,11 @@ import numpy as np
 from emharness.circuit import metal
 from emharness.circuit.closed_forms import coupled, microstrip
 from emharness.circuit.roots import find_root
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0, Array
 from emharness.core.errors import Infeasible, InputError
+from emharness.model.stack import Layer
 
 _KEPT_FREQUENCIES = 400
 _REFERENCE_IMPEDANCE = 50.0  # ohms, of the lines on which a design Dk is measured

@@ -1,4 +1,7 @@
-"""The layers of a board. The mesher and the solver take them one by one; closed forms ask for an `equivalent`."""
+"""The section of a stack that one copper layer sees.
+
+The mesher and the solver take its dielectrics one by one, and closed forms ask for an `equivalent`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,24 +12,9 @@ import numpy as np
 
 from emharness.circuit import surfaces
 from emharness.core.constants import C0, MU0, Array
-from emharness.design.board import Dielectric
+from emharness.core.errors import InputError
 from emharness.design.schema import Design
-
-
-@dataclass(frozen=True)
-class Layer:
-    """A dielectric, `thickness` metres thick. `er` holds at `f_ref` in Hz, or at every frequency if that is None."""
-
-    er: float
-    thickness: float
-    tand: float = 0.0
-    f_ref: float | None = None
-
-    def permittivity_factor(self, f: Array | float) -> Array:
-        """Complex permittivity over `er`: the mid-band form of the causal model of Djordjevic and others (2001)."""
-        f = np.asarray(f, float)
-        drift = -2 / np.pi * self.tand * np.log(f / self.f_ref) if self.f_ref else np.zeros_like(f)
-        return (1 + drift) * (1 - 1j * self.tand)
+from emharness.model.stack import LID, SIGNAL, Layer, Stack
 
 
 class Equivalent(NamedTuple):
@@ -58,10 +46,6 @@ def _joined(layers: list[Layer]) -> tuple[Layer, ...]:
     return tuple(joined)
 
 
-def _layer(table: Dielectric) -> Layer:
-    return Layer(table.er, table.h, table.tand, table.at)
-
-
 @dataclass(frozen=True)
 class Stackup:
     """The dielectrics `below` and `above` the copper, each listed from the copper outwards, and the metal.
@@ -91,32 +75,35 @@ class Stackup:
         return hash((self.below, self.above, self.copper_thickness, self.conductivity or 0, self.roughness, self.etch))
 
     @classmethod
-    def of(cls, design: Design) -> Self:
-        """The stack-up of a design. A filling under the lid shares the substrate's loss."""
-        board = design.substrate
-        box = design.enclosure
-        metal = design.conductor
-        coat = design.mask
-        mask = Layer(coat.er, coat.thickness, coat.tand) if coat and coat.thickness else None
-        above = [_layer(table) for table in board.over]
-        if above and mask:
-            above = [*above, mask]
-            mask = None
-        room = (box.lid or np.inf) - sum(layer.thickness for layer in above)
-        if room > 1e-9:
-            above.append(Layer(1.0, room) if box.er == 1 else replace(_layer(board), er=box.er, thickness=room))
-        enig = metal.finish == "enig"
+    def section(cls, stack: Stack, signal: str, reference: str | None = None) -> Self:
+        """What the copper layer `signal` sees over the plane `reference`, which is the next one down if omitted.
+
+        Any copper layers between those two are bare. The next one up is a whole plane, and so a lid.
+        """
+        metal = stack.copper(signal)
+        place = stack.conductors.index(signal)
+        lid = stack.conductors[place - 1] if place else None
+        below = stack.between(signal, reference or stack.conductors[min(place + 1, len(stack.conductors) - 1)])
+        if not below:
+            raise InputError(f"the copper layer {signal!r} has no reference plane under it")
+        above = stack.between(lid, signal)[::-1]
+        is_outer = lid in (None, LID)
         return cls(
-            _joined([_layer(table) for table in (board, *board.under)]),
-            _joined(above),
-            metal.thickness,
-            metal.conductivity or (surfaces.COPPER if enig or metal.roughness else None),
-            mask,
-            metal.roughness,
-            enig and not board.over,
-            metal.etch,
-            board.reference_h if metal.roughness else None,
+            below=_joined(below),
+            above=_joined(above),
+            copper_thickness=metal.thickness,
+            conductivity=metal.conductivity or (surfaces.COPPER if metal.enig or metal.roughness else None),
+            mask=stack.mask if is_outer else None,
+            roughness=metal.roughness,
+            enig=metal.enig and is_outer and not stack.is_covered,
+            etch=metal.etch,
+            reference_h=stack.reference_h if metal.roughness else None,
         )
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        """The section that a design's own copper sees."""
+        return cls.section(Stack.of(design), SIGNAL)
 
     @property
     def is_plain(self) -> bool:

@@ -12,6 +12,7 @@ from emharness.core.errors import InputError
 from emharness.core.version import __version__
 from emharness.formats import readers
 from emharness.model.layout import Layout, Port, Via, pieces
+from emharness.model.stack import SIGNAL
 
 GERBER_SUFFIXES = (".gbr", ".ger", ".gtl")
 _COURTYARD = 5e-4  # round the copper
@@ -92,7 +93,7 @@ def _kicad(drawn: Layout, name: str) -> str:
     lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
     lines += [f'(net_tie_pad_groups "{numbers}")'] if "," in numbers else []
     texts = [("reference", "REF**", (0.0, high + 1.5e-3)), ("value", name, (0.0, low - 1.5e-3))]
-    for kind, text, at in texts + [("user", part.in_words, part.at) for part in layout.parts]:
+    for kind, text, at in texts + [("user", part.value.in_words, part.at) for part in layout.parts]:
         lines.append(
             f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(*at)}) (layer "F.Fab") '
             "(effects (font (size 1 1) (thickness 0.15))))"
@@ -152,8 +153,8 @@ def for_fabrication(layout: Layout) -> Layout:
     copper = shapely.orient_polygons(shapely.transform(layout.copper, lambda xy: xy * [1, -1]))
     parts = [replace(part, box=(part.box[0], -part.box[3], part.box[2], -part.box[1])) for part in layout.parts]
     openings = None if layout.openings is None else shapely.transform(layout.openings, lambda xy: xy * [1, -1])
-    vias = [Via((via.at[0], -via.at[1]), via.d) for via in vias]
-    return Layout(copper, tuple(ports), tuple(vias), tuple(parts), openings=openings)
+    vias = [replace(via, at=(via.at[0], -via.at[1])) for via in vias]
+    return Layout({SIGNAL: copper}, tuple(ports), tuple(vias), tuple(parts), openings=openings)
 
 
 def render(layout: Layout, suffix: str, name: str) -> dict[str, str]:

@@ -22,6 +22,7 @@ from emharness.importing import boards, drilling, fitting, healing, lumped, part
 from emharness.importing.surroundings import Surroundings
 from emharness.model import checks, ports
 from emharness.model.layout import Layout, Point, Port, Via, merge, mm, ordered_box, pieces
+from emharness.model.stack import SIGNAL
 
 _TYPED_REACH = 2e-6  # how far a port may lie from its edge, where the copper is typed in
 
@@ -161,12 +162,12 @@ def _assembled(
         unlinked = copper
         copper = merge([copper, *(shapely.box(*link.box) for link in links)])
         for link in links:
-            checks.check_link(link, unlinked, lumped_parts + links)
+            checks.check_link(link, unlinked, [*lumped_parts, *links])
     vias = [Via((via.x, via.y), via.d) for via in drawing.vias] + drilled.vias
     notes.add(mask.notes)
     notes.add(drilled.notes)
     fixtures = tuple(placed), tuple(vias), tuple(lumped_parts)
-    return Layout(copper, *fixtures, notes=tuple(notes.warnings), openings=mask.copper or None)
+    return Layout({SIGNAL: copper}, *fixtures, notes=tuple(notes.warnings), openings=mask.copper or None)
 
 
 def _understand(drawing: Drawing) -> Understood:

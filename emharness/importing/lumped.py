@@ -6,16 +6,17 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.design.drawing import LumpedEntry
-from emharness.model.layout import TOUCH, Box, ParallelRlc, Part, ordered_box
+from emharness.model.layout import TOUCH, Box, Footprint, Part, ordered_box
+from emharness.network.rlc import Rlc
 
 
 def _part(entry: LumpedEntry, box: Box) -> Part:
     axis = "xy".index(entry.along)
     if not entry.series:
-        return Part(box, axis, entry.r, entry.c, entry.l)
+        return Part(box, axis, Rlc(entry.r, entry.c, entry.l))
     elements = [(entry.r or None, None, None), (None, entry.c, None), (None, None, entry.l)]
     first, *rest = (element for element in elements if any(element))
-    return Part(box, axis, *first, tuple(rest))
+    return Part(box, axis, Rlc(*first, tuple(rest)))
 
 
 def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
@@ -31,14 +32,14 @@ def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
     )
 
 
-def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[Part], list[Part]]:
+def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[Part], list[Footprint]]:
     """The parts, with those that lie end to end in one gap joined in series; and the links of 0 ohm."""
     parts = []
     links = []
     for number, entry in enumerate(entries):
         box = ordered_box(entry.rect, f"layout.lumped[{number}].rect")
         if entry.r == 0 and not (entry.series and (entry.c or entry.l)):
-            links.append(Part(box, "xy".index(entry.along)))
+            links.append(Footprint(box, "xy".index(entry.along)))
         else:
             parts.append(_part(entry, box))
     copper = shapely.union_all([copper, *(shapely.box(*link.box) for link in links)])
@@ -51,6 +52,6 @@ def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[
         first_number, chain = chains[before]
         corners = list(chain.box)
         corners[part.axis + 2] = part.box[part.axis + 2]
-        further: tuple[ParallelRlc, ...] = (*chain.in_series, (part.r, part.c, part.inductance), *part.in_series)
-        chains[before] = first_number, replace(chain, box=ordered_box(corners, "a part"), in_series=further)
+        value = replace(chain.value, in_series=(*chain.value.in_series, *part.value.groups))
+        chains[before] = first_number, replace(chain, box=ordered_box(corners, "a part"), value=value)
     return [part for _, part in sorted(chains, key=lambda item: item[0])], links

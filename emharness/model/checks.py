@@ -8,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 from emharness.core import limits
 from emharness.core.errors import InputError
 from emharness.design.schema import Enclosure
-from emharness.model.layout import TOUCH, Layout, Part, Point, Via, mm
+from emharness.model.layout import TOUCH, Footprint, Layout, Part, Point, Via, mm
 
 _DRILLS = (1e-5, 3e-3)  # the diameters of usual vias, with a wide margin
 
@@ -60,18 +60,18 @@ def _check_via(layout: Layout, via: Via, label: str) -> None:
             raise InputError(f"{label} covers port {number}; move it, or lengthen the port's line")
 
 
-def _ends(part: Part) -> list[Point]:
+def _ends(part: Footprint) -> list[Point]:
     (x0, y0, x1, y1), (x, y) = part.box, part.at
     return [(x0, y), (x1, y)] if part.axis == 0 else [(x, y0), (x, y1)]
 
 
-def _check_ends(part: Part, copper: BaseGeometry, label: str) -> None:
+def _check_ends(part: Footprint, copper: BaseGeometry, label: str) -> None:
     for end in _ends(part):
         if not shapely.dwithin(copper, shapely.Point(end), TOUCH):
             raise InputError(f"{label} touches no copper at its end {mm(end)}; check `rect` and `along`")
 
 
-def check_link(link: Part, copper: BaseGeometry, parts: Sequence[Part]) -> None:
+def check_link(link: Footprint, copper: BaseGeometry, parts: Sequence[Footprint]) -> None:
     """Raise InputError unless a link of 0 ohm meets the copper, or another of the parts, at each end."""
     others = [shapely.box(*part.box) for part in parts if part is not link]
     _check_ends(link, shapely.union_all([copper, *others]), f"the 0 ohm link at {mm(link.at)}")

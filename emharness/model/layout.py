@@ -1,6 +1,6 @@
 """What is on the board, in metres."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,13 +9,13 @@ import shapely
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
-from emharness.core import units
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
+from emharness.model.stack import GROUND, SIGNAL
+from emharness.network.rlc import Rlc
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
-ParallelRlc = tuple[float | None, float | None, float | None]  # R, C and L in parallel; None is left out
 TOUCH = 5e-9  # things closer than this coincide
 _SOLDER_PAD = 5e-4  # round a part, free of mask
 
@@ -27,7 +27,7 @@ def mm(point: Iterable[float]) -> str:
 
 @dataclass(frozen=True)
 class Port:
-    """The middle of a copper edge. Its feed leaves along `axis` (0 is x) in the direction `outward` (+1 or -1).
+    """The middle of an edge on `layer`. Its feed leaves along `axis` (0 is x) in the direction `outward` (+1 or -1).
 
     The reference plane lies `inset` inside that edge. On a slanted line, the feed's direction is turned from that
     axis by `turn` radians, anticlockwise.
@@ -41,6 +41,7 @@ class Port:
     inset: float = 0.0
     turn: float = 0.0
     bend: float = 0.0  # the part of `inset` that is a bend which the harness has added
+    layer: str = SIGNAL
 
     @classmethod
     def facing(cls, at: complex, outward: complex, width: float, z0: float) -> Self:
@@ -75,63 +76,56 @@ class Port:
 
 @dataclass(frozen=True)
 class Via:
-    """A solid post from the copper to ground."""
+    """A solid post of diameter `d`. Its `span` names the first and the last copper layer that it reaches."""
 
     at: Point
     d: float
+    span: tuple[str, str] = (SIGNAL, GROUND)
 
 
 @dataclass(frozen=True)
-class Part:
-    """R, C and L in parallel, spread over a rectangle and carrying current along `axis`.
-
-    `in_series` holds any further elements through which the same current flows.
-    """
+class Footprint:
+    """A rectangle that bridges a gap in a layer's copper, and carries current along `axis` (0 is x)."""
 
     box: Box
     axis: int
-    r: float | None = None
-    c: float | None = None
-    inductance: float | None = None
-    in_series: tuple[ParallelRlc, ...] = ()
-
-    @property
-    def needs_port(self) -> bool:
-        """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
-        return bool(self.inductance or self.in_series)
-
-    @property
-    def in_words(self) -> str:
-        """All its values, such as "0.2 ohm in series with 2.2 pF"."""
-        groups = []
-        for element in ((self.r, self.c, self.inductance), *self.in_series):
-            values = [units.show(value, unit) for value, unit in zip(element, ("ohm", "F", "H"), strict=True) if value]
-            words = " in parallel with ".join(values)
-            groups.append(f"({words})" if len(values) > 1 and self.in_series else words)
-        return " in series with ".join(groups)
-
-    def admittance(self, s: Array) -> Array:
-        """Siemens at the complex frequencies s = j omega."""
-        impedance = np.zeros_like(s)
-        for r, c, inductance in ((self.r, self.c, self.inductance), *self.in_series):
-            impedance += 1 / ((1 / r if r else 0) + s * (c or 0) + (1 / (s * inductance) if inductance else 0))
-        return 1 / impedance
+    layer: str = field(default=SIGNAL, kw_only=True)
 
     @property
     def at(self) -> Point:
         """Its centre."""
-        return (self.box[0] + self.box[2]) / 2, (self.box[1] + self.box[3]) / 2
+        x0, y0, x1, y1 = self.box
+        return (x0 + x1) / 2, (y0 + y1) / 2
+
+    @property
+    def width(self) -> float:
+        """Its size across the current."""
+        x0, y0, x1, y1 = self.box
+        return y1 - y0 if self.axis == 0 else x1 - x0
+
+
+@dataclass(frozen=True)
+class Part(Footprint):
+    """A footprint, and the `value` that is soldered to it."""
+
+    value: Rlc
+
+    @property
+    def needs_port(self) -> bool:
+        """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
+        return bool(self.value.inductance or self.value.in_series)
 
 
 @dataclass(frozen=True)
 class Layout:
     """Copper with its ports, or with probes that strike it and listen to it ring; and notes on how it was read.
 
+    `layers` has the copper of each layer that is drawn on, by its name in the stack; the others are whole planes.
     `via_walls` are solid walls from the copper to ground. `openings` is where a solder mask is open. `y_down` says
     that the user's y points down the page, as KiCad's does.
     """
 
-    copper: BaseGeometry
+    layers: Mapping[str, BaseGeometry]
     ports: tuple[Port, ...] = ()
     vias: tuple[Via, ...] = ()
     parts: tuple[Part, ...] = ()
@@ -140,6 +134,15 @@ class Layout:
     via_walls: tuple[Box, ...] = field(default=(), kw_only=True)
     openings: BaseGeometry | None = field(default=None, kw_only=True)
     y_down: bool = field(default=False, kw_only=True)
+
+    @property
+    def copper(self) -> BaseGeometry:
+        """The copper of the signal layer."""
+        return self.layers[SIGNAL]
+
+    def with_copper(self, copper: BaseGeometry) -> Self:
+        """The layout with other copper on its signal layer."""
+        return replace(self, layers={**self.layers, SIGNAL: copper})
 
     @property
     def centre(self) -> Point:
@@ -167,9 +170,12 @@ class Layout:
         def moved(p: Point) -> Point:
             return round(p[0] - cx, 12), round(p[1] - cy, 12)
 
+        def moved_copper(copper: BaseGeometry) -> BaseGeometry:
+            return shapely.transform(affinity.translate(copper, -cx, -cy), lambda xy: np.round(xy, 12))
+
         return replace(
             self,
-            copper=shapely.transform(affinity.translate(self.copper, -cx, -cy), lambda xy: np.round(xy, 12)),
+            layers={name: moved_copper(copper) for name, copper in self.layers.items()},
             ports=tuple(replace(port, at=moved(port.at)) for port in self.ports),
             vias=tuple(replace(via, at=moved(via.at)) for via in self.vias),
             parts=tuple(replace(part, box=(*moved(part.box[:2]), *moved(part.box[2:]))) for part in self.parts),

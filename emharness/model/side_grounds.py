@@ -65,4 +65,4 @@ def cleared(layout: Layout, pours: BaseGeometry, room: BaseGeometry) -> Layout:
         return layout
     copper = merge(pieces(layout.copper.difference(room.intersection(pours.buffer(TOUCH)))))
     vias = tuple(via for via in layout.vias if not taken.intersects(shapely.Point(via.at)))
-    return replace(layout, copper=copper, vias=vias)
+    return replace(layout.with_copper(copper), vias=vias)

@@ -47,7 +47,7 @@ def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permuta
     swaps = matrix[0, 0] == 0
     if swaps and (enclosure.width != enclosure.length or layout.parts):
         return None
-    sizes = [(round(p.box[2] - p.box[0], 9), round(p.box[3] - p.box[1], 9), p.axis, p.r, p.c) for p in layout.parts]
+    sizes = [(round(p.box[2] - p.box[0], 9), round(p.box[3] - p.box[1], 9), p.axis, p.value) for p in layout.parts]
     ports = _images([port.at for port in layout.ports], [0] * len(layout.ports), matrix)
     vias = _images([via.at for via in layout.vias], [via.d for via in layout.vias], matrix)
     if ports is None or vias is None or _images([part.at for part in layout.parts], sizes, matrix) is None:

@@ -172,7 +172,7 @@ def field_figure(layout: Layout, fields: FieldMap) -> Figure:
         grid, (current, fields.strength), ("surface current", "electric field"), strict=True
     ):
         panel = made.add_subplot(place)
-        draw(panel, Layout(layout.copper, layout.ports, y_down=layout.y_down))
+        draw(panel, Layout(layout.layers, layout.ports, y_down=layout.y_down))
         relative = np.maximum(values / np.nanmax(values), 1e-2)
         image = panel.pcolormesh(x * MM, y * MM, relative, norm=LogNorm(1e-2, 1), cmap="inferno", zorder=2)
         _fill(panel, layout.copper, facecolor="none", edgecolor="#77bbff", lw=0.5, zorder=3)

@@ -56,5 +56,5 @@ def text(design: Design, stackup: Stackup, panel: Panel, verdict: str) -> str:
     lines += _features(panel)
     lines.append("The copper's sizes are " + ("before the etch above." if design.conductor.etch else "finished sizes."))
     lines += _tolerances(design)
-    lines += [f"Part at {mm(part.at)}: {part.in_words}" for part in panel.layout.parts]
+    lines += [f"Part at {mm(part.at)}: {part.value.in_words}" for part in panel.layout.parts]
     return "\n".join([*lines, *panel.notes, ""])

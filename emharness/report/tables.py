@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.core import units
 from emharness.design.schema import Design
+from emharness.model.stack import Layer
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantities, Quantity
 from emharness.results.tolerance import Tolerance

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from emharness.circuit.stackup import Stackup
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.design.schema import Enclosure
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.stack import Stack
 from emharness.network.response import Response
 
 ACCURACIES = ("draft", "standard", "fine")
@@ -16,14 +16,14 @@ ACCURACIES = ("draft", "standard", "fine")
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A layout on its board, to be observed at the frequencies `f`, in Hz.
+    """A layout on its stack, to be observed at the frequencies `f`, in Hz.
 
     `circuit` gives the response of its equivalent circuit at any frequencies, if it has one. The field solver never
     calls it.
     """
 
     layout: Layout
-    stackup: Stackup
+    stack: Stack
     enclosure: Enclosure
     measurement: MeasurementPlan
     f: Array

@@ -11,6 +11,8 @@ import shapely
 from emharness.design import files as design_files
 from emharness.design.schema import Design
 from emharness.model.layout import Layout, Part, Port, Via
+from emharness.model.stack import GROUND, SIGNAL
+from emharness.network.rlc import Rlc
 from emharness.results.quantities import Quantities, Quantity
 from emharness.structures.goals.goal import Mask
 from emharness.structures.registry import parse_design
@@ -88,11 +90,11 @@ def get_masks(group: h5py.Group) -> list[Mask]:
 
 def _port_record(port: Port) -> dict[str, Any]:
     place = {"at": port.at, "width": port.width, "axis": port.axis, "outward": port.outward}
-    return place | {"z0": port.z0, "inset": port.inset, "turn": port.turn, "bend": port.bend}
+    return place | {"z0": port.z0, "inset": port.inset, "turn": port.turn, "bend": port.bend, "layer": port.layer}
 
 
 def _port(record: dict[str, Any]) -> Port:
-    """Release 0.2.0 had no slanted ports."""
+    """Release 0.2.0 had no slanted ports, and format 1 has no layers."""
     return Port(
         at=tuple(record["at"]),
         width=record["width"],
@@ -102,32 +104,35 @@ def _port(record: dict[str, Any]) -> Port:
         inset=record["inset"],
         turn=record.get("turn", 0.0),
         bend=record.get("bend", 0.0),
+        layer=record.get("layer", SIGNAL),
     )
+
+
+def _via(record: dict[str, Any]) -> Via:
+    """In format 1, every via joins the signal layer to the ground."""
+    return Via(at=tuple(record["at"]), d=record["d"], span=tuple(record.get("span", (SIGNAL, GROUND))))
 
 
 def _part_record(part: Part) -> dict[str, Any]:
-    values = {"r": part.r, "c": part.c, "inductance": part.inductance, "in_series": part.in_series}
-    return {"box": part.box, "axis": part.axis} | values
+    rlc = part.value
+    values = {"r": rlc.r, "c": rlc.c, "inductance": rlc.inductance, "in_series": rlc.in_series}
+    return {"box": part.box, "axis": part.axis, "layer": part.layer} | values
 
 
 def _part(record: dict[str, Any]) -> Part:
-    """Release 0.2.0 had no elements in series."""
-    return Part(
-        box=tuple(record["box"]),
-        axis=record["axis"],
-        r=record["r"],
-        c=record["c"],
-        inductance=record["inductance"],
-        in_series=tuple(map(tuple, record.get("in_series", ()))),
-    )
+    """Release 0.2.0 had no elements in series, and format 1 has no layers."""
+    in_series = tuple(map(tuple, record.get("in_series", ())))
+    value = Rlc(r=record["r"], c=record["c"], inductance=record["inductance"], in_series=in_series)
+    return Part(box=tuple(record["box"]), axis=record["axis"], value=value, layer=record.get("layer", SIGNAL))
 
 
 def put_layout(group: h5py.Group, layout: Layout) -> None:
     """Store the copper and the mask's openings as well-known text, and all else as JSON."""
-    group["copper"] = shapely.to_wkt(layout.copper, rounding_precision=-1)
+    (copper,) = layout.layers.values()  # no solver takes more layers, so the format has no place for them
+    group["copper"] = shapely.to_wkt(copper, rounding_precision=-1)
     fixtures = {
         "ports": [_port_record(port) for port in layout.ports],
-        "vias": [{"at": via.at, "d": via.d} for via in layout.vias],
+        "vias": [{"at": via.at, "d": via.d, "span": via.span} for via in layout.vias],
         "parts": [_part_record(part) for part in layout.parts],
         "probes": layout.probes,
         "via_walls": layout.via_walls,
@@ -142,9 +147,9 @@ def get_layout(group: h5py.Group) -> Layout:
     """The layout that a group holds. Release 0.2.0 had no via walls and no boards."""
     fixtures = json.loads(get_text(group["fixtures"]))
     return Layout(
-        copper=shapely.from_wkt(get_text(group["copper"])),
+        layers={SIGNAL: shapely.from_wkt(get_text(group["copper"]))},
         ports=tuple(map(_port, fixtures["ports"])),
-        vias=tuple(Via(at=tuple(record["at"]), d=record["d"]) for record in fixtures["vias"]),
+        vias=tuple(map(_via, fixtures["vias"])),
         parts=tuple(map(_part, fixtures["parts"])),
         probes=tuple(map(tuple, fixtures["probes"])),
         via_walls=tuple(map(tuple, fixtures.get("via_walls", ()))),

@@ -17,6 +17,7 @@ from emharness.design.spec import Spec
 from emharness.model import checks
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
+from emharness.model.stack import SIGNAL, Stack
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.solving.problem import Problem
@@ -43,7 +44,8 @@ class Structure(ABC):
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.stackup = Stackup.of(design)
+        self.stack = Stack.of(design)
+        self.stackup = Stackup.section(self.stack, SIGNAL)
         self.given = design.dimensions
         design_checks.check_tables(design, self.spec_keys, self.uses_layout)
         design_checks.check_frequencies(design, self.stackup)
@@ -140,7 +142,7 @@ class Structure(ABC):
         """What a solver is asked, at an accuracy of "draft", "standard" or "fine"."""
         return Problem(
             layout=self.layout,
-            stackup=self.stackup,
+            stack=self.stack,
             enclosure=self.design.enclosure,
             measurement=self.measurement_plan(),
             f=self.dense_grid(),

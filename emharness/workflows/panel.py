@@ -71,8 +71,7 @@ def _with_feed(
         vias += [via for via in row if outline.contains(shapely.Point(via.at).buffer(via.d))]
     opening = _feed_opening(port, span(port, sides, 0.0), to_edge, layout).intersection(outline)
     return replace(
-        layout,
-        copper=merge([layout.copper, *pieces(shapely.union_all(shapes).intersection(outline))]),
+        layout.with_copper(merge([layout.copper, *pieces(shapely.union_all(shapes).intersection(outline))])),
         vias=tuple(vias),
         openings=shapely.union_all([opening, layout.openings]),
     )

@@ -68,7 +68,7 @@ def test_a_board_and_a_footprint_read_back_as_what_was_simulated(tmp_path, model
     assert np.allclose(sorted((*via.at, via.d) for via in simulated.vias), ordered, atol=1e-7) or feeds.area
     bare = (simulated.openings or shapely.Polygon()) if is_masked else inside
     assert not differ(board.openings.intersection(simulated.copper), bare.intersection(simulated.copper))
-    assert all(part.in_words in sheet(archive) for part in simulated.parts)
+    assert all(part.value.in_words in sheet(archive) for part in simulated.parts)
 
     (footprint,) = emharness.export(structure.design, tmp_path / "part.kicad_mod")
     (copper, openings), centred = footprint_layers(footprint), simulated.centred()

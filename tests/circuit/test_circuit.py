@@ -6,10 +6,11 @@ from conftest import board
 from emharness.circuit import box, lines
 from emharness.circuit.closed_forms import coupled, discontinuities, microstrip
 from emharness.circuit.nodal import Netlist
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import static_gap
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0
+from emharness.model.stack import Layer
 
 F = np.array([1e9, 5e9, 10e9])
 

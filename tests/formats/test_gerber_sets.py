@@ -129,7 +129,7 @@ def test_placement_files_of_several_programs(tmp_path, name, encoding):
     shutil.copytree(BOARDS / "parts-no-x2", tmp_path / "set", ignore=shutil.ignore_patterns("*.csv"))
     (tmp_path / "set" / name).write_text(PLACEMENTS[name], encoding)
     (part,) = emharness.predict(BOARDS / "parts-no-x2.toml", set={"layout.file": tmp_path / "set"}).layout.parts
-    assert (part.c, *part.at) == pytest.approx((100e-12, 10e-3, 5e-3), rel=1e-6, abs=0)
+    assert (part.value.c, *part.at) == pytest.approx((100e-12, 10e-3, 5e-3), rel=1e-6, abs=0)
 
 
 def test_a_bill_of_materials_that_contradicts_the_placement_file_is_refused(tmp_path):

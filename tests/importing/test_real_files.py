@@ -97,7 +97,9 @@ def test_a_line_over_the_next_layer(name):
 def test_a_part_has_its_value_and_the_note_gives_that(name, part, at):
     found = read(name)
     (fitted,) = found.layout.parts
-    assert fitted.in_words == part.partition(" = ")[2] and f"taken as ideal lumped parts: {part}" in found.warnings
+    assert (
+        fitted.value.in_words == part.partition(" = ")[2] and f"taken as ideal lumped parts: {part}" in found.warnings
+    )
     assert at is None or np.multiply(fitted.at, 1e3) == pytest.approx(at)
 
 

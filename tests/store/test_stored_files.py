@@ -19,7 +19,7 @@ def test_an_old_result_opens_whole_though_its_capacitor_would_now_be_questioned(
     assert {key: result.as_json()[key] for key in EXPECTED["result"]} == EXPECTED["result"]
     assert result.network.s[:, 1, 0].tolist() == [complex(*pair) for pair in EXPECTED["s21"]]
     assert [port.z0 for port in result.layout.ports] == [50, 75] and result.layout.vias[0].d == 3e-4
-    assert result.layout.parts[0].c == result.design.layout.lumped[0].c == 1e-24
+    assert result.layout.parts[0].value.c == result.design.layout.lumped[0].c == 1e-24
     assert len(result.levels) == 1 and result.levels[0].lines[2][0] == 0
 
 

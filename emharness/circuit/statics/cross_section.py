@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import edge_field, static_solver
 from emharness.core.constants import C0, MU0, Array
 from emharness.core.errors import InputError
+from emharness.model.stack import Layer
 
 Sizes = tuple[float, ...]
 

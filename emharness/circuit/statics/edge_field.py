@@ -12,9 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import lattice
 from emharness.core.constants import EPS0, Array
+from emharness.model.stack import Layer
 
 FAR = 64.0  # a gap of this many depths is as good as none
 _GROWTH = 0.5  # of the cells, with the distance from a corner

@@ -10,10 +10,11 @@ from math import comb
 import numpy as np
 
 from emharness.circuit.closed_forms.discontinuities import capacitance_per_metre
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import edge_field
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import EPS0, Array
+from emharness.model.stack import Layer
 
 
 def _plate(dx: Array, dy: Array, depth: float) -> Array:

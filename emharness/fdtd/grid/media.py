@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
 from emharness.core.constants import Array
 from emharness.fdtd.mesh import vertical
+from emharness.model.stack import Layer
 
 
 class Slab(NamedTuple):

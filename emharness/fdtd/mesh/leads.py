@@ -38,7 +38,7 @@ def etched(layout: Layout, depth: float, origin: Point) -> Layout:
         x0, y0, x1, y1 = np.add(part.box, max(depth, 0) * np.outer([-1, 1], np.eye(2)[part.axis]).ravel()).tolist()
         parts.append(replace(part, box=(x0, y0, x1, y1)))
     ports = tuple(replace(port, width=round(port.width - 2 * depth, 12)) for port in layout.ports)
-    return replace(layout, copper=copper, ports=ports, parts=tuple(parts))
+    return replace(layout.with_copper(copper), ports=ports, parts=tuple(parts))
 
 
 def _swept(port: Port, radius: float, left: float, count: int) -> np.ndarray:
@@ -84,7 +84,7 @@ def _led_round(layout: Layout, index: int, stackup: Stackup, wavelength: float, 
     length = radius * abs(port.turn) * (1 - (guide / radius) ** 2 / 24)
     led = replace(port, at=(round(end.real, 12), round(end.imag, 12)), turn=0.0, inset=port.inset + length, bend=length)
     ports = (*layout.ports[:index], led, *layout.ports[index + 1 :])
-    return replace(layout, copper=merge(shapes), vias=tuple(vias), ports=ports)
+    return replace(layout.with_copper(merge(shapes)), vias=tuple(vias), ports=ports)
 
 
 def straightened(layout: Layout, stackup: Stackup, wavelength: float, origin: Point) -> Layout:

@@ -62,7 +62,7 @@ def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> 
     ports = len(experiment.mesh.feeds)
     if not experiment.port_parts:
         return z
-    parts = [part.admittance(s) for part in experiment.port_parts]
+    parts = [part.value.admittance(s) for part in experiment.port_parts]
     load = (np.stack(parts, axis=1) * scale[:, None] - 1 / PART_LOAD)[:, :, None] * np.eye(len(parts))
     inner = np.linalg.solve(np.eye(len(parts)) + load @ z[:, ports:, ports:], load @ z[:, ports:, :ports])
     return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner

@@ -12,7 +12,7 @@ from emharness.fdtd.readout import port_errors
 from emharness.fdtd.readout.deembedding import Lookup
 from emharness.fdtd.readout.limit import MeshLimit, observe
 from emharness.fdtd.scenes.experiment import Experiment
-from emharness.fdtd.scenes.plan import Plan
+from emharness.fdtd.scenes.plan import Plan, section_of
 from emharness.model.layout import Point
 from emharness.network.observation import Observation
 from emharness.solving.records import MeshResult
@@ -26,7 +26,7 @@ Variants = list[list[Observation]]  # in groups of one cause each
 
 def _lossier(plan: Plan, lookup: Lookup, finest: Observation) -> Variants:
     """The observation with as much more loss as the model of the copper may lack; none for ideal metal."""
-    stackup = plan.problem.stackup
+    stackup = section_of(plan.problem)
     if not stackup.conductivity:
         return []
     thinness = stackup.skin_depth(plan.problem.measurement.band.at) / stackup.copper_thickness

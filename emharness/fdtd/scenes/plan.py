@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from emharness.circuit.stackup import Stackup
 from emharness.core.constants import C0
 from emharness.core.errors import InputError
 from emharness.fdtd.mesh.build import Mesh, build
 from emharness.fdtd.scenes.experiment import Experiment, prepare
 from emharness.fdtd.scenes.scene import Scene
-from emharness.model.layout import merge, pieces
+from emharness.model.layout import merge, mm, pieces
+from emharness.model.stack import GROUND, SIGNAL
 from emharness.solving.problem import Problem
 from emharness.solving.solver import Task
 
@@ -48,9 +50,22 @@ class Plan(Task):
         return max(loads)
 
 
+def section_of(problem: Problem) -> Stackup:
+    """The section of the stack that the grid holds: one sheet over a whole plane. Raises InputError for any more."""
+    layout = problem.layout
+    limit = "the field solver takes one patterned copper layer over a whole plane"
+    used = {*layout.layers, *(port.layer for port in layout.ports), *(part.layer for part in layout.parts)}
+    if others := sorted(used - {SIGNAL}):
+        raise InputError(f"the layout also uses the layer {others[0]!r}, and {limit}")
+    for via in layout.vias:
+        if via.span != (SIGNAL, GROUND):
+            raise InputError(f"the via at {mm(via.at)} joins {' to '.join(via.span)}, and {limit}")
+    return Stackup.section(problem.stack, SIGNAL, GROUND)
+
+
 def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coarser: Mesh | None = None) -> Mesh:
     """One mesh of a problem. See `build` for `like` and `coarser`."""
-    stackup = problem.stackup
+    stackup = section_of(problem)
     band = problem.measurement.band
     if band.stop > stackup.highest_frequency:
         raise InputError(f"frequency.stop is too high: {stackup.too_thick(band.stop)}")
@@ -67,7 +82,7 @@ def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coars
 
 def make(problem: Problem, like: Plan | None = None) -> Plan:
     """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
-    layout, stackup = problem.layout, problem.stackup
+    layout, stackup = problem.layout, section_of(problem)
     meshes: list[Mesh] = []
     for index, resolution in enumerate(RESOLUTIONS[problem.accuracy]):
         earlier = like.experiments[index].mesh if like else None
@@ -88,6 +103,6 @@ def preview(problem: Problem) -> Plan:
         return make(problem)
     mesh = mesh_of(problem, RESOLUTIONS[problem.accuracy][-1])
     whole = merge(shapely.Polygon(piece.exterior) for piece in pieces(mesh.layout.copper))
-    plain = mesh.layout if layout.parts else replace(mesh.layout, copper=whole)
-    experiment = prepare(replace(mesh, layout=plain), problem.stackup, layout.centre)
+    plain = mesh.layout if layout.parts else mesh.layout.with_copper(whole)
+    experiment = prepare(replace(mesh, layout=plain), section_of(problem), layout.centre)
     return Plan(problem, (replace(experiment, mesh=mesh),), (None,))

@@ -177,7 +177,7 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
     nodes = model.raster.nodes if axis == 0 else model.raster.nodes.T
     inside = np.flatnonzero((along[1:] > part.box[axis]) & (along[:-1] < part.box[axis + 2]))
     spans = {}
-    for row in rows(across, part.at[1 - axis], part.box[3 - axis] - part.box[1 - axis]):
+    for row in rows(across, part.at[1 - axis], part.width):
         bare = inside[~metal[inside, row]]
         if len(bare) and bare[-1] - bare[0] == len(bare) - 1 and nodes[bare[0], row] and nodes[bare[-1] + 1, row]:
             spans[row] = int(bare[0]), int(bare[-1]) + 1
@@ -188,10 +188,10 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
         Column(axis, (*_node(axis, first, row), model.sheet), last, share)
         for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
     )
-    if part.needs_port or part.r:
-        model.resistors += [(c, c.weight / (PART_LOAD if part.needs_port else part.r or 0)) for c in columns]
-    if part.c and not part.needs_port:
-        model.capacitors += [(c, c.weight * part.c) for c in columns]
+    if part.needs_port or part.value.r:
+        model.resistors += [(c, c.weight / (PART_LOAD if part.needs_port else part.value.r or 0)) for c in columns]
+    if part.value.c and not part.needs_port:
+        model.capacitors += [(c, c.weight * part.value.c) for c in columns]
     return columns
 
 

@@ -15,6 +15,7 @@ from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.model.layout import Layout, Point, Port, Via, merge
 from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.stack import SIGNAL
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.design_checks import Choice
@@ -44,7 +45,7 @@ class Discontinuity(CircuitModel):
             at = (plane[0] + outward * reach, plane[1]) if axis == 0 else (plane[0], plane[1] + outward * reach)
             ports.append(Port(at, w, axis, outward, 50.0, reach))
             shapes_.append(ports[-1].strip(plane[axis], at[axis]))
-        return Layout(merge(shapes_), tuple(ports))
+        return Layout({SIGNAL: merge(shapes_)}, tuple(ports))
 
     def single(self, observation: Observation) -> tuple[Response, float]:
         """The response at the reporting frequency, and that frequency in rad/s."""
@@ -175,7 +176,7 @@ class Bend(Discontinuity, Synthesised):
             return layout
         leg = dimensions["m"] + w
         cut = shapely.Polygon([(w, -w), (w - leg, -w), (w, leg - w)])
-        return replace(layout, copper=layout.copper.difference(cut))
+        return layout.with_copper(layout.copper.difference(cut))
 
     def _elements(self, dimensions: Dimensions) -> tuple[float, float]:
         w = dimensions["w"]

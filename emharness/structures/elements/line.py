@@ -18,6 +18,7 @@ from emharness.core.errors import InputError
 from emharness.model import grounds
 from emharness.model.layout import Layout, Port, merge
 from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.stack import SIGNAL
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.design_checks import Choice
@@ -44,7 +45,9 @@ class Uniform(CircuitModel, Synthesised, Traced):
         bottoms = np.cumsum([0.0, *np.add(section.widths[:-1], section.gaps)])
         strips = list(zip(bottoms.tolist(), section.widths, strict=True))
         copper = merge(shapely.box(-half, y, half, y + w) for y, w in strips)
-        return Layout(copper, tuple(Port((way * half, y + w / 2), w, 0, way) for way in (-1, 1) for y, w in strips))
+        return Layout(
+            {SIGNAL: copper}, tuple(Port((way * half, y + w / 2), w, 0, way) for way in (-1, 1) for y, w in strips)
+        )
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
         section = self.cross_section(dimensions)
@@ -154,7 +157,7 @@ class CoplanarLine(SingleLine):
         copper = merge(shapely.box(-half, low, half, high) for low, high in spans)
         ports = tuple(Port((way * half, 0.0), w, 0, way) for way in (-1, 1))
         outer -= max(self.stackup.etch, 0.0)
-        return Layout(copper, ports, via_walls=((-half, -outer, half, -wall), (-half, wall, half, outer)))
+        return Layout({SIGNAL: copper}, ports, via_walls=((-half, -outer, half, -wall), (-half, wall, half, outer)))
 
 
 class CoupledLines(Uniform):

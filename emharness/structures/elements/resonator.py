@@ -18,6 +18,7 @@ from emharness.importing import drawn
 from emharness.model.layout import Layout, Point, merge
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.model.ports import port_on_edge
+from emharness.model.stack import SIGNAL
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.base import Structure
@@ -151,7 +152,9 @@ def _placed(layout: Layout, scale: tuple[int, int], shift: Point) -> Layout:
 
     copper = affinity.affine_transform(layout.copper, [scale[0], 0, 0, scale[1], *shift])
     return Layout(
-        copper, vias=tuple(replace(v, at=moved(v.at)) for v in layout.vias), probes=tuple(map(moved, layout.probes))
+        {SIGNAL: copper},
+        vias=tuple(replace(v, at=moved(v.at)) for v in layout.vias),
+        probes=tuple(map(moved, layout.probes)),
     )
 
 
@@ -213,7 +216,9 @@ class ResonatorPair(Resonator):
         _, low, breadth, high = first.copper.bounds
         second = _placed(first, *self._placement(dimensions, breadth, [(low, high)] * 2))
         return Layout(
-            merge([first.copper, second.copper]), vias=first.vias + second.vias, probes=first.probes + second.probes
+            {SIGNAL: merge([first.copper, second.copper])},
+            vias=first.vias + second.vias,
+            probes=first.probes + second.probes,
         )
 
     def quantities(self, observation: Observation) -> Values:
@@ -280,7 +285,7 @@ class FedResonator(Resonator):
                 shapely.box(x, y - dimensions["w0"] / 2, -dimensions["s"], y + dimensions["w0"] / 2),
             ]
         copper = merge([body.copper, *feed])
-        return Layout(copper, (port_on_edge(copper, (x, y), 50.0, "the feed"),), body.vias)
+        return Layout({SIGNAL: copper}, (port_on_edge(copper, (x, y), 50.0, "the feed"),), body.vias)
 
     def dense_grid(self) -> np.ndarray:
         return np.linspace(*self.band[:2], 1201)

@@ -207,8 +207,8 @@ class EquivalentCircuit:
             for arms in (network.junctions[network.node(end)] for end in (a, b)):
                 crossing = [arm.w for arm in arms if abs((arm.heading / way).real * abs(way)) < 0.1]
                 covered += max(crossing, default=0.0) / 2
-            z, eps = lines.static(stackup, part.box[3 - part.axis] - part.box[1 - part.axis])
-            own = 1 / (1 / (part.r or np.inf) + net.s * (part.c or 0))
+            z, eps = lines.static(stackup, part.width)
+            own = 1 / (1 / (part.value.r or np.inf) + net.s * (part.value.c or 0))
             net.admittance(
                 self._node(a), self._node(b), 1 / (own + net.s * z * np.sqrt(eps) / C0 * (abs(way) - covered))
             )

@@ -12,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 from emharness.core.errors import InputError
 from emharness.model.layout import Layout, Part, Point, Via, merge, pieces
 from emharness.model.ports import port_on_edge
+from emharness.model.stack import SIGNAL
+from emharness.network.rlc import Rlc
 
 Key = tuple[int, int]
 _PAD = 0.75  # via diameters by which a strip runs on past the via's centre
@@ -115,7 +117,7 @@ class Strips:
         """A lumped part from one point of the network to another, in line along x or y."""
         axis = int(abs(a[1] - b[1]) > abs(a[0] - b[0]))
         x0, y0, x1, y1 = Strip(a, b, width).shape().bounds
-        self.parts.append((a, b, Part((x0, y0, x1, y1), axis, r, c)))
+        self.parts.append((a, b, Part((x0, y0, x1, y1), axis, Rlc(r, c))))
 
     def add(self, other: "Strips", scale: tuple[int, int] = (1, 1), shift: Point = (0.0, 0.0)) -> Self:
         """Take in the straight strips, vias, gaps, parts and probes of another network, mirrored and then shifted."""
@@ -128,7 +130,7 @@ class Strips:
         self.probes += map(moved, other.probes)
         self.gaps += [(moved(a), moved(b), w) for a, b, w in other.gaps]
         for a, b, part in other.parts:
-            self.bridge(moved(a), moved(b), part.box[3 - part.axis] - part.box[1 - part.axis], part.r, part.c)
+            self.bridge(moved(a), moved(b), part.width, part.value.r, part.value.c)
         return self
 
     @cached_property
@@ -213,7 +215,7 @@ class Strips:
         except InputError as error:
             raise InputError(f"dimensions: other copper covers a port's lead ({error})") from None
         parts = tuple(part for _, _, part in self.parts)
-        return Layout(copper, tuple(ports), tuple(self.vias), parts, tuple(self.probes))
+        return Layout({SIGNAL: copper}, tuple(ports), tuple(self.vias), parts, tuple(self.probes))
 
 
 def crossing(arm: Arm, arms: list[Arm]) -> list[Arm]:

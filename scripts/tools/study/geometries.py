@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from emharness.circuit import lines
-from emharness.circuit.stackup import Layer, Stackup
+from emharness.circuit.stackup import Stackup
+from emharness.model.stack import Layer
 
 SEED = 20261221
 Design = dict[str, Any]
