@@ -9,6 +9,13 @@ from emharness.core.errors import SolverError
 from emharness.network.observation import Pole
 
 _ITERATIONS = 3  # after which the weights no longer move a pole
+_MOST_DAMPING = 0.7  # 1 / Q; a pole that is damped more does not ring, and stands for the background
+_FAINTEST = 1e-3  # of the strongest residue, under which a pole is taken for noise
+_REFLECTION_ORDER = 5  # one pole for the resonance, and the others for the feed and the higher modes
+_LEAST_LOOP = 0.2  # the diameter on the Smith chart from which a loop of S11 is a resonance
+_FINER_GRID = 20  # samples of the group delay for each of S11
+_FLANK = 1.5  # half widths from the peak in group delay, where its floor is read
+_FLOOR_ROUNDS = 30  # far more than the floor takes to settle
 
 
 def _denominator(basis: Array, data: Array, weight: Array) -> Array:
@@ -51,76 +58,100 @@ def fitted(f: Array, data: Array, order: int) -> list[Pole]:
     return poles
 
 
+def _strength(pole: Pole) -> float:
+    return float(np.abs(pole.residues).max())
+
+
 def strongest(poles: list[Pole], count: int, low: float, high: float) -> list[Pole]:
-    """The `count` poles in a band that store most of the source's energy, lowest first."""
-    inside = [p for p in poles if low <= p.s.imag / (2 * np.pi) <= high and p.damping < 0.7]
-    inside.sort(key=lambda p: -float(np.abs(p.residues).max()))
-    if len(inside) < count or np.abs(inside[count - 1].residues).max() < 1e-3 * np.abs(inside[0].residues).max():
+    """The `count` poles between two frequencies in Hz that store most of the source's energy, lowest first."""
+    ringing = [pole for pole in poles if low <= pole.s.imag / (2 * np.pi) <= high and pole.damping < _MOST_DAMPING]
+    chosen = sorted(ringing, key=_strength, reverse=True)[:count]
+    if len(chosen) < count or _strength(chosen[-1]) < _FAINTEST * _strength(chosen[0]):
         raise SolverError(
             f"found fewer than {count} resonances between {low / 1e9:.4g} and {high / 1e9:.4g} GHz; "
             "set frequency.start and frequency.stop around them"
         )
-    return sorted(inside[:count], key=lambda p: p.f)
+    return sorted(chosen, key=lambda pole: pole.f)
 
 
 def coupling(lower: Pole, upper: Pole) -> tuple[float, float]:
-    """k and the mean frequency of two resonators, from their two modes as heard on each of them.
+    """k and the mean frequency in Hz of two resonators, from their two modes as heard on each of them.
 
-    k is positive when the mode with both probes in phase is the upper one, as for electric coupling. The modes' shapes
-    tell how much of the split is mere detuning, so the resonators need not be tuned alike.
+        k = sin(2 theta) (f2^2 - f1^2) / (f2^2 + f1^2),    tan(theta)^2 = |r2 / r1|
+
+    r is a mode's amplitude on the second resonator over that on the first. For resonators that are tuned alike, theta
+    is 45 degrees, and this is the formula of Hong and Lancaster (2001). Otherwise it leaves out what is mere detuning.
+    k is positive when the mode with both probes in phase is the upper one, as for electric coupling.
     """
     split = (upper.f**2 - lower.f**2) / (upper.f**2 + lower.f**2)
-    low, high = ((p.residues[1] / p.residues[0]).real for p in (lower, upper))
-    tangent = np.sqrt(abs(high / low))
-    return float(np.sign(high) * split * 2 * tangent / (1 + tangent**2)), float(np.sqrt((upper.f**2 + lower.f**2) / 2))
+    lower_shape = (lower.residues[1] / lower.residues[0]).real
+    upper_shape = (upper.residues[1] / upper.residues[0]).real
+    tangent = np.sqrt(abs(upper_shape / lower_shape))
+    k = np.sign(upper_shape) * split * 2 * tangent / (1 + tangent**2)
+    mean_f = np.sqrt((upper.f**2 + lower.f**2) / 2)
+    return float(k), float(mean_f)
 
 
 def external_q(f: Array, s11: Array) -> tuple[float, float]:
-    """Qe and loaded frequency from the pole of a reflection. Its residue leaves the resonator's own loss out."""
-    # A true resonance turns S11 through a wide loop; of those, the sharpest is meant, and the rest are background.
-    loops = [p for p in fitted(f, s11[:, None], 5) if p.damping > 0 and abs(p.residues[0]) > -0.2 * p.s.real]
-    (pole,) = strongest([p._replace(residues=p.residues / p.s.real**2) for p in loops], 1, f[0], f[-1])
-    # S11 is near (s - zero) / (s - pole) times a slow phase, and the two lie 2 sigma_e apart.
-    zeros = fitted(f, 1 / s11[:, None], 5)
-    zero = min(zeros, key=lambda z: abs(z.s + pole.s.conjugate()))
+    """Qe, and the loaded frequency in Hz, from the pole and the zero of a reflection.
+
+        S11 = (s - zero) / (s - pole) times a slow phase,    Qe = |pole| / Re(zero - pole)
+
+    The resonator's own loss moves both alike, and so drops out. `s11` is complex, (frequencies,).
+    """
+    poles = [pole for pole in fitted(f, s11[:, None], _REFLECTION_ORDER) if pole.damping > 0]
+    # A true resonance turns S11 through a wide loop. Of those the sharpest is meant, and the rest are background.
+    loops = [pole for pole in poles if abs(pole.residues[0]) > -_LEAST_LOOP * pole.s.real]
+    by_sharpness = [pole._replace(residues=pole.residues / pole.s.real**2) for pole in loops]
+    (pole,) = strongest(by_sharpness, 1, f[0], f[-1])
+    zeros = fitted(f, 1 / s11[:, None], _REFLECTION_ORDER)
+    mirror_image = -pole.s.conjugate()  # where the zero of a lossless resonator lies
+    zero = min(zeros, key=lambda candidate: abs(candidate.s - mirror_image))
     return abs(pole.s) / (zero.s - pole.s).real, pole.f
 
 
 def external_q_by_delay(f: Array, s11: Array) -> float:
     """Qe from the peak in group delay (Ness, 1998), less the floor that the feed and the other modes add.
 
-    The floor follows from the peak's height and its width: a lone pole's delay is 2 sigma / (sigma^2 + x^2).
+        delay(omega) = floor + 2 sigma / (sigma^2 + (omega - omega0)^2),    Qe = |sigma + j omega0| / (2 sigma)
+
+    The peak's height gives sigma for a floor, and its flanks give the floor for a sigma; the two are taken in turn.
     """
     from scipy.interpolate import CubicSpline
 
-    omega = 2 * np.pi * np.linspace(f[0], f[-1], 20 * len(f))
-    delay = -CubicSpline(2 * np.pi * f, np.unwrap(np.angle(s11)))(omega, 1)
-    top = int(np.argmax(delay))
+    omega = 2 * np.pi * np.linspace(f[0], f[-1], _FINER_GRID * len(f))
+    phase = CubicSpline(2 * np.pi * f, np.unwrap(np.angle(s11)))
+    delay = -phase(omega, 1)
+    peak = int(np.argmax(delay))
     floor = 0.0
-    for _ in range(30):
-        sigma = 2 / (delay[top] - floor)
-        reach = min(1.5 * sigma, omega[top] - omega[0], omega[-1] - omega[top])
-        flanks = np.interp(omega[top] + np.array([-reach, reach]), omega, delay)
-        floor = float(flanks.mean() - 2 * sigma / (sigma**2 + reach**2))
-    return float(np.hypot(omega[top], sigma) / (2 * sigma))
+    for _ in range(_FLOOR_ROUNDS):
+        sigma = 2 / (delay[peak] - floor)
+        offset = min(_FLANK * sigma, omega[peak] - omega[0], omega[-1] - omega[peak])
+        flanks = np.interp(omega[peak] + np.array([-offset, offset]), omega, delay)
+        floor = float(flanks.mean() - 2 * sigma / (sigma**2 + offset**2))
+    return float(np.hypot(omega[peak], sigma) / (2 * sigma))
 
 
 def slope(f: Array, s: Array) -> tuple[float, float]:
-    """x/Z0 (or b/Y0) and frequency of a resonator on a through line: f0 over twice the notch's 3 dB width.
+    """The slope parameter x/Z0 (or b/Y0), and the frequency in Hz, of a resonator on a through line.
 
-    It is taken from S21 / S11 = -2 Z / Z0, whose slope the resonator's own loss and the line's phase leave alone.
+        x / Z0 = f0 / (2 x the notch's 3 dB width)
+
+    The width is read from |S21 / S11| = 2 |Z| / Z0, whose slope the resonator's own loss and the line's phase leave
+    alone. `s` is complex, (frequencies, 2, 2).
     """
-    ratio = s[:, 1, 0] / np.sqrt(np.abs(s[:, 0, 0] * s[:, 1, 1]))
-    size = np.abs(ratio) ** 2
-    notch = int(np.argmin(size))
-    marks = crossings(f, size - size[notch] - 1)
-    low = [x for x in marks if x < f[notch]]
-    high = [x for x in marks if x > f[notch]]
-    if not low or not high:
+    reflection = np.sqrt(np.abs(s[:, 0, 0] * s[:, 1, 1]))
+    ratio_squared = np.abs(s[:, 1, 0] / reflection) ** 2
+    notch = int(np.argmin(ratio_squared))
+    half_power = crossings(f, ratio_squared - ratio_squared[notch] - 1)
+    below = [edge for edge in half_power if edge < f[notch]]
+    above = [edge for edge in half_power if edge > f[notch]]
+    if not below or not above:
         raise SolverError(
             "no whole notch lies in the sweep; set frequency.start and frequency.stop around the resonance"
         )
-    near = slice(max(notch - 1, 0), notch + 2)
-    a, b, _ = np.polyfit(f[near] - f[notch], size[near], 2)
-    centre = f[notch] - b / (2 * a)
-    return float(centre / (2 * (high[0] - low[-1]))), float(centre)
+    round_notch = slice(max(notch - 1, 0), notch + 2)
+    curvature, gradient, _ = np.polyfit(f[round_notch] - f[notch], ratio_squared[round_notch], 2)
+    centre = f[notch] - gradient / (2 * curvature)
+    width = above[0] - below[-1]
+    return float(centre / (2 * width)), float(centre)

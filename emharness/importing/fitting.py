@@ -14,8 +14,10 @@ from emharness.importing import part_values, parts, planes
 from emharness.importing.parts import Pads, reference_of
 from emharness.model.layout import Port, mm
 
-_ON_PATH = 1.5e-3  # from the signal's copper, within which a part's centre may mean that it bridges a gap in that
-_MOST_NAMED = 8
+_ON_PATH = (
+    1.5e-3  # metres from the signal's copper, within which a part's centre may mean that it bridges a gap in that
+)
+_MOST_NAMED = 8  # parts in one warning
 
 
 def pads_from_placement(board: Board, named: Pads) -> Pads:
@@ -23,8 +25,9 @@ def pads_from_placement(board: Board, named: Pads) -> Pads:
     known = {reference_of(name) for name in named}
     wanted = {name: place for name, place in board.placements.items() if place.is_on_top and name not in known}
     found: Pads = {}
-    for draw in (board.openings[0], board.paste[0]) if wanted else ():
-        found |= parts.placed_pads(wanted, draw().copper) if draw else {}
+    for draw in (board.openings[0], board.paste[0]):  # the paste comes last, so its pads prevail
+        if wanted and draw:
+            found |= parts.placed_pads(wanted, draw().copper)
     return found
 
 
@@ -53,6 +56,19 @@ def _warn_of_unplaced(board: Board, pads: Pads, drawing: Drawing, signal: BaseGe
         )
 
 
+def _report_open(part: parts.BoardPart, board: Board, notes: Notes) -> None:
+    """Say why a part on the signal's path is not simulated. One whose value has two readings is an InputError."""
+    if part.is_ambiguous:
+        raise InputError(
+            f"{part.reference} at {mm(part.area.centroid.coords[0])}: {part.words}; give it one value on the "
+            "board, or put an entry of layout.lumped over it"
+        )
+    if part_values.is_left_off(board.values.get(part.reference, "")):
+        notes.mention(f"{part.reference} is left open, as {part.words}")
+    else:
+        notes.warn(f"{part.reference} is left open, as {part.words}; layout.lumped can stand in for it")
+
+
 def fitted_parts(
     board: Board, pads: Pads, drawing: Drawing, copper: BaseGeometry, ports: Sequence[Port], notes: Notes
 ) -> tuple[list[LumpedEntry], BaseGeometry]:
@@ -71,16 +87,9 @@ def fitted_parts(
     links = [part.area for part in found if part.entry] + [shapely.box(*entry.rect) for entry in drawing.lumped]
     signal = planes.signal_copper(copper, ports, board.holes, links)
     on_path = [part for part in found if part.area.intersects(signal) and part.reference not in connectors]
-    for part in (part for part in on_path if ports and not part.entry):
-        if part.is_ambiguous:
-            raise InputError(
-                f"{part.reference} at {mm(part.area.centroid.coords[0])}: {part.words}; give it one value on the "
-                "board, or put an entry of layout.lumped over it"
-            )
-        if part_values.is_left_off(board.values.get(part.reference, "")):
-            notes.mention(f"{part.reference} is left open, as {part.words}")
-        else:
-            notes.warn(f"{part.reference} is left open, as {part.words}; layout.lumped can stand in for it")
+    for part in on_path:
+        if ports and not part.entry:
+            _report_open(part, board, notes)
     if fitted := [f"{part.reference} = {part.words}" for part in on_path if part.entry]:
         notes.warn(f"taken as ideal lumped parts: {', '.join(fitted)}")
     if ports:

@@ -22,8 +22,8 @@ Pads = dict[str, tuple[BaseGeometry, float]]  # by a name such as "J1.1": the co
 _PASSIVE = re.compile(r"[RCL]_?\d+[A-Z]?")
 _UNITS = {"R": "ohm", "C": "F", "L": "H"}
 _SKEW = 0.05  # of the distance between a part's pads, by which they may lie off a line along x or y
-_LONGEST = 4e-3  # from a chip's centre to that of a pad
-_OFF_CENTRE = 1e-4  # by which the middle between two pads may miss a part's place
+_LONGEST = 4e-3  # metres from a chip's centre to that of a pad
+_OFF_CENTRE = 1e-4  # metres by which the middle between two pads may miss a part's place
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,11 @@ def placed_pads(placements: Mapping[str, Placement], lands: BaseGeometry) -> Pad
     tree = shapely.STRtree(pieces(lands))
     found = {}
     for reference, placement in placements.items():
-        pairs = (_pair_about(tree, at, placement.angle) for at in placement.places if is_passive(reference))
-        for number, land in enumerate(next(filter(None, pairs), []), 1):
+        if not is_passive(reference):
+            continue
+        pairs = (_pair_about(tree, at, placement.angle) for at in placement.places)
+        first_pair = next((pair for pair in pairs if pair), [])
+        for number, land in enumerate(first_pair, 1):
             found[f"{reference}.{number}"] = land, 0.0
     return found
 
@@ -93,7 +96,8 @@ def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEnt
     axis = int(step.argmax())
     if step.min() > _SKEW * step.max():
         return None
-    low, high = boxes[:, :2].max(axis=0), boxes[:, 2:].min(axis=0)
+    low = boxes[:, :2].max(axis=0)  # across the current, it covers what both pads share
+    high = boxes[:, 2:].min(axis=0)
     low[axis], high[axis] = np.sort(centres[:, axis])
     rect = tuple(np.round([*low, *high], 12).tolist())
     return LumpedEntry.model_construct(None, **{"rect": rect, "along": "xy"[axis], letter.lower(): value})

@@ -14,15 +14,17 @@ from emharness.formats.board import Board
 from emharness.formats.notes import Notes
 from emharness.model.layout import Port, mm, pieces
 
+# Lengths are in metres.
 _HAIRLINE = 3e-5  # half the width of a slit or an overlap that is too fine to matter
 _CLEARANCE = 2e-4  # round the copper of other nets, in a zone that was never filled
 PULL_BACK = 6e-4  # planes end up to this far short of the board's edge
-_AROUND = 15e-3  # the top copper, in which a plane is looked at
+_AROUND = 15e-3  # round the top copper; a plane is looked at only this far out
 _ISLAND = 1 / 20  # a piece of a plane's layer with less than this share of its copper near the signal is no plane
-_CLOSE = 2e-3
+_CLOSE = 2e-3  # round the signal, within which the copper of other layers counts as near it
+_COUPLED = 1.5  # port widths between two pieces, within which one carries the signal on to the other
 _LEAST_RING = 3e-4  # of a via's pad round its hole
 _HOLE_PADS = ("ViaPad", "ComponentPad")
-_MOST_FAULTS = 3
+_MOST_FAULTS = 3  # in one message
 _ONE_LAYER = "Only one patterned layer over a whole plane is modelled; put the ports, or the crop, inside that place"
 
 
@@ -50,16 +52,21 @@ def signal_copper(
     parts = np.array(pieces(copper))
     tree = shapely.STRtree(parts)
     drilled = np.zeros(len(parts), bool)
-    drilled[tree.query(shapely.points(np.reshape([hole.at for hole in holes], (-1, 2))), "intersects")[1]] = True
+    centres = shapely.points(np.reshape([hole.at for hole in holes], (-1, 2)))
+    _, with_hole = tree.query(centres, "intersects")
+    drilled[with_hole] = True
     if not ports:
         return shapely.MultiPolygon(list(parts if drilled.all() else parts[~drilled]))
-    reach = 1.5 * max(port.width for port in ports)
+    widest_gap = _COUPLED * max(port.width for port in ports)
     bridges = shapely.STRtree(links)
-    chosen = fresh = set(tree.query_nearest(shapely.points([port.at for port in ports]))[1].tolist())
+    _, at_ports = tree.query_nearest(shapely.points([port.at for port in ports]))
+    chosen = fresh = set(at_ports.tolist())
     while fresh:
         latest = parts[sorted(fresh)]
-        bridged = tree.query(bridges.geometries[bridges.query(latest, "intersects")[1]], "intersects")[1]
-        near = np.concatenate([tree.query(latest, "dwithin", distance=reach)[1], bridged])
+        _, coupled = tree.query(latest, "dwithin", distance=widest_gap)
+        _, touching_links = bridges.query(latest, "intersects")
+        _, bridged = tree.query(bridges.geometries[touching_links], "intersects")
+        near = np.concatenate([coupled, bridged])
         fresh = set(near[~drilled[near]].tolist()) - chosen
         chosen = chosen | fresh
     return shapely.MultiPolygon(list(parts[sorted(chosen)]))
@@ -79,7 +86,10 @@ def _sheet(board: Board, index: int, near: BaseGeometry) -> BaseGeometry:
 def _place(region: BaseGeometry) -> str | None:
     """Where the largest part of a region lies, unless all of it is hairlines."""
     parts = pieces(region.buffer(-_HAIRLINE, 2))
-    return mm(np.round(max(parts, key=lambda part: part.area).representative_point().coords[0], 5)) if parts else None
+    if not parts:
+        return None
+    largest = max(parts, key=lambda part: part.area)
+    return mm(np.round(largest.representative_point().coords[0], 5))
 
 
 def _is_bare(board: Board, index: int, near: BaseGeometry) -> bool:
@@ -115,10 +125,8 @@ def _first_under(board: Board, signal: BaseGeometry, near: BaseGeometry, has_por
         return 1 + int(np.argmax(shares))
     fault = f"no copper layer lies under the signal at {_place(signal)}, so it has no ground plane"
     if _is_bare(board, len(board.layers) - 1, near):
-        fault += (
-            f'. If the empty {board.layers[-1].name} is to be a whole plane, add ground = "{board.layers[-1].name}"'
-        )
-        fault += " to [layout]"
+        back = board.layers[-1].name
+        fault += f'. If the empty {back} is to be a whole plane, add ground = "{back}" to [layout]'
     raise InputError(fault)
 
 
@@ -152,6 +160,7 @@ def _faults(plane: Plane, signal: BaseGeometry, inside: BaseGeometry, between: d
 def _plane(
     board: Board, index: int, holes: list[Hole], near: BaseGeometry, signal: BaseGeometry, notes: Notes
 ) -> Plane:
+    """The layer of this index as the reference plane, within the area `near` the top copper."""
     layer = board.layers[index]
     if _is_bare(board, index, near):
         has_nothing = "no file holds" if layer.is_missing else "nothing is drawn on"

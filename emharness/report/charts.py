@@ -1,5 +1,6 @@
 """The report's charts, as the data and the layout that Plotly's JavaScript library draws."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from emharness.network.response import Response, SEntry
 from emharness.report import series
 from emharness.report.canvas import axis_label
 from emharness.report.series import COLOURS
-from emharness.results.curve import Curve
+from emharness.results.curve import Curve, CurvePoint
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantity
 from emharness.results.simulation import Result
@@ -24,9 +25,19 @@ PlotlyTrace = dict[str, Any]
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MOST_POINTS = 600  # of a line, besides its minima
 _GHZ = "frequency (GHz)"
+_TRANSLUCENT = "33"  # the opacity that follows a colour's six hexadecimal digits
+_OFF_OPEN = 1e-12  # keeps the impedance of an open end finite
+_TO_MILLISECONDS = len("2000-01-01T00:00:00.000")  # of a time, which is all that Plotly reads
+
+Shown = Mapping[str, tuple[Response, Array]]  # by name: a response, and the indices of the frequencies that are drawn
+
+
+def _colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
 
 
 def _short(values: Array, digits: int = 6) -> list[float]:
+    """Numbers of so many significant digits, which keeps the page small."""
     return [float(f"{value:.{digits}g}") for value in np.asarray(values).tolist()]
 
 
@@ -36,7 +47,7 @@ def _chart(title: str, traces: list[PlotlyTrace], x: str, y: str, limits: Sequen
 
 
 def _line(name: str, x: Array, y: Array, colour: int, dash: int = 0) -> PlotlyTrace:
-    style = {"color": COLOURS[colour % 6], "dash": _DASHES[dash % 4], "width": 1.2 if dash else 2}
+    style = {"color": _colour(colour), "dash": _DASHES[dash % len(_DASHES)], "width": 1.2 if dash else 2}
     return {
         "name": name,
         "x": _short(x),
@@ -48,7 +59,7 @@ def _line(name: str, x: Array, y: Array, colour: int, dash: int = 0) -> PlotlyTr
 
 def _band(name: str, x: Array, low: Array, high: Array, colour: int) -> PlotlyTrace:
     outline = {"x": _short(np.append(x, x[::-1])), "y": _short(np.append(low, high[::-1]), 4), "mode": "none"}
-    return outline | {"name": name, "fill": "toself", "fillcolor": f"{COLOURS[colour % 6]}33", "hoverinfo": "skip"}
+    return outline | {"name": name, "fill": "toself", "fillcolor": _colour(colour) + _TRANSLUCENT, "hoverinfo": "skip"}
 
 
 def _masks(masks: Sequence[Mask], entries: list[SEntry]) -> list[PlotlyTrace]:
@@ -64,26 +75,32 @@ def _masks(masks: Sequence[Mask], entries: list[SEntry]) -> list[PlotlyTrace]:
 
 
 def _rows(response: Response) -> Array:
-    """Enough of a long sweep to draw it, with the bottom of each null."""
-    stride = -(-len(response.f) // _MOST_POINTS)
-    starts = np.arange(0, len(response.f), stride)
-    size = np.abs(response.s[:, :2, 0])
-    return np.unique(
-        [*starts, *(row for n in starts for row in n + size[n : n + stride].argmin(axis=0)), len(size) - 1]
-    )
+    """The indices of enough of a long sweep to draw it, with the bottom of each null of S11 and S21."""
+    count = len(response.f)
+    stride = math.ceil(count / _MOST_POINTS)
+    magnitudes = np.abs(response.s[:, :2, 0])
+    rows = [count - 1]
+    for start in range(0, count, stride):
+        lowest = start + magnitudes[start : start + stride].argmin(axis=0)
+        rows += [start, *lowest]
+    return np.unique(rows)
 
 
-def _levels(found: Result, shown: Mapping[str, tuple[Response, Array]], entries: list[SEntry]) -> Chart:
+def _levels(found: Result, shown: Shown, entries: list[SEntry]) -> Chart:
+    """These entries of S in dB, with the masks. The first response is drawn solid, and has the error band."""
     traces = []
     levels = []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
         f = response.f[rows] / 1e9
         for colour, entry in enumerate(entries):
-            if not (s := response.s[rows, *entry]).any():
+            s = response.s[rows, *entry]
+            if not s.any():
                 continue
-            levels += [] if dash else [db(s)]
             traces.append(_line(f"{series.label(entry)} {name}", f, db(s), colour, dash))
-            if not dash and found.s_error is not None:
+            if dash:
+                continue
+            levels.append(db(s))
+            if found.s_error is not None:
                 band = _band("error band", f, *series.error_band(s, found.s_error[rows, *entry]), colour)
                 traces.append(band | {"legendgroup": "band", "showlegend": not colour})
     limits = series.level_range(levels or [np.zeros(1)], [mask for mask in found.masks if mask.entry in entries])
@@ -91,29 +108,32 @@ def _levels(found: Result, shown: Mapping[str, tuple[Response, Array]], entries:
     return _chart(title, traces + _masks(found.masks, entries), _GHZ, "dB", limits)
 
 
-def _smith(shown: Mapping[str, tuple[Response, Array]]) -> Chart:
+def _smith(shown: Shown) -> Chart:
     traces = []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
         if response.known[0, 0] and name != "ideal":
-            z = (1 + response.s[rows, 0, 0]) / (1 + 1e-12 - response.s[rows, 0, 0])
+            s11 = response.s[rows, 0, 0]
+            z = (1 + s11) / (1 + _OFF_OPEN - s11)
             trace = {
                 "type": "scattersmith",
+                "name": f"S11 {name}",
                 "real": _short(z.real, 4),
                 "imag": _short(z.imag, 4),
-                "name": f"S11 {name}",
+                "mode": "lines" if len(z) > 1 else "markers",
+                "line": {"color": _colour(dash), "dash": _DASHES[dash], "width": 1.5},
+                "customdata": _short(response.f[rows] / 1e9),
+                "hovertemplate": "%{customdata} GHz: z = %{real} + j %{imag}",
             }
-            trace |= {"customdata": _short(response.f[rows] / 1e9), "mode": "lines" if len(z) > 1 else "markers"}
-            trace["hovertemplate"] = "%{customdata} GHz: z = %{real} + j %{imag}"
-            traces.append(trace | {"line": {"color": COLOURS[dash], "dash": _DASHES[dash], "width": 1.5}})
+            traces.append(trace)
     return {"title": "Smith chart", "data": traces, "layout": {"hovermode": "closest"}}
 
 
-def _group_delay(shown: Mapping[str, tuple[Response, Array]]) -> Chart:
-    traces = [
-        _line(name, r.f[rows] / 1e9, 1e9 * series.group_delay(r.f, r.s[:, 1, 0])[rows], dash, dash)
-        for dash, (name, (r, rows)) in enumerate(shown.items())
-        if r.known[1, 0] and len(r.f) > 2 and name != "ideal"
-    ]
+def _group_delay(shown: Shown) -> Chart:
+    traces = []
+    for number, (name, (response, rows)) in enumerate(shown.items()):
+        if response.known[1, 0] and len(response.f) > 2 and name != "ideal":
+            delay_ns = 1e9 * series.group_delay(response.f, response.s[:, 1, 0])
+            traces.append(_line(name, response.f[rows] / 1e9, delay_ns[rows], colour=number, dash=number))
     return _chart("Group delay of S21", traces, _GHZ, "ns")
 
 
@@ -134,7 +154,9 @@ def result(found: Result) -> list[Chart]:
         ]
         charts.append(_chart(name, lines, _GHZ, label))
     charts += [_levels(found, shown, entries) for entries in series.panels(first, found.masks)]
-    charts += [_smith(shown), *([_group_delay(shown)] if len(first.z0) > 1 else [])]
+    charts.append(_smith(shown))
+    if len(first.z0) > 1:
+        charts.append(_group_delay(shown))
     return [chart for chart in charts if chart["data"]]
 
 
@@ -143,25 +165,37 @@ def _with_bars(
 ) -> PlotlyTrace:
     bars = {"array": [(q.uncertainty or 0) / scale for q in found]}
     points = {"name": name, "x": list(x), "y": [q.value / scale for q in found], "error_y": bars}
-    return points | {"mode": "lines+markers", "line": {"color": COLOURS[colour % 6]}}
+    return points | {"mode": "lines+markers", "line": {"color": _colour(colour)}}
+
+
+def _families(found: Curve) -> dict[str, list[CurvePoint]]:
+    """A curve's good points for each value of its second axis, by the words that the legend adds for that value."""
+    good = [point for point in found.points if not point.error]
+    if len(found.axes) == 1:
+        return {"": good}
+    _, second = found.axes
+    unit = found.design.dimension_kind(second).symbol
+    return {
+        f", {second} = {units.show(value, unit)}": [point for point in good if point.dimensions[second] == value]
+        for value in found.axes[second]
+    }
 
 
 def curve(found: Curve) -> list[Chart]:
-    """A chart for each quantity of a design curve."""
-    first, *rest = found.axes
-    charts = []
+    """A chart for each quantity of a design curve, against its first axis."""
+    first = next(iter(found.axes))
     x_label, x_scale = axis_label(first, found.design.dimension_kind(first).symbol)
+    charts = []
     for name in found.names:
         label, scale = axis_label(name, found.unit(name))
         traces = []
-        for colour, other in enumerate(found.axes[rest[0]] if rest else [None]):
-            points = [p for p in found.points if not p.error and (not rest or p.dimensions[rest[0]] == other)]
-            x = [p.dimensions[first] / x_scale for p in points]
-            values = [p.quantities[name] for p in points]
-            caption = f", {rest[0]} = {units.show(other, found.design.dimension_kind(rest[0]).symbol)}" if rest else ""
-            traces.append(_with_bars(f"full wave{caption}", x, values, scale, colour))
-            if np.isfinite(circuit := np.array([q.circuit for q in values], float)).any():
-                traces.append(_line(f"closed form{caption}", np.array(x), circuit / scale, colour, 1))
+        for colour, (caption, points) in enumerate(_families(found).items()):
+            x = [point.dimensions[first] / x_scale for point in points]
+            quantities = [point.quantities[name] for point in points]
+            traces.append(_with_bars(f"full wave{caption}", x, quantities, scale, colour))
+            circuit = np.array([quantity.circuit for quantity in quantities], float)
+            if np.isfinite(circuit).any():
+                traces.append(_line(f"closed form{caption}", np.array(x), circuit / scale, colour, dash=1))
         charts.append(_chart(f"Curve of {name}", traces, x_label, label))
     return charts
 
@@ -170,7 +204,7 @@ def history(nights: Sequence[tuple[str, Mapping[str, Quantity]]], names: Sequenc
     """A chart for each of these quantities, night by night."""
     charts = []
     for name in names:
-        seen = {time[:23]: quantities[name] for time, quantities in nights if name in quantities}
+        seen = {time[:_TO_MILLISECONDS]: quantities[name] for time, quantities in nights if name in quantities}
         label, scale = axis_label(name, list(seen.values())[-1].unit)
         trace = _with_bars(name, list(seen), list(seen.values()), scale, 0)
         charts.append(_chart(f"History of {name}", [trace], "time (UTC)", label))
@@ -193,7 +227,7 @@ def tolerance(found: Tolerance) -> list[Chart]:
     if not (envelope := found.envelope):
         return []
     f = envelope.f / 1e9
-    entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
+    entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], len(COLOURS)))]
     traces = []
     for i, entry in enumerate(entries):
         traces.append(_line(f"{series.label(entry)} nominal", f, envelope.nominal[:, i], i))

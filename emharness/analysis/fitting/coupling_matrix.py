@@ -79,7 +79,7 @@ def _delays(omega: Array, offset: Array, s: Array, order: int) -> Iterator[Array
         return float(np.linalg.norm(plain - basis @ (basis.conj().T @ plain)))
 
     turned = -np.diff(np.unwrap(np.angle(determinant))[[0, -1]]).item() - 2 * np.pi * order
-    for total in _minima(lambda total: without(total).misfit, turned / np.ptp(offset) / 2 + _DELAYS):
+    for total in _minima(lambda total: without(total).residual, turned / np.ptp(offset) / 2 + _DELAYS):
         below = chebyshev.chebval(x, without(total).denominator)
         basis = np.linalg.qr(chebyshev.chebvander(x, order) / below[:, None])[0]
         first = next(_minima(partial(misfit, total, basis), np.arange(min(total, 0) - 1, max(total, 0) + 1, 0.01)))

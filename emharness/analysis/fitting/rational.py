@@ -7,52 +7,81 @@ from numpy.polynomial import chebyshev
 
 from emharness.core.constants import Array
 
+_LEAST_DENOMINATOR = 1e-12  # of its largest value, so that a root on the axis does not get an infinite weight
+_LEAST_RATIO = 0.05  # of a denominator to its reference, for the same reason
+_ROUNDS_NEAR = 3  # a start from the reference needs no more
+_MEAN_WEIGHT = 1e3  # makes one row of a least-squares problem all but a constraint
+
 
 class Ratio(NamedTuple):
-    """Chebyshev coefficients in x over its largest magnitude, a column for each numerator; and the rms error."""
+    """A fitted ratio, and the root mean square of its `residual`.
+
+    The coefficients are of Chebyshev series in x over its largest magnitude, with a column for each numerator.
+    """
 
     numerators: Array
     denominator: Array
-    misfit: float
+    residual: float
 
 
-def _left_over(data: Array, above: Array, below: Array, weight: Array) -> Array:
-    """What no numerator can make of data times each column of `below`, for all channels one under the other."""
-    q, _ = np.linalg.qr(above * weight[:, None])
-    rows = data.T[:, :, None] * below * weight[:, None]
-    return (rows - q @ (q.conj().T @ rows)).reshape(-1, below.shape[1])
+def _basis(x: Array, degree: int) -> Array:
+    """The Chebyshev polynomials up to a degree, at the places x: (samples, degree + 1)."""
+    return chebyshev.chebvander(x / np.abs(x).max(), degree)
+
+
+def _unexplained(data: Array, numerator_basis: Array, denominator_basis: Array, weight: Array) -> Array:
+    """The matrix that takes a denominator's coefficients to weight (data D - N), with the best N for each channel.
+
+    Its shape is (channels x samples, coefficients).
+    """
+    orthonormal, _ = np.linalg.qr(numerator_basis * weight[:, None])
+    products = data.T[:, :, None] * denominator_basis * weight[:, None]
+    explained = orthonormal @ (orthonormal.conj().T @ products)
+    return (products - explained).reshape(-1, denominator_basis.shape[1])
 
 
 def fit(x: Array, data: Array, zeros: int, poles: int, rounds: int = 4) -> Ratio:
-    """The ratio of these degrees that lies nearest to data (sample, channel) at the real places x."""
-    above, below = (chebyshev.chebvander(x / np.abs(x).max(), degree) for degree in (zeros, poles))
+    """The ratio of these degrees that lies nearest to the data.
+
+        data(x) = N(x) / D(x)
+
+    Each round minimises |data D - N| / |D of the round before|, which is linear in N and D.
+
+    Parameters
+    ----------
+    x : real, (samples,)
+    data : complex, (samples, channels)
+    zeros, poles : the degrees of each N and of D
+    """
+    numerator_basis = _basis(x, zeros)
+    denominator_basis = _basis(x, poles)
     weight = np.ones(len(x))
     for _ in range(rounds):
         # The weighted denominator is held to a norm of 1, which keeps noise from pulling its roots onto the axis.
-        basis, back = np.linalg.qr(below * weight[:, None])
-        null = np.linalg.svd(_left_over(data, above, basis / weight[:, None], weight), full_matrices=False)[2][-1]
-        denominator = np.linalg.solve(back, null.conj())
-        values = below @ denominator
-        weight = 1 / np.maximum(np.abs(values), 1e-12 * np.abs(values).max())
-    numerators = np.linalg.lstsq(above / values[:, None], data, rcond=None)[0]
-    return Ratio(
-        numerators, denominator, float(np.sqrt(np.mean(np.abs(above @ numerators / values[:, None] - data) ** 2)))
-    )
+        orthonormal, triangle = np.linalg.qr(denominator_basis * weight[:, None])
+        unexplained = _unexplained(data, numerator_basis, orthonormal / weight[:, None], weight)
+        _, _, right_vectors = np.linalg.svd(unexplained, full_matrices=False)
+        denominator = np.linalg.solve(triangle, right_vectors[-1].conj())
+        values = denominator_basis @ denominator
+        weight = 1 / np.maximum(np.abs(values), _LEAST_DENOMINATOR * np.abs(values).max())
+    numerators = np.linalg.lstsq(numerator_basis / values[:, None], data, rcond=None)[0]
+    errors = numerator_basis @ numerators / values[:, None] - data
+    return Ratio(numerators, denominator, float(np.sqrt(np.mean(np.abs(errors) ** 2))))
 
 
-def denominator_near(x: Array, data: Array, zeros: int, poles: int, reference: Array, pull: float) -> Array:
-    """The values at x of data's denominator, over those of a `reference` one. Their mean is 1.
+def denominator_near(x: Array, data: Array, zeros: int, poles: int, reference: Array, regularisation: float) -> Array:
+    """The data's denominator over a reference one, at the places x. The mean of that ratio R is 1.
 
-    What the data leave open is drawn towards the reference by `pull`, so like responses get like denominators.
+    It minimises |data R - N / reference|^2 + regularisation^2 |R - 1|^2, so what the data leave open is drawn towards
+    the reference, and like responses get like denominators. `reference` is complex, (samples,); see `fit` for the rest.
     """
-    above, below = (chebyshev.chebvander(x / np.abs(x).max(), degree) for degree in (zeros, poles))
-    basis = np.linalg.qr(below / reference[:, None])[0]
+    numerator_basis = _basis(x, zeros) / reference[:, None]
+    ratio_basis, _ = np.linalg.qr(_basis(x, poles) / reference[:, None])
     ratio = np.ones(len(x), complex)
-    for _ in range(3):
-        weight = 1 / np.maximum(np.abs(ratio), 0.05)
-        rows = _left_over(data, above / reference[:, None], basis, weight)
-        target = np.concatenate([np.zeros(len(rows)), np.full(len(x), pull), [1e3]])
-        ratio = (
-            basis @ np.linalg.lstsq(np.vstack([rows, pull * basis, 1e3 * basis.mean(axis=0)]), target, rcond=None)[0]
-        )
+    for _ in range(_ROUNDS_NEAR):
+        weight = 1 / np.maximum(np.abs(ratio), _LEAST_RATIO)
+        unexplained = _unexplained(data, numerator_basis, ratio_basis, weight)
+        rows = np.vstack([unexplained, regularisation * ratio_basis, _MEAN_WEIGHT * ratio_basis.mean(axis=0)])
+        target = np.concatenate([np.zeros(len(unexplained)), np.full(len(x), regularisation), [_MEAN_WEIGHT]])
+        ratio = ratio_basis @ np.linalg.lstsq(rows, target, rcond=None)[0]
     return ratio

@@ -46,9 +46,9 @@ class Coordinates:
         fits = []
         for poles in range(1, _MOST_POLES + 1):
             fits.append(rational.fit(x[::2], data[::2], poles + _EXTRA_ZEROS, poles))
-            if fits[-1].misfit < _CLOSE:
+            if fits[-1].residual < _CLOSE:
                 break
-        best = min(fits, key=lambda fit: fit.misfit * 1.3 ** len(fit.denominator))
+        best = min(fits, key=lambda fit: fit.residual * 1.3 ** len(fit.denominator))
         return cls(f, s, len(best.denominator) - 1, chebyshev.chebval(x, best.denominator))
 
     @staticmethod

@@ -5,7 +5,7 @@ sheet's plane lie at a quarter of dz above and below it, and those between two p
 those heights set each group on its own. Everything is a plain, non-dispersive material: the engine's fast path.
 """
 
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,13 @@ ONE: Triple = (1.0, 1.0, 1.0)
 ZERO: Triple = (0.0, 0.0, 0.0)
 _IN_PLANE = 0.3  # cells to each side of a plane: far enough for the samples at a quarter, short of those at a half
 _OFF_LINE = 0.1  # cells by which a box stays clear of a mesh line, so that it takes no sample of its neighbour
-_CELL_PRIORITY = 6  # over the dielectrics, the mask and the films
+_BETWEEN = (0.4, 0.6)  # of a cell: only the samples halfway between two planes, or halfway along a grid edge
+_PAST_QUARTER = 0.35  # of a cell: a cut here parts the samples at a quarter from those at a half
+_PAST_HALF = 0.6  # cells from a node, which takes in the middles of the grid edges that leave it
+_DIGITS = 7  # of a material's figures, so that those which differ only by rounding are one material
+# Where boxes overlap, openEMS takes the one of the highest priority.
+_SUBSTRATE, _FILLING, _COAT, _TOP_FILM, _VIA, _CELL_PRIORITY = 1, 2, 3, 4, 4, 6
+_BARE_COPPER, _MASKED_COPPER = 1, 2  # codes of cells
 VOID = 1e5  # permeability, and inverse permittivity, of the cell behind a mirror or an absorber
 
 
@@ -34,24 +40,34 @@ def _at(lines: Array, index: float) -> float:
 def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
     """Cover the cells of each non-zero code with rectangles (code, i0, i1, j0, j1), upper ends excluded."""
     found = []
-    growing = dict[tuple[int, int, int], int]()
+    growing: dict[tuple[int, int, int], int] = {}  # for each run (code, j0, j1) of the last row, the row that began it
     for i, row in enumerate([*codes, np.zeros(codes.shape[1], int)]):
         cuts = np.flatnonzero(np.diff(row, prepend=-1, append=-1))
-        runs = {(int(row[a]), int(a), int(b)) for a, b in zip(cuts[:-1], cuts[1:], strict=True) if row[a]}
-        for run in sorted(growing.keys() - runs):
-            found.append((run[0], growing.pop(run), i, run[1], run[2]))
+        runs = {(int(row[j0]), int(j0), int(j1)) for j0, j1 in pairwise(cuts) if row[j0]}
+        for code, j0, j1 in sorted(growing.keys() - runs):
+            found.append((code, growing.pop((code, j0, j1)), i, j0, j1))
         growing |= dict.fromkeys(runs - growing.keys(), i)
     return found
+
+
+def _grown(span: tuple[float, float], by: float) -> tuple[float, float]:
+    return span[0] - by, span[1] + by
+
+
+def _between(cell: int) -> tuple[float, float]:
+    """The heights that hold only the samples halfway up a layer of cells."""
+    return cell + _BETWEEN[0], cell + _BETWEEN[1]
 
 
 def _around(post: Post) -> list[tuple[Spans, float]]:
     """The boxes that hold the grid edges which leave a post, each with its permeability."""
     (i0, i1), (j0, j1) = post.i, post.j
     if len(set(post.mu)) == 1:
-        return [(((i0 - 0.6, i1 + 0.6), (j0 - 0.6, j1 + 0.6)), post.mu[0])]
-    along_x, along_y = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
-    sides: list[Spans] = [((i - 0.1, i + 0.1), along_y) for i in (i0 - 0.5, i1 + 0.5)]
-    sides += [(along_x, (j - 0.1, j + 0.1)) for j in (j0 - 0.5, j1 + 0.5)]
+        return [((_grown(post.i, _PAST_HALF), _grown(post.j, _PAST_HALF)), post.mu[0])]
+    along_x = _grown(post.i, _IN_PLANE)
+    along_y = _grown(post.j, _IN_PLANE)
+    sides: list[Spans] = [(_grown((i, i), _OFF_LINE), along_y) for i in (i0 - 0.5, i1 + 0.5)]
+    sides += [(along_x, _grown((j, j), _OFF_LINE)) for j in (j0 - 0.5, j1 + 0.5)]
     return list(zip(sides, post.mu, strict=True))
 
 
@@ -79,8 +95,11 @@ class Painter:
         kappa: Triple = ZERO,
         sigma: Triple = ZERO,
     ) -> None:
-        """Fill a box with a material."""
-        values = tuple(tuple(float(f"{v:.7g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
+        """Fill a box with a material, whose figures along x, y and z have openEMS's names.
+
+        They are the relative permittivity and permeability, and the electric (S/m) and magnetic (ohm/m) conductivity.
+        """
+        values = tuple(tuple(float(f"{v:.{_DIGITS}g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
         self._materials.setdefault((name, priority, *values), []).append(box)
 
     def materials(self) -> list[dict[str, Any]]:
@@ -113,10 +132,10 @@ class Painter:
         self.add(name, priority, box, (eps,) * 3, kappa=(kappa,) * 3)
 
     def _slab(self, spans: Spans, slab: Slab) -> None:
-        name, priority = ("substrate", 1) if slab.bottom < self.model.sheet else ("filling", 2)
+        name, priority = ("substrate", _SUBSTRATE) if slab.bottom < self.model.sheet else ("filling", _FILLING)
         parts: list[tuple[float, float, complex]] = [(slab.bottom, slab.top, slab.across)]
         if not slab.lower == slab.across == slab.upper:
-            cuts = slab.bottom, slab.bottom + 0.35, slab.bottom + 0.65, slab.top
+            cuts = slab.bottom, slab.bottom + _PAST_QUARTER, slab.bottom + (1 - _PAST_QUARTER), slab.top
             parts = list(zip(cuts, cuts[1:], (slab.lower, slab.across, slab.upper), strict=False))
         for bottom, top, permittivity in parts:
             if permittivity != 1 or name == "substrate":
@@ -125,34 +144,40 @@ class Painter:
     def _mask(self) -> None:
         """The mask on the bare board. `_copper` has that on the copper, and the edge rules that on its sides."""
         model = self.model
-        media = self.model.media
+        media = model.media
         for _, i0, i1, j0, j1 in rectangles(model.masked(model.raster.middles()).astype(int)):
             spans = (i0, i1), (j0, j1)
             for cell in media.planes:
-                self._dielectric("mask", 3, self.box(*spans, (cell + 0.4, cell + 0.6)), media.across(cell, True))
-            in_plane = self.box(*spans, (model.sheet - 0.3, model.sheet + 0.3))
-            self._dielectric("mask", 3, in_plane, media.along(model.sheet, True))
+                self._dielectric("mask", _COAT, self.box(*spans, _between(cell)), media.across(cell, True))
+            in_plane = self.box(*spans, _grown((model.sheet, model.sheet), _IN_PLANE))
+            self._dielectric("mask", _COAT, in_plane, media.along(model.sheet, True))
 
     def _film(self, spans: Spans, cell: int, priority: int, across: complex, free: float, resistance: float) -> None:
         """The layer of cells against a conductor: its surface resistance, and the room that the copper leaves free."""
         eps, kappa = self.model.material(across)
-        loss = resistance / self.model.media.heights[cell]
-        along, leak = eps * free, kappa * free
-        box = self.box(*spans, (cell + 0.4, cell + 0.6))
-        self.add("film", priority, box, (along, along, eps), (free, free, 1.0), (leak, leak, kappa), (loss, loss, 0.0))
+        sigma = resistance / self.model.media.heights[cell]
+        self.add(
+            "film",
+            priority,
+            self.box(*spans, _between(cell)),
+            epsilon=(eps * free, eps * free, eps),
+            mue=(free, free, 1.0),
+            kappa=(kappa * free, kappa * free, kappa),
+            sigma=(sigma, sigma, 0.0),
+        )
 
     def _bonded_film(self, spans: Spans, cell: int) -> None:
-        resistance = float(self.model.stackup.surface_impedances(self.model.f_loss)[0].real)
-        self._film(spans, cell, 3, self.model.media.slab(cell).across, 1.0, resistance)
+        bonded, _ = self.model.stackup.surface_impedances(self.model.f_loss)
+        self._film(spans, cell, _COAT, self.model.media.slab(cell).across, 1.0, float(bonded.real))
 
     def _top_film(self, spans: Spans, masked: bool) -> None:
         model = self.model
-        media = self.model.media
+        media = model.media
         stackup = model.stackup if masked else model.stackup.bare()
         top = media.planes[-1]
         across = media.across(top, masked, on_copper=True)
-        resistance = stackup.surface_impedances(model.f_loss)[1]
-        self._film(spans, top, 4 + masked, across, media.free_share(), float(resistance.real))
+        _, outer = stackup.surface_impedances(model.f_loss)
+        self._film(spans, top, _TOP_FILM + masked, across, media.free_share(), float(outer.real))
 
     def _add_metal(self, *spans: tuple[int, int]) -> None:
         """A box of metal between nodes. One that adds no grid edge is left out, as openEMS would report it lost."""
@@ -167,67 +192,88 @@ class Painter:
 
     def _copper(self) -> None:
         model = self.model
-        raster = self.model.raster
-        k = (self.model.sheet, self.model.media.planes[-1])
-        for code, i0, i1, j0, j1 in rectangles(raster.cells * (1 + model.masked(raster.middles()))):
+        raster = model.raster
+        k = (model.sheet, model.media.planes[-1])
+        codes = raster.cells * np.where(model.masked(raster.middles()), _MASKED_COPPER, _BARE_COPPER)
+        for code, i0, i1, j0, j1 in rectangles(codes):
             self._add_metal((i0, i1), (j0, j1), k)
-            spans = (i0 - 0.3, i1 + 0.3), (j0 - 0.3, j1 + 0.3)
-            if model.stackup.copper_thickness or code == 2:
-                self._top_film(spans, masked=code == 2)
+            spans = _grown((i0, i1), _IN_PLANE), _grown((j0, j1), _IN_PLANE)
+            if model.stackup.copper_thickness or code == _MASKED_COPPER:
+                self._top_film(spans, masked=code == _MASKED_COPPER)
             if model.stackup.conductivity:
                 self._bonded_film(spans, model.sheet - 1)
+        # A strip that is narrower than a cell is a grid edge of metal with no cell of metal on either side.
         padded = np.pad(raster.cells, 1)
-        for i, j in np.argwhere(raster.metal[0] & ~padded[1:-1, :-1] & ~padded[1:-1, 1:]):
+        wires_along_x = raster.metal[0] & ~padded[1:-1, :-1] & ~padded[1:-1, 1:]
+        wires_along_y = raster.metal[1] & ~padded[:-1, 1:-1] & ~padded[1:, 1:-1]
+        for i, j in np.argwhere(wires_along_x):
             self._add_metal((i, i + 1), (j, j), k)
-        for i, j in np.argwhere(raster.metal[1] & ~padded[:-1, 1:-1] & ~padded[1:, 1:-1]):
+        for i, j in np.argwhere(wires_along_y):
             self._add_metal((i, i), (j, j + 1), k)
 
     def _posts(self) -> None:
         model = self.model
-        sheet = self.model.sheet
+        sheet = model.sheet
         blocks = [*model.via_walls, *((post.i, post.j) for post in model.posts)]
         for i, j in sorted(blocks, key=lambda block: -np.ptp(block, axis=1).sum()):
             self._add_metal(i, j, (0, sheet))
         for post in dict.fromkeys(model.posts):
             for (spans, mu), slab in product(_around(post), model.media.slabs):
                 if slab.bottom < sheet:
-                    box = self.box(*spans, (slab.bottom, min(slab.top, sheet - 0.35)))
+                    box = self.box(*spans, (slab.bottom, min(slab.top, sheet - _PAST_QUARTER)))
                     eps, kappa = model.material(slab.across)
-                    self.add("via", 4, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
+                    self.add("via", _VIA, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
 
     def _vertical_resistor(self, column: Column, conductance: float) -> None:
         model = self.model
         i, j, k = column.start
         eps, kappa = model.medium(column)
         kappa += conductance * model.length(column) / model.section(column)
-        box = self.box((i - 0.3, i + 0.3), (j - 0.3, j + 0.3), (k + 0.4, column.stop - 0.4))
-        self.add("load", 6, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
+        box = self.box(_grown((i, i), _IN_PLANE), _grown((j, j), _IN_PLANE), _grown((k, column.stop), -_BETWEEN[0]))
+        self.add("load", _CELL_PRIORITY, box, (eps,) * 3, kappa=(0.0, 0.0, kappa))
+
+    def _along_edges(self, axis: int, plane: int, permittivities: Array, edges: EdgeRules) -> Array:
+        """eps and kappa of each grid edge along an axis in a plane of metal, with the lumped parts: (x, y, 2).
+
+        `permittivities` are the plane's own, bare and under the mask.
+        """
+        model = self.model
+        is_masked = model.masked(model.raster.middles(axis))
+        board_eps, board_kappa = model.material(permittivities[is_masked.astype(int)])
+        eps = board_eps * edges.electric[axis]
+        kappa = board_kappa * edges.electric[axis]
+        if plane == model.sheet:
+            for column, conductance in model.resistors:
+                if column.axis == axis:
+                    eps[_edges(column)] = board_eps[_edges(column)]
+                    kappa[_edges(column)] += conductance * model.length(column) / model.section(column)
+            for column, capacitance in model.capacitors:
+                if column.axis == axis:
+                    eps[_edges(column)] += capacitance * model.length(column) / model.section(column) / EPS0
+        return np.stack([eps, kappa], axis=-1)
 
     def _copper_plane(self, plane: int, edges: EdgeRules) -> None:
         """One plane of metal: the corrections along the copper's edge, and in the lower one the lumped parts."""
         model = self.model
-        raster = self.model.raster
-        choices = np.array([model.media.along(plane, masked) for masked in (False, True)])
-        board = [model.material(choices[model.masked(raster.middles(axis)).astype(int)]) for axis in (0, 1)]
-        eps, kappa = ([board[axis][n] * edges.electric[axis] for axis in (0, 1)] for n in (0, 1))
-        for parts, target, unit in ((model.resistors, kappa, 1.0), (model.capacitors, eps, EPS0)):
-            for column, value in parts:
-                if column.axis < 2 and plane == model.sheet:
-                    if target is kappa:
-                        eps[column.axis][_edges(column)] = board[column.axis][0][_edges(column)]
-                    target[column.axis][_edges(column)] += value * model.length(column) / model.section(column) / unit
-        plain = np.stack(model.material(choices[model.masked(raster.middles()).astype(int)]), axis=-1)
-        along_x, along_y = (np.stack([eps[a], kappa[a]], axis=-1) for a in (0, 1))
+        metal_x, metal_y = model.raster.metal
+        permittivities = np.array([model.media.along(plane, masked) for masked in (False, True)])
+        along_x = self._along_edges(0, plane, permittivities, edges)
+        along_y = self._along_edges(1, plane, permittivities, edges)
+        lower, upper = along_x[:, :-1], along_x[:, 1:]
+        left, right = along_y[:-1], along_y[1:]
+
         # A cell takes the values of its lower and left sides, or of the other two where those are metal.
-        base_x = np.where(raster.metal[0][:, :-1, None], along_x[:, 1:], along_x[:, :-1])
-        base_y = np.where(raster.metal[1][:-1, :, None], along_y[1:], along_y[:-1])
-        base = np.concatenate([base_x, base_y, edges.permeability[..., None], edges.loss[..., None]], axis=-1)
-        unchanged = np.concatenate([plain, plain, np.broadcast_to([1.0, 0.0], plain.shape)], axis=-1)
-        self._whole_cells(plane, base, (base != unchanged).any(axis=-1))
-        for axis, other, mine in ((0, along_x[:, 1:], base_x), (1, along_y[1:], base_y)):
-            differs = (other != mine).any(axis=-1) & ~(raster.metal[0][:, 1:] if axis == 0 else raster.metal[1][1:])
-            patch = np.concatenate([other, other, np.broadcast_to([1.0, 0.0], other.shape)], axis=-1)
-            self._far_sides(plane, patch, differs, axis)
+        cell_x = np.where(metal_x[:, :-1, None], upper, lower)
+        cell_y = np.where(metal_y[:-1, :, None], right, left)
+        cells = np.concatenate([cell_x, cell_y, edges.permeability[..., None], edges.loss[..., None]], axis=-1)
+        is_masked = model.masked(model.raster.middles())
+        board = np.stack(model.material(permittivities[is_masked.astype(int)]), axis=-1)
+        self._whole_cells(plane, cells, (cells != _isotropic(board)).any(axis=-1))
+
+        upper_differs = (upper != cell_x).any(axis=-1) & ~metal_x[:, 1:]
+        right_differs = (right != cell_y).any(axis=-1) & ~metal_y[1:]
+        self._far_sides(plane, _isotropic(upper), upper_differs, 0)
+        self._far_sides(plane, _isotropic(right), right_differs, 1)
 
     def _rim(self, plane: int, priority: int, spans: Spans, values: Array) -> None:
         """A box in a plane of metal. `values` are eps and kappa along x, the same along y, and mu and sigma along z."""
@@ -250,13 +296,19 @@ class Painter:
         Each box holds only the point at which openEMS samples that grid edge from within the cell: halfway along the
         edge, and a quarter of a cell from it.
         """
-        along = (0.4, 0.6)
-        across = (0.6, 1 - _OFF_LINE)
+        along = _BETWEEN
+        across = (_PAST_HALF, 1 - _OFF_LINE)
         (x0, x1), (y0, y1) = (along, across) if axis == 0 else (across, along)
         for i, j in np.argwhere(wanted):
             self._rim(plane, _CELL_PRIORITY + 1, ((i + x0, i + x1), (j + y0, j + y1)), values[i, j])
 
 
+def _isotropic(electric: Array) -> Array:
+    """The six values of `Painter._rim` for eps and kappa (..., 2) that hold along x and y, with no magnetic change."""
+    return np.concatenate([electric, electric, np.broadcast_to([1.0, 0.0], electric.shape)], axis=-1)
+
+
 def _edges(column: Column) -> tuple[slice | int, slice | int]:
+    """The indices of a lumped part's grid edges in its plane."""
     i, j, _ = column.start
     return (slice(i, column.stop), j) if column.axis == 0 else (i, slice(j, column.stop))

@@ -13,6 +13,19 @@ from emharness.model.layout import outline, pieces
 
 _PER_STRIP, _PER_GAP = 3.0, 1.8  # cells across the narrowest part, at resolution 1
 _SLANT = 0.7  # cells on a slanted edge, against those on a straight one
+_STRAIGHT = 2e-3  # radians off an axis, within which a mesh line can follow an edge
+_FACING = -0.9  # the cosine between two normals from which their edges face each other, about 25 degrees off parallel
+_RAY_PLACES = (0.5, 0.05, 0.95)  # along an edge, from where a facing one is looked for
+_OFF_CORNER = 1e-3  # of an edge's length; a ray from the very corner would meet the next edge at once
+_OFF_EDGE, _NO_DISTANCE = 1e-8, 1e-9  # metres
+_GRAZING = 1e-6  # the cosine under which a ray runs along an edge and does not cross it
+_SHORT_EDGE = 4  # an edge of under one part in this of a cell gets no line of its own
+_GAP_END_CELLS = 16  # in the length of a narrow gap: the largest cell at its ends, if that is over twice its own
+_LEAST_SLOPE = 0.3  # an edge that lies flatter to an axis than this is not given still longer cells along that
+_PINCH_MARGIN = 1.3  # cells within this factor of what a pinch needs will do for it
+_ROUNDING, _JUST_UNDER = 1.001, 1 - 1e-12  # factors that keep a comparison of equal lengths on one side
+
+Zone = tuple[float, float, float]  # from a low to a high coordinate, the largest cell allowed
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class Edges:
     @cached_property
     def straight(self) -> Array:
         """True for edges that a mesh line can follow."""
-        return np.abs(self.normals).min(axis=1) < 2e-3
+        return np.abs(self.normals).min(axis=1) < _STRAIGHT
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -51,30 +64,36 @@ class Edges:
         whole = np.bincount(ring, self.lengths)[ring[first]]
         return np.where(ring[first] == ring[second], np.minimum(one_way, whole - one_way), np.inf)
 
+    def _distance_ahead(self, feet: Array, way: Array, reach: float) -> Array:
+        """From each of the `feet` (n, 2) in its direction `way` (n, 2) to the next edge, up to `reach`."""
+        rays = shapely.linestrings(np.stack([feet + _OFF_EDGE * way, feet + reach * way], axis=1))
+        ray, hit = self.tree.query(rays, "intersects")
+        cosine = np.sum(way[ray] * self.normals[hit], axis=1)
+        square_to_edge = np.sum((self.starts[hit] - feet[ray]) * self.normals[hit], axis=1)
+        crosses = np.abs(cosine) > _GRAZING
+        distance = np.full(len(feet), reach)
+        np.minimum.at(distance, ray[crosses], square_to_edge[crosses] / cosine[crosses])
+        return distance
+
     def surroundings(self, points: Array, reach: float) -> tuple[Array, Array]:
         """At the edge nearest to each point: the width of the copper, and the gap to the next, up to `reach`."""
-        index = self.tree.query_nearest(shapely.points(points), all_matches=False)[1]
-        along = (self.ends - self.starts)[index]
-        share = np.sum((points - self.starts[index]) * along, axis=1) / self.lengths[index] ** 2
-        feet = self.starts[index] + np.clip(share, 1e-3, 1 - 1e-3)[:, None] * along
-        found = []
-        for way in (-self.normals[index], self.normals[index]):
-            rays = shapely.linestrings(np.stack([feet + 1e-8 * way, feet + reach * way], axis=1))
-            ray, hit = self.tree.query(rays, "intersects")
-            facing = np.sum(way[ray] * self.normals[hit], axis=1)
-            ahead = np.sum((self.starts[hit] - feet[ray]) * self.normals[hit], axis=1)
-            crosses = np.abs(facing) > 1e-6
-            found.append(np.full(len(points), reach))
-            np.minimum.at(found[-1], ray[crosses], ahead[crosses] / facing[crosses])
-        return found[0], found[1]
+        _, nearest = self.tree.query_nearest(shapely.points(points), all_matches=False)
+        along = (self.ends - self.starts)[nearest]
+        share = np.sum((points - self.starts[nearest]) * along, axis=1) / self.lengths[nearest] ** 2
+        feet = self.starts[nearest] + np.clip(share, _OFF_CORNER, 1 - _OFF_CORNER)[:, None] * along
+        outward = self.normals[nearest]
+        return self._distance_ahead(feet, -outward, reach), self._distance_ahead(feet, outward, reach)
 
 
 @dataclass(frozen=True)
 class MeshConstraints:
-    """Marks and zones (low, high, size) for x and y, the smallest cell asked for, and the feature that asks it."""
+    """Marks and zones for x and for y, and the `smallest` cell that is asked for.
+
+    The `feature` that asks for it lies at `place`, and is `narrowest` metres across.
+    """
 
     marks: tuple[list[Mark], list[Mark]]
-    zones: tuple[list[tuple[float, float, float]], list[tuple[float, float, float]]]
+    zones: tuple[list[Zone], list[Zone]]
     smallest: float
     feature: str
     place: tuple[float, float]
@@ -84,86 +103,120 @@ class MeshConstraints:
 def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
     """Distance from each edge to one that faces it, across the copper (side -1) or across a gap (side +1)."""
     normals = edges.normals
-    fractions = np.array([0.5, 0.05, 0.95])[:, None, None]
+    fractions = np.array(_RAY_PLACES)[:, None, None]
     origins = (edges.starts + fractions * (edges.ends - edges.starts)).reshape(-1, 2)
-    owner = np.tile(np.arange(len(normals)), 3)
-    ray, hit = edges.tree.query(
-        shapely.linestrings(np.stack([origins, origins + side * reach * normals[owner]], axis=1)), "intersects"
-    )
-    facing = np.sum(normals[owner[ray]] * normals[hit], axis=1)
-    ray = ray[facing < -0.9]
-    hit = hit[facing < -0.9]
-    facing = facing[facing < -0.9]
-    distance = side * np.sum((edges.starts[hit] - origins[ray]) * normals[hit], axis=1) / facing
+    owners = np.tile(np.arange(len(normals)), len(_RAY_PLACES))
+    rays = shapely.linestrings(np.stack([origins, origins + side * reach * normals[owners]], axis=1))
+    ray, hit = edges.tree.query(rays, "intersects")
+    cosine = np.sum(normals[owners[ray]] * normals[hit], axis=1)
+    faces = cosine < _FACING
+    ray = ray[faces]
+    hit = hit[faces]
+    owner = owners[ray]
+    distance = side * np.sum((edges.starts[hit] - origins[ray]) * normals[hit], axis=1) / cosine[faces]
+    # A small nick or bump with slanted sides, such as that between two round pads, is not worth its cells.
+    is_slanted = ~(edges.straight[owner] & edges.straight[hit])
+    is_nick = is_slanted & (edges.way_round(owner, hit) < reach / 2)
+    counts = (distance > _NO_DISTANCE) & ~is_nick
     found = np.full(len(normals), np.inf)
-    # A small nick or bump with slanted sides, such as that between two round pads, is not worth its cells either.
-    slanted = ~(edges.straight[owner[ray]] & edges.straight[hit])
-    real = (distance > 1e-9) & ~(slanted & (edges.way_round(owner[ray], hit) < reach / 2))
-    np.minimum.at(found, owner[ray][real], distance[real])
-    np.minimum.at(found, hit[real], np.where(edges.straight[hit[real]], distance[real], np.inf))
+    np.minimum.at(found, owner[counts], distance[counts])
+    np.minimum.at(found, hit[counts], np.where(edges.straight[hit[counts]], distance[counts], np.inf))
     return found
+
+
+def _width(edges: Edges, side: int, coarse: float) -> Array:
+    """The width of the strip (side -1) or of the gap (side +1) at each edge; infinite where it does not matter.
+
+    A nick or a bump that is shorter than its own width changes too little to be worth its cells.
+    """
+    distance = _facing_distance(edges, side, _PER_STRIP * coarse)
+    is_nick = edges.straight & (edges.lengths < np.minimum(distance, coarse / _SHORT_EDGE))
+    return np.where(is_nick, np.inf, distance)
+
+
+def _cell_zone(at: float, size: float) -> Zone:
+    return at - size / 2, at + size / 2, size
+
+
+def _along_axis(
+    edges: Edges, axis: int, sizes: Array, at_narrow_gap: Array, resolution: float
+) -> tuple[list[Mark], list[Zone]]:
+    """What the edges ask of the lines along one axis. `sizes` has each edge's cell, or infinity if it asks nothing."""
+    marks = []
+    zones = []
+    for edge in np.flatnonzero(np.isfinite(sizes)).tolist():
+        size = sizes[edge]
+        start = edges.starts[edge, axis]
+        end = edges.ends[edge, axis]
+        normal = edges.normals[edge]
+        if not edges.straight[edge]:
+            slope = max(abs(normal[axis]) / abs(normal).max(), _LEAST_SLOPE)
+            zones.append((min(start, end), max(start, end), size / slope))
+        elif axis == abs(normal).argmax():  # the edge lies across this axis
+            at = float((start + end) / 2)
+            marks.append(Mark(at, size, metal=-int(np.sign(normal[axis])), weight=edges.lengths[edge] / size))
+            zones.append(_cell_zone(at, size))
+        elif at_narrow_gap[edge]:  # a coarse cell at the end of a short, narrow gap would lengthen it
+            end_size = max(2 * size, edges.lengths[edge] / _GAP_END_CELLS / resolution)
+            zones += [_cell_zone(start, end_size), _cell_zone(end, end_size)]
+    return marks, zones
+
+
+def _feature_in_words(strip: float, gap: float, cell: float) -> str:
+    """What asks for a cell of this size at resolution 1, at an edge between a strip and a gap of these widths."""
+    if min(strip / _PER_STRIP, gap / _PER_GAP) > cell * _ROUNDING:
+        return "a copper edge"
+    if gap / _PER_GAP < strip / _PER_STRIP:
+        return f"the {gap * 1e3:.3g} mm gap"
+    return f"the {strip * 1e3:.3g} mm strip"
 
 
 def demands(
     copper: BaseGeometry, ignore: BaseGeometry, coarse: float, resolution: float, heeded: BaseGeometry | None = None
 ) -> MeshConstraints:
-    """`coarse` is the cell at an edge with nothing near it, at resolution 1.
+    """What the copper asks of the mesh. `coarse` is the cell in metres at an edge with nothing near, at resolution 1.
 
     Edges inside `ignore` ask for nothing, and nor do those that lie wholly outside `heeded`.
     """
     edges = Edges(*outline(copper))
     middles = (edges.starts + edges.ends) / 2
-    lengths = edges.lengths
-    normals = edges.normals
-    strip, gap = (_facing_distance(edges, side, _PER_STRIP * coarse) for side in (-1, 1))
-    # A nick or a bump shorter than its own width changes too little to be worth its cells.
-    strip, gap = (np.where(edges.straight & (lengths < np.minimum(d, coarse / 4)), np.inf, d) for d in (strip, gap))
-    sizes = np.minimum(np.minimum(strip / _PER_STRIP, gap / _PER_GAP), np.where(edges.straight, 1, _SLANT) * coarse)
-    wanted = ~shapely.intersects_xy(ignore, *middles.T) & ~(edges.straight & (lengths < sizes / 4))
+    strip = _width(edges, -1, coarse)
+    gap = _width(edges, 1, coarse)
+    when_alone = np.where(edges.straight, 1, _SLANT) * coarse
+    sizes = np.minimum(np.minimum(strip / _PER_STRIP, gap / _PER_GAP), when_alone)
+
+    is_short = edges.straight & (edges.lengths < sizes / _SHORT_EDGE)
+    wanted = ~shapely.intersects_xy(ignore, *middles.T) & ~is_short
     if heeded is not None:
         shapely.prepare(heeded)
         wanted &= shapely.intersects(heeded, edges.tree.geometries)
     sizes = np.where(wanted, sizes / resolution, np.inf)
-    marks: tuple[list[Mark], list[Mark]] = ([], [])
-    zones: tuple[list[tuple[float, float, float]], list[tuple[float, float, float]]] = ([], [])
-    for i in np.flatnonzero(wanted).tolist():
-        for axis in (0, 1):
-            facing = abs(normals[i, axis])
-            if edges.straight[i] and facing > 0.5:
-                at = float(middles[i, axis])
-                marks[axis].append(Mark(at, sizes[i], -int(np.sign(normals[i, axis])), lengths[i] / sizes[i]))
-                zones[axis].append((at - sizes[i] / 2, at + sizes[i] / 2, sizes[i]))
-            elif edges.straight[i] and gap[i] / _PER_GAP <= sizes[i] * resolution * 1.001:
-                # A coarse cell at the end of a short, narrow gap would lengthen it.
-                size = max(2 * sizes[i], lengths[i] / 16 / resolution)
-                zones[axis].extend(
-                    (end - size / 2, end + size / 2, size) for end in (edges.starts[i, axis], edges.ends[i, axis])
-                )
-            elif not edges.straight[i]:
-                low, high = sorted((edges.starts[i, axis], edges.ends[i, axis]))
-                zones[axis].append((low, high, sizes[i] / max(facing / abs(normals[i]).max(), 0.3)))
-    i = int(np.argmin(sizes))
-    smallest = float(sizes[i])
-    place = middles[i]
-    narrowest = float(min(strip[i], gap[i]))
-    feature = "a copper edge"
-    if min(strip[i] / _PER_STRIP, gap[i] / _PER_GAP) <= sizes[i] * resolution * 1.001:
-        is_gap = gap[i] / _PER_GAP < strip[i] / _PER_STRIP
-        feature = f"the {gap[i] * 1e3:.3g} mm gap" if is_gap else f"the {strip[i] * 1e3:.3g} mm strip"
+
+    at_narrow_gap = gap / _PER_GAP <= sizes * resolution * _ROUNDING
+    marks_x, zones_x = _along_axis(edges, 0, sizes, at_narrow_gap, resolution)
+    marks_y, zones_y = _along_axis(edges, 1, sizes, at_narrow_gap, resolution)
+
+    finest = int(np.argmin(sizes))
+    smallest = float(sizes[finest])
+    place = middles[finest]
+    narrowest = float(min(strip[finest], gap[finest]))
+    feature = _feature_in_words(strip[finest], gap[finest], sizes[finest] * resolution)
     for middle, width in _pinches(copper, coarse):
         if heeded is not None and not shapely.intersects_xy(heeded, *middle):
             continue
         size = width / _PER_GAP / resolution
-        near = edges.tree.query(shapely.Point(middle), "dwithin", distance=width * (1 - 1e-12))
-        if sizes[near].min(initial=np.inf) > 1.3 * size:
-            for axis in (0, 1):
-                zones[axis].append((middle[axis] - width / 2, middle[axis] + width / 2, size))
-            if size < smallest:
-                smallest = size
-                feature = f"the {width * 1e3:.3g} mm gap"
-                place = middle
-                narrowest = width
-    return MeshConstraints(marks, zones, smallest, feature, (float(place[0]), float(place[1])), narrowest)
+        near = edges.tree.query(shapely.Point(middle), "dwithin", distance=width * _JUST_UNDER)
+        if sizes[near].min(initial=np.inf) <= _PINCH_MARGIN * size:
+            continue
+        for zones, at in zip((zones_x, zones_y), middle, strict=True):
+            zones.append((at - width / 2, at + width / 2, size))
+        if size < smallest:
+            smallest = size
+            feature = f"the {width * 1e3:.3g} mm gap"
+            place = middle
+            narrowest = width
+    x, y = place.tolist()
+    return MeshConstraints((marks_x, marks_y), (zones_x, zones_y), smallest, feature, (x, y), narrowest)
 
 
 def _pinches(copper: BaseGeometry, reach: float) -> list[tuple[Array, float]]:
@@ -171,4 +224,4 @@ def _pinches(copper: BaseGeometry, reach: float) -> list[tuple[Array, float]]:
     parts = np.array(pieces(copper))
     first, second = shapely.STRtree(parts).query(parts, "dwithin", distance=reach)
     bridges = shapely.shortest_line(parts[first[first < second]], parts[second[first < second]])
-    return [(shapely.get_coordinates(bridge).mean(axis=0), max(bridge.length, 1e-9)) for bridge in bridges]
+    return [(shapely.get_coordinates(bridge).mean(axis=0), max(bridge.length, _NO_DISTANCE)) for bridge in bridges]

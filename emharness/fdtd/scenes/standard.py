@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -20,21 +21,30 @@ from emharness.fdtd.scenes import terminals
 from emharness.fdtd.scenes.compose import CurrentLoop, Stage, Terminal, Timing
 from emharness.fdtd.scenes.scene import Scene
 from emharness.fdtd.scenes.terminals import Launch
-from emharness.model.layout import TOUCH, merge, pieces
+from emharness.model.layout import TOUCH, Port, merge, pieces
+from emharness.model.side_grounds import span
 
 _PROBES, _UNIFORM_PROBES = 8, 16  # cells under the probes at resolution 1; more where the line itself is the answer
 _KEEP = 3.0  # substrate heights beside the strips within which the device's lines are kept
+_FEW_LINES = 4  # if fewer lie between those and a wall, they are kept too
+_NO_LENGTH = 1e-9  # metres
+_DIGITS = 11  # of a coordinate in metres, so that like feeds get the very same lines, and so one scene
+_WIDE_BOX = 0.42  # wavelengths between the side walls, from which their first mode, at 0.5, comes too near
+_WALL_AT = 0.19  # wavelengths from the centre line, to which such walls are brought in
+_LEAST_CLEARANCE = 3  # substrate heights between the strips and a wall that is brought in
+_FREE_CLEARANCE = 8  # substrate heights from which a wall leaves a line alone, however high the lid
+_LONGEST_CELL = 8  # substrate heights along the line, at resolution 1
 
 
 @dataclass(frozen=True)
 class Standard:
-    """One scene for each strip driven, or one for a symmetric pair.
+    """The runs of a plain line that calibrate a group of feeds: one for each strip, or one for a symmetric pair.
 
-    Channels: the near terminals, the far ones, voltages, then currents.
+    A run's channels are the near terminals, the far ones, the voltages along the line, and then its currents.
 
-    `nodes` are the line's nodes from the anchor on; the probes begin at node `first` and cover `count` cells.
-    `order` lists the device's ports in the order of the strips, and `to_plane` is the device's own nodes from the
-    anchor to the reference plane, which is the last entry.
+    `nodes` are the coordinates of the line's nodes from the launch's anchor on, in metres. The probes begin at node
+    `first` and cover `count` cells. `order` lists the device's ports in the order of the strips. `to_plane` has the
+    device's own nodes from the anchor to the reference plane, which is the last entry.
     """
 
     scenes: tuple[Scene, ...]
@@ -48,49 +58,107 @@ class Standard:
 def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
     """Lines from the last of `kept` up to `end`, graded like the air around a device."""
     cell = kept[-1] - kept[-2]
-    if end - kept[-1] < 1e-9:
+    if end - kept[-1] < _NO_LENGTH:
         return kept
     sizing = replace(mesh.scale.sizing([], (kept[-1], kept[-1])), cap=cell * (1 + mesh.scale.far_growth / 2))
     return np.append(kept[:-1], fill(np.array([kept[-1], end]), sizing).lines)
 
 
 def _side(lines: Array, edge: float, walled: bool, mesh: Mesh, stackup: Stackup, cutoff: float) -> tuple[Array, str]:
-    """Lines up to the face beyond one side of the strips, and what that face is. No wall may lie beyond `cutoff`."""
+    """Lines up to the face beyond the strips' upper `edge`, and what that face is. No wall may lie beyond `cutoff`."""
     last = min(int(np.searchsorted(lines, edge + _KEEP * stackup.nearest_ground)), len(lines) - 1)
+    kept = lines[: last + 1]
     if walled and lines[-1] < cutoff:
-        return (lines if last > len(lines) - 4 else _extend(lines[: last + 1], lines[-1], mesh)), "wall"
-    beyond = 2 * lines[last] - lines[last - 1]
-    if walled and stackup.lid and cutoff > max(beyond, edge + min(stackup.depth + stackup.lid, 8 * stackup.depth)):
-        return _extend(lines[: last + 1], cutoff, mesh), "wall"
-    return _extend(lines[: last + 1], max(edge + mesh.scale.margin, beyond), mesh), "open"
+        is_wall_near = last > len(lines) - _FEW_LINES
+        return (lines if is_wall_near else _extend(kept, lines[-1], mesh)), "wall"
+    one_cell_on = 2 * lines[last] - lines[last - 1]
+    if walled and stackup.lid:
+        clearance = min(stackup.depth + stackup.lid, _FREE_CLEARANCE * stackup.depth)
+        if cutoff > max(one_cell_on, edge + clearance):
+            return _extend(kept, cutoff, mesh), "wall"
+    return _extend(kept, max(edge + mesh.scale.margin, one_cell_on), mesh), "open"
 
 
 def _across(
     lines: Array, half: float, mesh: Mesh, axis: int, stackup: Stackup, f_high: float
 ) -> tuple[Array, list[str]]:
-    # A box wide enough to carry a mode of its own would spoil the standard. Its far walls hardly touch the line,
-    # so they are brought in below that mode's cut-off, or opened if they would then come too near.
+    """The lines across strips that reach from -`half` to `half`, and what the lower and the upper face are.
+
+    A box wide enough to carry a mode of its own would spoil the standard. Its far walls hardly touch the line, so they
+    are brought in below that mode's cut-off, or opened if they would then come too near.
+    """
     wavelength = C0 / f_high / np.sqrt(stackup.above[-1].er)
-    cutoff = 0.19 * wavelength if lines[-1] - lines[0] > 0.42 * wavelength else np.inf
-    cutoff = max(cutoff, half + 3 * stackup.nearest_ground)
-    lines, high = _side(lines, half, mesh.walls[axis], mesh, stackup, cutoff)
-    lines, low = _side(-lines[::-1], half, mesh.walls[axis], mesh, stackup, cutoff)
-    return np.round(-lines[::-1], 11) + 0.0, [low, high]
+    is_wide = lines[-1] - lines[0] > _WIDE_BOX * wavelength
+    cutoff = max(_WALL_AT * wavelength, half + _LEAST_CLEARANCE * stackup.nearest_ground) if is_wide else np.inf
+    lines, upper_face = _side(lines, half, mesh.walls[axis], mesh, stackup, cutoff)
+    mirrored, lower_face = _side(-lines[::-1], half, mesh.walls[axis], mesh, stackup, cutoff)
+    return np.round(-mirrored[::-1], _DIGITS) + 0.0, [lower_face, upper_face]
 
 
-def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, stackup: Stackup) -> tuple[Array, int, int, int]:
-    """Lines of the whole standard, and the indices of its near end and first probe, and the probed cells."""
-    kept = lines[max(launch.end - 2, 0) : launch.anchor + 2] - lines[launch.end]
-    behind = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
-    end = len(behind) - len(kept) + min(launch.end, 2)
-    step = min(mesh.scale.cap, 8 * stackup.nearest_ground / mesh.resolution)
-    clear = max(feeding.clearance(mesh.plan, stackup), kept[-1] + step)
-    zone = (kept[-2], kept[-1], kept[-1] - kept[-2])
-    run_in = fill(np.array([kept[-1], clear]), replace(mesh.scale.sizing([zone], (0, clear)), cap=step)).lines
-    cells = round((_UNIFORM_PROBES if mesh.plan.plain_line else _PROBES) / 2 * mesh.resolution)
-    near = np.concatenate([behind[:-1], run_in, clear + step * np.arange(1, cells + 1)])
-    near = np.round(near - near[-1], 11)
-    return np.concatenate([near, -near[-2::-1]]), end, len(near) - 1 - cells, 2 * cells
+class _Lengthwise(NamedTuple):
+    """The lines `x` along a standard, the indices of its near `end` and of its `first` probe, and the probed cells."""
+
+    x: Array
+    end: int
+    first: int
+    cells: int
+
+
+def _along(lines: Array, launch: Launch, walled: bool, mesh: Mesh, stackup: Stackup) -> _Lengthwise:
+    """The launch's own cells, a graded run-in and the even cells under the probes; and then their mirror image."""
+    behind_end = min(launch.end, 2)  # the device's lines that are kept behind the feed's end
+    kept = lines[launch.end - behind_end : launch.anchor + 2] - lines[launch.end]
+    with_margin = kept if walled else -_extend(-kept[::-1], mesh.scale.margin, mesh)[::-1]
+    end = len(with_margin) - len(kept) + behind_end
+
+    cell = min(mesh.scale.cap, _LONGEST_CELL * stackup.nearest_ground / mesh.resolution)
+    first_probe = max(feeding.clearance(mesh.plan, stackup), kept[-1] + cell)
+    last_kept_cell = (kept[-2], kept[-1], kept[-1] - kept[-2])
+    sizing = replace(mesh.scale.sizing([last_kept_cell], (0, first_probe)), cap=cell)
+    run_in = fill(np.array([kept[-1], first_probe]), sizing).lines
+
+    probes = _UNIFORM_PROBES if mesh.plan.plain_line else _PROBES
+    cells_to_middle = round(probes / 2 * mesh.resolution)
+    probed = first_probe + cell * np.arange(1, cells_to_middle + 1)
+    near_half = np.concatenate([with_margin[:-1], run_in, probed])
+    near_half = np.round(near_half - near_half[-1], _DIGITS)
+    x = np.concatenate([near_half, -near_half[-2::-1]])
+    return _Lengthwise(x, end, len(near_half) - 1 - cells_to_middle, 2 * cells_to_middle)
+
+
+class _Crosswise(NamedTuple):
+    """The lines `y` across a standard, its two `faces` there, and its strips' `centres`.
+
+    `sign` is -1 if it is the mirror image of the device's feeds.
+    """
+
+    y: list[float]
+    faces: list[str]
+    centres: list[float]
+    sign: int
+
+
+def _left_of(port: Port) -> int:
+    """The sign of the coordinate across a feed, towards its left."""
+    return port.outward * (1 - 2 * port.axis)
+
+
+def _cross_section(feeds: list[Feed], mesh: Mesh, stackup: Stackup, f_high: float) -> _Crosswise:
+    """Of a cross-section and its mirror image the lesser is taken, so that mirrored feeds share one standard."""
+    port = feeds[0].port
+    axis = 1 - port.axis
+    lines = (mesh.x, mesh.y)[axis]
+    places = np.array([feed.port.at[axis] for feed in feeds])
+    spans = np.array([span(feed.port, feed.sides, 0.0) for feed in feeds])
+    edges = places[:, None] + _left_of(port) * spans
+    middle = (edges.max() + edges.min()) / 2
+    half = (edges.max() - edges.min()) / 2
+    choices = []
+    for sign in (1, -1):
+        y, faces = _across(sign * (lines - middle)[::sign], half, mesh, axis, stackup, f_high)
+        centres = np.round(sign * (places - middle), _DIGITS)[::sign]
+        choices.append(_Crosswise(y.tolist(), faces, centres.tolist(), sign))
+    return min(choices)
 
 
 def _moved(feed: Feed, y: float, outward: int, left: int) -> Feed:
@@ -99,57 +167,79 @@ def _moved(feed: Feed, y: float, outward: int, left: int) -> Feed:
     return replace(feed, port=replace(feed.port, at=(0.0, y), axis=0, outward=outward), sides=sides)
 
 
+def _forwards(feed: Feed, mesh: Mesh) -> tuple[Array, Launch]:
+    """The device's lines along a feed, and its launch, turned so that the feed runs inwards along +x."""
+    lines = (mesh.x, mesh.y)[feed.port.axis]
+    launch = Launch.of(feed, lines)
+    if launch.inward > 0:
+        return lines, launch
+    return -lines[::-1], Launch(len(lines) - 1 - launch.end, 1)
+
+
+def _to_plane(port: Port, lines: Array, launch: Launch) -> Array:
+    """The device's nodes from the launch's anchor to the reference plane, which may lie on either side of that."""
+    plane = -port.outward * port.at[port.axis] + port.inset
+    nearest = terminals.nearest(lines, plane)[0]
+    if nearest >= launch.anchor:
+        return np.append(lines[launch.anchor : nearest + 1], plane)
+    return np.append(lines[nearest : launch.anchor + 1][::-1], plane)
+
+
+def _probes(model: GridModel, feeds: Sequence[Feed], along: _Lengthwise) -> list[Terminal | CurrentLoop]:
+    """The voltage of each strip at each probed node, and then its current in each probed cell."""
+    y = model.raster.y
+    probes: list[Terminal | CurrentLoop] = []
+    for i in range(along.first, along.first + along.cells + 1):
+        for feed in feeds:
+            probes.append(terminals.column_terminal(model, [(i, j) for j in terminals.nearest(y, feed.port.at[1])]))
+    strips = [terminals.rows(y, feed.port.at[1], feed.port.width) for feed in feeds]
+    for i in range(along.first, along.first + along.cells):
+        probes += [CurrentLoop(i, rows[0], rows[-1]) for rows in strips]
+    return probes
+
+
 def build(mesh: Mesh, group: Sequence[int], stackup: Stackup, f_loss: float, timing: Timing) -> Standard:
     """The standard for a group of feeds. It is turned to run along +x, so that like feeds share one."""
     feeds = [mesh.feeds[index] for index in group]
     port = feeds[0].port
     walled = feeds[0].walled
+    device_lines, device_launch = _forwards(feeds[0], mesh)
+    along = _along(device_lines, device_launch, walled, mesh, stackup)
+    across = _cross_section(feeds, mesh, stackup, timing.band.stop)
+    x = along.x
+    y = np.array(across.y)
+
+    # Each strip has a copy of its feed at the near end, and another at the far end.
+    near = Launch(along.end, 1)
+    far = Launch(len(x) - 1 - along.end, -1)
+    left = _left_of(port) * across.sign
+    strips = list(zip(feeds[:: across.sign], across.centres, strict=True))
+    ends = [(_moved(feed, centre, -launch.inward, left), launch) for launch in (near, far) for feed, centre in strips]
+    copper = merge(piece for feed, launch in ends for piece in pieces(launch.copper(feed, x)[0]))
+    walls = [terminals.wall_nodes(wall, x, y) for feed, launch in ends for wall in launch.via_walls(feed, x)]
+
+    end_face = "wall" if walled else "open"
+    faces = [end_face, end_face, *across.faces, "wall" if stackup.lid else "open"]
     board = stackup if feeds[0].cross_section.stackup.mask else stackup.bare()
-    along, across = (mesh.x, mesh.y) if port.axis == 0 else (mesh.y, mesh.x)
-    launch = Launch.of(feeds[0], along)
-    if launch.inward < 0:
-        along, launch = -along[::-1], Launch(len(along) - 1 - launch.end, 1)
-    left = port.outward * (1 - 2 * port.axis)  # the sign of the coordinate across the feed, towards its left
-    sides = np.array([f.port.at[1 - port.axis] + left * np.array(feeding.span(f.port, f.sides, 0.0)) for f in feeds])
-    offsets = np.array([f.port.at[1 - port.axis] for f in feeds]) - (sides.max() + sides.min()) / 2
-    middle = (sides.max() + sides.min()) / 2
-    half = (sides.max() - sides.min()) / 2
-    choices = []
-    for sign in (1, -1):
-        y, faces = _across(sign * (across - middle)[::sign], half, mesh, 1 - port.axis, stackup, timing.band.stop)
-        choices.append((y.tolist(), faces, np.round(sign * offsets, 11)[::sign].tolist(), sign))
-    lines_y, faces, centres, sign = min(choices)
-    y = np.array(lines_y)
-    order = tuple(group)[::sign]
-    x, end, first, count = _along(along, launch, walled, mesh, stackup)
-    near = Launch(end, 1)
-    far = Launch(len(x) - 1 - end, -1)
-    placed = list(zip(feeds[::sign], centres, strict=True))
-    ends = [[(_moved(feed, y0, -at.inward, left * sign), at) for feed, y0 in placed] for at in (near, far)]
-    copper = merge(part for side in ends for feed, at in side for part in pieces(at.copper(feed, x)[0]))
-    walls = [terminals.wall_nodes(wall, x, y) for side in ends for feed, at in side for wall in at.via_walls(feed, x)]
-    dz = vertical.edge_cell(stackup, mesh.z, mesh.sheet)
-    boundary = [*["wall" if walled else "open"] * 2, *faces, "wall" if stackup.lid else "open"]
-    model = GridModel(
-        rasterise(copper, x, y, dz), mesh.z, mesh.sheet, boundary, board, f_loss, mesh.scale.growth, via_walls=walls
+    raster = rasterise(copper, x, y, vertical.edge_cell(stackup, mesh.z, mesh.sheet))
+    model = GridModel(raster, mesh.z, mesh.sheet, faces, board, f_loss, mesh.scale.growth, via_walls=walls)
+    end_terminals = [terminals.attach_feed(model, feed, launch) for feed, launch in ends]
+    near_feeds = [feed for feed, _ in ends[: len(feeds)]]
+    listeners = [*end_terminals, *_probes(model, near_feeds, along)]
+
+    # Symmetry across the line halves the model of one strip, and spares a pair its second run.
+    is_copper_even = copper.buffer(TOUCH).covers(shapely.transform(copper, lambda xy: xy * [1, -1]))
+    is_even = is_copper_even and across.faces[0] == across.faces[1] and np.array_equal(y, -y[::-1])
+    is_halved = is_even and len(feeds) == 1 and len(y) % 2 == 1
+    driven = 1 if is_even and len(feeds) == 2 else len(feeds)
+    transit = float(2 * abs(x[along.end]) * np.sqrt(stackup.er_max) / C0)
+    stage = Stage(model, replace(timing, transit=transit, ring=transit))
+    scenes = [stage.scene("calibration", drive, listeners, (0, int(is_halved))) for drive in end_terminals[:driven]]
+    return Standard(
+        scenes=tuple(scenes),
+        nodes=dispersion.shortened(x[near.anchor :], stage.beta),
+        first=along.first - near.anchor,
+        count=along.cells,
+        order=tuple(group)[:: across.sign],
+        to_plane=dispersion.shortened(_to_plane(port, device_lines, device_launch), stage.beta),
     )
-    listeners: list[Terminal | CurrentLoop] = [
-        terminals.attach_feed(model, feed, at) for side in ends for feed, at in side
-    ]
-    drives = [t for t in listeners[: len(feeds)] if not isinstance(t, CurrentLoop)]
-    for i in range(first, first + count + 1):
-        listeners += [terminals.column_terminal(model, [(i, j) for j in terminals.nearest(y, c)]) for c in centres]
-    strips = [terminals.rows(y, c, feed.port.width) for c, (feed, _) in zip(centres, ends[0], strict=True)]
-    listeners += [CurrentLoop(i, rows[0], rows[-1]) for i in range(first, first + count) for rows in strips]
-    is_even = copper.buffer(TOUCH).covers(shapely.transform(copper, lambda xy: xy * [1, -1]))
-    even = faces[0] == faces[1] and np.array_equal(y, -y[::-1]) and is_even
-    mirrored = even and len(feeds) == 1 and len(y) % 2 == 1
-    drives = drives[:1] if even and len(feeds) == 2 else drives
-    transit = 2 * abs(x[end]) * np.sqrt(stackup.er_max) / C0
-    stage = Stage(model, replace(timing, transit=float(transit), ring=float(transit)))
-    scenes = tuple(stage.scene("calibration", drive, listeners, (0, int(mirrored))) for drive in drives)
-    plane = -port.outward * port.at[port.axis] + port.inset
-    reach = terminals.nearest(along, plane)[0]
-    path = along[launch.anchor : reach + 1] if reach >= launch.anchor else along[reach : launch.anchor + 1][::-1]
-    nodes, to_plane = (dispersion.shortened(v, stage.beta) for v in (x[near.anchor :], np.append(path, plane)))
-    return Standard(scenes, nodes, first - near.anchor, count, order, to_plane)

@@ -22,6 +22,8 @@ _GUIDE_REGULARISATION = 0.1  # per step; the guide only has to find the valley, 
 _SYNTHESIS_REGULARISATION = 0.02  # per step; just enough to settle what the masks leave free
 _SYNTHESIS_TRUST = 20.0  # steps that tuning may move from the textbook's dimensions
 
+_TINY = 1e-30  # stands for a bound of zero, which has no logarithm
+
 # Regularises 1/S21 near a transmission zero: below -15 dB the model fades into a linear one.
 _S21_FLOOR_SQUARED = 0.03
 
@@ -30,6 +32,7 @@ _FIRST_RADIUS, _LEAST_RADIUS = 2.0, 0.02  # steps
 _STEPS_PER_MODEL = 4
 _WORTHWHILE = 0.02  # the share of the cost that a step must promise to take off
 _GOOD_AGREEMENT, _POOR_AGREEMENT = 0.6, 0.3  # the true reduction over the predicted one
+_SHRINK, _GROW = 3, 2  # the radius after a step that failed, or that agreed well, against its length
 _STALLED = 0.95  # the share of the cost that is left after a round from which no more are tried
 
 
@@ -54,7 +57,7 @@ class Space:
 
     def position(self, dimensions: Dimensions) -> Array:
         """The x of some dimensions."""
-        return np.log([max(dimensions[name], 1e-30) / self.origin[name] for name in self.names]) / self._scale
+        return np.log([max(dimensions[name], _TINY) / self.origin[name] for name in self.names]) / self._scale
 
     def bounds(self, x: Array, trust: float) -> tuple[Array, Array]:
         """What can be made, within `trust` steps of x."""
@@ -150,7 +153,7 @@ def descend(
                 trial_s = response(trial)
                 reduction = cost - objective.cost(trial, trial_s)
             except InputError:  # such a layout cannot be drawn
-                radius = length / 3
+                radius = length / _SHRINK
                 continue
             if reduction > 0:
                 x, s = trial, trial_s
@@ -158,9 +161,9 @@ def descend(
                 steps += 1
                 model.move(x, s)
                 if reduction > _GOOD_AGREEMENT * predicted_reduction:
-                    radius = max(radius, 2 * length)
+                    radius = max(radius, _GROW * length)
             elif not steps:
-                radius = length / 3
+                radius = length / _SHRINK
             if steps and reduction < _POOR_AGREEMENT * predicted_reduction:
                 break
         if cost > _STALLED * cost_before:
