@@ -13,7 +13,16 @@ from emharness.core import limits
 from emharness.core.errors import HarnessWarning, InputError
 
 RECORDS = ".emharness"  # in each folder of results, the folder of the harness's own records
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the last takes any comment
+_ENCODINGS = [
+    "ascii",
+    "utf_8",
+    "utf_16",
+    "utf_16_le",
+    "utf_16_be",
+    "utf_32",
+    "cp1252",
+    "latin_1",
+]  # the last takes any comment
 _FOREIGN_WORD = r"(?m)^[^#\n]*?(\w*[^\0-\x7fµ°±\xa0]\w*)"
 _NO_TEXT = re.compile(
     r"(?i).*\.(?:pdf|png|jpe?g|svg|zip|gz|7z|rar|xlsx?|ods|ste?p|wrl|h5|db|html|toml|kicad_\w+|pcbdoc|brd)"

@@ -20,6 +20,7 @@ class Sheet(NamedTuple):
     thickness: float | None
     er: float | None = None
     tand: float | None = None
+    name: str = ""
 
 
 class CopperLayer(NamedTuple):

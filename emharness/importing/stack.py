@@ -22,6 +22,12 @@ def _dielectric(sheet: Sheet) -> dict[str, Any]:
     return {key: value for key, value in figures.items() if value}
 
 
+def _describes(board: Board, copper: list[Sheet]) -> bool:
+    """Whether a stack-up's copper is that of the board's layers: as many, or by name the upper ones."""
+    names = [layer.name for layer in board.layers]
+    return len(names) in (1, len(copper)) or [sheet.name for sheet in copper] == names[: len(copper)]
+
+
 def tables(board: Board, plane: int | None) -> tuple[Tables, dict[str, str]]:
     """What the board states of the layers down to its reference `plane`; and for each table, what was assumed."""
     copper = [index for index, sheet in enumerate(board.stack) if sheet.kind == "copper"]
@@ -47,7 +53,7 @@ def tables(board: Board, plane: int | None) -> tuple[Tables, dict[str, str]]:
     elif board.openings[0] and not mask:
         assumed["mask"] = "the stack-up has no solder mask, so it is left off; a [mask] table puts it on"
     layers: list[dict[str, Any]] = []
-    if len(copper) > (plane or 1) and len(board.layers) in (1, len(copper)):
+    if len(copper) > (plane or 1) and _describes(board, [board.stack[index] for index in copper]):
         for sheet in board.stack[copper[0] + 1 : copper[plane or 1]]:
             if sheet.kind == "dielectric":
                 layers += [_dielectric(sheet)] if sheet.thickness != 0 else []

@@ -31,7 +31,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class CopperLayer:
+class Foil:
     """A named conductor. Lengths are in metres, and `conductivity` is in S/m, or None where it is not stated.
 
     `enig` is a finish of nickel and gold. Every edge moves inwards from where it is drawn by `etch`.
@@ -59,7 +59,7 @@ class Stack:
     `is_covered` says that the top copper lies under a further laminate, where no finish reaches it.
     """
 
-    layers: tuple[CopperLayer | Layer, ...]
+    layers: tuple[Foil | Layer, ...]
     mask: Layer | None = None
     reference_h: float | None = None
     is_covered: bool = False
@@ -70,7 +70,7 @@ class Stack:
         board = design.substrate
         metal = design.conductor
         is_plated = metal.finish == "enig"
-        signal = CopperLayer(SIGNAL, metal.thickness, metal.conductivity, metal.roughness, is_plated, metal.etch)
+        signal = Foil(SIGNAL, metal.thickness, metal.conductivity, metal.roughness, is_plated, metal.etch)
         coat = design.mask
         mask = Layer(coat.er, coat.thickness, coat.tand) if coat and coat.thickness else None
         upwards: list[Layer] = [_layer(table) for table in board.over]
@@ -83,7 +83,7 @@ class Stack:
             upwards.append(Layer(1.0, room) if box.er == 1 else replace(_layer(board), er=box.er, thickness=room))
         lid = [replace(signal, name=LID)] if box.lid else []
         downwards = [_layer(table) for table in (board, *board.under)]
-        layers: tuple[CopperLayer | Layer, ...] = (
+        layers: tuple[Foil | Layer, ...] = (
             *lid,
             *reversed(upwards),
             signal,
@@ -95,12 +95,12 @@ class Stack:
     @property
     def conductors(self) -> list[str]:
         """The conductors' names from the top down."""
-        return [layer.name for layer in self.layers if isinstance(layer, CopperLayer)]
+        return [layer.name for layer in self.layers if isinstance(layer, Foil)]
 
-    def copper(self, name: str) -> CopperLayer:
+    def copper(self, name: str) -> Foil:
         """The conductor of this name. Raises InputError if there is none."""
         for layer in self.layers:
-            if isinstance(layer, CopperLayer) and layer.name == name:
+            if isinstance(layer, Foil) and layer.name == name:
                 return layer
         raise InputError(f"the stack has no copper layer {name!r}; it has {', '.join(self.conductors)}")
 

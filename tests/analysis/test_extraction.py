@@ -13,6 +13,7 @@ from emharness.core.errors import SolverError
 from emharness.design.spec import Spec
 from emharness.fdtd.openems.stopping import StoppingRule
 from emharness.fdtd.readout import port_errors
+from emharness.fdtd.readout.ringing import ringing
 from emharness.fdtd.scenes import ringdown
 from emharness.network import sampling
 from emharness.network.response import Response
@@ -113,7 +114,7 @@ def test_k_of_two_tanks(k, detuning):
         resonance.Pole(2j * np.pi * F0 * np.sqrt(w2) * (1 + 1e-3j), 1e9 * v * v[0] * [1, 0.7])
         for w2, v in zip(squares, shapes.T, strict=True)
     ]
-    found = resonance.strongest(resonance.ringing(struck(poles, 120)), 2, 1e9, 2.45e9)
+    found = resonance.strongest(ringing(struck(poles, 120)), 2, 1e9, 2.45e9)
     assert resonance.coupling(*found)[0] == pytest.approx(k, rel=0.005)
 
 

@@ -306,7 +306,7 @@ def test_a_zip_of_gerbers_with_its_job_file(tmp_path):
     design = found.design
     assert (design.substrate.er, design.substrate.h, design.conductor.thickness) == (3.66, 0.5e-3, 18e-6)
     assert found.layout.vias[0].at == (9.5e-3, 7.5e-3) and found.layout.openings.area == pytest.approx(9e-6)
-    assert any("left out what.gbr" in warning for warning in found.warnings)
+    assert any("left out fab/what.gbr" in warning for warning in found.warnings)
 
 
 def test_public_boards_run_or_are_refused_for_a_true_reason(simulate, data):

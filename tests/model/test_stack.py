@@ -8,11 +8,11 @@ import emharness
 from emharness.circuit.stackup import Stackup
 from emharness.fdtd.scenes import plan
 from emharness.model.layout import Via
-from emharness.model.stack import GROUND, SIGNAL, CopperLayer, Layer, Stack
+from emharness.model.stack import GROUND, SIGNAL, Foil, Layer, Stack
 from emharness.structures.registry import build_structure
 
 AIR, PREPREG, CORE, MASK = Layer(1.0, np.inf), Layer(4.1, 2e-4), Layer(4.6, 1e-3), Layer(3.8, 2e-5)
-TOP, FIRST, SECOND, BOTTOM = (CopperLayer(name, 3.5e-5, enig=True) for name in ("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"))
+TOP, FIRST, SECOND, BOTTOM = (Foil(name, 3.5e-5, enig=True) for name in ("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"))
 FOUR_LAYERS = Stack((AIR, TOP, PREPREG, FIRST, CORE, SECOND, PREPREG, BOTTOM), MASK)
 
 

@@ -113,7 +113,7 @@ def test_files_of_instruments_and_simulators(data):
 def test_a_result_holds_what_the_manual_says_and_opens_again(simulate):
     result = simulate("quarter-wave-transformer")
     with h5py.File(result.files["store"]) as file:
-        assert (file.attrs["format_version"], file.attrs["solver_version"]) == (1, result.solver_version)
+        assert (file.attrs["format_version"], file.attrs["solver_version"]) == (2, result.solver_version)
         assert file["networks/full_wave/f"].attrs["unit"] == "Hz" and file["quantities/f0"].attrs["unit"] == "Hz"
         assert all(run["samples"].ndim == 2 for run in file["meshes/0/signals"].values())
     again = emharness.open_result(result.files["store"])

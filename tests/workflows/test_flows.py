@@ -104,7 +104,7 @@ def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again
         start = good._replace(tried=layouts.one(near, "fine"))
         monkeypatch.setattr(search, "_best_within", lambda *_: (far, 0.0))
         final = search.confirm(start).tried
-    spoilt, *_, last = (step for step in layouts.steps if step.accuracy == "fine")
+    _, spoilt, *_, last = (step for step in layouts.steps if step.accuracy == "fine")
     assert spoilt.violation > 1 and (final.step, final.verdict) == (last, "met")
 
 

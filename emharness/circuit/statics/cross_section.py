@@ -59,6 +59,12 @@ class CrossSection:
         receded = self._on(Stackup((below,), (above,), stackup.copper_thickness, etch=stackup.etch))
         return (_inductance(receded) - _inductance(self)) / MU0 / step
 
+    def edge_matrix(self) -> Array:
+        """The rise of the inductance, over mu0, for each metre by which every edge recedes."""
+        step = min(self.widths + self.gaps) / _RECESSIONS
+        narrower = self._on(replace(self.stackup, etch=self.stackup.etch + step))
+        return (_inductance(narrower) - _inductance(self)) / MU0 / step
+
     def lid_share(self) -> float:
         """The share of one signal strip's current that returns in the lid.
 

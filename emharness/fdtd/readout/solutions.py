@@ -51,8 +51,9 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
     """The largest errors that drafts have shown in frequency and in match, and the copper's loss."""
     detuned = [draft.detuned(1 + way * convergence.DRAFT_FREQUENCY) for way in (-1, 1)]
-    mismatched = []
-    if not plan.problem.measurement.precise_ports:  # for those, the study gives the quantities' errors directly
+    if plan.problem.measurement.precise_ports:  # for those, the study gives the mesh's share of the errors directly
+        mismatched = [port_errors.miscalibrated(draft, phase * port_error) for phase in _PHASES]
+    else:
         reflection = np.hypot(port_error, convergence.DRAFT_REFLECTION)
         mismatched = [port_errors.reflecting(draft, phase * reflection) for phase in _PHASES]
     return [detuned, mismatched, *_lossier(plan, lookup, draft)]

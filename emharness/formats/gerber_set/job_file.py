@@ -31,7 +31,7 @@ def _sheets(entries: list[dict[str, Any]], keys: tuple[str, ...]) -> list[Sheet]
         kind = str(entry.get(keys[0])).lower()
         thickness, er, tand = (stated(entry.get(key)) for key in keys[1:])
         if kind == "copper":
-            sheets.append(Sheet("copper", thickness))
+            sheets.append(Sheet("copper", thickness, name=str(entry.get("name", entry.get("Name")))))
         elif "mask" in kind or kind in ("dielectric", "core", "prepreg"):
             sheets.append(Sheet("mask" if "mask" in kind else "dielectric", thickness, er, tand))
     return sheets
