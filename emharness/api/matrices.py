@@ -85,6 +85,7 @@ def matrix(
     out: str | Path = "runs",
     accuracy: str = "standard",
     set: Settings = None,
+    fields: float | str | None = None,
     jobs: int | None = None,
     executor: Executor = None,
     fresh: bool = False,
@@ -117,7 +118,15 @@ def matrix(
         epsilon = spec.epsilon if spec else _epsilon(_USUAL_RETURN_LOSS)
     if structure:
         result = run(
-            source, out=out, accuracy=accuracy, set=set, jobs=jobs, executor=executor, fresh=fresh, progress=progress
+            source,
+            out=out,
+            accuracy=accuracy,
+            set=set,
+            fields=fields,
+            jobs=jobs,
+            executor=executor,
+            fresh=fresh,
+            progress=progress,
         )
         name = result.name
         response = result.responses.get("full_wave")

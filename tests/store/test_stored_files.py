@@ -49,6 +49,19 @@ def test_files_of_format_1_keep_the_ideal_metal_that_they_were_made_with():
         assert design.substrate.material == "RO4350B" and design.conductor.is_ideal and not design.conductor.thickness
 
 
+def test_a_curve_a_matrix_and_a_night_of_format_1_open_whole(tmp_path):
+    folder = FILES / "release-0.3.0"
+    expected = json.loads((folder / "expected.json").read_text())
+    for kind, file in (("curve", "curve-w.h5"), ("matrix", "matrix.h5")):
+        found = emharness.open_result(folder / file).as_json()
+        assert {key: found[key] for key in expected[kind]} == expected[kind]
+    (tmp_path / "validation" / "history").mkdir(parents=True)
+    shutil.copy(folder / "night.h5", tmp_path / "validation" / "history")
+    (night,), notes = validation.history(tmp_path, 9)
+    assert night.score == expected["night"]["score"] and not notes
+    assert night.entries[0].as_json()["checks"] == expected["night"]["checks"]
+
+
 def test_a_result_with_any_sector_zeroed_is_named_as_damaged(simulate, tmp_path):
     whole, path = simulate("open-end").files["store"].read_bytes(), tmp_path / "result.h5"
     for start in range(0, len(whole), 512):
