@@ -30,6 +30,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes several seconds, or starts the solver without the fixture `out`")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for workers and commands, whose threads would only fight
     if config.getoption("--quick"):
         os.environ["EMHARNESS_OPENEMS_PYTHON"] = "no-solver-in-quick-tests"
 

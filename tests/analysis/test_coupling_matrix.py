@@ -72,6 +72,7 @@ def test_a_synthesised_matrix_has_its_ripple_and_its_zeros(order, return_loss, z
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_a_detuned_lossy_matrix_is_recovered_from_behind_its_cables(seed, tmp_path):
     random = np.random.default_rng(seed)
     order = int(random.integers(3, 9))

@@ -83,6 +83,7 @@ def test_the_verdict_does_not_depend_on_when_the_samples_are_read():
         (np.random.default_rng(1).normal(size=2000), "no convergence"),
     ],
 )
+@pytest.mark.slow
 def test_bad_signals_are_refused_with_their_cause(samples, cause):
     with pytest.raises(SolverError, match=cause):
         StoppingRule(RULE).verdict(

@@ -29,6 +29,7 @@ def test_what_a_one_path_file_did_not_measure_is_nan(tmp_path, form):
         assert np.isnan(emharness.read_touchstone(tmp_path / "a.s2p").s[0]).tolist() == [[False, True]] * 2
 
 
+@pytest.mark.slow
 def test_a_fit_that_ends_at_its_bound_is_refused_or_has_an_honest_bar():
     lines = [HERE / f"line-{n}.s2p" for n in ("short", "long")]
     with pytest.raises(emharness.InputError, match="er = .*, which is its bound"):

@@ -53,6 +53,7 @@ def differ(one, other):
 @pytest.mark.parametrize("model", ONE_OF_EACH_KIND)
 @settings(max_examples=2)
 @given(scale=st.floats(1, 1.2), is_masked=st.booleans())
+@pytest.mark.slow
 def test_a_board_and_a_footprint_read_back_as_what_was_simulated(tmp_path, model, scale, is_masked):
     usual = build_structure(emharness.load(model, {"spec.refine": False} if emharness.load(model).spec else {}))
     scaled = {name: size * scale for name, size in usual.dimensions.items()}

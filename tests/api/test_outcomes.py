@@ -42,6 +42,7 @@ def test_without_what_windows_lacks_all_but_simulation_works(simulate, tmp_path)
 
 
 @pytest.mark.parametrize("kind", kinds())
+@pytest.mark.slow
 def test_a_new_file_of_each_kind_is_commented_and_can_be_drawn(kind, tmp_path):
     (path,) = emharness.new(kind, out=tmp_path)
     assert path.read_text().count("#") > 8

@@ -10,6 +10,8 @@ import venv
 import pytest
 from conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_copy_runs_a_shipped_model(tmp_path, way):

@@ -11,6 +11,8 @@ import zipfile
 import pytest
 from conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 PAGES = ["design", "curves", "nightly", "boards", "own-layouts", "coupling-matrices", "tolerances", "commands"]
 
 

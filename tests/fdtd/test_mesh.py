@@ -39,6 +39,7 @@ def combs(draw):
 
 
 @given(combs())
+@pytest.mark.slow
 def test_any_comb_is_meshed_whole_and_smoothly(design):
     (experiment,) = planned(design).experiments  # which checks the connectivity
     mesh = experiment.mesh
@@ -98,6 +99,7 @@ def test_the_connectivity_check_sees_what_a_coarse_grid_does(boxes, words):
         ("l-resonator", 2),
     ],
 )
+@pytest.mark.slow
 def test_symmetry_spares_runs(model, runs):
     assert len({run.scene.text for run in planned(model).experiments[0].excitations}) == runs
 

@@ -10,6 +10,8 @@ from emharness.fdtd.openems.turning import turned
 from emharness.fdtd.scenes import plan, ringdown
 from emharness.structures.registry import build_structure
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("newer", [False, True])
 def test_a_field_dump_is_read_in_the_layout_of_either_release(tmp_path, newer):

@@ -10,6 +10,8 @@ from emharness.fdtd.openems import launch, time_step
 from emharness.fdtd.scenes import plan
 from emharness.structures.registry import build_structure
 
+pytestmark = pytest.mark.slow
+
 REAL_COPPER = {"conductor": {"thickness": "70 um", "conductivity": 5.8e7}, "mask": {"er": 3.8, "thickness": "20 um"}}
 SHORTED_STUB = layout(
     rects=[[-3, -0.5, 3, 0.5], [0.2, 0, 0.9, 4]], vias=[{"x": 0.55, "y": 3.6, "d": 0.4}], ports=ports((-3, 0), (3, 0))

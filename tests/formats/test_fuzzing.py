@@ -6,6 +6,8 @@ import sys
 import fuzzing
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("reader", fuzzing.READERS)
 def test_mutated_files_end_in_a_result_or_in_a_refusal_with_a_place(reader):

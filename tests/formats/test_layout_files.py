@@ -48,12 +48,14 @@ def round_trip(design, folder):
 
 
 @pytest.mark.parametrize("model", list(emharness.models()))
+@pytest.mark.slow
 def test_every_model_survives_export_and_import(model, tmp_path):
     design = emharness.load(model)
     round_trip(design.with_dimensions(build_structure(design).dimensions), tmp_path)
 
 
 @given(boxes=st.lists(st.tuples(*[st.integers(0, 12)] * 2, *[st.integers(1, 9)] * 2), min_size=1, max_size=8))
+@pytest.mark.slow
 def test_any_rectangles_survive_export_and_import(tmp_path_factory, boxes):
     rects = [[0.37 * x, 0.41 * y, 0.37 * (x + w) + 0.1, 0.41 * (y + h) + 0.1] for x, y, w, h in boxes]
     round_trip(layout(rects=rects), tmp_path_factory.getbasetemp())

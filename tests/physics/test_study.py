@@ -23,6 +23,7 @@ def test_the_moment_method_gives_a_square_plate_its_capacitance(tool):
     assert (4 * fine - coarse) / 3 == pytest.approx(0.36679 * 111.265e-15, rel=0.003, abs=0)
 
 
+@pytest.mark.slow
 def test_the_kept_references_are_those_of_the_seeded_geometries(tool):
     kept = json.loads((STUDY / "references.json").read_text())
     drawn = tool("geometries").designs() | tool("boards").designs(tool("geometries").SEED)
@@ -38,6 +39,7 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
     assert tool("finite_elements").solve(design) == pytest.approx({"z0": 51.0, "eps_eff": 3.279}, rel=5e-4)
 
 
+@pytest.mark.slow
 def test_predictions_on_real_boards_agree_with_finite_elements():
     boards = {
         name: case for name, case in json.loads((STUDY / "references.json").read_text()).items() if "board" in name

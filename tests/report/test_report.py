@@ -15,6 +15,7 @@ def shared_cache(share_cache, tmp_path):
     share_cache(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(shared_cache, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     if not shutil.which("chromium"):
@@ -67,6 +68,7 @@ def test_the_page_in_a_browser(shared_cache, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_a_miss_that_is_known_as_well(shared_cache, tmp_path):
     excused = {"check.0.expect": 5, "check.0.reference": "specification", "check.0.known": "The stub is too long."}
     emharness.validate("notch", emharness.load("notch", excused | {"name": "off"}), out=tmp_path, accuracy="draft")
@@ -75,6 +77,7 @@ def test_the_page_opens_with_a_miss_that_is_known_as_well(shared_cache, tmp_path
     assert 'Known disagreements: <a href="#design-2">off</a> </p>' in opening
 
 
+@pytest.mark.slow
 def test_a_design_that_the_last_night_left_out_is_not_shown_as_ok(shared_cache, tmp_path):
     emharness.validate("notch", emharness.load("notch", {"name": "removed"}), out=tmp_path, accuracy="draft")
     emharness.validate("notch", out=tmp_path, accuracy="draft")

@@ -34,6 +34,7 @@ def test_only_an_own_unchanged_file_is_replaced(tmp_path):
     assert [(tmp_path / name).read_text() for name in names(tmp_path)] == ["three", "mine 1", "mine 2"]
 
 
+@pytest.mark.slow
 def test_a_measurement_in_the_result_s_place_stays_and_is_what_is_compared(here, tmp_path):
     (tmp_path / "stale").mkdir()
     measured = Path(shutil.copy(FILES / "measurements" / "bp-2.0.s2p", tmp_path / "stale" / "stale.s2p"))
@@ -67,6 +68,7 @@ def test_an_export_without_vias_takes_its_old_drill_file_away(cli, tmp_path):
     assert "a.drl does not belong" in cli("export", "notch", tmp_path / "a.gbr", "--json").lines[0]["warnings"][0]
 
 
+@pytest.mark.slow
 def test_design_keeps_a_tuned_file_that_was_edited(here):
     path = emharness.tune("quarter-wave-transformer", **here).files["design_file"]
     path.write_text(edited := path.read_text() + "# mine\n")
@@ -75,6 +77,7 @@ def test_design_keeps_a_tuned_file_that_was_edited(here):
     assert path.with_name(f"{path.name}.kept-1").read_text() == edited
 
 
+@pytest.mark.slow
 def test_a_draft_goes_beside_a_standard_result(here):
     standard = emharness.run("open-end", **here | {"accuracy": "standard"})
     draft = emharness.run("open-end", **here)

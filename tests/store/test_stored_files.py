@@ -71,6 +71,7 @@ def test_a_result_with_any_sector_zeroed_is_named_as_damaged(simulate, tmp_path)
                 emharness.open_result(path)
 
 
+@pytest.mark.slow
 def test_an_old_result_on_which_hdf5_would_hang_is_named_as_damaged(tmp_path):
     whole = (OLD / "result.h5").read_bytes()
     start = whole.index(b"GCOL") + 16  # the first object of the global heap, which holds the strings

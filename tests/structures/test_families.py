@@ -98,6 +98,7 @@ def test_dimensions_alone_give_the_same_copper(model):
 
 
 @pytest.mark.parametrize("options", [{"perturbation": "notch"}, {"feed": "tapered"}, {"stubs": True}])
+@pytest.mark.slow
 def test_dual_mode_options_draw_and_resonate(options):
     found = emharness.predict(
         own("dual-mode", {"f0": 3, "fbw": 0.006 if "perturbation" in options else 0.02}, options)

@@ -33,6 +33,7 @@ def level(result, i, j, low, high):
     ],
     ids=lambda design: design["kind"],
 )
+@pytest.mark.slow
 def test_synthesis_finds_a_matched_layout_that_can_be_etched(design):
     result = emharness.predict(design)
     assert values(result)["return_loss_db"] >= 16.4
@@ -51,12 +52,14 @@ def test_a_refusal_names_a_change_that_works():
     assert values(emharness.predict(design, set={key: float(value)}))["return_loss_db"] >= 16.4
 
 
+@pytest.mark.slow
 def test_the_order_is_chosen_for_a_stop_band_s_whole_range():
     result = emharness.predict(specified("stepped-lowpass", fc=2, stopband=[{"f": [3.6, 6], "db": 25}]))
     assert level(result, 2, 1, 3.6, 6).max() < -25 and level(result, 1, 1, 0.2, 2).max() < -15
     assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 3.6, 6).max(), abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_insertion_loss_that_the_laminate_forbids_is_warned_of():
     result = emharness.predict(specified("interdigital", "FR-4", 1.6, order=3, f0=1.09, fbw=0.08, insertion_loss_db=1))
     assert "worst_insertion_loss_db" in result.warnings[0]
@@ -106,6 +109,7 @@ def test_an_unequal_divider_sends_its_share_to_port_3(simulate, kind):
 
 
 @pytest.mark.parametrize("f0", [2.45, 2.451])
+@pytest.mark.slow
 def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
     result = emharness.predict("quadruplet", set={"spec.f0": f0})
     found, sizes = values(result), result.design.dimensions
@@ -113,6 +117,7 @@ def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
     assert sizes["w"] < 0.4e-3 and sizes["g1"] == sizes["g2"]
 
 
+@pytest.mark.slow
 def test_a_trisection_s_circuit_has_its_zero():
     result = emharness.predict("trisection")
     assert values(result)["zero_1"] == pytest.approx(2.6e9, rel=0.005)
@@ -125,6 +130,7 @@ def elliptic(order, f):
     )
 
 
+@pytest.mark.slow
 def test_an_elliptic_filter_is_judged_by_its_lobes():
     result = emharness.predict(elliptic(6, 1.2))
     assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 1.2, 1.55).max(), abs=0.2)
@@ -132,6 +138,7 @@ def test_an_elliptic_filter_is_judged_by_its_lobes():
 
 
 @pytest.mark.parametrize(("order", "f"), [(7, [1.2, 1.74]), (None, 1.2)])
+@pytest.mark.slow
 def test_an_elliptic_filter_of_a_higher_order_holds_its_whole_stop_band(order, f):
     result = emharness.predict(elliptic(order, f))
     assert result.design.spec.order > 6

@@ -12,6 +12,8 @@ from conftest import COMMAND, wait_until
 
 import emharness
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 DASK = [sys.executable, "-m", "dask"]
 CURVE = ["curve", "hairpin-k", "--vary", "s=0.5:1.3:5", "--accuracy", "draft", "--json"]

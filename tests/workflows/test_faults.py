@@ -16,6 +16,8 @@ import emharness
 from emharness.fdtd.openems import interpreter, workers
 from emharness.runtime import machine
 
+pytestmark = pytest.mark.slow
+
 DRAFT = ["--accuracy", "draft", "--json"]
 SHIM = """#!{python}
 # Stands in for the solver's Python: runs the worker, whose solvers misbehave as told or alter their scene.

@@ -108,6 +108,7 @@ def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again
     assert spoilt.violation > 1 and (final.step, final.verdict) == (last, "met")
 
 
+@pytest.mark.slow
 def test_a_layout_that_is_off_by_its_own_bandwidth_keeps_its_resonators():
     structure = build_structure(emharness.load("end-coupled-3"))
     tuned = best_circuit(structure, structure.tunable)
@@ -158,6 +159,7 @@ def test_a_given_width_is_in_reserve_only_where_pin_leaves_it_out(pin, reserve):
     assert reserve_dimensions(build_structure(design)) == reserve
 
 
+@pytest.mark.slow
 def test_a_wide_error_bar_gets_more_of_the_margin():
     structure = build_structure(emharness.load(HAIRPIN, {"spec.stopband": [{"f": 2.0, "db": 27}]}))
     space, goal = Space(structure, structure.dimensions, structure.tunable), structure.aim

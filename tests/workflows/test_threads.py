@@ -7,6 +7,8 @@ from emharness.fdtd.openems import launch
 from emharness.fdtd.scenes.scene import Scene
 from emharness.runtime import machine, session
 
+pytestmark = pytest.mark.slow
+
 
 def scene(cells):
     return Scene({"lines": [[0] * 100, [0] * 10, [0] * (cells // 1000)]})
