@@ -67,7 +67,7 @@ def align(reference: Values, other: Values) -> tuple[Values, Values]:
     """`other` with each series member renamed after its partner in `reference`; and the members that have none."""
     aligned = {name: value for name, value in other.items() if not _SERIES.fullmatch(name)}
     single = {name: value for name, value in other.items() if name not in aligned}
-    for stem in {name.rpartition("_")[0] for name in single}:
+    for stem in dict.fromkeys(name.rpartition("_")[0] for name in single):
         ours, theirs = ([name for name in side if name.rpartition("_")[0] == stem] for side in (reference, single))
         for i, j in _pairs([reference[n].value for n in ours], [single[n].value for n in theirs]):
             aligned[ours[i]] = single.pop(theirs[j])

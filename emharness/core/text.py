@@ -13,16 +13,8 @@ from emharness.core import limits
 from emharness.core.errors import HarnessWarning, InputError
 
 RECORDS = ".emharness"  # in each folder of results, the folder of the harness's own records
-_ENCODINGS = [
-    "ascii",
-    "utf_8",
-    "utf_16",
-    "utf_16_le",
-    "utf_16_be",
-    "utf_32",
-    "cp1252",
-    "latin_1",
-]  # the last takes any comment
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the last takes any comment
+_UNMARKED_UTF_16 = ["utf_16_le", "utf_16_be"]  # any even number of bytes passes for these, but half of theirs are zero
 _FOREIGN_WORD = r"(?m)^[^#\n]*?(\w*[^\0-\x7fµ°±\xa0]\w*)"
 _NO_TEXT = re.compile(
     r"(?i).*\.(?:pdf|png|jpe?g|svg|zip|gz|7z|rar|xlsx?|ods|ste?p|wrl|h5|db|html|toml|kicad_\w+|pcbdoc|brd)"
@@ -92,13 +84,14 @@ def decoded(data: bytes, path: Path, words_matter: bool = False) -> str:
 
     A file does not state its code page, so where its `words_matter`, and not only its numbers, that guess is said.
     """
+    encodings = _ENCODINGS + (_UNMARKED_UTF_16 if data.count(0) > len(data) / 4 else [])
     match = charset_normalizer.from_bytes(
-        data, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
+        data, cp_isolation=encodings, threshold=1.0, preemptive_behaviour=False
     ).best()
     text = re.sub(r"\r+\n|\r", "\n", str(match)).strip("\x1a\0")
     if match is None or "\0" in text:
         raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-    if words_matter and match.encoding in _ENCODINGS[-2:] and (word := re.search(_FOREIGN_WORD, text)):
+    if words_matter and match.encoding in ("cp1252", "latin_1") and (word := re.search(_FOREIGN_WORD, text)):
         note = f"{path} is not in UTF-8 and is read as Windows-1252, which gives {word[1]!r}; save it as UTF-8"
         warnings.warn(note, HarnessWarning, stacklevel=2)
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")

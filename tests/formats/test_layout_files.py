@@ -233,6 +233,7 @@ def test_gerbv_draws_the_gerber_and_drill_files(tmp_path):
         assert np.sum(imread(tmp_path / "a.png")[..., 0] > 0.5) / 1e4 == pytest.approx(area, rel=0.05)
 
 
+@pytest.mark.slow
 def test_other_programs_open_the_footprint_drawing_and_xml(tmp_path):
     from gerbonara.cad.kicad.footprints import Footprint
 

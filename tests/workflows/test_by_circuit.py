@@ -39,10 +39,11 @@ def test_design_moves_a_wrong_start_and_its_file_passes_validation(tmp_path):
     assert emharness.validate(tuning.files["design_file"], out=tmp_path, strict=True).exit_status == 0
 
 
-def test_the_spread_of_a_frequency_follows_the_root_of_the_permittivity(tmp_path):
+def test_the_spread_of_a_frequency_is_its_move_for_one_standard_deviation(tmp_path):
     found = emharness.tolerance(HYBRID, out=tmp_path, set={"tolerances.er": "3 %"})
-    share = found.spread["f0"].value / found.quantities["f0"].value
-    assert 0.8 * 0.005 < share < 0.005  # one standard deviation is 1 %, and a little of the field is in the air
+    sides = (emharness.predict(found.design, set={"substrate.er": 3.66 * share}) for share in (0.99, 1.01))
+    higher, lower = (side.quantities["f0"].value for side in sides)
+    assert found.spread["f0"].value == near((higher - lower) / 2, 0.03)
 
 
 def test_mistakes_keep_their_places_among_the_results(tmp_path):

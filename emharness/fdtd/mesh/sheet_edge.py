@@ -1,6 +1,7 @@
 """How the edge of a thin sheet behaves on a Yee grid. `across` is the cell across the edge, `dz` the one normal to it.
 
-All of these follow from Laplace's equation on the lattice around a half plane; tests/mesh/test_lattice.py repeats that.
+All of these follow from Laplace's equation on the lattice around a half plane; tests/fdtd/test_lattice.py repeats that.
+The coefficients that are no simple fractions are fits to that solution. Lengths are in metres, or in cells where said.
 """
 
 import numpy as np

@@ -16,6 +16,12 @@ from emharness.fdtd.mesh.axis import Division, Sizing, fill
 from emharness.fdtd.mesh.scale import Scale
 
 _THINNEST = 0.45  # the thinnest layer or copper that gets cells of its own, in cells at the copper
+_CORE_HEIGHTS = 3  # substrate heights over the copper, beyond which cells grow as they do far out
+_AT_COPPER = 0.85  # the size asked for on the copper itself; the first cell grows from it to about `dz`
+_CELLS_UNDER_LID = 2.5  # at least, between the copper and whatever ends the space over it
+_CLEAR = 1.2  # the first line over the copper lies at least this many masks, and a face this many cells, above it
+_DISPENSABLE = 0.8  # the share of the margin that must be left if the topmost line is dropped
+_SAME_HEIGHT = 1e-11  # metres
 
 
 def is_solid(stackup: Stackup, cell: float) -> bool:
@@ -46,25 +52,26 @@ def lines(
     below, above = (np.cumsum([layer.thickness for layer in side]) for side in (stackup.below, stackup.above))
     if not stackup.lid:
         above[-1] = above[:-1].max(initial=t + coat) + scale.margin
-    core = (-stackup.depth, min(above[-1], 3 * stackup.depth + t))
+    core = (-stackup.depth, min(above[-1], _CORE_HEIGHTS * stackup.depth + t))
 
     def graded(low: float, high: float, stretch: float = 1.0) -> Sizing:
         cap, growth = stretch * scale.cap, stretch * scale.growth
-        return Sizing(np.array([[low, high, stretch * 0.85 * dz]]), core, cap, cap, growth, growth)
+        return Sizing(np.array([[low, high, stretch * _AT_COPPER * dz]]), core, cap, cap, growth, growth)
 
     faces_below = -_resolved(below, 0.0, _THINNEST * usual)[::-1]
     under = fill(np.append(faces_below, 0), graded(0, 0), coarser=coarser[0])
     dielectric = graded(0, t, 1 - under.surplus[-1] / under.counts[-1])
-    room = (above[-1] - t) / 2.5
-    first = round(t + max(min(-under.lines[-2], room), 1.2 * coat), 12)
-    faces_above = _resolved(above, t + max(1.2 * usual, 1.2 * coat), _THINNEST * usual)
+    room = (above[-1] - t) / _CELLS_UNDER_LID
+    first = round(t + max(min(-under.lines[-2], room), _CLEAR * coat), 12)
+    faces_above = _resolved(above, t + max(_CLEAR * usual, _CLEAR * coat), _THINNEST * usual)
     air = replace(dielectric, cap=scale.far_cap, far_cap=scale.far_cap, far_growth=scale.far_growth)
     over = fill(np.append(first, faces_above), air if stackup.above[-1].er == 1 else dielectric, coarser=coarser[1])
     if is_solid(stackup, usual):
         over = over._replace(lines=np.append(t, over.lines))
     # A run that keeps its axes, as one for a field map does, is stepped four z lines at a time. One line past a
     # multiple of four would cost it as much as four.
-    if not stackup.lid and (len(under.lines) + len(over.lines)) % 4 == 0 and over.lines[-2] > 0.8 * over.lines[-1]:
+    is_one_past = (len(under.lines) + len(over.lines)) % 4 == 0
+    if not stackup.lid and is_one_past and over.lines[-2] > _DISPENSABLE * over.lines[-1]:
         over = over._replace(lines=over.lines[:-1])
     return under, over
 
@@ -78,4 +85,4 @@ def edge_cell(stackup: Stackup, z: Array, sheet: int) -> float:
 
 def top_plane(stackup: Stackup, z: Array, sheet: int) -> int:
     """The index of the z line that carries the copper's top: the sheet's own, unless the copper is solid."""
-    return sheet + int(abs(z[sheet + 1] - z[sheet] - stackup.copper_thickness) < 1e-11)
+    return sheet + int(abs(z[sheet + 1] - z[sheet] - stackup.copper_thickness) < _SAME_HEIGHT)

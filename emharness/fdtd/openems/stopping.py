@@ -14,6 +14,9 @@ _FEWEST, _APART = 6, 2  # samples after the pulse at the first checkpoint, and b
 _SPACING = 1.05  # each checkpoint is this much later than the one before
 _PATIENCE, _SLACKEST = 4, 20  # a run this many times as long as the shortest is judged less strictly, down to this
 _SHARPEST = 3000  # a resonance of higher Q is compared as if it had this one
+_FREQUENCIES = 300  # across the band, at which extrapolations are compared
+_LONGEST_FADE = 15  # lengths of the pulse, after which a run for a field map ends however much still rings
+_UNSTABLE_GROWTH = 30  # from the first half of a record to the second, which no passive board can show
 
 
 class Unstable(SolverError):
@@ -26,7 +29,7 @@ class StoppingRule:
     def __init__(self, rule: dict[str, Any]) -> None:
         self._rule = rule
         low, high = rule["band"]
-        self._s = 2 * np.pi * np.linspace(low, high, 300) * (1j + 0.5 / _SHARPEST)
+        self._s = 2 * np.pi * np.linspace(low, high, _FREQUENCIES) * (1j + 0.5 / _SHARPEST)
         self._fits: list[tuple[int, Array]] = []
         self.change = np.inf
 
@@ -65,11 +68,11 @@ class StoppingRule:
         """A field dump has no extrapolated tail, so its run goes on until the ringing has died, or for as long
         as is fair.
         """
-        size = np.abs(
-            signals.samples[:, :count] - signals.samples[:, count * 9 // 10 : count].mean(axis=1, keepdims=True)
-        )
-        remaining = size[:, count * 9 // 10 :].max()
-        return remaining <= self._rule.get("fade", np.inf) * size.max() or count > 15 * signals.quiet
+        samples = signals.samples[:, :count]
+        last_tenth = slice(count * 9 // 10, None)
+        ringing = np.abs(samples - samples[:, last_tenth].mean(axis=1, keepdims=True))
+        has_died = ringing[:, last_tenth].max() <= self._rule.get("fade", np.inf) * ringing.max()
+        return has_died or count > _LONGEST_FADE * signals.quiet
 
     def complaint(self, elapsed: float) -> str:
         """Why the run cannot be used."""
@@ -87,5 +90,5 @@ def _check_health(samples: Array, quiet: int) -> None:
     if not size.any():
         raise SolverError("dead source: every probe read zero, so the excitation missed the mesh or was shorted")
     half = max(quiet, len(size) // 2)
-    if size[half:].max() > 30 * size[:half].max():
+    if size[half:].max() > _UNSTABLE_GROWTH * size[:half].max():
         raise Unstable("the fields are growing after the pulse has ended: the simulation is unstable")

@@ -6,12 +6,17 @@ to the probes and waves are moved along the same ladder. The grid's dispersion a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from emharness.core.constants import Array
 from emharness.fdtd.scenes.compose import LOOP_SCALE
 from emharness.fdtd.scenes.standard import Standard
+
+_CELLS_OF_A_LINE = (
+    2**14
+)  # so many that a ladder is a continuous line to eight digits; a power of two is quick to raise to
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,10 @@ class Calibration:
 
 
 def _cell(series: Array, shunt: Array, length: float) -> Array:
-    """Moves (V, I) across one cell of the ladder, a pi section."""
+    """The matrix that moves (V, I) across one cell of the ladder, a pi section: (frequencies, 2 strips, 2 strips).
+
+    `series` and `shunt` are in ohms and siemens per metre: (frequencies, strips, strips).
+    """
     one = np.broadcast_to(np.eye(series.shape[-1]), series.shape)
     z = series * length
     y = shunt * length / 2
@@ -37,59 +45,112 @@ def _cell(series: Array, shunt: Array, length: float) -> Array:
 
 
 def line_transfer(series: Array, shunt: Array, length: float) -> Array:
-    """Moves (V, I) along a continuous line."""
-    return np.linalg.matrix_power(_cell(series, shunt, length / 2**14), 2**14)
+    """The matrix that moves (V, I) along a continuous line. The shapes are those of `_cell`."""
+    return np.linalg.matrix_power(_cell(series, shunt, length / _CELLS_OF_A_LINE), _CELLS_OF_A_LINE)
 
 
 def _ladder(series: Array, shunt: Array, nodes: Array) -> list[Array]:
     """The transfer from the first node to each node."""
-    steps = [np.broadcast_to(np.eye(2 * series.shape[-1], dtype=complex), (len(series), *[2 * series.shape[-1]] * 2))]
+    frequencies, strips, _ = series.shape
+    identity = np.eye(2 * strips, dtype=complex)
+    transfers = [np.broadcast_to(identity, (frequencies, *identity.shape))]
     for length in np.diff(nodes):
-        steps.append(_cell(series, shunt, length) @ steps[-1])
-    return steps
+        transfers.append(_cell(series, shunt, length) @ transfers[-1])
+    return transfers
 
 
-def _slope(values: Array, integrals: Array) -> Array:
-    """The matrix M in values = constant - M integrals, for arrays (frequency, probe, strip, run)."""
-    a, b = (v - v.mean(axis=1, keepdims=True) for v in (values, integrals))
-    return -np.einsum("fpir,fpjr->fij", a, b.conj()) @ np.linalg.inv(np.einsum("fpir,fpjr->fij", b, b.conj()))
+class _Channels(NamedTuple):
+    """What the runs of a standard recorded, over their source currents.
+
+    The voltages at the `near` and the `far` terminals are (frequencies, strips, runs). `volts` at the probed nodes, and
+    `amps` in the cells between those, are (frequencies, probes, strips, runs).
+    """
+
+    near: Array
+    far: Array
+    volts: Array
+    amps: Array
+
+
+def _channels(standard: Standard, transfers: Sequence[Array]) -> _Channels:
+    strips = len(standard.order)
+    if len(transfers) < strips:  # driving the other strip of a symmetric pair just swaps the two
+        (driven,) = transfers
+        partners = np.arange(driven.shape[1]) ^ 1
+        transfers = [driven, driven[:, partners]]
+    data = np.stack(transfers, axis=-1)
+    by_place = data.reshape(len(data), -1, strips, strips)
+    first_current = 2 + standard.count + 1
+    return _Channels(
+        near=by_place[:, 0],
+        far=by_place[:, 1],
+        volts=by_place[:, 2:first_current],
+        amps=by_place[:, first_current:] / LOOP_SCALE,
+    )
+
+
+def _per_metre(values: Array, drivers: Array, cell: float) -> Array:
+    """The matrix M of a telegrapher's equation, by least squares: (frequencies, strips, strips).
+
+        values[p] = constant - M cell (the sum of the drivers before probe p)
+
+    Both arrays are (frequencies, probes, strips, runs), and there is one driver less than values.
+    """
+    sums = np.cumsum(drivers, axis=1)
+    integrals = cell * np.concatenate([np.zeros(sums[:, :1].shape), sums], axis=1)
+    values = values - values.mean(axis=1, keepdims=True)
+    integrals = integrals - integrals.mean(axis=1, keepdims=True)
+    cross_products = np.einsum("fpir,fpjr->fij", values, integrals.conj())
+    own_products = np.einsum("fpir,fpjr->fij", integrals, integrals.conj())
+    return -cross_products @ np.linalg.inv(own_products)
+
+
+def _at_anchor(standard: Standard, heard: _Channels, series: Array, shunt: Array, cell: float) -> tuple[Array, Array]:
+    """The states (V, I) at the launch's anchor that best give the probes, and the relative residual of that fit.
+
+    The standard is symmetric, so its probes read backwards show the far launch in a second, undriven state. The states
+    are (frequencies, 2 strips, 2 runs), with the driven ones first.
+    """
+    frequencies, strips, _ = series.shape
+    to_probes = _ladder(series, shunt, standard.nodes[: standard.first + standard.count + 1])[standard.first :]
+    to_volts = [transfer[:, :strips] for transfer in to_probes]
+    # The current in a cell is that at the node before it, less what the half cell's shunt takes.
+    to_amps = [LOOP_SCALE * (t[:, strips:] - shunt @ t[:, :strips] * cell / 2) for t in to_probes[:-1]]
+    model = np.concatenate(to_volts + to_amps, axis=1)
+    forwards = np.concatenate([heard.volts, LOOP_SCALE * heard.amps], axis=1)
+    backwards = np.concatenate([heard.volts[:, ::-1], -LOOP_SCALE * heard.amps[:, ::-1]], axis=1)
+    probed = np.concatenate([way.reshape(frequencies, -1, strips) for way in (forwards, backwards)], axis=2)
+    states = np.linalg.pinv(model) @ probed
+    residual = np.linalg.norm(model @ states - probed, axis=(1, 2)) / np.linalg.norm(probed, axis=(1, 2))
+    return states, residual
+
+
+def _voltage_scale(box: Array) -> Array:
+    """What takes the probes' voltages to those that give the true power with the strips' currents.
+
+    A launch is reciprocal, so in those its chain matrix has D^T A - B^T C = 1.
+    """
+    upper, lower = np.split(np.linalg.inv(box), 2, axis=1)
+    a, b = np.split(upper, 2, axis=2)
+    c, d = np.split(lower, 2, axis=2)
+    return d.mT @ a - b.mT @ c
 
 
 def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
-    """`transfers` holds each run's channels over its source current, as (frequency, channel)."""
-    n = len(standard.order)
-    count = standard.count
-    first = standard.first
-    if len(transfers) < n:  # driving the other strip of a symmetric pair just swaps the two
-        transfers = [transfers[0], transfers[0][:, np.arange(transfers[0].shape[1]) ^ 1]]
-    data = np.stack(transfers, axis=-1)
-    size = len(data)
-    near = data[:, :n]
-    far = data[:, n : 2 * n]
-    volts = data[:, 2 * n : (count + 3) * n].reshape(size, count + 1, n, n)
-    amps = data[:, (count + 3) * n :].reshape(size, count, n, n) / LOOP_SCALE
-    step = standard.nodes[first + 1] - standard.nodes[first]
-    zero = np.zeros((size, 1, n, n))
-    series = _slope(volts, step * np.concatenate([zero, np.cumsum(amps, axis=1)], axis=1))
-    shunt = _slope(amps, step * np.concatenate([zero, np.cumsum(volts[:, 1:-1], axis=1)], axis=1))
+    """`transfers` holds each run's channels over its source current, as (frequencies, channels)."""
+    heard = _channels(standard, transfers)
+    cell = standard.nodes[standard.first + 1] - standard.nodes[standard.first]
+    series = _per_metre(heard.volts, heard.amps, cell)
+    shunt = _per_metre(heard.amps, heard.volts[:, 1:-1], cell)
+    at_anchor, residual = _at_anchor(standard, heard, series, shunt, cell)
 
-    steps = _ladder(series, shunt, standard.nodes[: first + count + 1])[first:]
-    to_volts = [t[:, :n] for t in steps]
-    to_amps = [LOOP_SCALE * (t[:, n:] - shunt @ t[:, :n] * step / 2) for t in steps[:-1]]
-    design = np.concatenate(to_volts + to_amps, axis=1)
-    # The standard is symmetric, so its probes read backwards show the far launch in a second, undriven state.
-    forwards = np.concatenate([volts, LOOP_SCALE * amps], axis=1).reshape(size, -1, n)
-    backwards = np.concatenate([volts[:, ::-1], -LOOP_SCALE * amps[:, ::-1]], axis=1).reshape(size, -1, n)
-    probed = np.concatenate([forwards, backwards], axis=2)
-    at_anchor = np.linalg.pinv(design) @ probed
-    residual = np.linalg.norm(design @ at_anchor - probed, axis=(1, 2)) / np.linalg.norm(probed, axis=(1, 2))
-    one = np.broadcast_to(np.eye(n), near.shape)
-    raw = np.block([[near, far], [one, 0 * one]])
-    box = at_anchor @ np.linalg.inv(raw)
+    # The near launch has a unit source current, and the far one has none.
+    one = np.broadcast_to(np.eye(len(standard.order)), heard.near.shape)
+    at_terminals = np.block([[heard.near, heard.far], [one, 0 * one]])
+    to_anchor = at_anchor @ np.linalg.inv(at_terminals)
 
-    # The launch is reciprocal, which fixes the scale of the voltage that pairs with the strip's current.
-    (a, b), (c, d) = (np.split(half, 2, axis=2) for half in np.split(np.linalg.inv(box), 2, axis=1))
-    power = d.mT @ a - b.mT @ c
-    rescale = np.block([[power, 0 * one], [0 * one, one]])
-    box = rescale @ _ladder(series, shunt, standard.to_plane)[-1] @ box
-    return Calibration(box, power @ series, shunt @ np.linalg.inv(power), residual)
+    scale = _voltage_scale(to_anchor)
+    to_power_voltages = np.block([[scale, 0 * one], [0 * one, one]])
+    anchor_to_plane = _ladder(series, shunt, standard.to_plane)[-1]
+    box = to_power_voltages @ anchor_to_plane @ to_anchor
+    return Calibration(box, scale @ series, shunt @ np.linalg.inv(scale), residual)

@@ -9,7 +9,7 @@ from emharness.circuit import lines
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import Array
 from emharness.fdtd.readout import far_coupling
-from emharness.fdtd.readout.calibration import calibrate, line_transfer
+from emharness.fdtd.readout.calibration import Calibration, calibrate, line_transfer
 from emharness.fdtd.scenes import ringdown
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.fdtd.scenes.scene import Scene
@@ -53,19 +53,54 @@ def _typical_strip(experiment: Experiment) -> CrossSection:
 
 
 def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array]) -> Array:
+    """Z = V I^-1 at the terminals of the whole structure, from all its runs: (frequencies, terminals, terminals)."""
     voltages = np.stack([read(run.scene) @ run.unfold.T for run in experiment.excitations], axis=-1)
-    return voltages @ np.linalg.inv(np.array([run.currents for run in experiment.excitations]).T)
+    currents = np.array([run.currents for run in experiment.excitations]).T
+    return voltages @ np.linalg.inv(currents)
 
 
 def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
-    """Swap each internal port's load for the part that belongs there."""
-    ports = len(experiment.mesh.feeds)
+    """Z at the outer ports, once each inner port's load is swapped for the part that belongs there.
+
+    Z = Zoo - Zoi (1 + Y Zii)^-1 Y Zio,    Y = the parts' admittances, less those of the simulated loads
+    """
     if not experiment.port_parts:
         return z
-    parts = [part.value.admittance(s) for part in experiment.port_parts]
-    load = (np.stack(parts, axis=1) * scale[:, None] - 1 / PART_LOAD)[:, :, None] * np.eye(len(parts))
-    inner = np.linalg.solve(np.eye(len(parts)) + load @ z[:, ports:, ports:], load @ z[:, ports:, :ports])
-    return z[:, :ports, :ports] - z[:, :ports, ports:] @ inner
+    outer = slice(len(experiment.mesh.feeds))
+    inner = slice(len(experiment.mesh.feeds), None)
+    one = np.eye(len(experiment.port_parts))
+    admittances = np.stack([part.value.admittance(s) for part in experiment.port_parts], axis=1)
+    y = (admittances * scale[:, None] - 1 / PART_LOAD)[:, :, None] * one
+    inner_currents = np.linalg.solve(one + y @ z[:, inner, inner], y @ z[:, inner, outer])
+    return z[:, outer, outer] - z[:, outer, inner] @ inner_currents
+
+
+def _device_states(experiment: Experiment, calibrations: list[Calibration], z: Array) -> list[Array]:
+    """For each standard's ports, (V, I) at their reference planes with each terminal driven in turn by 1 A."""
+    drive = np.broadcast_to(np.eye(z.shape[1]), z.shape)
+    states = []
+    for calibration, standard in zip(calibrations, experiment.standards, strict=True):
+        at_terminals = np.concatenate([z[:, standard.order], drive[:, standard.order]], axis=1)
+        states.append(calibration.box @ at_terminals)
+    return states
+
+
+def _line_states(experiment: Experiment, line: Calibration) -> list[Array]:
+    """(V, I) at the two ends of a piece of the standard's own line. At the far end, the current into it is reversed."""
+    x0, _, x1, _ = experiment.mesh.layout.copper.bounds
+    strips = line.series.shape[-1]
+    far = line_transfer(line.series, line.shunt, x1 - x0)
+    near = np.broadcast_to(np.eye(2 * strips), far.shape)
+    return [near, far * np.repeat([1, -1], strips)[:, None]]
+
+
+def _scattering(experiment: Experiment, states: list[Array], z0: Array, scale: Array) -> Array:
+    """S = (v - i) (v + i)^-1, with v = V / sqrt(z0) and i = I sqrt(z0), in the order of the layout's ports."""
+    by_port = np.argsort([port for standard in experiment.standards for port in standard.order])
+    voltages, currents = zip(*(np.split(state, 2, axis=1) for state in states), strict=True)
+    v = np.concatenate(voltages, axis=1)[:, by_port] * scale[:, None, None] / np.sqrt(z0)[:, None]
+    i = np.concatenate(currents, axis=1)[:, by_port] * np.sqrt(z0)[:, None]
+    return (v - i) @ np.linalg.inv(v + i)
 
 
 def measure(
@@ -87,23 +122,13 @@ def measure(
     calibrations = [
         calibrate(standard, [read(scene) for scene in standard.scenes]) for standard in experiment.standards
     ]
-    order = [port for standard in experiment.standards for port in standard.order]
     if experiment.excitations:
-        raw = _connect_parts(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
-        drive = np.broadcast_to(np.eye(raw.shape[1]), raw.shape)
-        states = [
-            c.box @ np.concatenate([raw[:, standard.order], drive[:, standard.order]], axis=1)
-            for c, standard in zip(calibrations, experiment.standards, strict=True)
-        ]
-    else:  # a piece of the standard's own line; at its far end the current into the device is reversed
-        x0, _, x1, _ = experiment.mesh.layout.copper.bounds
-        far = line_transfer(calibrations[0].series, calibrations[0].shunt, x1 - x0)
-        states = [np.broadcast_to(np.eye(len(order)), far.shape), far * np.repeat([1, -1], len(order) // 2)[:, None]]
-    halves = zip(*(np.split(state, 2, axis=1) for state in states), strict=True)
-    volts, amps = (np.concatenate(half, axis=1)[:, np.argsort(order)] for half in halves)
+        z = _connect_parts(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
+        states = _device_states(experiment, calibrations, z)
+    else:
+        states = _line_states(experiment, calibrations[0])
     z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
-    volts = volts * scale[:, None, None] / np.sqrt(z0)[:, None]
-    amps = amps * np.sqrt(z0)[:, None]
-    feeds = tuple((c.series * scale[:, None, None], c.shunt / scale[:, None, None]) for c in calibrations)
-    response = Response(f, (volts - amps) @ np.linalg.inv(volts + amps), z0, feeds)
-    return far_coupling.restored(experiment, response), np.max([c.residual for c in calibrations], axis=0)
+    feeds = tuple((line.series * scale[:, None, None], line.shunt / scale[:, None, None]) for line in calibrations)
+    response = Response(f, _scattering(experiment, states, z0, scale), z0, feeds)
+    residual = np.max([calibration.residual for calibration in calibrations], axis=0)
+    return far_coupling.restored(experiment, response), residual

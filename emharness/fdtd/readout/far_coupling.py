@@ -15,6 +15,9 @@ from emharness.core.constants import EPS0, Array
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.network.response import Response
 
+_BEYOND_FEEDS = 0.75  # that sum over the pairs of places, in units of 1 / L
+_TRUSTED = 0.85  # of the part that is restored; the rest of it goes into the error bar
+
 
 def missing(experiment: Experiment, f: Array) -> tuple[Array, Array]:
     """The part of that capacitance which is known at each frequency, and the part which is in doubt, in farads.
@@ -29,17 +32,21 @@ def missing(experiment: Experiment, f: Array) -> tuple[Array, Array]:
     length = abs(mesh.feeds[0].end)
     er, h, _ = stackup.equivalent
     dipole = discontinuities.capacitance_per_metre(stackup, w) * h / er
-    static = 0.75 * 2 * dipole**2 / (4 * np.pi * EPS0 * length)
-    known = static / (1 + (lines.line(stackup, w, f).gamma.imag * length) ** 4)
-    return known, static - 0.85 * known
+    static = _BEYOND_FEEDS * 2 * dipole**2 / (4 * np.pi * EPS0 * length)
+    radians = lines.line(stackup, w, f).gamma.imag * length
+    known = static / (1 + radians**4)
+    return known, static - _TRUSTED * known
 
 
 def restored(experiment: Experiment, response: Response) -> Response:
-    """The response with the known part connected between its two ports."""
+    """The response with the known part connected between its two ports.
+
+    S' = (1 + S) (1 + y (1 + S) / 2)^-1 - 1,    with y its admittance matrix, normalised to the ports
+    """
     known, _ = missing(experiment, response.f)
     if not known.any():
         return response
     across = np.array([1, -1]) * np.sqrt(response.z0)
-    half = 1j * np.pi * (response.f * known)[:, None, None] * np.outer(across, across)
+    half_y = 1j * np.pi * (response.f * known)[:, None, None] * np.outer(across, across)
     volts = np.eye(2) + response.s
-    return replace(response, s=volts @ np.linalg.inv(np.eye(2) + half @ volts) - np.eye(2))
+    return replace(response, s=volts @ np.linalg.inv(np.eye(2) + half_y @ volts) - np.eye(2))

@@ -11,6 +11,10 @@ from emharness.solving.records import Signals
 _WINDOW, _COLUMNS = 900, 160  # most samples and most poles in one fit
 _SHIFTS = 4  # the fewest stretches of each channel in a fit
 _NOISE = 2e-7  # of the signal's peak: the fields are single precision
+_FAINTEST_CHANNEL = 1e-2  # of the strongest; a fainter one is not scaled up in full, or its noise would count
+_LEAST_SINGULAR = 1e-6  # of the largest singular value, under which one stands for no pole
+_MOST_GROWTH = 20  # over the window; a root that grows by more has fitted noise
+_LEAST_POWER = 1e-12  # the least singular value, over the largest, in the fit of the amplitudes
 
 
 @dataclass(frozen=True)
@@ -25,29 +29,46 @@ class Tail:
 _tails: WeakKeyDictionary[Signals, dict[int | None, Tail]] = WeakKeyDictionary()
 
 
+def _roots(channels: Array) -> Array:
+    """The roots z of the terms z ** n in channels (channels, samples) that have been scaled to a peak of about 1.
+
+    Each stretch of samples is a row of a Hankel matrix. Its leading right singular vectors span the terms, and the
+    roots are the eigenvalues of the matrix that shifts those by one sample.
+    """
+    channel_count, length = channels.shape
+    for_square_matrix = length * channel_count // (channel_count + 1)
+    for_enough_shifts = max(2 * length // 3, length - _SHIFTS)
+    columns = min(_COLUMNS, for_square_matrix, for_enough_shifts)
+    hankel = np.lib.stride_tricks.sliding_window_view(channels, columns + 1, axis=1).reshape(-1, columns + 1)
+    _, singular, right_vectors = np.linalg.svd(np.linalg.qr(hankel, mode="r"), full_matrices=False)
+    of_noise = _NOISE * (np.sqrt(len(hankel)) + np.sqrt(columns))  # the largest singular value of a random matrix
+    rank = int(np.sum(singular > max(_LEAST_SINGULAR * singular[0], of_noise)))
+    basis = right_vectors[: min(rank, columns)].T
+    shift = np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
+    roots = np.linalg.eigvals(shift).astype(complex)
+    return roots[np.abs(roots) < _MOST_GROWTH ** (1 / length)]
+
+
 def fit(samples: Array, quiet: int, witnesses: Array | None = None) -> Tail:
     """One set of poles for all channels after sample `quiet`, by the matrix pencil of Hua and Sarkar (1990).
 
-    One channel needs two samples for each pole, and many more for poles that lie close together. `witnesses` at other
-    places tell such modes apart by their shapes, so that a record about half as long will do.
+    One channel needs two samples for each pole, and many more for poles that lie close together. Auxiliary probes at
+    other places tell such modes apart by their shapes, so that a record about half as long will do.
+
+    Parameters
+    ----------
+    samples : real, (channels, time)
+    witnesses : real, (auxiliary probes, time); they help to find the roots, and get no amplitudes
     """
     start = max(quiet, samples.shape[1] - _WINDOW)
-    heard = samples
-    if witnesses is not None:
-        heard = np.concatenate([samples, witnesses])
+    heard = samples if witnesses is None else np.concatenate([samples, witnesses])
     peaks = np.abs(heard).max(axis=1, keepdims=True)
-    scaled = heard[:, start:] / np.maximum(peaks, 1e-2 * peaks.max() + 1e-300)
+    least_peak = _FAINTEST_CHANNEL * peaks.max() + np.finfo(float).tiny
+    roots = _roots(heard[:, start:] / np.maximum(peaks, least_peak))
     window = samples[:, start:]
-    count = window.shape[1]
-    columns = min(_COLUMNS, count * len(scaled) // (len(scaled) + 1), max(2 * count // 3, count - _SHIFTS))
-    hankel = np.lib.stride_tricks.sliding_window_view(scaled, columns + 1, axis=1).reshape(-1, columns + 1)
-    _, singular, rows = np.linalg.svd(np.linalg.qr(hankel, mode="r"), full_matrices=False)
-    floor = max(1e-6 * singular[0], _NOISE * (np.sqrt(len(hankel)) + np.sqrt(columns)))
-    basis = rows[: min(int(np.sum(singular > floor)), columns)].T
-    roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]).astype(complex)
-    roots = roots[np.abs(roots) < 20 ** (1 / count)]
-    powers = roots ** np.arange(count)[:, None]
-    return Tail(roots, np.linalg.lstsq(powers, window.T, rcond=1e-12)[0].T, start)
+    powers = roots ** np.arange(window.shape[1])[:, None]
+    amplitudes = np.linalg.lstsq(powers, window.T, rcond=_LEAST_POWER)[0].T
+    return Tail(roots, amplitudes, start)
 
 
 def tail_of(signals: Signals, count: int | None = None) -> Tail:
@@ -73,11 +94,17 @@ def source_spectrum(signals: Signals, s: Array) -> Array:
 
 
 def transfer(signals: Signals, s: Array, count: int | None = None) -> Array:
-    """Each channel over the source current, (frequency, channel), from the first `count` samples and their tail."""
+    """Each channel over the source current at the complex frequencies s = j omega: (frequencies, channels).
+
+    The first `count` samples are summed as they are. Each term A z ** n of the tail beyond them is a geometric series,
+    whose sum is A / (1 - z exp(-s interval)).
+    """
     samples = signals.samples[:, :count]
     tail = tail_of(signals, count)
     step = np.exp(-s * signals.interval)
     end = samples.shape[1]
-    remainder = (tail.amplitudes * tail.roots ** (end - tail.start)) @ (1 / (1 - tail.roots[:, None] * step))
-    spectrum = _transform(samples, step) + remainder * step**end
-    return (spectrum * np.exp(-np.outer(signals.starts, s)) / source_spectrum(signals, s)).T
+    amplitudes_at_end = tail.amplitudes * tail.roots ** (end - tail.start)
+    beyond_end = amplitudes_at_end @ (1 / (1 - tail.roots[:, None] * step))
+    spectrum = _transform(samples, step) + beyond_end * step**end
+    delays = np.exp(-np.outer(signals.starts, s))
+    return (spectrum * delays / source_spectrum(signals, s)).T

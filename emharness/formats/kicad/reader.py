@@ -89,8 +89,8 @@ def _stack(board: Contents) -> list[Sheet]:
             sheets.append(Sheet("copper", stated(layer.word("thickness"))))
         elif "mask" in kind or "".join(layer.words).startswith("dielectric"):
             for part in _sublayers(layer):
-                figures = (stated(part.word(name)) for name in ("thickness", "epsilon_r", "loss_tangent"))
-                sheets.append(Sheet("mask" if "mask" in kind else "dielectric", *figures))
+                thickness, er, tand = (stated(part.word(name)) for name in ("thickness", "epsilon_r", "loss_tangent"))
+                sheets.append(Sheet("mask" if "mask" in kind else "dielectric", thickness, er, tand))
     whole = stated(board.root.get("general").word("thickness"))
     if not sheets and whole and len(board.copper) == 2:
         return [Sheet("copper", None), Sheet("dielectric", round(whole - _TWO_COPPERS, 6)), Sheet("copper", None)]

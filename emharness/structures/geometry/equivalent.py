@@ -12,10 +12,14 @@ from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import static_gap
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0, MU0, Array
+from emharness.model.layout import Part, Point, Via
 from emharness.structures.geometry.strips import Arm, Key, Strip, Strips, crossing
 
 _REACH = 15  # substrate heights beyond which strips do not couple
-_TAPER_STEPS = 6
+_TAPER_STEPS = 6  # uniform lines that stand for a taper
+_SHORTEST_RUN = 1e-7  # metres of a strip between its junctions, under which it is not coupled
+_SAME_PLACE, _AT_END = 2e-8, 3e-8  # metres, within which two ends of runs are one, and a slice reaches such an end
+_SQUARE = 0.1  # the cosine under which an arm lies across a part
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class EquivalentCircuit:
         runs: tuple[list[_Run], list[_Run]] = ([], [])
         for index, strip in enumerate(network.pieces):
             a, b = ends[index, 0], ends[index, 1]
-            if strip.coupled and strip.length - a.setback - b.setback > 1e-7:
+            if strip.coupled and strip.length - a.setback - b.setback > _SHORTEST_RUN:
                 axis = int(abs(strip.heading(0).imag) > 0.5)
                 runs[axis].append(self._run(strip, axis, a, b))
             else:
@@ -88,32 +92,44 @@ class EquivalentCircuit:
         self._net.admittance(node, other, self._net.s * c * self._fringe)
 
     def _junction(self, place: Key, arms: list[Arm]) -> list[_End]:
+        """Put in what a junction adds, and say where each of its arms attaches."""
         node = self._nodes[place]
-        network = self._network
-        stackup = self._stackup
         if len(arms) == 1:
-            taken = [at for at, _ in network.ports] + [via.at for via in network.vias]
-            if place not in map(
-                network.node,
-                taken + [p for a, b, _ in network.gaps for p in (a, b)] + [g[0] for g in network.side_gaps],
-            ):
-                self._capacitor(
-                    node, model.open_end(stackup, arms[0].w) * model.capacitance_per_metre(stackup, arms[0].w)
-                )
+            if self._is_open(place):
+                w = arms[0].w
+                self._capacitor(node, model.open_end(self._stackup, w) * model.capacitance_per_metre(self._stackup, w))
             return [_End(node, 0.0)]
-        if len(arms) == 2:
-            w1, w2 = arms[0].w, arms[1].w
-            if arms[0].setback:
-                series, shunt = model.bend(stackup, float(np.sqrt(w1 * w2)))
-            else:
-                series, shunt = model.step(stackup, w1, w2, self._bounded(max(arms, key=lambda arm: arm.w)))
-                series /= 2
-            # A series inductance is a short piece of each arm, less that piece's capacitance.
-            extras = [series * C0 / (z * np.sqrt(eps)) for z, eps in (lines.static(stackup, arm.w) for arm in arms)]
-            in_lines = sum(x * model.capacitance_per_metre(stackup, a.w) for x, a in zip(extras, arms, strict=True))
-            self._capacitor(node, shunt - in_lines)
-            return [_End(node, arm.setback, extra) for arm, extra in zip(arms, extras, strict=True)]
-        return self._branching(node, arms)
+        return self._bend_or_step(node, arms) if len(arms) == 2 else self._branching(node, arms)
+
+    def _is_open(self, place: Key) -> bool:
+        """Whether a strip's end has neither a port, a via nor a gap, each of which has a model of its own."""
+        network = self._network
+        taken = [at for at, _ in network.ports] + [via.at for via in network.vias]
+        taken += [end for a, b, _ in network.gaps for end in (a, b)]
+        taken += [end for end, *_ in network.side_gaps]
+        return place not in map(network.node, taken)
+
+    def _bend_or_step(self, node: int, arms: list[Arm]) -> list[_End]:
+        """A tee of two inductances and a capacitance. Each inductance is a short piece of its arm, less that piece's
+        own capacitance.
+        """
+        stackup = self._stackup
+        first, second = arms
+        if first.setback:
+            inductance, capacitance = model.bend(stackup, float(np.sqrt(first.w * second.w)))
+        else:
+            wider = max(arms, key=lambda arm: arm.w)
+            whole_inductance, capacitance = model.step(stackup, first.w, second.w, self._bounded(wider))
+            inductance = whole_inductance / 2
+        ends = []
+        in_pieces = 0.0
+        for arm in arms:
+            z0, eps_eff = lines.static(stackup, arm.w)
+            piece = inductance * C0 / (z0 * np.sqrt(eps_eff))
+            in_pieces += piece * model.capacitance_per_metre(stackup, arm.w)
+            ends.append(_End(node, arm.setback, piece))
+        self._capacitor(node, capacitance - in_pieces)
+        return ends
 
     def _bounded(self, wide: Arm) -> float:
         """The length of a wide strip that ends in another step; else infinity."""
@@ -124,6 +140,7 @@ class EquivalentCircuit:
         return np.inf
 
     def _branching(self, node: int, arms: list[Arm]) -> list[_End]:
+        """A tee or a cross, after Hammerstad (1981). Any other meeting of arms is an ideal node."""
         branches = [arm for arm in arms if len(crossing(arm, arms)) == 2]
         if len(arms) == 4:
             branches = [arm for arm in arms if abs(arm.heading.imag) > 0.5]
@@ -167,7 +184,7 @@ class EquivalentCircuit:
     def _couple(self, runs: list[_Run]) -> None:
         """Cut the runs wherever one begins or ends; each slice is a multi-conductor line."""
         marks = np.unique([x for run in runs for x in (run.low, run.high)])
-        marks = marks[np.diff(marks, prepend=-np.inf) > 2e-8]
+        marks = marks[np.diff(marks, prepend=-np.inf) > _SAME_PLACE]
         reached = {run: run.nodes[0] for run in runs}
         for low, high in pairwise(marks):
             present = sorted((run for run in runs if run.low < (low + high) / 2 < run.high), key=lambda run: run.across)
@@ -176,41 +193,51 @@ class EquivalentCircuit:
             breaks = [0, *uncoupled, len(present)]
             for first, last in pairwise(breaks if present else []):
                 group = present[first:last]
-                far = [run.nodes[1] if run.high - high < 3e-8 else self._net.node() for run in group]
+                far = [run.nodes[1] if run.high - high < _AT_END else self._net.node() for run in group]
                 modes = self._line(tuple(run.w for run in group), tuple(gaps[first : last - 1]))
                 self._net.coupled([reached[run] for run in group], far, modes, float(high - low))
                 reached |= dict(zip(group, far, strict=True))
 
     def _lumped(self) -> None:
-        network, stackup, net = self._network, self._stackup, self._net
+        """Everything that is no line and no junction."""
+        network = self._network
         for via in network.vias:
-            w = network.junctions[network.node(via.at)][0].w
-            # Current crowds into a via from a strip much wider than it, as into a post between plates.
-            crowding = MU0 * stackup.depth / (2 * np.pi) * max(0.0, float(np.log(w / (np.pi * via.d))))
-            net.admittance(self._node(via.at), GROUND, 1 / (net.s * (model.via(stackup, via.d) + crowding)))
+            self._via(via)
+        lossless = self._stackup.lossless()
         for a, b, w in network.gaps:
-            series, shunt = static_gap.capacitances(
-                stackup.lossless(), w, round(float(np.hypot(*np.subtract(a, b))), 13)
-            )
+            gap = round(float(np.hypot(*np.subtract(a, b))), 13)
+            series, shunt = static_gap.capacitances(lossless, w, gap)
             self._capacitor(self._node(a), series, self._node(b))
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), shunt)
-        for a, b, w, s in network.side_gaps:
-            series, shunt = static_gap.capacitances(stackup.lossless(), w, s)
+        for a, b, w, gap in network.side_gaps:
+            series, shunt = static_gap.capacitances(lossless, w, gap)
             self._capacitor(self._node(a), series, self._node(b))
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), -series / 2)  # the feed takes over some of the strip's own fringe
         for a, b, part in network.parts:
-            # The part is as inductive as a strip of its width across the bare board that it spans.
-            way = complex(*b) - complex(*a)
-            covered = 0.0
-            for arms in (network.junctions[network.node(end)] for end in (a, b)):
-                crossing = [arm.w for arm in arms if abs((arm.heading / way).real * abs(way)) < 0.1]
-                covered += max(crossing, default=0.0) / 2
-            z, eps = lines.static(stackup, part.width)
-            own = 1 / (1 / (part.value.r or np.inf) + net.s * (part.value.c or 0))
-            net.admittance(
-                self._node(a), self._node(b), 1 / (own + net.s * z * np.sqrt(eps) / C0 * (abs(way) - covered))
-            )
+            self._part(a, b, part)
         for at, _, capacitance in network.patches + network.notches:
             self._capacitor(self._node(at), capacitance)
+
+    def _via(self, via: Via) -> None:
+        """A via's inductance. Current crowds into it from a much wider strip, as into a post between plates."""
+        stackup = self._stackup
+        w = self._network.junctions[self._network.node(via.at)][0].w
+        crowding = MU0 * stackup.depth / (2 * np.pi) * max(0.0, float(np.log(w / (np.pi * via.d))))
+        inductance = model.via(stackup, via.d) + crowding
+        self._net.admittance(self._node(via.at), GROUND, 1 / (self._net.s * inductance))
+
+    def _part(self, a: Point, b: Point, part: Part) -> None:
+        """A part from a to b. It is as inductive as a strip of its width, across the bare board that it spans."""
+        s = self._net.s
+        way = complex(*b) - complex(*a)
+        on_copper = 0.0
+        for end in (a, b):
+            arms = self._network.junctions[self._network.node(end)]
+            widths_across = [arm.w for arm in arms if abs((arm.heading / way).real * abs(way)) < _SQUARE]
+            on_copper += max(widths_across, default=0.0) / 2
+        z0, eps_eff = lines.static(self._stackup, part.width)
+        inductance = z0 * np.sqrt(eps_eff) / C0 * (abs(way) - on_copper)
+        impedance = 1 / part.value.admittance(s) + s * inductance
+        self._net.admittance(self._node(a), self._node(b), 1 / impedance)
