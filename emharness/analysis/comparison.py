@@ -16,6 +16,13 @@ _DEPTH = 40  # dB below the peak, beyond which levels say more about the noise f
 # er and tand. The fit may find a negative tand, so that one which is truly 0 gets its scatter like any other.
 _LOWEST, _HIGHEST = [1.001, -0.1], [200.0, 0.1]
 _AT_BOUND = 1e-6  # of the range
+_ROUNDING = 1e-9  # of a frequency
+_STRETCHES = (0.2, 0.004, 0.0001)  # each search for a shift goes this far either way, which is two steps of the last
+_STRETCHES_TRIED = 101
+_FEWEST_FOR_SHIFT = 9  # frequencies
+_LOSS_WEIGHT = 10  # of an error in attenuation against one in phase, since a line's loss is that much the smaller
+_ER_OVER_EFFECTIVE, _LEAST_FIRST_ER, _FIRST_TAND = 1.2, 1.1, 0.005  # where the fit starts
+_BANDS = 4  # parts of the sweep, between which the scatter is taken
 
 
 def overlap(a: Response, b: Response) -> tuple[float, float]:
@@ -31,26 +38,27 @@ def overlap(a: Response, b: Response) -> tuple[float, float]:
 
 def resampled(response: Response, f: Array) -> Array:
     """S on other frequencies, with magnitude and phase interpolated apart, which suits a long line."""
-    flat = response.s.reshape(len(response.f), -1).T
-    columns = [
-        np.interp(f, response.f, np.abs(c)) * np.exp(1j * np.interp(f, response.f, np.unwrap(np.angle(c))))
-        for c in flat
-    ]
-    return np.array(columns).T.reshape(len(f), *response.s.shape[1:])
+    entries = []
+    for entry in response.s.reshape(len(response.f), -1).T:
+        magnitude = np.interp(f, response.f, np.abs(entry))
+        phase = np.interp(f, response.f, np.unwrap(np.angle(entry)))
+        entries.append(magnitude * np.exp(1j * phase))
+    return np.array(entries).T.reshape(len(f), *response.s.shape[1:])
 
 
 def _shift(f: Array, first: Array, second: Array) -> float:
     """The stretch of the first curve's frequency axis that best lays it on the second, in any difference of level."""
 
-    def misfit(stretch: float) -> float:
+    def residual(stretch: float) -> float:
         inside = (f / (1 + stretch) >= f[0]) & (f / (1 + stretch) <= f[-1])
         if inside.sum() <= len(f) / 2:
             return np.inf
         return float(np.std(np.interp(f[inside] / (1 + stretch), f, first) - second[inside]))
 
     best = 0.0
-    for span in (0.2, 0.004, 0.0001):
-        best = min(best + np.linspace(-span, span, 101), key=lambda stretch: (round(misfit(stretch), 9), abs(stretch)))
+    for span in _STRETCHES:
+        tried = best + np.linspace(-span, span, _STRETCHES_TRIED)
+        best = min(tried, key=lambda stretch: (round(residual(stretch), 9), abs(stretch)))
     return float(best)
 
 
@@ -63,7 +71,7 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
     low, high = overlap(a, b)
 
     def shared_part(response: Response) -> Response:
-        inside = np.flatnonzero((response.f >= low * (1 - 1e-9)) & (response.f <= high * (1 + 1e-9)))
+        inside = np.flatnonzero((response.f >= low * (1 - _ROUNDING)) & (response.f <= high * (1 + _ROUNDING)))
         return response.rows(inside) if len(inside) > 2 else response
 
     a, b = shared_part(a), shared_part(b)
@@ -80,7 +88,7 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
         "largest_difference_db": Value(float(np.abs(levels[1] - levels[0]).max()), "dB"),
         "largest_s_difference": Value(float(np.abs(first - second).max())),
     }
-    if len(f) > 8:
+    if len(f) >= _FEWEST_FOR_SHIFT:
         values["frequency_shift"] = Value(_shift(f, *levels))
     ours = filters.zeros(a.f, a.s)
     paired, single = align(ours, filters.zeros(b.f, b.s))
@@ -93,6 +101,9 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
 def propagation(short: Response, long: Response, extra: float) -> tuple[Array, Array]:
     """Frequencies, and gamma of the `extra` length by which two lines with like connectors differ (Engen and
     Hoer, 1979).
+
+    With T the transfer matrices, T_long T_short^-1 has the eigenvalues exp(-gamma extra) and its inverse, whatever the
+    connectors are. `extra` is in metres, and gamma is per metre.
     """
     low, high = overlap(short, long)
     f = short.f[(short.f >= low) & (short.f <= high) & (short.f > 0)]
@@ -103,14 +114,14 @@ def propagation(short: Response, long: Response, extra: float) -> tuple[Array, A
 
     a, b = resampled(short, f), resampled(long, f)
     roots = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a)))
-    rough = b[:, 1, 0] / a[:, 1, 0]
-    ordered = np.take_along_axis(roots, np.argsort(np.abs(roots - rough[:, None]), axis=1), axis=1)
-    wave = (ordered[:, 0] + 1 / ordered[:, 1]) / 2
+    roughly = b[:, 1, 0] / a[:, 1, 0]  # which tells the forward wave from the backward one
+    forward, backward = np.take_along_axis(roots, np.argsort(np.abs(roots - roughly[:, None]), axis=1), axis=1).T
+    wave = (forward + 1 / backward) / 2
     phase = -np.unwrap(np.angle(wave))
-    start = slice(0, max(len(f) // 4, 2))
-    phase -= (
-        2 * np.pi * round(np.polyfit(f[start], phase[start], 1)[1] / (2 * np.pi))
-    )  # whole turns below the first point
+    # A line's phase goes through zero at DC, which tells how many whole turns lie below the first point.
+    first_quarter = slice(0, max(len(f) // 4, 2))
+    _, phase_at_dc = np.polyfit(f[first_quarter], phase[first_quarter], 1)
+    phase -= 2 * np.pi * round(phase_at_dc / (2 * np.pi))
     return f, (-np.log(np.abs(wave)) + 1j * phase) / extra
 
 
@@ -121,17 +132,16 @@ def fit_substrate(f: Array, gamma: Array, stackup: Stackup, w: float) -> tuple[V
     from scipy.optimize import least_squares
 
     def model(x: Array, rows: Array) -> Array:
-        return lines.line(
-            replace(stackup, below=(replace(stackup.below[0], er=float(x[0]), tand=float(x[1])),)), w, f[rows]
-        ).gamma
+        laminate = replace(stackup.below[0], er=float(x[0]), tand=float(x[1]))
+        return lines.line(replace(stackup, below=(laminate,)), w, f[rows]).gamma
 
     def solve(rows: Array) -> Array:
         def errors(x: Array) -> Array:
             error = (model(x, rows) - gamma[rows]) / np.abs(gamma[rows])
-            return np.concatenate([error.imag, 10 * error.real]) * np.sqrt(np.tile(f[rows] / f[-1], 2))
+            return np.concatenate([error.imag, _LOSS_WEIGHT * error.real]) * np.sqrt(np.tile(f[rows] / f[-1], 2))
 
-        guess = max(1.2 * float(np.median((gamma.imag * C0 / (2 * np.pi * f)) ** 2)), 1.1)
-        start = [min(guess, 0.95 * _HIGHEST[0]), 0.005]
+        eps_eff = float(np.median((gamma.imag * C0 / (2 * np.pi * f)) ** 2))
+        start = [np.clip(_ER_OVER_EFFECTIVE * eps_eff, _LEAST_FIRST_ER, 0.95 * _HIGHEST[0]), _FIRST_TAND]
         return least_squares(errors, start, bounds=(_LOWEST, _HIGHEST), x_scale=[1, 0.01]).x
 
     rows = np.arange(len(f))
@@ -142,6 +152,6 @@ def fit_substrate(f: Array, gamma: Array, stackup: Stackup, w: float) -> tuple[V
                 f"no laminate explains these lines: the fit ends at {name} = {round(value, 3):g}, which is its bound; "
                 "check their order, their sizes and the units of those"
             )
-    spread = np.std([solve(part) for part in np.array_split(rows, 4)], axis=0, ddof=1)
+    spread = np.std([solve(part) for part in np.array_split(rows, _BANDS)], axis=0, ddof=1)
     tand = Value(max(best[1], 0.0), "", float(np.hypot(spread[1], min(best[1], 0.0))))
     return {"er": Value(best[0], "", spread[0]), "tand": tand}, model(np.array([best[0], tand.value]), rows)

@@ -1,23 +1,42 @@
 """What an engineer reads off a two-port's response. `s` is (frequency, port, port) on a dense, rising grid."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from emharness.analysis.values import Measure, Value, Values, bandwidth, series, worst_case
+from emharness.analysis.bands import matched_bands, pass_bands, typed_edges
+from emharness.analysis.values import Value, Values, bandwidth, series, worst_case
 from emharness.core.constants import Array
-from emharness.design import defaults
 from emharness.design.spec import Limit, Spec
 from emharness.synthesis.transforms import Passband
 
 HALF_POWER_DB = 10 * np.log10(2)
 _FLOOR = 10 ** (-90 / 20)  # dips from below this level are rounding and stray coupling
 _MOST_DIPS = 200  # the deepest are kept; a noisy measurement has thousands
+_NOTHING = 1e-15  # a magnitude that stands for zero, at -300 dB
+_NO_BAND = 1e3  # the mismatch that stands for a band without a sample in it
+_ROUNDING = 1e-9  # of a frequency
+_MOST_LISTED = 40  # zeros or edges of one kind
+_BETWEEN_SAMPLES = 201  # places from one sample to the next but one, among which a dip's lowest is taken
+_MATCH_DB, _MATCH_PROMINENCE_DB = -6, 1  # how deep a dip of S11 must be to count as a zero, and how far it stands out
+_NULL_DB, _NULL_PROMINENCE_DB = -12, 3  # the same for S21
+_ASKED_DEPTH_DB, _ASKED_PROMINENCE_DB = 6, 0.1  # the same under the peak, for a zero that the specification asks for
+_DEEPEST_RIPPLE_DB = 7  # under the 3 dB level, down to which a ripple does not split a band
+_LEAST_NOTCH_DB = 4  # under the peak, from which a band-stop filter has a stop band
+_HALF_POWER_RIPPLE_DB = 3.1  # a typed ripple over this would split the band at its 3 dB level
+_SPURIOUS_DB = -10  # the level from which a band beyond the pass band counts
+_ONE_SPURIOUS_BAND = 1.4  # times its start, up to which humps belong to one spurious band
+_OVER_PEAK, _OVER_LEAST = 1.001, 1.1  # factors that keep an edge's level just over a ripple's peak, or its floor
+_NEAR_CENTRE = 1.5  # the factor either way within which a band-pass filter's peak is sought, short of spurious bands
+_OUTSIDE = 0.05  # of the 3 dB bandwidth; the search for an edge starts this far outside that
+_INSIDE_BAND = {"lowpass": 0.5, "highpass": 1.5}  # times the cut-off: a frequency well inside the pass band
 
 
 def db(values: Array) -> Array:
     """Magnitude in decibels."""
-    return 20 * np.log10(np.maximum(np.abs(values), 1e-15))
+    return 20 * np.log10(np.maximum(np.abs(values), _NOTHING))
 
 
 def at(f: Array, values: Array, where: float) -> complex:
@@ -27,7 +46,7 @@ def at(f: Array, values: Array, where: float) -> complex:
 
 def covers(f: Array, span: tuple[float, float]) -> bool:
     """Whether a sweep holds the whole of a range."""
-    return bool(f[0] <= span[0] * (1 + 1e-9) and span[1] <= f[-1] * (1 + 1e-9))
+    return bool(f[0] <= span[0] * (1 + _ROUNDING) and span[1] <= f[-1] * (1 + _ROUNDING))
 
 
 def within(f: Array, level: Array, span: tuple[float, float]) -> Array:
@@ -57,21 +76,25 @@ def crossings(f: Array, level: Array) -> list[float]:
 def dips(f: Array, values: Array, below_db: float, prominence_db: float) -> list[float]:
     """Minima of |values| that are this deep and stand out this much, placed between samples in the complex plane."""
     level = db(values)
-    minima = np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]) & (level[1:-1] < below_db)) + 1
+    before, own, after = level[:-2], level[1:-1], level[2:]
+    minima = np.flatnonzero((own < before) & (own <= after) & (own < below_db)) + 1
     if not len(minima):
         return []
     shoulders = np.minimum(_highest_since_lower(level), _highest_since_lower(level[::-1])[::-1])[minima]
     minima = minima[(shoulders - level[minima] >= prominence_db) & (shoulders > db(np.array(_FLOOR)))]
-    found = []
-    for i in np.sort(minima[np.argsort(level[minima])[:_MOST_DIPS]]):
-        x = f[i - 1 : i + 2] - f[i]
-        if x[0] and x[2]:
-            fine = np.linspace(x[0], x[2], 201)
-            curve = np.polyval(np.polyfit(x / x[2], values[i - 1 : i + 2], 2), fine / x[2])
-            found.append(float(f[i] + fine[np.argmin(np.abs(curve))]))
-        else:  # a frequency that occurs twice
-            found.append(float(f[i]))
-    return found
+    deepest = minima[np.argsort(level[minima])[:_MOST_DIPS]]
+    return [_lowest_near(f, values, index) for index in np.sort(deepest)]
+
+
+def _lowest_near(f: Array, values: Array, index: int) -> float:
+    """Where a parabola through three complex samples comes nearest to zero."""
+    three = slice(index - 1, index + 2)
+    offsets = f[three] - f[index]
+    if not (offsets[0] and offsets[2]):  # a frequency that occurs twice
+        return float(f[index])
+    parabola = np.polyfit(offsets / offsets[2], values[three], 2)
+    places = np.linspace(offsets[0], offsets[2], _BETWEEN_SAMPLES)
+    return float(f[index] + places[np.argmin(np.abs(np.polyval(parabola, places / offsets[2])))])
 
 
 def _highest_since_lower(level: Array) -> Array:
@@ -90,14 +113,15 @@ def _highest_since_lower(level: Array) -> Array:
 def zeros(f: Array, s: Array, window: tuple[float, float] | None = None) -> Values:
     """Every transmission zero, and every reflection zero inside `window`."""
     low, high = window or (f[0], f[-1])
-    matches = [z for z in dips(f, s[:, 0, 0], -6, 1) if low <= z <= high]
-    nulls = dips(f, s[:, 1, 0], -12, 3) if s.shape[1] > 1 else []
-    return series("reflection_zero", matches[:40], "Hz") | series("transmission_zero", nulls[:40], "Hz")
+    matches = [z for z in dips(f, s[:, 0, 0], _MATCH_DB, _MATCH_PROMINENCE_DB) if low <= z <= high]
+    nulls = dips(f, s[:, 1, 0], _NULL_DB, _NULL_PROMINENCE_DB) if s.shape[1] > 1 else []
+    reflection_zeros = series("reflection_zero", matches[:_MOST_LISTED], "Hz")
+    return reflection_zeros | series("transmission_zero", nulls[:_MOST_LISTED], "Hz")
 
 
 def mismatch(s: Array) -> Array:
     """|S11/S21|, which loss hardly changes."""
-    return np.abs(s[:, 0, 0]) / np.maximum(np.abs(s[:, 1, 0]), 1e-15)
+    return np.abs(s[:, 0, 0]) / np.maximum(np.abs(s[:, 1, 0]), _NOTHING)
 
 
 def edge_curve(s: Array, spec: Spec | None) -> Array:
@@ -117,7 +141,7 @@ def edge_level(spec: Spec | None) -> float:
 
 
 def group_delay(f: Array, values: Array, where: float) -> float:
-    """Seconds."""
+    """The group delay in seconds of a complex response, at the frequency `where`."""
     return float(np.interp(where, f, -np.gradient(np.unwrap(np.angle(values)), 2 * np.pi * f)))
 
 
@@ -133,137 +157,152 @@ def _worst_ripple(f: Array, k: Array, low: float, high: float) -> float:
     """The highest peak of mismatch inside a range, or a little over its least value if there is none."""
     inside = k[(f > low) & (f < high)]
     peaks = inside[1:-1][(inside[1:-1] > inside[:-2]) & (inside[1:-1] >= inside[2:])]
-    return float(peaks.max()) if len(peaks) else 1.1 * float(inside.min(initial=1e3))
+    return float(peaks.max()) if len(peaks) else _OVER_LEAST * float(inside.min(initial=_NO_BAND))
 
 
 def _edges(
     f: Array, k: Array, outer: list[tuple[float, int]], span: list[tuple[float, float]], epsilon: float
 ) -> list[float | None]:
     """Equal-ripple edges: at the specified ripple, or at the worst ripple in the band if that is higher."""
-    level = max(epsilon, *(1.001 * _worst_ripple(f, k, *part) for part in span))
+    level = max(epsilon, *(_OVER_PEAK * _worst_ripple(f, k, *part) for part in span))
     return [_ripple_edge(f, k, start, direction, level) for start, direction in outer]
 
 
 def _main_band(f: Array, level: Array, centre: float) -> tuple[float, float]:
-    """Outermost zero crossings of the hump nearest to `centre`; ripple of up to 7 dB more does not split it."""
-    edges = [f[0], *crossings(f, level + 7), f[-1]]
-    humps = [(a, b) for a, b in zip(edges, edges[1:], strict=False) if level[(f >= a) & (f <= b)].max(initial=-9) > 0]
+    """Outermost zero crossings of the hump nearest to `centre`; a deep ripple does not split it."""
+    edges = [f[0], *crossings(f, level + _DEEPEST_RIPPLE_DB), f[-1]]
+    humps = [(a, b) for a, b in pairwise(edges) if level[(f >= a) & (f <= b)].max(initial=0) > 0]
     low, high = min(humps, key=lambda hump: abs(np.log(np.clip(centre, *hump) / centre)))
     inside = [x for x in crossings(f, level) if low <= x <= high]
     first = f[0] if low == f[0] and level[0] > 0 else inside[0]
     return float(first), float(f[-1] if high == f[-1] and level[-1] > 0 else inside[-1])
 
 
-def typed_edges(spec: Spec, passband: Passband) -> dict[str, tuple[float, int]]:
-    """Each band edge by name: its frequency, and +1 if the stop band lies above it or -1 if below."""
-    if passband in ("lowpass", "highpass"):
-        return {"fc": (spec.cutoff, 1 if passband == "lowpass" else -1)}
-    low, high = spec.edges
-    upwards = 1 if passband == "bandpass" else -1
-    return {"f_low": (low, -upwards), "f_high": (high, upwards)}
+class _Outline(NamedTuple):
+    """A filter's 3 dB edges `low` and `high`, which are the sweep's ends where it has none; and the pass bands beside
+    or between them. `starts` has a place outside each equal-ripple edge, and the direction into its pass band.
+    """
+
+    low: float
+    high: float
+    passed: list[tuple[float, float]]
+    starts: list[tuple[float, int]]
 
 
-def edge_tolerance(spec: Spec, f: float) -> float:
-    """How far in Hz the band edge at f may lie from there: as typed, or by default for a steep edge."""
-    if (typed := spec.typed_tolerance(f)) is not None:
-        return typed
-    usual = defaults.EDGE_SHARE.value * f
-    if not spec.fc:
-        of_band = defaults.EDGE_SHARE_OF_BAND.value * spec.centre * spec.fraction
-        usual = max(min(usual, of_band), defaults.LEAST_EDGE_SHARE.value * f)
-    return usual * defaults.HALF_POWER_SHARE.value if spec.has_half_power_edges else usual
+def _stop_band_outline(f: Array, level: Array, peak: float, centre: float) -> _Outline:
+    """The outline round the deepest point of the stop band that is nearest to `centre`. Levels are in dB."""
+    has_notch = level.min() < peak - _LEAST_NOTCH_DB
+    first, last = _main_band(f, peak - HALF_POWER_DB - level, centre) if has_notch else (f[0], f[-1])
+    deepest = f[np.argmin(np.where((f >= first) & (f <= last), level, np.inf))]
+    half_power = crossings(f, level - peak + HALF_POWER_DB)
+    low = max((edge for edge in half_power if edge < deepest), default=f[0])
+    high = min((edge for edge in half_power if edge > deepest), default=f[-1])
+    passed = [(2 * low - high, low), (high, 2 * high - low)]
+    starts = [(low + (deepest - low) / 2, -1), (high - (high - deepest) / 2, 1)]
+    return _Outline(low, high, passed, starts)
 
 
-def pass_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
-    """The pass bands of a specification, in Hz."""
-    if passband == "lowpass":
-        return [(0.0, spec.cutoff)]
-    if passband == "highpass":
-        return [(spec.cutoff, spec.f_high or defaults.HIGH_PASS_END.value * spec.cutoff)]
-    low, high = spec.edges
-    if passband == "bandpass":
-        return [(low, high)]
-    width = defaults.BAND_STOP_PASS_WIDTH.value * (high - low)
-    first, last = spec.passband_ends or (max(low - width, low / 2), min(high + width, high * 4 / 3))
-    return [(first, low), (high, last)]
+def _outline(f: Array, level: Array, passband: Passband, centre: float, spec: Spec | None) -> tuple[_Outline, float]:
+    """The outline of any kind of filter, and the peak of its S21 in dB."""
+    inside = _INSIDE_BAND.get(passband, 1.0) * centre
+    is_near = (f > inside / _NEAR_CENTRE) & (f < inside * _NEAR_CENTRE)
+    peak = level[is_near].max() if passband == "bandpass" and is_near.any() else level.max()
+    if passband == "bandstop":
+        return _stop_band_outline(f, level, peak, centre), peak
+    deep_ripple = spec.ripple if spec and spec.ripple > _HALF_POWER_RIPPLE_DB else 0
+    low, high = _main_band(f, level - peak + HALF_POWER_DB + deep_ripple, inside)
+    end = min(high, pass_bands(spec, passband)[0][1]) if spec and passband == "highpass" else high
+    starts = [(low - _OUTSIDE * (high - low), 1), (high + _OUTSIDE * (high - low), -1)]
+    return _Outline(low, high, [(low, end)], starts), peak
 
 
-def matched_bands(spec: Spec, passband: Passband) -> list[tuple[float, float]]:
-    """Where the return loss must hold: in the pass bands, less the range in which a 3 dB point may lie."""
-    bands = pass_bands(spec, passband)
-    if not spec.has_half_power_edges:
-        return bands
-    drawn_in = {f: f - outward * 2 * edge_tolerance(spec, f) for f, outward in typed_edges(spec, passband).values()}
-    middles = [(low + high) / 2 for low, high in bands]
-    return [
-        (min(drawn_in.get(low, low), middle), max(drawn_in.get(high, high), middle))
-        for (low, high), middle in zip(bands, middles, strict=True)
-    ]
+def _edge_values(f: Array, passband: Passband, outline: _Outline, lower: float | None, upper: float | None) -> Values:
+    """The cut-off or the band edges that lie in the sweep. `lower` and `upper` are the equal-ripple ones."""
+    low, high = outline.low, outline.high
+    values: Values = {}
+    edges: dict[str, float | None] = {}
+    if passband == "lowpass" and high < f[-1]:
+        edges = {"fc": upper, "fc_3db": high}
+    elif passband == "highpass" and low > f[0]:
+        edges = {"fc": lower, "fc_3db": low}
+    elif passband in ("bandpass", "bandstop") and f[0] < low and high < f[-1]:
+        values = _half_power_band(low, high)
+        if lower and upper:
+            values["bandwidth"] = bandwidth(lower, upper)
+        edges = {"f_low": lower, "f_high": upper}
+    return values | {name: Value(float(edge), "Hz") for name, edge in edges.items() if edge is not None}
+
+
+def _worst_cases(f: Array, s: Array, passband: Passband, spec: Spec | None, bands: list[tuple[float, float]]) -> Values:
+    """The worst return losses and insertion loss in the pass bands.
+
+    There are none if a typed edge lies outside the sweep, as the worst of a part would pass for the worst of all.
+    """
+    if spec and not all(f[0] <= edge <= f[-1] for edge, _ in typed_edges(spec, passband).values()):
+        return {}
+    values = {}
+    matched = matched_bands(spec, passband) if spec else bands
+    for name, port in (("return_loss_db", 0), ("output_return_loss_db", 1)):
+        reflection = _across(f, np.abs(s[:, port, port]), matched)
+        values[name] = worst_case(-float(db(reflection.max())))
+    values["worst_insertion_loss_db"] = worst_case(-_across(f, db(s[:, 1, 0]), bands).min())
+    return values
+
+
+def _asked_for(f: Array, s21: Array, spec: Spec, peak: float, width: float) -> Values:
+    """The rejection in each stop band of a specification, and each of its zeros that lies within half a `width`."""
+    values = {}
+    for number, stop_band in enumerate(spec.stopband, 1):
+        if covers(f, stop_band.span):
+            values[f"rejection_{number}_db"] = worst_case(-within(f, db(s21), stop_band.span).max())
+    for number, wanted in enumerate(spec.zeros, 1):
+        found = np.array(dips(f, s21, peak - _ASKED_DEPTH_DB, _ASKED_PROMINENCE_DB))
+        distances = np.abs(found - wanted)
+        if distances.min(initial=np.inf) < width / 2:
+            values[f"zero_{number}"] = Value(float(found[distances.argmin()]), "Hz")
+    return values
 
 
 def quantities(f: Array, s: Array, passband: Passband, centre: float, spec: Spec | None) -> Values:
     """Edges, losses, delay, zeros and rejection. `centre` is roughly where the band, or the cut-off, should be."""
-    level = db(s[:, 1, 0])
-    k = edge_curve(s, spec)
-    epsilon = edge_level(spec)
-    inner = {"lowpass": 0.5, "highpass": 1.5}.get(passband, 1.0) * centre
-    near = (f > inner / 1.5) & (f < inner * 1.5) if passband == "bandpass" else np.ones(len(f), bool)
-    peak = level[near if near.any() else slice(None)].max()
-    found: dict[str, float | None] = {}
-    if passband == "bandstop":
-        low, high = _main_band(f, peak - HALF_POWER_DB - level, centre) if level.min() < peak - 4 else (f[0], f[-1])
-        deepest = f[np.argmin(np.where((f >= low) & (f <= high), level, np.inf))]
-        marks = crossings(f, level - peak + HALF_POWER_DB)
-        low = max((x for x in marks if x < deepest), default=f[0])
-        high = min((x for x in marks if x > deepest), default=f[-1])
-        span = [(2 * low - high, low), (high, 2 * high - low)]
-        outer = [(low + (deepest - low) / 2, -1), (high - (high - deepest) / 2, 1)]
+    s21 = s[:, 1, 0]
+    level = db(s21)
+    outline, peak = _outline(f, level, passband, centre, spec)
+    low, high, passed, starts = outline
+    curve = edge_curve(s, spec)
+    lower, upper = _edges(f, curve, starts, passed, edge_level(spec))
+    values = _edge_values(f, passband, outline, lower, upper)
+    if passband == "lowpass" and spec and high >= f[-1]:  # a low order may never fall by 3 dB
+        cutoffs = crossings(f, curve - edge_level(spec))
+        if cutoffs:
+            values["fc"] = Value(float(min(cutoffs, key=lambda cutoff: abs(cutoff - centre))), "Hz")
+
+    first, last = passed[0][0], passed[-1][1]
+    if spec:
+        bands = pass_bands(spec, passband)
+    elif passband == "bandstop":
+        bands = [(first, lower or low), (upper or high, last)]
     else:
-        low, high = _main_band(
-            f, level - peak + HALF_POWER_DB + (spec.ripple if spec and spec.ripple > 3.1 else 0), inner
-        )
-        span = [(low, min(high, pass_bands(spec, passband)[0][1]) if spec and passband == "highpass" else high)]
-        outer = [(low - 0.05 * (high - low), 1), (high + 0.05 * (high - low), -1)]
-    lower, upper = _edges(f, k, outer, span, epsilon)
-    whole = f[0] < low and high < f[-1]
-    if passband == "lowpass" and high < f[-1]:
-        found |= {"fc": upper, "fc_3db": high}
-    elif passband == "lowpass" and spec:  # a low order may never fall by 3 dB
-        found["fc"] = min(crossings(f, k - epsilon), key=lambda x: abs(x - centre), default=None)
-    elif passband == "highpass" and low > f[0]:
-        found |= {"fc": lower, "fc_3db": low}
-    values = {name: Value(float(value), "Hz") for name, value in found.items() if value is not None}
-    if whole and passband in ("bandpass", "bandstop"):
-        values |= _half_power_band(low, high)
-        values |= {"bandwidth": bandwidth(lower, upper)} if lower and upper else {}
-        values |= {name: Value(float(edge), "Hz") for name, edge in (("f_low", lower), ("f_high", upper)) if edge}
-    inside = [(lower or low, upper or high)]
-    beside = [(span[0][0], lower or low), (upper or high, span[-1][1])]
-    bands = pass_bands(spec, passband) if spec else beside if passband == "bandstop" else inside
-    passed = _across(f, level, bands)
-    main = level[(f >= low) & (f <= high)]
-    values["insertion_loss_db"] = Value(-float((passed if passband == "bandstop" else main).max()), "dB")
-    for name, port in (("return_loss_db", 0), ("output_return_loss_db", 1)):
-        reflection = _across(f, np.abs(s[:, port, port]), matched_bands(spec, passband) if spec else bands)
-        values[name] = worst_case(-float(db(reflection.max())))
-    values["worst_insertion_loss_db"] = worst_case(-passed.min())
-    if spec and not all(f[0] <= edge <= f[-1] for edge, _ in typed_edges(spec, passband).values()):
-        # The worst of a part of the band would pass for the worst of all of it.
-        values = {name: value for name, value in values.items() if value.measure is not Measure.WORST_CASE}
+        bands = [(lower or low, upper or high)]
+    between_edges = level[(f >= low) & (f <= high)]
+    best_passed = _across(f, level, bands).max() if passband == "bandstop" else between_edges.max()
+    values["insertion_loss_db"] = Value(-float(best_passed), "dB")
+    values |= _worst_cases(f, s, passband, spec, bands)
+
     if passband == "bandstop":
-        values["depth_db"] = Value(-float(main.min()), "dB")
+        values["depth_db"] = Value(-float(between_edges.min()), "dB")
     else:
-        middle = {"lowpass": high / 2, "highpass": min(1.5 * low, f[-1])}.get(passband, float(np.sqrt(low * high)))
-        values["group_delay"] = Value(group_delay(f, s[:, 1, 0], middle), "s")
-    for index, point in enumerate(spec.stopband if spec else (), 1):
-        if covers(f, point.span):
-            values[f"rejection_{index}_db"] = worst_case(-within(f, level, point.span).max())
-    for index, zero in enumerate(spec.zeros if spec else (), 1):
-        if near_zeros := [z for z in dips(f, s[:, 1, 0], peak - 6, 0.1) if abs(z - zero) < (high - low) / 2]:
-            values[f"zero_{index}"] = Value(min(near_zeros, key=lambda z: abs(z - zero)), "Hz")
+        of_one_edge = {
+            "lowpass": _INSIDE_BAND["lowpass"] * high,
+            "highpass": min(_INSIDE_BAND["highpass"] * low, f[-1]),
+        }
+        middle = of_one_edge.get(passband, float(np.sqrt(low * high)))
+        values["group_delay"] = Value(group_delay(f, s21, middle), "s")
+    if spec:
+        values |= _asked_for(f, s21, spec, peak, high - low)
     if passband in ("bandpass", "lowpass"):
         values |= _spurious(f, level, high)
-    return values | zeros(f, s, (span[0][0], span[-1][1]))
+    return values | zeros(f, s, (first, last))
 
 
 def _across(f: Array, curve: Array, bands: list[tuple[float, float]]) -> Array:
@@ -283,11 +322,11 @@ def _half_power_band(low: float, high: float) -> Values:
 
 def _spurious(f: Array, level: Array, above: float) -> Values:
     """The first band over -10 dB beyond the pass band: where it starts, and its middle if it ends in the sweep."""
-    marks = [x for x in crossings(f, level + 10) if x > above][1:]
+    marks = [x for x in crossings(f, level - _SPURIOUS_DB) if x > above][1:]
     if not marks:
         return {}
     values = {"spurious_start": Value(float(marks[0]), "Hz")}
-    ends = [x for x in marks[1::2] if x < 1.4 * marks[0]]
+    ends = [x for x in marks[1::2] if x < _ONE_SPURIOUS_BAND * marks[0]]
     return values | ({"spurious": Value(float(np.sqrt(marks[0] * ends[-1])), "Hz")} if ends else {})
 
 
@@ -297,7 +336,7 @@ def general(f: Array, s: Array, where: float | None) -> Values:
     """
     values = zeros(f, s)
     if s.shape[1] > 1:
-        values |= series("edge_3db", crossings(f, db(s[:, 1, 0]) + 3)[:40], "Hz")
+        values |= series("edge_3db", crossings(f, db(s[:, 1, 0]) + 3)[:_MOST_LISTED], "Hz")
         level = db(s[:, 1, 0])
         values["insertion_loss_db"] = Value(-float(level.max()), "dB")
         low, high = _main_band(f, level - level.max() + HALF_POWER_DB, f[np.argmax(level)])

@@ -21,6 +21,7 @@ from emharness.fdtd.scenes.scene import Scene
 from emharness.model.measurement_plan import Band
 
 Terminal = tuple[Column, ...]
+Probe = dict[str, Any]  # as the worker reads it
 Parity = tuple[int, int]  # for x and y: +1 a magnetic mirror at 0, -1 an electric one, 0 none
 _CARRIER = np.pi / 18  # a zero of the value that openEMS goes on injecting after its pulse
 _SMALL = 3.0  # periods of the highest frequency in which a wave crosses a small model
@@ -31,6 +32,15 @@ _WITNESSES = 16  # probes that help to find the poles; more would shorten a run 
 # that was left with none would ruin the time step.
 _VOID_DEPTH = 0.6
 _VOID_LOSS = 1e12  # magnetic conductivity in ohms per metre, far above that of any film
+_VOID_PRIORITY, _ABSORBER_PRIORITY = 20, 21  # over every material of the board
+_OVER_COURANT = 1.2  # the usual time step, over Courant's for the smallest cells; only estimates use it
+_SLIVER = 1e-9  # metres by which a box reaches past a mesh line, so that openEMS finds the line inside it
+_LOOP_REACH = 0.4  # cells round a strip, which openEMS moves out to the middles of the cells
+_PULSE_WIDTHS = 9  # openEMS's Gaussian pulse lasts this many times 1 / (pi width)
+_SETTLING = 1.5  # transit times after the pulse, before the ring-down is first extrapolated
+_LONGEST_SETTLINGS = 20  # that are allowed on top of the longest run
+_FADED = 0.003  # of its peak, to which a run for a field map must have rung down
+_LATE_STOP, _RING_SHARE = 1.15, 3  # a run outlasts its first checkpoint, and takes one part in this of the ring time
 LOOP_SCALE = 50.0  # ohms; currents are recorded as voltages, so that all channels weigh alike
 
 
@@ -51,6 +61,11 @@ class Timing:
     tolerance: float
     transit: float
     ring: float
+
+
+def _figure(value: float) -> float:
+    """A value to nine digits, so that rounding does not change a scene's key."""
+    return float(f"{value:.9g}")
 
 
 def _triple(axis: int, normal: float, tangential: float) -> Triple:
@@ -87,7 +102,7 @@ def _time_step(model: GridModel) -> float:
     """About the step that the solver will take. The smallest cells are few, so it is longer than Courant's for them."""
     smallest = np.array([np.diff(lines).min() for lines in model.lines])
     index = np.sqrt(model.stackup.er_min)
-    return float(1.2 * index / C0 / np.sqrt(np.sum(smallest**-2.0)))
+    return float(_OVER_COURANT * index / C0 / np.sqrt(np.sum(smallest**-2.0)))
 
 
 class Stage:
@@ -109,46 +124,62 @@ class Stage:
         return share
 
     def _span(self, column: Column, pad: float = 0.0) -> Cuboid:
-        low = [float(lines[index]) for lines, index in zip(self.model.lines, column.start, strict=True)]
-        high = [float(self.model.lines[a][column.stop]) if a == column.axis else low[a] for a in range(3)]
-        pads = [0.0 if axis == column.axis else pad for axis in range(3)]
-        return [round(v + sign * pads[a], 12) for sign, end in ((-1, low), (1, high)) for a, v in enumerate(end)]
+        """The box of a column, which is `pad` metres thick to each side of its line."""
+        low = []
+        high = []
+        for axis, lines in enumerate(self.model.lines):
+            start = float(lines[column.start[axis]])
+            low.append(start if axis == column.axis else start - pad)
+            high.append(float(lines[column.stop]) if axis == column.axis else start + pad)
+        return [round(value, 12) for value in (*low, *high)]
 
     def _sources(self, terminal: Terminal, parity: Parity) -> tuple[list[dict[str, Any]], list[float]]:
-        fields = []
-        for column in terminal:
-            fields.append(column.weight / (EPS0 * self.model.medium(column)[0] * self.model.section(column)))
-        scale = max(map(abs, fields))
-        sources = [
-            {"box": self._span(c, 1e-9), "field": [float(f"{value / scale:.9g}") * (a == c.axis) for a in range(3)]}
-            for c, value in zip(terminal, fields, strict=True)
-            if self._kept(c, parity)
-        ]
-        first = terminal[0]
-        eps, kappa = self.model.medium(first)
-        load = sum(value for column, value in self.model.resistors if column == first)
-        leak = (kappa + load * self.model.length(first) / self.model.section(first)) / (2 * EPS0 * eps)
-        return sources, [float(f"{value / scale:.9g}") for value in (1, leak)]
+        """The soft sources of a terminal, and the two factors that take their signal to its current.
 
-    def _probes(
-        self, listeners: Sequence[Terminal | CurrentLoop], parity: Parity
-    ) -> tuple[list[dict[str, Any]], list[Any]]:
-        probes: list[dict[str, Any]] = []
+        Adding E to a column in each time step injects the charge eps A E. The second factor is for the conductivity
+        there, through which half a step's worth of that leaks away.
+        """
+        model = self.model
+        fields = [column.weight / (EPS0 * model.medium(column)[0] * model.section(column)) for column in terminal]
+        scale = max(map(abs, fields))
+        sources = []
+        for column, field in zip(terminal, fields, strict=True):
+            if self._kept(column, parity):
+                vector = [_figure(field / scale) * (axis == column.axis) for axis in range(3)]
+                sources.append({"box": self._span(column, _SLIVER), "field": vector})
+        first = terminal[0]
+        eps, kappa = model.medium(first)
+        load = sum(conductance for column, conductance in model.resistors if column == first)
+        leak = (kappa + load * model.length(first) / model.section(first)) / (2 * EPS0 * eps)
+        return sources, [_figure(1 / scale), _figure(leak / scale)]
+
+    def _loop(self, loop: CurrentLoop, parity: Parity) -> list[tuple[Probe, float]]:
+        """A current's probe and its weight. On a mirror it goes round half the strip, and counts twice."""
+        planes = self.model.media.planes
+        across = (loop.j0 - _LOOP_REACH, loop.j1 + _LOOP_REACH)
+        upwards = (planes[0] - _LOOP_REACH, planes[-1] + _LOOP_REACH)
+        box = self._painter.box((loop.i + 0.5, loop.i + 0.5), across, upwards)
+        if parity[1]:
+            box[1] = max(box[1], -_SLIVER)
+        return [({"box": box, "loop": True}, LOOP_SCALE * (2 if parity[1] else 1))]
+
+    def _voltages(self, terminal: Terminal, parity: Parity) -> list[tuple[Probe, float]]:
+        """The probes of a terminal's columns in the simulated part, with weights that make up for the others."""
+        shares = [(column, self._kept(column, parity)) for column in terminal if self._kept(column, parity)]
+        kept_weight = sum(abs(column.weight) * share for column, share in shares)
+        kept_share = kept_weight / sum(abs(column.weight) for column in terminal)
+        return [({"box": self._span(c), "loop": False}, c.weight * share / kept_share) for c, share in shares]
+
+    def _probes(self, listeners: Sequence[Terminal | CurrentLoop], parity: Parity) -> tuple[list[Probe], list[Any]]:
+        """All probes; and for each listener's channel, the index and the weight of each probe that is summed in it."""
+        probes: list[Probe] = []
         channels = []
         for listener in listeners:
             if isinstance(listener, CurrentLoop):
-                planes = self.model.media.planes
-                box = self._painter.box(
-                    (listener.i + 0.5,) * 2, (listener.j0 - 0.4, listener.j1 + 0.4), (planes[0] - 0.4, planes[-1] + 0.4)
-                )
-                if parity[1]:
-                    box[1] = max(box[1], -1e-9)
-                parts = [({"box": box, "loop": True}, LOOP_SCALE * (2 if parity[1] else 1))]
+                parts = self._loop(listener, parity)
             else:
-                kept = [(column, self._kept(column, parity)) for column in listener if self._kept(column, parity)]
-                total = sum(abs(c.weight) * share for c, share in kept) / sum(abs(c.weight) for c in listener)
-                parts = [({"box": self._span(c), "loop": False}, c.weight * share / total) for c, share in kept]
-            channels.append([[len(probes) + n, float(f"{weight:.9g}")] for n, (_, weight) in enumerate(parts)])
+                parts = self._voltages(listener, parity)
+            channels.append([[len(probes) + n, _figure(weight)] for n, (_, weight) in enumerate(parts)])
             probes += [probe for probe, _ in parts]
         return probes, channels
 
@@ -193,7 +224,9 @@ class Stage:
         for er, bottom, top in slabs:
             siemens_per_square = coarseness * er / (ETA0 * model.stackup.plate_index)
             kappa = _triple(axis, 0.0, 2 * siemens_per_square / cell)
-            painter.add("absorber", 21, [*sheet[:2], bottom, *sheet[3:5], top], **_void(axis), kappa=kappa)
+            painter.add(
+                "absorber", _ABSORBER_PRIORITY, [*sheet[:2], bottom, *sheet[3:5], top], **_void(axis), kappa=kappa
+            )
 
     def _shell(self, parity: Parity) -> tuple[list[list[float]], list[str], list[dict[str, Any]]]:
         """The mesh lines of the simulated part, openEMS's boundary at each face, and the materials at those faces.
@@ -217,7 +250,7 @@ class Stage:
             sigma = (_VOID_LOSS if face == "mirror" and model.stackup.conductivity else 0.0,) * 3
             # openEMS looks every box up for every cell in line with it, so none lies hidden behind an absorber.
             for part in _frame(whole, sheet) if face == "open" else [whole]:
-                painter.add("void", 20, part, **_void(axis), sigma=sigma)
+                painter.add("void", _VOID_PRIORITY, part, **_void(axis), sigma=sigma)
             if face == "open":
                 self._absorber(painter, axis, sheet, abs(outer - own))
         return lines, ["PEC" if face == "wall" else "PMC" for face in faces], painter.materials()
@@ -236,9 +269,9 @@ class Stage:
         # Where the pulse would be most of the run, a shorter one pays. On a larger model it would only wake more modes.
         reach = _SHORT_PULSE if self.timing.transit * band.stop < _SMALL else 1.0
         width = reach * band.stop / (1 + _CARRIER)
-        pulse = 9 / (np.pi * width)
-        settle = 1.5 * self.timing.transit
-        duration = 1.15 * (pulse + max(settle, 2 / band.stop / reach)) + self.timing.ring / 3
+        pulse = _PULSE_WIDTHS / (np.pi * width)
+        settle = _SETTLING * self.timing.transit
+        duration = _LATE_STOP * (pulse + max(settle, 2 / band.stop / reach)) + self.timing.ring / _RING_SHARE
         if duration / dt > limits.TIME_STEPS:
             raise InputError(
                 f"the run needs {duration / dt:.3g} time steps, over the limit of {limits.TIME_STEPS:.3g}: "
@@ -257,7 +290,7 @@ class Stage:
         sources, charge = self._sources(drive, parity)
         probes, channels = self._probes(listeners, parity)
         witnesses = self._witnesses(drive, parity)
-        longest = float(f"{_LONGEST / band.stop + 20 * settle:.3g}")
+        longest = float(f"{_LONGEST / band.stop + _LONGEST_SETTLINGS * settle:.3g}")
         content = {
             "lines": lines,
             "boundaries": boundaries,
@@ -277,6 +310,6 @@ class Stage:
                 "longest": longest,
                 "steps": 5 * limits.TIME_STEPS,
             }
-            | ({"fade": 0.003} if dumps else {}),
+            | ({"fade": _FADED} if dumps else {}),
         }
         return Scene(content, label, dt, duration)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from emharness.analysis import filters
+from emharness.analysis.bands import pass_bands
 from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Value, Values, series
 from emharness.core import limits
@@ -65,7 +66,7 @@ def filter_frequencies(spec: Spec | None, passband: Passband) -> dict[str, float
     named |= {f"the end of stop band {n}": point.to for n, point in enumerate(spec.stopband, 1) if point.to}
     named |= {f"zero {n}": zero for n, zero in enumerate(spec.zeros, 1)}
     if passband in ("highpass", "bandstop"):
-        bands = filters.pass_bands(spec, passband)
+        bands = pass_bands(spec, passband)
         named["the end of the pass band"] = bands[-1][1]
         named |= {"the start of the pass band": bands[0][0]} if passband == "bandstop" else {}
     if passband in ("lowpass", "highpass"):

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from emharness.analysis import filters
+from emharness.analysis.bands import edge_tolerance, matched_bands, pass_bands, typed_edges
 from emharness.core.constants import Array
 from emharness.design import defaults
 from emharness.design.spec import Spec, across
@@ -110,7 +111,7 @@ class FilterMasks:
     @cached_property
     def edges(self) -> list[Edge]:
         """The band edges, each with its tolerance."""
-        places = filters.typed_edges(self.spec, self.passband)
+        places = typed_edges(self.spec, self.passband)
         return [
             Edge(name, f, outward, self._tolerance(f, outward), self.spec.has_half_power_edges)
             for name, (f, outward) in places.items()
@@ -118,7 +119,7 @@ class FilterMasks:
 
     def _tolerance(self, f: float, outward: int) -> float:
         """The tolerance in Hz of the edge at f: as typed, or by default."""
-        usual = filters.edge_tolerance(self.spec, f)
+        usual = edge_tolerance(self.spec, f)
         if self.spec.edge_tolerance is not None or self.spec.has_half_power_edges:
             return usual
         distances = np.geomspace(usual, max(self.bandwidth / 4, usual), 60)
@@ -140,7 +141,7 @@ class FilterMasks:
 
     @cached_property
     def _inside(self) -> Array:
-        return self._across(filters.matched_bands(self.spec, self.passband))
+        return self._across(matched_bands(self.spec, self.passband))
 
     def _skirt(self, edge: Edge) -> Array:
         """Frequencies on the skirt beyond an edge's range. In a wide band they stop short of 0 Hz."""
@@ -182,12 +183,12 @@ class FilterMasks:
         for edge in self.edges:
             slope = (self._ideal_reflection(edge.beyond(np.array([edge.half_range]))) - limit) / edge.half_range
             aim = np.maximum(aim, limit - _SLOPE_SHARE * slope * np.abs(f - edge.aim))
-        masks = [Mask((port, port), band, -spec.return_loss) for band in filters.matched_bands(spec, self.passband)]
+        masks = [Mask((port, port), band, -spec.return_loss) for band in matched_bands(spec, self.passband)]
         return Goal([demand], masks, [Term(name, f, lambda s: shortfall(np.abs(s[:, port, port]), limit, aim))])
 
     def _insertion_loss(self, loss_db: float) -> Goal:
         demand = at_most("worst_insertion_loss_db", loss_db, level_margin(loss_db), "spec.insertion_loss_db")
-        bands = filters.pass_bands(self.spec, self.passband)
+        bands = pass_bands(self.spec, self.passband)
         limit = amplitude(-loss_db)
         aim = amplitude(demand.aim - loss_db)
         term = Term(demand.quantity, self._across(bands), lambda s: shortfall(np.abs(s[:, 1, 0]), limit, aim))

@@ -28,6 +28,30 @@ _RANDOM_STARTS = 3  # from which the model's best is also sought, where the near
 _FAR_OFF = 3.0  # the cost from which a layout is free to make large moves
 _GUIDE_REGULARISATION = 0.03  # per step
 _ACCURATE = 4  # layouts at the accuracy asked for, at most
+_OWN_BOUNDS = (0.7, 1.3)  # times a family's dimension, where the design gives no bounds
+_FULL_RANK = 1e-6  # the least singular value, in steps, of drafts that span every dimension
+
+# The first drafts move each dimension by a share of its size, held between two shares of its range.
+_FIRST_MOVE, _LEAST_FIRST_MOVE, _MOST_FIRST_MOVE = 0.02, 0.01, 0.05
+_BUSIEST = 90  # the percentile of the changes across the sweep that stands for its busiest part
+_LONGEST_STEP = 10  # a step is at most one part in this of a dimension's range
+_NO_CHANGE = 1e-9
+
+# Newton's method on the coupling matrix.
+_NEWTON_MOVE = 0.3  # of a dimension's range, at most, in one round
+_NEWTON_REGULARISATION = 0.3  # per range
+_NEWTON_STALLED = 0.9  # the share of the distance that a step would leave, from which none is taken
+_NO_MATRIX = 5 * _NEAR_IDEAL  # a distance that is left from which the matrices do not describe this filter
+
+# Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less doubt. Each is per step.
+_FAR_REGULARISATION, _FINE_REGULARISATION, _NEAR_REGULARISATION = 0.03, 0.06, 0.15
+
+# The trust region, in steps; and the true reduction of the cost over the predicted one.
+_LEAST_TRUST, _FRESH_TRUST = 0.1, 1.5  # at which the search ends; and at least, once the slopes are fresh
+_STILL_FRESH = 0.5  # a shorter move leaves the slopes fresh
+_GOOD_AGREEMENT, _POOR_AGREEMENT = 0.6, 0.15
+_NO_GAIN = 0.99  # the share of the cost that a proposal would leave, from which the model has nothing to offer
+_MOST_MISSES = 2  # poor agreements in a row, after which the slopes are taken afresh
 
 
 def most_layouts(free: int) -> int:
@@ -39,9 +63,9 @@ def bounds_of(structure: Structure) -> Bounds:
     """The design's `[bounds]`; for a family that has none, its tuned dimensions within 30 %."""
     design = structure.design
     tuned = [name for name, p in structure.parameters.items() if p.tuned and name not in (design.pin or ())]
-    bounds = dict(design.bounds) or {
-        name: (0.7 * structure.dimensions[name], 1.3 * structure.dimensions[name]) for name in tuned
-    }
+    least, most = _OWN_BOUNDS
+    sizes = structure.dimensions
+    bounds = dict(design.bounds) or {name: (least * sizes[name], most * sizes[name]) for name in tuned}
     if not bounds:
         hint = "" if structure.parameters else ", after using names of [dimensions] in [layout]"
         raise InputError(f"`design` has nothing to move; give [bounds], as in stub = [8, 16]{hint}")
@@ -104,11 +128,12 @@ class ResponseSearch:
         """The first layout and its neighbours, which also tell how much of each dimension makes one step."""
         span = self._unit
         x = np.clip([self._origin[name] for name in self._names], self._low, self._high)
-        sizes = np.clip(0.02 * np.abs(x), 0.01 * span, 0.05 * span)
+        sizes = np.clip(_FIRST_MOVE * np.abs(x), _LEAST_FIRST_MOVE * span, _MOST_FIRST_MOVE * span)
         first, *others = self._try([self._dimensions(x), *self._beside(x, sizes)])
         changes = [np.abs(s - self._drafts[0][1]).max(axis=(1, 2)) for _, s in self._drafts[1:]]
         moved = np.abs([self._x(other) - self._x(first) for other in others]).max(axis=1)
-        self._unit = np.minimum(moved * _CHANGE / (np.percentile(changes, 90, axis=1) + 1e-9), span / 10)
+        busiest_changes = np.percentile(changes, _BUSIEST, axis=1) + _NO_CHANGE
+        self._unit = np.minimum(moved * _CHANGE / busiest_changes, span / _LONGEST_STEP)
         return min((first, *others), key=lambda tried: tried.cost)
 
     def _matrix(self, tried: Tried) -> Extraction | None:
@@ -123,12 +148,12 @@ class ResponseSearch:
         return response_model.slopes(offsets, np.array([vector for _, vector in vectors]) - origin)
 
     def _matrix_slopes(self, draft: Tried) -> Array | None:
-        """Those of the coupling matrix, if one fits this draft and enough of the others."""
+        """The slopes of the coupling matrix, if one fits this draft and enough of the others."""
         model = self._filter
         found = [(tried, self._matrix(tried)) for tried, _ in self._drafts]
         vectors = [(tried, model.vector(own.matrix)) for tried, own in found if model and own]
         places = np.array([(self._x(tried) - self._x(draft)) / self._unit for tried, _ in vectors])
-        is_known = self._matrix(draft) and np.linalg.matrix_rank(places, 1e-6) == len(self._names)
+        is_known = self._matrix(draft) and np.linalg.matrix_rank(places, _FULL_RANK) == len(self._names)
         return self._slopes(draft, vectors) if is_known else None
 
     def _model(self, base: Tried, draft: Tried) -> ResponseAt:
@@ -156,32 +181,41 @@ class ResponseSearch:
         """Newton's method on a filter's resonators and couplings, for as long as that brings them nearer."""
         from scipy.optimize import lsq_linear
 
-        reach = 0.3 * (self._high - self._low)
-        rounds = 4 + len(self._names)
-        while rounds and self._distance(best) > _NEAR_IDEAL and (slopes := self._matrix_slopes(best)) is not None:
+        span = self._high - self._low
+        longest_move = _NEWTON_MOVE * span
+        for _ in range(4 + len(self._names)):
+            distance = self._distance(best)
+            if distance <= _NEAR_IDEAL or (slopes := self._matrix_slopes(best)) is None:
+                break
             model = self._filter
             own = self._matrix(best)
-            here = self._x(best)
             assert model and own
-            target, weights = model.target(vector := model.vector(own.matrix))
-            rows = np.vstack([(slopes * weights).T, np.diag(0.3 * self._unit / (self._high - self._low))])
+            here = self._x(best)
+            vector = model.vector(own.matrix)
+            target, weights = model.target(vector)
+            rows = np.vstack([(slopes * weights).T, np.diag(_NEWTON_REGULARISATION * self._unit / span)])
             wanted = np.append((target - vector) * weights, 0 * here)
-            room = [np.clip(end - here, -reach, reach) / self._unit for end in (self._low, self._high)]
-            step = lsq_linear(rows, wanted, room).x
-            if np.linalg.norm((rows @ step - wanted)[: len(vector)]) > 0.9 * self._distance(best):
+            limits = [np.clip(end - here, -longest_move, longest_move) / self._unit for end in (self._low, self._high)]
+            step = lsq_linear(rows, wanted, limits).x
+            predicted_distance = np.linalg.norm((rows @ step - wanted)[: len(vector)])
+            if predicted_distance > _NEWTON_STALLED * distance:
                 break
             dimensions = self._dimensions(here + step * self._unit)
-            rounds = rounds - 1
             tried = self._try([dimensions])[0] if self.layouts.can_be_drawn(dimensions) else best
-            best, reach = (tried, reach) if self._distance(tried) < self._distance(best) else (best, reach / 2)
+            if self._distance(tried) < distance:
+                best = tried
+            else:
+                longest_move = longest_move / 2
         return best
 
     def _proposal(self, base: Tried, draft: Tried, trust: float) -> tuple[Dimensions, float]:
         """The model's best layout within `trust` steps of `base`, and its cost. The slopes are those at `draft`."""
         here = self._x(base)
         response = self._model(base, draft)
-        # Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less doubt.
-        regularisation = 0.03 if base.cost >= _FAR_OFF else 0.06 if base.step.accuracy == "fine" else 0.15
+        if base.cost >= _FAR_OFF:
+            regularisation = _FAR_REGULARISATION
+        else:
+            regularisation = _FINE_REGULARISATION if base.step.accuracy == "fine" else _NEAR_REGULARISATION
         oversize = oversize_of(self.layouts.structure, lambda y: self._unrounded(here + self._unit * y))
         objective = Minimax(self.goal, 0 * here, regularisation, oversize)
         for radius in (trust, trust / 3, trust / 10):
@@ -208,35 +242,43 @@ class ResponseSearch:
         return min(ends, key=lambda y: objective.cost(y, response(y)))
 
     def _search_drafts(self) -> Tried:
+        """The best draft. Two layouts are kept back for the accuracy that was asked for."""
         first = self._begin()
         best = self._towards_ideal(first)
-        if self._distance(best) > 5 * _NEAR_IDEAL:  # the matrices have led nowhere, so they do not describe this filter
+        if self._distance(best) > _NO_MATRIX:
             best = min((tried for tried, _ in self._drafts), key=lambda tried: tried.cost)
         trust = _TRUST
         misses = 0
-        is_fresh = best is first
+        is_fresh = best is first  # whether the slopes were taken at the best layout
         while self.layouts.count < self._last - 2 and not self.layouts.has_margin(best):
             dimensions, predicted_cost = self._proposal(best, best, trust)
-            is_stale = predicted_cost > 0.99 * best.cost or any(
-                tried.dimensions == dimensions for tried, _ in self._drafts
-            )
-            if is_stale or misses >= 2:
-                if (is_fresh and (is_stale or trust < 0.1)) or self.layouts.count + len(self._names) > self._last - 3:
+            is_repeat = any(tried.dimensions == dimensions for tried, _ in self._drafts)
+            is_stale = is_repeat or predicted_cost > _NO_GAIN * best.cost
+            if is_stale or misses >= _MOST_MISSES:
+                is_exhausted = is_fresh and (is_stale or trust < _LEAST_TRUST)
+                can_afford_slopes = self.layouts.count + len(self._names) < self._last - 2
+                if is_exhausted or not can_afford_slopes:
                     break
                 if not is_fresh:
-                    found = self._try(self._beside(self._x(best), self._unit / 2))
-                    best = min(best, *found, key=lambda tried: tried.cost)
-                    trust = max(trust, 1.5)
-                misses, is_fresh = 0, True
+                    neighbours = self._try(self._beside(self._x(best), self._unit / 2))
+                    best = min(best, *neighbours, key=lambda tried: tried.cost)
+                    trust = max(trust, _FRESH_TRUST)
+                misses = 0
+                is_fresh = True
                 continue
             (tried,) = self._try([dimensions])
-            reach = float(np.abs((self._x(tried) - self._x(best)) / self._unit).max())
-            share = (best.cost - tried.cost) / (best.cost - predicted_cost)
-            trust = max(trust, 2 * reach) if share > 0.6 else trust if share > 0.15 else reach / 2
-            misses = 0 if share > 0.15 else misses + 1
-            if share > 0 or self.layouts.has_margin(tried):
+            moved = float(np.abs((self._x(tried) - self._x(best)) / self._unit).max())
+            agreement = (best.cost - tried.cost) / (best.cost - predicted_cost)
+            if agreement > _GOOD_AGREEMENT:
+                trust = max(trust, 2 * moved)
+            if agreement > _POOR_AGREEMENT:
+                misses = 0
+            else:
+                trust = moved / 2
+                misses += 1
+            if agreement > 0 or self.layouts.has_margin(tried):
                 best = tried
-                is_fresh = is_fresh and reach < 0.5
+                is_fresh = is_fresh and moved < _STILL_FRESH
         return best
 
     def run(self) -> Tried:
