@@ -9,8 +9,8 @@ from emharness.core.constants import Array
 _THICK = 12.0  # skin depths, from which the far face of the copper changes nothing in ten digits
 # A sheet's current is singular at its edge, so its loss is summed only up to a stopping distance from there.
 _THICK_STOP = 1 / 290.8  # of the thickness, for a square edge that is many skin depths thick (Lewin, 1984)
-_THIN_STOP = 1 / 9.18  # of the thickness, for a current that is even across that (Holloway and Kuester, 1995)
-# Resistance spreads the current over Pearl's length (1964), 2 Rsheet / (omega mu0). This share of it is the limit to
+_THIN_STOP = 1 / 9.2  # of the thickness, for a current that is even across that (Holloway and Kuester, 1994)
+# Resistance spreads the current over Pearl's length, 2 Rsheet / (omega mu0). This share of it is the limit to
 # which the solution for a lone strip tends, as that length vanishes.
 _RESISTIVE_STOP = 1 / 19.4
 

@@ -15,7 +15,9 @@ from emharness.model.layout import TOUCH, Point, Port, merge, mm, outline, piece
 _CORNER = np.radians(35)  # an outline that turns by less is a flattened curve
 _PARALLEL = 0.01  # radians
 _LONGEST_END = 1.6  # line widths between a rounded or obliquely cut end and the plain line
-_SLIT = 1e-7
+_SLIT = 1e-7  # metres to each side of a cut across a track
+_EDGES_TRIED = 24  # the nearest to a point, each as a side of the line that the point may be on
+_SHORTEST_SIDE, _OFF_CENTRE = 5, 3  # parts in a line's width: the least length of its sides, and how far off its middle
 _OFF_EDGE = 1e-5  # from a pad's side, beyond which copper is no longer the pad's
 FACING = {"+x": 1, "-x": -1, "+y": 1j, "-y": -1j}
 
@@ -85,7 +87,7 @@ def _lines_at(copper: BaseGeometry, point: complex) -> Iterator[tuple[float, flo
     starts, ends = map(_complex, outline(copper))
     spans = ends - starts
     nearness = np.abs(point - (starts + np.clip(((point - starts) / spans).real, 0, 1) * spans)) / np.abs(spans)
-    for index in np.argsort(nearness)[:24]:
+    for index in np.argsort(nearness)[:_EDGES_TRIED]:
         for way in (spans[index] / abs(spans[index]), -spans[index] / abs(spans[index])):
             a, b = (starts - point) / way, (ends - point) / way  # the line now runs along the real axis
             distance = max(min(a[index].real, b[index].real), 0.0)
@@ -99,8 +101,10 @@ def _lines_at(copper: BaseGeometry, point: complex) -> Iterator[tuple[float, flo
             left, right = across[nearest]
             width = float(left - right)
             centre = float(left + right) / 2
-            is_plain = np.abs(sides.imag / np.abs(sides)).max() < _PARALLEL and np.abs(sides).min() > width / 5
-            if is_plain and sides[0].real < 0 and abs(centre) < width / 3 and distance < _LONGEST_END * width:
+            is_parallel = np.abs(sides.imag / np.abs(sides)).max() < _PARALLEL
+            is_plain = is_parallel and np.abs(sides).min() > width / _SHORTEST_SIDE
+            is_copper = sides[0].real < 0  # the outline runs with the copper on its left, so this is no gap
+            if is_plain and is_copper and abs(centre) < width / _OFF_CENTRE and distance < _LONGEST_END * width:
                 yield distance, width, point + 1j * centre * way, complex(way)
 
 

@@ -1,8 +1,8 @@
 """The mesher. Every cell size and the grading scale with 1 / resolution, so errors fall nearly with its square."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import shapely
@@ -28,6 +28,18 @@ from emharness.model.symmetry import Symmetry
 _PER_HEIGHT = 3.0  # edge cells in one substrate height
 _HEEDED = 1.5  # substrate heights from the signal copper, beyond which the edges of a pour get no lines
 _FINEST = 1 / 400  # of the substrate height: narrower copper or gaps are a slip of the pen
+_LAYERS_PER_HEIGHT = 4  # at least, of the cells over and under the copper
+_TALLEST_CELL = 1.6  # times the smallest cell in the plane, for the cells over and under the copper
+_FEWEST_LAYERS = 10  # of cells in any mesh, by which a huge board is refused before it is meshed
+_LAUNCH_CELLS = 5  # from a feed's end to the line that closes off its launch, if the feed has twice as many
+_THIN_VIA = 0.7  # of the cell at a lone edge: a thinner via is one wire, and a thicker one a square post
+# The weights of lines. A source's gives way to any edge. A wire's place must be exact. A post's side may give way to a
+# long edge, though not to its own pad's.
+_SOURCE_WEIGHT, _WIRE_WEIGHT, _POST_WEIGHT = 1e-3, 1e4, 12
+_ON_MIRROR, _PAST_PAD = 1e-9, 1e-6  # metres
+
+
+Placing = Callable[[Sequence[Mark], tuple[float, float]], Division]  # from marks and ends to the lines between
 
 
 @dataclass(frozen=True)
@@ -62,46 +74,54 @@ class Mesh:
 
 
 def _horizontal(
-    marks: Sequence[Mark], ends: tuple[float, float], mirrored: bool, *placing: Any
+    marks: Sequence[Mark], mirrored: bool, ends: tuple[float, float], placed: Placing
 ) -> tuple[Array, Division]:
-    """The lines of a whole axis, and the division of it, or of its upper half. `placing` goes on to `place`."""
+    """The lines of a whole axis, and the division of it, or of its upper half if it is `mirrored`."""
     if not mirrored:
-        division = place(marks, ends, *placing)
+        division = placed(marks, ends)
         return np.round(division.lines, 12), division
-    division = place([mark for mark in marks if mark.at > -1e-9], (0.0, ends[1]), *placing)
+    division = placed([mark for mark in marks if mark.at > -_ON_MIRROR], (0.0, ends[1]))
     half = np.round(division.lines, 12)
     return np.concatenate([-half[:0:-1], half]), division
+
+
+def _via_marks(via: Via, axis: int, coarse: float, resolution: float) -> list[Mark]:
+    """The line of a wire, or the two sides of a square post of about the via's inductance."""
+    if via.d < _THIN_VIA * coarse:
+        return [Mark(via.at[axis], min(coarse, 2 * via.d) / resolution, weight=_WIRE_WEIGHT)]
+    size = min(coarse, 2 * SIDE * via.d) / resolution
+    return [Mark(via.at[axis] + offset * via.d, size, weight=_POST_WEIGHT) for offset in (-SIDE, SIDE)]
+
+
+def _feed_marks(feeds: Sequence[Feed]) -> list[Mark]:
+    """The line of each source. Another closes off its launch, which lets the points of a curve share a calibration."""
+    marks = [Mark(feed.end, feed.cell, weight=_SOURCE_WEIGHT) for feed in feeds]
+    for feed in feeds:
+        if feed.length > 2 * _LAUNCH_CELLS * feed.cell:
+            at = feed.end - feed.port.outward * _LAUNCH_CELLS * feed.cell
+            marks.append(Mark(at, feed.cell, weight=_SOURCE_WEIGHT))
+    return marks
 
 
 def _add_fixtures(
     constraints: MeshConstraints, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float
 ) -> None:
-    """Lines and small cells for sources, vias and the sides of lumped parts."""
-    points = [(feed.port.axis, feed.end, feed.cell, 1e-3) for feed in feeds]
-    for feed in feeds:  # a line that closes off the launch lets the points of a curve share their calibration
-        if feed.length > 10 * feed.cell:
-            points.append((feed.port.axis, feed.end - feed.port.outward * 5 * feed.cell, feed.cell, 1e-3))
+    """Lines and small cells for sources and vias, and at least two cells across each lumped part."""
     for axis in (0, 1):
-        for via in layout.vias:  # a thin via is one wire; a thick one is a square post of about the same inductance
-            # A wire's place must be exact. A post's side may give way to a long edge, though not to its own pad's.
-            offsets, size, weight = (
-                ((0.0,), 2 * via.d, 1e4) if via.d < 0.7 * coarse else ((-SIDE, SIDE), 2 * SIDE * via.d, 12)
-            )
-            points += [
-                (axis, via.at[axis] + offset * via.d, min(coarse, size) / resolution, weight) for offset in offsets
-            ]
+        marks = _feed_marks([feed for feed in feeds if feed.port.axis == axis])
+        for via in layout.vias:
+            marks += _via_marks(via, axis, coarse, resolution)
+        constraints.marks[axis].extend(marks)
+        constraints.zones[axis].extend((mark.at - mark.size / 2, mark.at + mark.size / 2, mark.size) for mark in marks)
         for part in layout.parts:
             low = part.box[axis]
             high = part.box[axis + 2]
             constraints.zones[axis].append((low, high, (high - low) / 2 / resolution))
-    for axis, at, size, weight in points:
-        constraints.marks[axis].append(Mark(at, size, 0, weight))
-        constraints.zones[axis].append((at - size / 2, at + size / 2, size))
 
 
 def _heeded(pours: BaseGeometry, signal: BaseGeometry, height: float) -> BaseGeometry:
     """Where the edges of pours get lines. A lone via's pad hardly changes the field, unless it is very near."""
-    pads = [piece.buffer(1e-6) for piece in pieces(pours) if piece.area < height**2]
+    pads = [piece.buffer(_PAST_PAD) for piece in pieces(pours) if piece.area < height**2]
     far_pads = shapely.union_all(pads).difference(signal.buffer(height / 2, 2))
     return signal.buffer(_HEEDED * height, 2).difference(far_pads)
 
@@ -138,6 +158,8 @@ def build(
     walls = (enclosure.length, enclosure.width)
     h = stackup.nearest_ground
     wavelength = stackup.wavelength(plan.band.stop)
+
+    # The copper as it is simulated: etched, with straight leads, and with a feed at each port.
     layout = leads.etched(drawn.centred(), stackup.etch, drawn.centre)
     layout = leads.straightened(layout, stackup, wavelength, drawn.centre)
     sorted_copper = grounds.classify(layout, h, wavelength)
@@ -148,6 +170,8 @@ def build(
     copper = merge([layout.copper, *(feed.shape for feed in feeds), *sides])
     pours = shapely.union_all([sorted_copper.pours, *sides])
     signal = shapely.union_all([sorted_copper.signal, *(feed.shape for feed in feeds)])
+
+    # What its edges, vias, parts and sources ask for.
     coarse = min(h / _PER_HEIGHT, scale.cap * resolution / 2)
     cut_ends = [feed.cut_end for feed in feeds]
     heeded = _heeded(pours, signal, h) if pours else None
@@ -158,52 +182,47 @@ def build(
             f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it"
         )
     _add_fixtures(constraints, replace(layout, vias=_exact_vias(layout, pours, signal, h)), feeds, coarse, resolution)
-    dz = min(stackup.nearest_ground / 4 / resolution, 1.6 * constraints.smallest)
+
+    # The z lines come first, since an edge's line depends on the height of the cells beside it.
+    dz = min(h / _LAYERS_PER_HEIGHT / resolution, _TALLEST_CELL * constraints.smallest)
     halved: Sequence[Division | None] = coarser.divisions if coarser else [None] * 4
     under, over = vertical.lines(stackup, scale, dz, dz * resolution / plan.refinement, halved[2:])
     z = np.round(np.append(under.lines, over.lines) + stackup.depth, 12)
     sheet = len(under.lines) - 1
+    edge_cell = vertical.edge_cell(stackup, z, sheet)
+
     found = symmetry.find(layout, enclosure)
-    bounds = copper.bounds
-    _refuse_oversize(
-        (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / scale.cap**2 * 10, "the copper's size in wavelengths"
-    )
+    _refuse_oversize(copper.envelope.area / scale.cap**2 * _FEWEST_LAYERS, "the copper's size in wavelengths")
     axes = []
     divisions = []
-    for axis, span in enumerate(walls):
-        low = bounds[axis]
-        high = bounds[axis + 2]
-        ends = (-span / 2, span / 2) if span else (low - scale.margin, high + scale.margin)
+    for axis, between_walls in enumerate(walls):
+        low = copper.bounds[axis]
+        high = copper.bounds[axis + 2]
+        ends = (-between_walls / 2, between_walls / 2) if between_walls else (low - scale.margin, high + scale.margin)
         sizing = scale.sizing(constraints.zones[axis], (low - stackup.depth, high + stackup.depth))
-        mirrored = found.mirrors[axis] is not None
-        placing = (
-            sizing,
-            vertical.edge_cell(stackup, z, sheet),
-            like.divisions[axis].counts if like else None,
-            halved[axis],
-        )
-        lines, division = _horizontal(constraints.marks[axis], ends, mirrored, *placing)
+        counts = like.divisions[axis].counts if like else None
+        placed = partial(place, sizing=sizing, dz=edge_cell, counts=counts, coarser=halved[axis])
+        lines, division = _horizontal(constraints.marks[axis], found.mirrors[axis] is not None, ends, placed)
         axes.append(lines)
         divisions.append(division)
-    _refuse_oversize(len(axes[0]) * len(axes[1]) * len(z), culprit)
     x, y = axes
-    closed = (bool(walls[0]), bool(walls[1]), bool(stackup.lid))
+    _refuse_oversize(len(x) * len(y) * len(z), culprit)
     return Mesh(
-        x,
-        y,
-        z,
-        sheet,
-        closed,
-        layout,
-        feeds,
-        found,
-        plan,
-        scale,
-        resolution,
-        culprit,
-        (*divisions, under, over),
-        feeding.warnings(feeds, drawn.centre),
-        pours,
+        x=x,
+        y=y,
+        z=z,
+        sheet=sheet,
+        walls=(bool(walls[0]), bool(walls[1]), bool(stackup.lid)),
+        layout=layout,
+        feeds=feeds,
+        symmetry=found,
+        plan=plan,
+        scale=scale,
+        resolution=resolution,
+        limited_by=culprit,
+        divisions=(*divisions, under, over),
+        warnings=feeding.warnings(feeds, drawn.centre),
+        pours=pours,
     )
 
 

@@ -22,6 +22,8 @@ from emharness.model.layout import Box, Part, Point, mm
 LAUNCH_CELLS = 3  # from the feed's end to the node at which the calibrated line begins
 Sides = tuple[list[Column], list[Column]]  # a node's columns below the copper, and above it
 PART_LOAD = 50.0  # ohms across a part's internal port, taken away again afterwards
+_PAST_LAST_NODE = 0.3  # of a cell, by which a feed's copper reaches past its last node, and well short of the next
+_EQUALLY_NEAR, _SHORT_OF_LINE = 1e-9, 1e-8  # metres
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,9 @@ class Launch:
     def of(cls, feed: Feed, lines: Array) -> "Launch":
         """The launch of a feed on the lines along it."""
         inward = -feed.port.outward
-        at = int(
-            np.argmin(np.round(np.abs(lines - feed.end), 10) + 1e-11 * inward * np.arange(len(lines)) / len(lines))
-        )
+        distances = np.round(np.abs(lines - feed.end), 10)
+        equally_near = np.flatnonzero(distances == distances.min())
+        at = int(equally_near[0] if inward > 0 else equally_near[-1])  # the outer one, on either side of the board
         return cls(at + inward if feed.walled else at, inward)
 
     @property
@@ -48,11 +50,12 @@ class Launch:
     def copper(self, feed: Feed, lines: Array) -> tuple[BaseGeometry, BaseGeometry]:
         """The feed as far as its last metal node, with its side grounds; and what lies behind that and must be bare."""
         back = float(lines[self.end - self.inward])
-        tip = float(lines[self.end] + 0.3 * (back - lines[self.end]))
+        tip = float(lines[self.end] + _PAST_LAST_NODE * (back - lines[self.end]))
         plane = feed.port.at[feed.port.axis]
         strip = feed.port.strip(tip, plane) if self.inward * (plane - tip) > 0 else shapely.Polygon()
-        sides = feed.side_boxes(feed.root, back - 1e-8 * self.inward if feed.walled else tip)
-        return shapely.union_all([strip, *sides]), feed.port.strip(tip, back - 1e-8 * self.inward, 1e-8)
+        short_of_back = back - _SHORT_OF_LINE * self.inward
+        sides = feed.side_boxes(feed.root, short_of_back if feed.walled else tip)
+        return shapely.union_all([strip, *sides]), feed.port.strip(tip, short_of_back, _SHORT_OF_LINE)
 
     def via_walls(self, feed: Feed, lines: Array) -> list[Box]:
         """The walls under the side grounds."""
@@ -62,14 +65,16 @@ class Launch:
 
 def wall_nodes(wall: Box, x: Array, y: Array) -> tuple[tuple[int, int], tuple[int, int]]:
     """The first and last nodes of a via wall along x and along y: those within it, or else the nearest."""
-    i, j = (rows(lines, (wall[a] + wall[a + 2]) / 2, wall[a + 2] - wall[a] + 1e-9) for a, lines in enumerate((x, y)))
+    x0, y0, x1, y1 = wall
+    i = rows(x, (x0 + x1) / 2, x1 - x0 + _EQUALLY_NEAR)
+    j = rows(y, (y0 + y1) / 2, y1 - y0 + _EQUALLY_NEAR)
     return (i[0], i[-1]), (j[0], j[-1])
 
 
 def nearest(lines: Array, at: float) -> list[int]:
     """The nearest node, or both when two are equally near."""
     distance = np.abs(lines - at)
-    return [int(i) for i in np.flatnonzero(distance < distance.min() + 1e-9)]
+    return [int(i) for i in np.flatnonzero(distance < distance.min() + _EQUALLY_NEAR)]
 
 
 def rows(lines: Array, centre: float, width: float) -> list[int]:
@@ -179,7 +184,8 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
     spans = {}
     for row in rows(across, part.at[1 - axis], part.width):
         bare = inside[~metal[inside, row]]
-        if len(bare) and bare[-1] - bare[0] == len(bare) - 1 and nodes[bare[0], row] and nodes[bare[-1] + 1, row]:
+        is_one_gap = len(bare) and bare[-1] - bare[0] == len(bare) - 1
+        if is_one_gap and nodes[bare[0], row] and nodes[bare[-1] + 1, row]:
             spans[row] = int(bare[0]), int(bare[-1]) + 1
     if not spans:
         raise InputError(f"the lumped part at {mm(np.add(part.at, origin))} does not bridge exactly one gap")
@@ -188,10 +194,11 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
         Column(axis, (*_node(axis, first, row), model.sheet), last, share)
         for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
     )
-    if part.needs_port or part.value.r:
-        model.resistors += [(c, c.weight / (PART_LOAD if part.needs_port else part.value.r or 0)) for c in columns]
+    resistance = PART_LOAD if part.needs_port else part.value.r
+    if resistance:
+        model.resistors += [(column, column.weight / resistance) for column in columns]
     if part.value.c and not part.needs_port:
-        model.capacitors += [(c, c.weight * part.value.c) for c in columns]
+        model.capacitors += [(column, column.weight * part.value.c) for column in columns]
     return columns
 
 
@@ -199,4 +206,4 @@ def probe_terminal(model: GridModel, at: Point) -> Terminal:
     """An unloaded terminal under the metal node nearest to a point."""
     i, j = np.nonzero(model.raster.nodes)
     distance = np.hypot(model.raster.x[i] - at[0], model.raster.y[j] - at[1])
-    return column_terminal(model, [(int(i[n]), int(j[n])) for n in np.flatnonzero(distance < distance.min() + 1e-9)])
+    return column_terminal(model, [(int(i[n]), int(j[n])) for n in nearest(distance, 0.0)])

@@ -27,35 +27,60 @@ from emharness.synthesis.prototypes import Characteristic
 from emharness.synthesis.transforms import Passband
 
 _WIDEST_MATRIX = 0.3  # the fractional bandwidth up to which resonators and couplings describe a filter
+_UNKNOWN_FRACTION = 0.15  # the fractional bandwidth that is allowed for without a specification
+_LEAD_HEIGHTS = 2  # substrate heights of line between the filter and each reference plane
+
+# The usual sweep. Its ends are in multiples of the cut-off, or of a frequency that the specification names.
+_LOW_PASS_SWEEP = (20, 2)  # from one part in the first of the cut-off, to the second times that
+_HIGH_PASS_SWEEP = 3  # the factor to either side of the cut-off, unless the pass band's end is given
+_PAST_PASS_BAND = 1.08
+_ROUND_NAMED = (0.95, 1.05)
+_LOWEST_START = 0.2  # times the centre, however wide the band
+# A band's sweep reaches a + b fbw to either side of its centre. The second pair takes over for wide bands.
+_NARROW_SKIRTS, _WIDE_SKIRTS = (0.06, 2.2), (0.35, 0.8)
+
+# The grid from which quantities are read. A band under a sixth of the sweep gets the dense points to itself.
+_DENSE_POINTS, _OUTER_POINTS = 801, 401
+_NARROW_BAND = 6
+_DENSE_REACH = (0.04, 1.5)  # a + b fbw, to either side of the centre
+
+# Stretching all lengths alike: the most rounds, the error at which they end, and the limits of one round's factor.
+_RECENTRING_ROUNDS, _CENTRED, _STRETCH_LIMITS = 3, 0.001, (0.85, 1.15)
 RESPONSE_KEYS = ("response", "order", "ripple_db", "return_loss_db", "stopband", "insertion_loss_db", "edge_tolerance")
 
 
 def filter_band(spec: Spec | None, passband: Passband, centre: float, fraction: float) -> Band:
     """The sweep that shows a filter's pass band, its skirts and all that its specification names."""
     if passband == "lowpass":
-        start, stop = centre / 20, 2 * centre
+        under, over = _LOW_PASS_SWEEP
+        start = centre / under
+        stop = over * centre
     elif passband == "highpass":
-        start = centre / 3
-        stop = 1.08 * (spec and spec.f_high or 3 * centre)
+        end = spec.f_high if spec and spec.f_high else _HIGH_PASS_SWEEP * centre
+        start = centre / _HIGH_PASS_SWEEP
+        stop = _PAST_PASS_BAND * end
     else:
-        reach = 1 + min(0.06 + 2.2 * fraction, 0.35 + 0.8 * fraction)
-        start = centre * max(2 - reach, 0.2)
-        stop = centre * reach
-    points = [*(f for point in spec.stopband for f in point.span), *spec.zeros] if spec else []
-    points += spec.passband_ends if spec and spec.passband_ends else ()
-    start = min([start, *(0.95 * f for f in points)])
-    stop = max([stop, *(1.05 * f for f in points)])
+        top = 1 + min(least + slope * fraction for least, slope in (_NARROW_SKIRTS, _WIDE_SKIRTS))
+        start = centre * max(2 - top, _LOWEST_START)
+        stop = centre * top
+    if spec:
+        ends_of_stop_bands = [f for stop_band in spec.stopband for f in stop_band.span]
+        below, above = _ROUND_NAMED
+        for f in (*ends_of_stop_bands, *spec.zeros, *(spec.passband_ends or ())):
+            start = min(start, below * f)
+            stop = max(stop, above * f)
     return Band(float(f"{start:.3g}"), float(f"{stop:.3g}"), centre)
 
 
 def filter_grid(band: Band, centre: float, fraction: float) -> Array:
     """Frequencies that resolve a filter's ripple, even if its pass band is a small part of the sweep."""
     start, stop, at = band
-    if fraction * centre > (stop - start) / 6:
-        return spaced(np.linspace(start, stop, 801), at)
-    near = centre * (1 + (0.04 + 1.5 * fraction) * np.linspace(-1, 1, 801))
-    outer = np.linspace(start, stop, 401)
-    return spaced(near[(near >= start) & (near <= stop)], outer[(outer < near[0]) | (outer > near[-1])], at)
+    if fraction * centre > (stop - start) / _NARROW_BAND:
+        return spaced(np.linspace(start, stop, _DENSE_POINTS), at)
+    least, slope = _DENSE_REACH
+    dense = centre * (1 + (least + slope * fraction) * np.linspace(-1, 1, _DENSE_POINTS))
+    outer = np.linspace(start, stop, _OUTER_POINTS)
+    return spaced(dense[(dense >= start) & (dense <= stop)], outer[(outer < dense[0]) | (outer > dense[-1])], at)
 
 
 def filter_frequencies(spec: Spec | None, passband: Passband) -> dict[str, float]:
@@ -111,14 +136,16 @@ class Filter(Specified):
         if self.design.spec is None:
             if not self.given:
                 raise InputError(f"the kind {self.kind!r} needs a [spec], or all its [dimensions]")
-            orders = range(self.lowest_order, limits.ORDER + 1)
-            return min(
-                orders, key=lambda n: (len({p.name for p in self.declare_for(n)} ^ self.given.keys()), n % 2 == 0)
-            )
+            return min(range(self.lowest_order, limits.ORDER + 1), key=self._mismatch_of_names)
         order = self.least_order()
         if order < self.lowest_order:
             raise InputError(f"spec.order = {order}: the kind {self.kind!r} needs at least {self.lowest_order}")
         return order
+
+    def _mismatch_of_names(self, order: int) -> tuple[int, bool]:
+        """How many dimensions this order has and the design lacks, or the reverse. An odd order wins a tie."""
+        names = {parameter.name for parameter in self.declare_for(order)}
+        return len(names ^ self.given.keys()), order % 2 == 0
 
     @property
     def may_grow(self) -> bool:
@@ -177,13 +204,14 @@ class Filter(Specified):
             if name not in ideal:  # a low order with little ripple falls by 3 dB only far beyond its cut-off
                 return dimensions
             wanted = ideal[name].value
-        for _ in range(0 if self.given.keys() & set(free) else 3):
-            ratio = self.predicted(dimensions).get(name, Value(wanted)).value / wanted
-            if abs(ratio - 1) < 0.001:
+        if self.given.keys() & set(free):
+            return dimensions
+        for _ in range(_RECENTRING_ROUNDS):
+            too_high_by = self.predicted(dimensions).get(name, Value(wanted)).value / wanted
+            if abs(too_high_by - 1) < _CENTRED:
                 break
-            dimensions = dimensions | {
-                length: dimensions[length] * float(np.clip(ratio, 0.85, 1.15)) for length in free
-            }
+            stretch = float(np.clip(too_high_by, *_STRETCH_LIMITS))
+            dimensions = dimensions | {length: dimensions[length] * stretch for length in free}
         return dimensions
 
     def polished(self, first: Dimensions) -> Dimensions:
@@ -209,7 +237,7 @@ class Filter(Specified):
     @property
     def fraction(self) -> float:
         """The fractional bandwidth, or a wide guess at it."""
-        return self.spec.fraction if self.design.spec and self.has_centre else 0.15
+        return self.spec.fraction if self.design.spec and self.has_centre else _UNKNOWN_FRACTION
 
     def usual_band(self) -> Band:
         return filter_band(self.judged_spec, self.passband, self.centre, self.fraction)
@@ -218,6 +246,7 @@ class Filter(Specified):
         return filter_grid(self.band, self.centre, self.fraction if self.has_centre else 1.0)
 
     def measurement_plan(self) -> MeasurementPlan:
+        # A rule of thumb for the periods that two resonators ring. It serves only to estimate the cost.
         periods = 1.2 + (0.25 / self.fraction**0.7 if self.has_centre else 0)
         return MeasurementPlan(self.band, ring_time=periods * self.order / 2 / self.centre)
 
@@ -241,4 +270,4 @@ class Filter(Specified):
     @property
     def lead(self) -> float:
         """The length of line between the filter and each reference plane."""
-        return 2 * self.stackup.depth
+        return _LEAD_HEIGHTS * self.stackup.depth

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -22,13 +23,28 @@ from emharness.structures.protocols import CurveRequest, Synthesis, companion
 from emharness.structures.specified import Options
 from emharness.synthesis import inverters
 
+_ROOT_TOLERANCE = 1e-4  # of the interval between two points
+_OTHER_IMPEDANCES = (1.6, 2.0, 1.0)  # of the resonators over z0, in the order in which they are tried
+_SLIMMER = (1.0, 0.7, 0.45)  # factors on a resonator's width and spacing, until a tap fits on it
+_USUAL_IMPEDANCE = 1.2  # of the resonators over z0
+_WIDTHS_IN_WAVE, _SPACINGS_IN_WAVE = 45, 24  # at least, so that a resonator stays long against its breadth
+_LEAST_SPACING = 0.8  # substrate heights; a hairpin's arms lie twice that, or two widths, apart
+_TAP_PLACES, _GAPS_TRIED = 8, 7  # between which a root is bracketed
+_WIDEST_GAP, _UNCOUPLED_GAP = 8, 14  # substrate heights
+_GAPS_IN_HEIGHT = 20  # the narrowest gap that is tried, unless min_feature is less
+_CLEAR = 1e-6  # metres between a tap's edge and the end of its room
+_HIGHEST_TAP = 0.97  # of the tap's range, up to which the tuner may move it
+_FED_Z0 = 50  # ohms, of the port of a fed resonator's circuit
+
 
 def outermost_root(function: Callable[[float], float], points: np.ndarray) -> float | None:
     """The first zero met along `points`; curves of k and Qe turn back at their far ends."""
-    previous = function(points[0])
-    for a, b in zip(points, points[1:], strict=False):
-        if previous * (previous := function(b)) <= 0:
-            return find_root(function, a, b, 1e-4)
+    at_start = function(points[0])
+    for start, end in pairwise(points):
+        at_end = function(end)
+        if at_start * at_end <= 0:
+            return find_root(function, start, end, _ROOT_TOLERANCE)
+        at_start = at_end
     return None
 
 
@@ -44,7 +60,7 @@ class Tapped(Filter):
     }
 
     def alternatives(self) -> list[Options]:
-        return [{"z_resonator": round(ratio * self.z0)} for ratio in (1.6, 2.0, 1.0)]
+        return [{"z_resonator": round(ratio * self.z0)} for ratio in _OTHER_IMPEDANCES]
 
     def common(self) -> list[Parameter]:
         """The dimensions that all resonators share."""
@@ -62,7 +78,7 @@ class Tapped(Filter):
         return [
             *(replace(parameter, reserve=parameter.name in ("w", "c")) for parameter in self.common()),
             Parameter("w0", Role.WIDTH, "tap width"),
-            replace(tap, most=lambda dimensions: 0.97 * self.tap_range(dimensions, dimensions["l1"])[1]),
+            replace(tap, most=lambda dimensions: _HIGHEST_TAP * self.tap_range(dimensions, dimensions["l1"])[1]),
             *numbered(order // 2, "s", Role.GAP, "gap {}", tuned=True),
             *numbered((order + 1) // 2, "l", Role.LENGTH, height.meaning + " of resonator {}", tuned=True),
         ]
@@ -75,9 +91,9 @@ class Tapped(Filter):
         wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
         least = self.spec.min_feature
         level = float(self.options["z_resonator"])
-        usual = shrink * min(lines.width_for(self.stackup, 1.2 * self.z0), wavelength / 45)
+        usual = shrink * min(lines.width_for(self.stackup, _USUAL_IMPEDANCE * self.z0), wavelength / _WIDTHS_IN_WAVE)
         w = self.given.get("w") or max(lines.width_for(self.stackup, level) if level else usual, least)
-        spacing = shrink * min(2 * max(w, 0.8 * self.stackup.depth), wavelength / 24)
+        spacing = shrink * min(2 * max(w, _LEAST_SPACING * self.stackup.depth), wavelength / _SPACINGS_IN_WAVE)
         return {"w": w, "a": max(spacing, least), "d": shapes.via_diameter(self.stackup, w, least)}
 
     def _pair(self, one: Dimensions) -> ResonatorPair:
@@ -92,30 +108,44 @@ class Tapped(Filter):
         )
 
     def tap_range(self, dimensions: Dimensions, length: float) -> tuple[float, float]:
-        """Where the tap fits."""
-        if self.resonator == "straight":
-            return 0.01 * length, (length - dimensions["w0"]) / 2 - 1e-6
-        lowest = (
-            max(dimensions["w0"], dimensions["w"]) / 2 + 1e-6 if self.resonator == "hairpin" else dimensions["d"] / 10
-        )
-        return lowest, length - dimensions["w0"] / 2 - 1e-6
+        """The least and the greatest `t` at which the tap fits on a resonator of this length."""
+        w0 = dimensions["w0"]
+        if self.resonator == "straight":  # at its very middle a tap would not couple
+            return 0.01 * length, (length - w0) / 2 - _CLEAR
+        highest = length - w0 / 2 - _CLEAR
+        if self.resonator == "hairpin":
+            return max(w0, dimensions["w"]) / 2 + _CLEAR, highest
+        return dimensions["d"] / 10, highest
 
     def _tapped_resonator(self, w0: float, qe: float) -> tuple[Dimensions, FedResonator, float]:
         """The first of ever slimmer resonators on which a tap gives Qe: its sizes, its circuit, and the tap's place."""
 
         def excess(fed: FedResonator, t: float) -> float:
-            # That circuit's port is 50 ohm, and Qe is nearly proportional to a tap's load.
-            return float(np.log(fed.predicted_with(t=t).get("qe", Value(1.0)).value * self.z0 / 50 / qe))
+            found = fed.predicted_with(t=t).get("qe", Value(1.0)).value
+            return float(np.log(found * self.z0 / _FED_Z0 / qe))  # Qe is nearly proportional to a tap's load
 
-        for shrink in (1.0, 0.7, 0.45):
+        for shrink in _SLIMMER:
             sizes = self.proportions(shrink) | self.given
             one = {parameter.name: sizes[parameter.name] for parameter in self.common()}
             one["l"] = sizes.get(f"l{(self.order + 1) // 2}") or tuned_length(self, self.resonator, one, self.centre)
             fed = self._fed(one, w0)
-            places = np.linspace(*self.tap_range(one | {"w0": w0}, one["l"]), 8)
+            places = np.linspace(*self.tap_range(one | {"w0": w0}, one["l"]), _TAP_PLACES)
             if t := self.given.get("t") or outermost_root(partial(excess, fed), places):
                 return one, fed, t
         raise Infeasible(f"dimension t ({self.tap_meaning}): no tap gives Qe = {qe:.3g}")
+
+    def _gap_for(self, pair: ResonatorPair, name: str, k: float) -> float:
+        """The gap of this name: as given, or the widest at which a pair has the coupling k."""
+
+        def excess(s: float) -> float:
+            return abs(pair.predicted_with(s=s).get("k", Value(0.0)).value) - k
+
+        height = self.stackup.depth
+        tried = np.geomspace(_WIDEST_GAP * height, min(self.spec.min_feature, height / _GAPS_IN_HEIGHT), _GAPS_TRIED)
+        gap = self.given.get(name) or outermost_root(excess, tried)
+        if gap is None:
+            raise self.too_fine(name)
+        return gap
 
     def synthesise(self) -> Synthesis:
         k = inverters.couplings(self.g, self.fraction)
@@ -123,24 +153,16 @@ class Tapped(Filter):
         w0 = self.width("w0", self.z0, self.centre)
         one, fed, t = self._tapped_resonator(w0, qe)
         pair = self._pair(one)
-        dimensions = one | {"w0": w0, "t": t}
-        lone = pair.predicted_with(s=14 * self.stackup.depth)["f0"].value
-        shifts = []
-        for n in range(1, self.order // 2 + 1):
+        gaps = {f"s{n}": self._gap_for(pair, f"s{n}", k[n - 1]) for n in range(1, self.order // 2 + 1)}
 
-            def excess(s: float, n: int = n) -> float:
-                return abs(pair.predicted_with(s=s).get("k", Value(0.0)).value) - k[n - 1]
+        # The tap and each neighbour detune a resonator, and its length takes out what lies on both its sides.
+        lone_f0 = pair.predicted_with(s=_UNCOUPLED_GAP * self.stackup.depth)["f0"].value
+        by_tap = fed.predicted_with(t=t).get("f0", Value(lone_f0)).value / lone_f0
+        by_gap = [pair.predicted_with(s=gap)["f0"].value / lone_f0 for gap in gaps.values()]
+        detuning = [by_tap, *(by_gap[folded(i, self.order - 1) - 1] for i in range(self.order - 1))]
+        lengths = {f"l{i + 1}": one["l"] * detuning[i] * detuning[i + 1] for i in range((self.order + 1) // 2)}
 
-            gaps = np.geomspace(8 * self.stackup.depth, min(self.spec.min_feature, self.stackup.depth / 20), 7)
-            gap = self.given.get(f"s{n}") or outermost_root(excess, gaps)
-            if gap is None:
-                raise self.too_fine(f"s{n}")
-            dimensions[f"s{n}"] = gap
-            shifts.append(pair.predicted_with(s=gap)["f0"].value / lone)
-        beside = [fed.predicted_with(t=t).get("f0", Value(lone)).value / lone] + [
-            shifts[folded(i, self.order - 1) - 1] for i in range(self.order - 1)
-        ]
-        dimensions |= {f"l{i + 1}": one["l"] * beside[i] * beside[i + 1] for i in range((self.order + 1) // 2)}
+        dimensions = one | {"w0": w0, "t": t} | gaps | lengths
         values = self.prototype_values() | {"qe": Value(qe)} | series("k", k, "") | self.textbook(dimensions, qe)
         return Synthesis(self.polished(dimensions), values, is_tuned=True)
 
