@@ -14,7 +14,10 @@ from emharness.core.constants import C0, Array
 from emharness.core.errors import Infeasible, InputError
 from emharness.model.stack import Layer
 
-_KEPT_FREQUENCIES = 400
+_KEPT_FREQUENCIES = 400  # the longest sweep whose modes are kept for the next call
+_GHZ_MM = 1e-6  # takes frequency times height from SI to the unit of Kirschning and Jansen's formulas
+_NARROWEST, _WIDEST = 2e-3, 80  # substrate heights, between which a width is sought
+_SPLITTING = 1e-4  # a permittivity, far too small to matter, that parts modes which would be equally fast
 _REFERENCE_IMPEDANCE = 50.0  # ohms, of the lines on which a design Dk is measured
 _ONE_STRIP = np.ones((1, 1))  # the voltages, or the currents, of a single strip's one mode
 _WIDTHS = np.geomspace(0.02, 60, 40)  # over the height
@@ -76,7 +79,7 @@ def _dispersed(stackup: Stackup, u: Array | float, eps0: Array | float, f: Array
     er, h, er_above = stackup.equivalent
     if er <= er_above:
         return eps0 + 0 * f
-    fn = f * h * 1e-6 * np.sqrt(er_above)
+    fn = f * h * _GHZ_MM * np.sqrt(er_above)
     return np.maximum(er_above * microstrip.permittivity(u, er / er_above, eps0 / er_above, fn), eps0)
 
 
@@ -133,7 +136,7 @@ def _wave(section: CrossSection, f: Array) -> tuple[Array, Array]:
     z0, eps0 = _static(section)
     w = next(w for index, w in enumerate(section.widths) if index not in section.grounded)
     eps = _dispersed(stackup, w / h, eps0, f)
-    ratio = microstrip.impedance_ratio(w / h, er / er_above, eps0 / er_above, eps / er_above, f * h * 1e-6)
+    ratio = microstrip.impedance_ratio(w / h, er / er_above, eps0 / er_above, eps / er_above, f * h * _GHZ_MM)
     if section.grounded:
         alone, eps_alone = static(stackup, w)
         share = z0 * np.sqrt(eps0) / (alone * np.sqrt(eps_alone))  # the inductance over that without side grounds
@@ -209,15 +212,14 @@ def impedance(stackup: Stackup, w: float, f: float) -> float:
 
 
 def width_for(stackup: Stackup, z: float, f: float | None = None) -> float:
-    """The width in metres whose impedance is z ohms, at f in Hz or statically; from 0.002 to 80 substrate heights."""
-
+    """The width in metres whose impedance is z ohms, at f in Hz or statically."""
     lost = max(2 * stackup.etch, 0.0)
 
     def excess(log_u: float) -> float:
         w = stackup.nearest_ground * float(np.exp(log_u)) + lost
         return float(np.log((float(line(stackup.lossless(), w, f).z0) if f else static(stackup, w)[0]) / z))
 
-    root = find_root(excess, np.log(2e-3), np.log(80))
+    root = find_root(excess, np.log(_NARROWEST), np.log(_WIDEST))
     if root is None:
         raise Infeasible(f"no strip on this substrate has an impedance of {z:.3g} ohm")
     return stackup.nearest_ground * float(np.exp(root)) + lost
@@ -261,6 +263,7 @@ def modes(section: CrossSection, f: Array) -> Modes:
 
 
 def _modes(section: CrossSection, frequencies: bytes) -> Modes:
+    """The modes are the eigenvectors of L C. With L = R R^T, they follow from the symmetric matrix R^T C R."""
     stackup = section.stackup
     f = np.frombuffer(frequencies)
     if len(section.widths) - len(section.grounded) == 1:
@@ -269,7 +272,7 @@ def _modes(section: CrossSection, frequencies: bytes) -> Modes:
     inductance, capacitance = section.static_matrices()
     root = np.linalg.cholesky(inductance)
     # The second term splits the modes of a uniform dielectric, so that they stay those of the strips' symmetry.
-    _, vectors = np.linalg.eigh(C0**2 * root.T @ capacitance @ root + 1e-4 * root.T @ root / inductance[0, 0])
+    _, vectors = np.linalg.eigh(C0**2 * root.T @ capacitance @ root + _SPLITTING * root.T @ root / inductance[0, 0])
     voltages = root @ vectors  # each mode now has unit inductance
     eps0 = C0**2 * np.diag(voltages.T @ capacitance @ voltages)
     eps = _dispersed(stackup, _equivalent_u(stackup, eps0), eps0, f[:, None])
@@ -311,7 +314,7 @@ def pair(stackup: Stackup, w: float, s: float, f: Array | float, w2: float | Non
     er, h, er_above = stackup.equivalent
     if w2 in (None, w) and stackup.has_thin_edges and not (stackup.etch or stackup.below[0].f_ref):
         if not stackup.lid:
-            return coupled.kirschning_jansen(w / h, s / h, er, f * h * 1e-6)
+            return coupled.kirschning_jansen(w / h, s / h, er, f * h * _GHZ_MM)
         if stackup.lid == h and er == er_above:
             values = (*coupled.coupled_stripline(w, s, 2 * h, er), er, er)
             return coupled.Pair(*(np.full(f.shape, value) for value in values))

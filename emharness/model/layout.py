@@ -17,6 +17,7 @@ from emharness.network.rlc import Rlc
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
 TOUCH = 5e-9  # things closer than this coincide
+_JUST_INSIDE = (-2e-6, -1e-6)  # metres from a port
 _SOLDER_PAD = 5e-4  # round a part, free of mask
 
 
@@ -155,6 +156,10 @@ class Layout:
         """The copper's extent along x and along y."""
         x0, y0, x1, y1 = self.copper.bounds
         return round(x1 - x0, 12), round(y1 - y0, 12)
+
+    def is_open_at(self, port: Port) -> bool:
+        """Whether a solder mask would be open just inside a port. Its feed is then bare too."""
+        return self.openings is not None and self.openings.intersects(port.patch(_JUST_INSIDE).centroid)
 
     def with_solder_openings(self) -> Self:
         """The layout with the mask open round each part that it would cover, so that the part can be soldered."""

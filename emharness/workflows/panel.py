@@ -45,8 +45,7 @@ def _stitched(port: Port, side: SideGround, length: float) -> tuple[BaseGeometry
 
 def _feed_opening(port: Port, reach: tuple[float, float], to_edge: float, layout: Layout) -> BaseGeometry:
     """A feed is under the mask if its port is, but for its end. It is never opened inside the reference plane."""
-    is_open = layout.openings is not None and layout.openings.intersects(port.patch((-2e-6, -1e-6)).centroid)
-    start = 0.0 if is_open else max(to_edge - _SOLDERED, 0.0)
+    start = 0.0 if layout.is_open_at(port) else max(to_edge - _SOLDERED, 0.0)
     return port.patch((start, 2 * to_edge), (reach[0] - _BESIDE_PIN, reach[1] + _BESIDE_PIN))
 
 

@@ -13,6 +13,10 @@ import numpy as np
 from emharness.core.constants import EPS0, Array
 
 HalfSpace = tuple[tuple[float, float], ...]  # the permittivity and thickness of each layer, from the copper outwards
+_FARTHEST, _DISTANCES = 150, 400  # the table of the remainder: its end, and its entries, which crowd towards zero
+_WAVENUMBERS = 3001  # bounds of the steps in its Fourier integral, which crowd likewise
+_NARROWEST_PANEL = 1e-3  # the width over which the remainder is averaged for an upright panel
+_TINY = 1e-300  # keeps the logarithm finite at a panel's own end
 
 
 def _admittance(side: HalfSpace, k: Array) -> Array:
@@ -28,13 +32,15 @@ def _admittance(side: HalfSpace, k: Array) -> Array:
 def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Array]:
     """x, and the remainder's integral over x with none, one or both of two points on the copper's top.
 
-    The copper lies within the first layer above.
+    In the wavenumber k, a line charge's potential is 1 / (k (Y_below + Y_above)). The spectra of the logarithms are
+    taken off that, and what is left is transformed back. The copper lies within the first layer above. The shapes are
+    (distances,) and (3, distances).
     """
     er, thickness = below[0]
     er_above, cover = above[0]
     near = min(thickness, cover - t)
-    x = near * np.sinh(np.linspace(0, np.arcsinh(150 / near), 400))
-    bounds = 4 * np.sinh(np.linspace(0, np.arcsinh(2 / near), 3001))  # a thin layer reaches far out in k
+    x = near * np.sinh(np.linspace(0, np.arcsinh(_FARTHEST / near), _DISTANCES))
+    bounds = 4 * np.sinh(np.linspace(0, np.arcsinh(2 / near), _WAVENUMBERS))  # a thin layer reaches far out in k
     k = (bounds[1:] + bounds[:-1]) / 2
     dk = np.diff(bounds)
     beyond_copper = _admittance(((er_above, cover - t), *above[1:]), k)
@@ -43,10 +49,10 @@ def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Arr
     fall = np.exp(-k * t)
     images = -np.expm1(-2 * k) / (er + er_above)
     between = at_foot * 2 * fall / (1 + fall**2 + beyond_copper / er_above * (1 - fall**2))
-    spectra = (
-        np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)]) - images * fall ** np.arange(3)[:, None]
-    )
-    return x, (spectra / k**2 * dk) @ (np.sin(np.outer(k, x)) * np.sinc(np.outer(dk, x) / (2 * np.pi))) / np.pi
+    whole = np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)])
+    spectra = whole - images * fall ** np.arange(3)[:, None]
+    mean_sines = np.sin(np.outer(k, x)) * np.sinc(np.outer(dk, x) / (2 * np.pi))  # each over its step in k
+    return x, (spectra / k**2 * dk) @ mean_sines / np.pi
 
 
 def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array, Array]:
@@ -69,7 +75,7 @@ def _mean_log(points: Array, a: Array, b: Array) -> Array:
     past_start = local.real.copy()
     past_end = local.real - length
     beside = np.abs(local.imag)
-    square = beside * beside + 1e-300
+    square = beside * beside + _TINY
     logarithms = past_start * np.log(past_start**2 + square) - past_end * np.log(past_end**2 + square)
     subtended = np.arctan2(beside * length, past_start * past_end + square)
     return (logarithms / 2 + beside * subtended) / length - 1
@@ -88,7 +94,7 @@ def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: HalfSpac
     """Mean of the layered medium's remainder over each panel."""
     grid, table = _remainder(below, above, t)
     centre = (a + b) / 2
-    half = np.maximum(np.abs((b - a).real), 1e-3) / 2
+    half = np.maximum(np.abs((b - a).real), _NARROWEST_PANEL) / 2
     offset = points.real[:, None] - centre.real
     own = points.imag[:, None] / (t or 1)
     other = centre.imag / (t or 1)
@@ -102,7 +108,11 @@ def _mean_remainder(points: Array, a: Array, b: Array, t: float, below: HalfSpac
 
 
 def capacitance(widths: Array, gaps: Array, t: float, below: HalfSpace, above: HalfSpace, count: int) -> Array:
-    """Maxwell's capacitance matrix in F/m of strips `t` thick, each with `count` panels on a broad side."""
+    """Maxwell's capacitance matrix in F/m of strips `t` thick, each with `count` panels on a broad side.
+
+    With P the potential at each panel's middle for a unit charge on each panel, and M which strip owns which panel,
+    it is M^T P^-1 M: (strips, strips).
+    """
     er = below[0][0]
     top = above[0][0]
     a, b, points, owner, direct, mirror, ground = _logarithms(tuple(widths), tuple(gaps), t, count)

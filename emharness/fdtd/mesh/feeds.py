@@ -21,6 +21,12 @@ _RADIATES = 0.06  # substrate height in radians of free space, from which a sour
 _LEAST_ROOM = 0.1  # substrate heights ahead of a port
 _SHORT = 0.1  # the shortfall from which the user is told
 _APART = 8.0  # substrate heights beyond which parallel feeds no longer couple
+_LEAST_WIDTHS = 1.5  # a feed is at least this many of its widths long
+_BEHIND_SOURCE = 2.7  # substrate heights that must be free of the signal's copper behind a source
+_CLEARED_BEHIND = 3  # substrate heights behind a source that are cleared of pours
+_NEAR_AHEAD, _NEAR_BESIDE = 3, 2  # substrate heights of a source's near field, towards the device and to each side
+_NO_CROWD = 1e-3  # squared substrate heights of other copper in the near field, up to which it is only rounding
+_SLIVER = 1e-8  # metres
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Feed:
     @property
     def cut_end(self) -> BaseGeometry:
         """A thin box round the copper's edges at `end`, which the mesh need not follow."""
-        return self.port.patch((self.length - 1e-8, self.length + 1e-8), span(self.port, self.sides, 0.0))
+        return self.port.patch((self.length - _SLIVER, self.length + _SLIVER), span(self.port, self.sides, 0.0))
 
     def side_boxes(self, start: float, stop: float, walls: bool = False) -> list[BaseGeometry]:
         """The side grounds, or their via walls, between two coordinates along the feed."""
@@ -129,39 +135,39 @@ def plan(
     A feed runs through a pour. Where other copper is in its way, it is cut short, down to a source on the port itself.
     `origin` is the layout's centre in the user's coordinates.
     """
-    feeds = dict[int, Feed]()
+    feeds: dict[int, Feed] = {}
     h = stackup.nearest_ground
     for group in groups(layout.ports, stackup):
-        usual = max(clearance(measurement, stackup), 1.5 * max(layout.ports[i].width for i in group))
+        ports = [layout.ports[index] for index in group]
+        first = ports[0]
+        usual = max(clearance(measurement, stackup), _LEAST_WIDTHS * max(port.width for port in ports))
+        between_walls = walls[first.axis]
+        to_wall = between_walls / 2 - first.outward * first.at[first.axis] if between_walls else np.inf
+        needed = max(to_wall if between_walls else usual + _BEHIND_SOURCE * h, 4 * TOUCH)
         obstacles = shapely.union_all([copper.signal, *(feed.shape for feed in feeds.values())])
-        first = layout.ports[group[0]]
-        box = walls[layout.ports[group[0]].axis]
-        to_wall = box / 2 - first.outward * first.at[first.axis] if box else np.inf
-        far = max(to_wall if box else usual + 2.7 * h, 4 * TOUCH)
-        room = min(_room_ahead(layout.ports[index], obstacles, far) for index in group)
+        room = min(_room_ahead(port, obstacles, needed) for port in ports)
         if room < _LEAST_ROOM * h:
             raise InputError(
                 f"port {group[0] + 1} at {mm(np.add(first.at, origin))} meets other copper, or another port's feed, "
                 "straight ahead, so there is no room for its source; put it on the end of a line"
             )
-        length = to_wall if box and np.isinf(room) else float(np.clip(room - 2.7 * h, 0, usual))
-        for index in group:
-            port = layout.ports[index]
-            walled = length == to_wall
-            masked = layout.openings is None or not layout.openings.intersects(port.patch((-2e-6, -1e-6)).centroid)
-            sides = side_grounds(port, copper, stackup.nearest_ground, stackup.etch)
-            board = replace(stackup if masked else stackup.bare(), etch=0.0)
+        reaches_wall = between_walls and np.isinf(room)
+        length = to_wall if reaches_wall else float(np.clip(room - _BEHIND_SOURCE * h, 0, usual))
+        walled = length == to_wall
+        shortfall = 0.0 if walled else 1 - length / usual
+        own_cell = cell * min(1.0, room / (_BEHIND_SOURCE * h))
+        for index, port in zip(group, ports, strict=True):
+            sides = side_grounds(port, copper, h, stackup.etch)
+            board = replace(stackup.bare() if layout.is_open_at(port) else stackup, etch=0.0)
             end = round(port.at[port.axis] + port.outward * length, 12)
-            size = cell * min(1.0, room / (2.7 * h))
-            shortfall = 0.0 if walled else 1 - length / usual
-            feeds[index] = Feed(port, _cross_section(port, sides, board), end, walled, size, sides, shortfall)
+            feeds[index] = Feed(port, _cross_section(port, sides, board), end, walled, own_cell, sides, shortfall)
     return tuple(feeds[index] for index in range(len(feeds)))
 
 
 def fitted(layout: Layout, pours: BaseGeometry, feeds: Sequence[Feed], height: float) -> Layout:
     """The layout with the pours cleared from the feeds' way, and the mask over each feed as it is at its port."""
     for feed in feeds:
-        room = feed.port.patch((0, feed.length + 3 * height), span(feed.port, feed.sides, height))
+        room = feed.port.patch((0, feed.length + _CLEARED_BEHIND * height), span(feed.port, feed.sides, height))
         layout = cleared(layout, pours, room)
         if layout.openings is not None:
             masked = feed.cross_section.stackup.mask
@@ -199,17 +205,18 @@ def warnings(feeds: Sequence[Feed], origin: Point) -> tuple[str, ...]:
 
 
 def _is_crowded(layout: Layout, stackup: Stackup, feeds: Sequence[Feed], index: int) -> bool:
+    """Whether anything but its own plain line, and those calibrated with it, lies in the near field of a source."""
     feed = feeds[index]
-    port = feeds[index].port
-    beyond = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
+    port = feed.port
+    h = stackup.nearest_ground
+    behind = feed.end + port.outward * (0 if feed.walled else 2 * feed.cell)
+    ahead = feed.end - port.outward * _NEAR_AHEAD * h
+    beside = min([_NEAR_BESIDE * h, *(side.inner - port.width / 2 for side in feed.sides)])
+    near_field = port.strip(behind, ahead, beside)
     mates = next(group for group in groups(layout.ports, stackup) if index in group)
-    strangers = [other.shape for number, other in enumerate(feeds) if number not in mates]
-    inner = feed.end - port.outward * 3 * stackup.nearest_ground
-    own = shapely.union_all([feeds[mate].port.strip(beyond, inner, TOUCH) for mate in mates])
-    launch = port.strip(
-        beyond, inner, min([2 * stackup.nearest_ground, *(s.inner - port.width / 2 for s in feed.sides)])
-    )
-    nearby = shapely.clip_by_rect(layout.copper, *launch.buffer(stackup.nearest_ground).bounds).buffer(0)
-    crowd = shapely.union_all([nearby, *strangers]).intersection(launch).difference(own)
-    is_plain_line = nearby.union(feed.shape).buffer(TOUCH).covers(port.strip(feed.end, inner))
-    return bool(crowd.area > 1e-3 * stackup.nearest_ground**2 or not is_plain_line)
+    own = shapely.union_all([feeds[mate].port.strip(behind, ahead, TOUCH) for mate in mates])
+    other_feeds = [other.shape for number, other in enumerate(feeds) if number not in mates]
+    nearby = shapely.clip_by_rect(layout.copper, *near_field.buffer(h).bounds).buffer(0)
+    crowd = shapely.union_all([nearby, *other_feeds]).intersection(near_field).difference(own)
+    is_plain_line = nearby.union(feed.shape).buffer(TOUCH).covers(port.strip(feed.end, ahead))
+    return bool(crowd.area > _NO_CROWD * h**2 or not is_plain_line)

@@ -1,6 +1,7 @@
 """Single discontinuities, with their reference planes on the discontinuity itself."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -24,28 +25,46 @@ from emharness.structures.geometry.strips import Strip
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.protocols import CircuitModel, Synthesis, Synthesised
 
-PortArm = tuple[
-    Point, int, int, float, float
-]  # reference plane, axis, outward, width, and how far its own copper begins
 _STRIP = Parameter("w", Role.WIDTH, "strip width")
+_ORIGIN = (0.0, 0.0)
+_Z0 = 50.0  # ohms, of every port
+_REFINEMENT = 1.4  # on every mesh, since the answer is a small difference from a plain line
+_DEEPEST_MITRE = 1.8  # widths; at 2 the cut would part the two arms
+_VIA_PAD = 1.2  # via diameters, at least
+_NO_CAPACITANCE = 1e-21  # farads; a T network needs some
+
+
+class PortArm(NamedTuple):
+    """A plain line that leaves its reference `plane` along `axis`, in the direction `outward` (+1 or -1).
+
+    `start` is how far from that plane it is clear of the discontinuity's other copper.
+    """
+
+    plane: Point
+    axis: int
+    outward: int
+    w: float
+    start: float = 0.0
 
 
 class Discontinuity(CircuitModel):
     """Arms of plain line that lead to something small."""
 
     def measurement_plan(self) -> MeasurementPlan:
-        return MeasurementPlan(self.band, precise_ports=True, refinement=1.4)
+        return MeasurementPlan(self.band, precise_ports=True, refinement=_REFINEMENT)
 
     def assemble(self, arms: list[PortArm], *extra: BaseGeometry) -> Layout:
         """The layout, with the arms long enough for a box, if there is one, to be centred sensibly."""
         ports = []
-        shapes_ = list(extra)
-        for plane, axis, outward, w, start in arms:
-            reach = start + self.stackup.nearest_ground
-            at = (plane[0] + outward * reach, plane[1]) if axis == 0 else (plane[0], plane[1] + outward * reach)
-            ports.append(Port(at, w, axis, outward, 50.0, reach))
-            shapes_.append(ports[-1].strip(plane[axis], at[axis]))
-        return Layout({SIGNAL: merge(shapes_)}, tuple(ports))
+        copper = list(extra)
+        for arm in arms:
+            length = arm.start + self.stackup.nearest_ground
+            x, y = arm.plane
+            at = (x + arm.outward * length, y) if arm.axis == 0 else (x, y + arm.outward * length)
+            port = Port(at, arm.w, arm.axis, arm.outward, _Z0, inset=length)
+            ports.append(port)
+            copper.append(port.strip(arm.plane[arm.axis], at[arm.axis]))
+        return Layout({SIGNAL: merge(copper)}, tuple(ports))
 
     def single(self, observation: Observation) -> tuple[Response, float]:
         """The response at the reporting frequency, and that frequency in rad/s."""
@@ -54,12 +73,13 @@ class Discontinuity(CircuitModel):
 
     def ladder(self, f: Array, series: float, shunt: float) -> Response:
         """The response of a symmetric T of two inductors and a capacitor."""
-        z = (1 / (2j * np.pi * f * shunt))[:, None, None] + (2j * np.pi * f * series)[:, None, None] * np.eye(2)
-        return Response(f, (z - 50 * np.eye(2)) @ np.linalg.inv(z + 50 * np.eye(2)), np.full(2, 50.0))
+        s = 2j * np.pi * f[:, None, None]
+        z = 1 / (s * shunt) + s * series * np.eye(2)
+        return Response(f, (z - _Z0 * np.eye(2)) @ np.linalg.inv(z + _Z0 * np.eye(2)), np.full(2, _Z0))
 
     def one_port(self, f: Array, z: Array) -> Response:
         """The response of an impedance."""
-        return Response(f, ((z - 50) / (z + 50))[:, None, None], np.full(1, 50.0))
+        return Response(f, ((z - _Z0) / (z + _Z0))[:, None, None], np.full(1, _Z0))
 
 
 class Gap(Discontinuity):
@@ -74,7 +94,7 @@ class Gap(Discontinuity):
         return [_STRIP, Parameter("s", Role.GAP, "gap")]
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        return self.assemble([((way * dimensions["s"] / 2, 0.0), 0, way, dimensions["w"], 0.0) for way in (-1, 1)])
+        return self.assemble([PortArm((way * dimensions["s"] / 2, 0.0), 0, way, dimensions["w"]) for way in (-1, 1)])
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
         net = Netlist(f)
@@ -82,7 +102,7 @@ class Gap(Discontinuity):
         a, b = net.node(), net.node()
         for first, second, c in ((a, b, series), (a, GROUND, shunt), (b, GROUND, shunt)):
             net.admittance(first, second, net.s * c)
-        return Response(f, net.scattering([a, b], [50.0] * 2), np.full(2, 50.0))
+        return Response(f, net.scattering([a, b], [_Z0, _Z0]), np.full(2, _Z0))
 
     def quantities(self, observation: Observation) -> Values:
         response, omega = self.single(observation)
@@ -103,7 +123,7 @@ class OpenEnd(Discontinuity):
         return [_STRIP]
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        return self.assemble([((0.0, 0.0), 0, -1, dimensions["w"], 0.0)])
+        return self.assemble([PortArm(_ORIGIN, 0, -1, dimensions["w"])])
 
     def _extension(self, dimensions: Dimensions) -> float:
         w = dimensions["w"]
@@ -166,12 +186,14 @@ class Bend(Discontinuity, Synthesised):
         w = dimensions["w"]
         shape = self.options["shape"]
         reach = dimensions["radius"] if shape == "curved" else w / 2
-        if reach < w / 2 or dimensions.get("m", 0) > 1.8 * w:
-            raise InputError("dimensions: radius must be at least w / 2, and m at most 1.8 w")
+        if reach < w / 2 or dimensions.get("m", 0) > _DEEPEST_MITRE * w:
+            raise InputError(f"dimensions: radius must be at least w / 2, and m at most {_DEEPEST_MITRE} w")
         corner = shapely.box(-w / 2, -w / 2, w / 2, w / 2)
         if shape == "curved":
             corner = Strip((-reach, 0), (0, reach), w, centre=(-reach, reach)).shape()
-        layout = self.assemble([((-reach, 0.0), 0, -1, w, w), ((0.0, reach), 1, 1, w, w)], corner)
+        layout = self.assemble(
+            [PortArm((-reach, 0.0), 0, -1, w, start=w), PortArm((0.0, reach), 1, 1, w, start=w)], corner
+        )
         if shape != "mitred":
             return layout
         leg = dimensions["m"] + w
@@ -217,17 +239,19 @@ class WidthStep(Discontinuity):
         return [Parameter("w", Role.WIDTH, "width at port 1"), Parameter("w2", Role.WIDTH, "width at port 2")]
 
     def draw(self, dimensions: Dimensions) -> Layout:
-        return self.assemble([((0.0, 0.0), 0, -1, dimensions["w"], 0.0), ((0.0, 0.0), 0, 1, dimensions["w2"], 0.0)])
+        return self.assemble([PortArm(_ORIGIN, 0, -1, dimensions["w"]), PortArm(_ORIGIN, 0, 1, dimensions["w2"])])
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
         series, shunt = model.step(self.stackup, dimensions["w"], dimensions["w2"])
-        return self.ladder(f, series / 2, max(shunt, 1e-21))
+        return self.ladder(f, series / 2, max(shunt, _NO_CAPACITANCE))
 
     def quantities(self, observation: Observation) -> Values:
         response, omega = self.single(observation)
         (s11, s12), (s21, s22) = response.s[0]
-        b, c = (((1 + sign * s11) * (1 + sign * s22) - s12 * s21) / (2 * s21) for sign in (1, -1))
-        return {"l": Value(50 * b.imag / omega, "H"), "c": Value(c.imag / 50 / omega, "F")}
+        # The entries B and C of the chain matrix are the series impedance and the shunt admittance.
+        b = ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21)
+        c = ((1 - s11) * (1 - s22) - s12 * s21) / (2 * s21)
+        return {"l": Value(_Z0 * b.imag / omega, "H"), "c": Value(c.imag / _Z0 / omega, "F")}
 
     def caveats(self) -> list[str]:
         ratio = max(self.dimensions["w"] / self.dimensions["w2"], self.dimensions["w2"] / self.dimensions["w"])
@@ -245,9 +269,8 @@ class Tee(Discontinuity, Synthesised):
 
     def draw(self, dimensions: Dimensions) -> Layout:
         w, w2 = dimensions["w"], dimensions["w2"]
-        return self.assemble(
-            [((0.0, 0.0), 0, -1, w, w2 / 2), ((0.0, 0.0), 0, 1, w, w2 / 2), ((0.0, 0.0), 1, 1, w2, w / 2)]
-        )
+        main_line = [PortArm(_ORIGIN, 0, way, w, start=w2 / 2) for way in (-1, 1)]
+        return self.assemble([*main_line, PortArm(_ORIGIN, 1, 1, w2, start=w / 2)])
 
     def quantities(self, observation: Observation) -> Values:
         response, _ = self.single(observation)
@@ -292,9 +315,9 @@ class ViaToGround(Discontinuity, Synthesised):
 
     def draw(self, dimensions: Dimensions) -> Layout:
         w, diameter = dimensions["w"], dimensions["d"]
-        pad = max(w, 1.2 * diameter) / 2
-        layout = self.assemble([((0.0, 0.0), 0, -1, w, pad)], shapely.box(-pad, -pad, pad, pad))
-        return replace(layout, vias=(Via((0.0, 0.0), diameter),))
+        pad = max(w, _VIA_PAD * diameter) / 2
+        layout = self.assemble([PortArm(_ORIGIN, 0, -1, w, start=pad)], shapely.box(-pad, -pad, pad, pad))
+        return replace(layout, vias=(Via(_ORIGIN, diameter),))
 
     def circuit(self, dimensions: Dimensions, f: Array) -> Response:
         return self.one_port(f, 2j * np.pi * f * model.via(self.stackup, dimensions["d"]))

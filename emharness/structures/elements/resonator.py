@@ -32,6 +32,12 @@ from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised,
 _SHAPE = Choice("straight", "the resonator; `polygon` takes it from `[layout]`", (*shapes.PARAMETERS, "polygon"))
 _LOADED = Choice(False, "load a quarter-wave resonator with a capacitor `c`")
 _HIGHEST_Q = 2e5  # beyond it single-precision fields cannot tell a resonator from a lossless one
+_DAMPING_NOISE = 0.2 / _HIGHEST_Q  # how far those fields may put 1 / Q off
+_Z0 = 50.0  # ohms, of the feed and of a resonator whose width is not given
+_SWEEP = (0.6, 1.45)  # times the expected resonance; it stays under the next one
+_CIRCUIT_POINTS = 36  # frequencies to which the poles of the circuit are fitted
+_FED_POINTS = 1201  # frequencies from which a reflection's pole and its group delay are read
+_TUNING_ROUNDS = 4  # of scaling a length by its resonance, which is all but inversely proportional to it
 
 
 class Resonator(StripNetwork, Synthesised):
@@ -65,7 +71,7 @@ class Resonator(StripNetwork, Synthesised):
         if self.shape == "polygon":
             return Synthesis(self.usual())
         at = self.design.frequency.at
-        w = self.given.get("w") or lines.width_for(self.stackup, 50)
+        w = self.given.get("w") or lines.width_for(self.stackup, _Z0)
         dimensions = {"w": w, "a": 2 * w, "g": w, "d": shapes.via_diameter(self.stackup, w)} | self.given
         if "l" not in dimensions and at:
             dimensions["l"] = tuned_length(self, self.shape, dimensions, at)
@@ -89,11 +95,13 @@ class Resonator(StripNetwork, Synthesised):
         else:
             copper = self.polygon.copper
             w = 2 * copper.area / copper.length
-            f = self.design.frequency.at or C0 / np.sqrt(lines.static(self.stackup, w)[1]) / (copper.length - 2 * w) / (
-                2 if self.polygon.vias else 1
-            )
+            twice_its_length = copper.length - 2 * w
+            _, eps_eff = lines.static(self.stackup, w)
+            half_wave_f = C0 / np.sqrt(eps_eff) / twice_its_length
+            f = self.design.frequency.at or (half_wave_f / 2 if self.polygon.vias else half_wave_f)
         f = float(f"{f:.2g}")
-        return Band(0.6 * f, 1.45 * f, f)
+        below, above = _SWEEP
+        return Band(below * f, above * f, f)
 
     def measurement_plan(self) -> MeasurementPlan:
         return MeasurementPlan(self.band, ring_time=self.ring_periods / self.band.at, measures_radiation=self.reports_q)
@@ -115,13 +123,13 @@ class Resonator(StripNetwork, Synthesised):
         (pole,) = resonance.strongest(list(observation.poles), 1, *self.band[:2])
         values = {"f0": Value(pole.f, "Hz")}
         if pole.damping > 1 / _HIGHEST_Q:
-            values["q_unloaded"] = Value(1 / pole.damping, "", 0.2 / _HIGHEST_Q / pole.damping**2, Measure.UNLOADED_Q)
+            values["q_unloaded"] = Value(1 / pole.damping, "", _DAMPING_NOISE / pole.damping**2, Measure.UNLOADED_Q)
         return values
 
     def predicted(self, dimensions: Dimensions) -> Values:
         if self.shape == "polygon" or (network := self.network(dimensions)).ports:
             return super().predicted(dimensions)
-        f = np.linspace(*self.band[:2], 36)
+        f = np.linspace(*self.band[:2], _CIRCUIT_POINTS)
         poles = resonance.fitted(
             f, EquivalentCircuit(network, self.stackup, f).probe_impedances(), 2 + 2 * len(network.probes)
         )
@@ -141,7 +149,7 @@ def tuned_length(structure: Structure, shape: str, dimensions: Dimensions, f0: f
     names = [parameter.name for parameter in (*shapes.PARAMETERS[shape], shapes.LOAD)]
     own = {name: dimensions[name] for name in names if name in dimensions} | {"l": length}
     lone = Resonator(companion(structure.design, "resonator", own, f0, shape=shape, loaded="c" in own))
-    for _ in range(4):
+    for _ in range(_TUNING_ROUNDS):
         length *= lone.predicted_with(**own | {"l": length}).get("f0", Value(f0)).value / f0
     return length
 
@@ -246,7 +254,7 @@ class FedResonator(Resonator):
         return [*common, Parameter("s", Role.GAP, "gap to the feed"), length, Parameter("wc", Role.WIDTH, "its width")]
 
     def usual(self) -> Dimensions:
-        w0 = self.given.get("w0") or lines.width_for(self.stackup, 50)
+        w0 = self.given.get("w0") or lines.width_for(self.stackup, _Z0)
         return {"w0": w0, "wc": self.given.get("w", w0)}
 
     def network(self, dimensions: Dimensions) -> Strips:
@@ -254,17 +262,15 @@ class FedResonator(Resonator):
         net.probes.clear()
         if "t" in dimensions:
             y = dimensions["t"] + (dimensions["l"] / 2 if self.shape == "straight" else 0)
-            if (
-                not (dimensions["w"] / 2 if self.shape in ("hairpin", "open-loop") else 0)
-                < y
-                < dimensions["l"] - dimensions["w0"] / 2
-            ):
+            lowest = dimensions["w"] / 2 if self.shape in ("hairpin", "open-loop") else 0
+            highest = dimensions["l"] - dimensions["w0"] / 2
+            if not lowest < y < highest:
                 raise InputError(f"dimensions.t = {dimensions['t'] * 1e3:g} mm puts the tap off the resonator's side")
-            net.feed((dimensions["w"] / 2, y), -1, dimensions["w0"], dimensions["w"] / 2 + self.stackup.depth, 50.0)
+            net.feed((dimensions["w"] / 2, y), -1, dimensions["w0"], dimensions["w"] / 2 + self.stackup.depth, _Z0)
         else:
             x = -dimensions["s"] - dimensions["wc"] / 2
             top = net.path([(x, dimensions["l"] - dimensions["lc"]), (x, dimensions["l"])], dimensions["wc"], True)
-            net.feed(top, -1, dimensions["w0"], dimensions["wc"] / 2 + self.stackup.depth, 50.0)
+            net.feed(top, -1, dimensions["w0"], dimensions["wc"] / 2 + self.stackup.depth, _Z0)
         return net
 
     def draw_polygon(self, dimensions: Dimensions) -> Layout:
@@ -285,10 +291,10 @@ class FedResonator(Resonator):
                 shapely.box(x, y - dimensions["w0"] / 2, -dimensions["s"], y + dimensions["w0"] / 2),
             ]
         copper = merge([body.copper, *feed])
-        return Layout({SIGNAL: copper}, (port_on_edge(copper, (x, y), 50.0, "the feed"),), body.vias)
+        return Layout({SIGNAL: copper}, (port_on_edge(copper, (x, y), _Z0, "the feed"),), body.vias)
 
     def dense_grid(self) -> np.ndarray:
-        return np.linspace(*self.band[:2], 1201)
+        return np.linspace(*self.band[:2], _FED_POINTS)
 
     def quantities(self, observation: Observation) -> Values:
         f = observation.response.f

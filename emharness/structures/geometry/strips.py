@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -17,11 +18,17 @@ from emharness.network.rlc import Rlc
 
 Key = tuple[int, int]
 _PAD = 0.75  # via diameters by which a strip runs on past the via's centre
+_OFF_HALF = 0.123  # nanometres added before rounding, since halves are common and would round either way
+_ON_LINE = 2e-9  # metres, within which a point lies on a strip's centre line
+_AT_PORT = 1e-8  # metres, within which a port lies on its edge
+_NO_LENGTH = 1e-9  # metres
+_CHORD = np.radians(3)  # of an arc, at most, for each straight piece of its outline
+_SQUARE, _IN_LINE = 0.1, 0.999  # the cosines under which two arms are at right angles, and over which they are in line
 
 
 def key(point: Point) -> Key:
     """A position to the nanometre."""
-    return round(point[0] * 1e9 + 0.123), round(point[1] * 1e9 + 0.123)
+    return round(point[0] * 1e9 + _OFF_HALF), round(point[1] * 1e9 + _OFF_HALF)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,8 @@ class Strip:
         else:
             radius = self._radii()[0]
             angle = self.length / abs(radius)
-            turn = radius * np.exp(1j * np.linspace(0, angle, int(np.ceil(angle / np.radians(3) - 1e-6)) + 1))
+            chords = int(np.ceil(np.round(angle / _CHORD, 6)))
+            turn = radius * np.exp(1j * np.linspace(0, angle, chords + 1))
             half = self.w / 2 / abs(radius)
             points = complex(*self.centre) + np.concatenate([turn * (1 + half), turn[::-1] * (1 - half)])
         return shapely.Polygon(np.stack([points.real, points.imag], axis=1))
@@ -105,7 +113,7 @@ class Strips:
 
     def path(self, points: list[Point], w: float, coupled: bool = False) -> Point:
         """Straight strips through the points; returns the last."""
-        self.strips += [Strip(a, b, w, coupled) for a, b in zip(points, points[1:], strict=False) if key(a) != key(b)]
+        self.strips += [Strip(a, b, w, coupled) for a, b in pairwise(points) if key(a) != key(b)]
         return points[-1]
 
     def feed(self, start: Point, way: complex, w: float, length: float, z0: float) -> None:
@@ -136,16 +144,19 @@ class Strips:
     @cached_property
     def pieces(self) -> list[Strip]:
         """The strips, cut wherever something meets them."""
-        points = [p for s in self.strips for p in (s.a, s.b)] + [p for a, b, _ in self.parts for p in (a, b)]
-        marks = np.array(
-            [complex(*p) for p in {key(p): p for p in points + [gap[1] for gap in self.side_gaps]}.values()]
-        )
+        points = [end for strip in self.strips for end in (strip.a, strip.b)]
+        points += [end for a, b, _ in self.parts for end in (a, b)]
+        points += [on_strip for _, on_strip, *_ in self.side_gaps]
+        distinct = {key(point): point for point in points}.values()
+        marks = np.array([complex(*point) for point in distinct])
         cut = []
         for strip in self.strips:
-            local = (marks - complex(*strip.a)) / strip.heading(0)
-            inside = (np.abs(local.imag) < 2e-9) & (local.real > 2e-9) & (local.real < strip.length - 2e-9)
-            stops = [] if strip.centre else [(m.real, m.imag) for m in marks[inside][np.argsort(local.real[inside])]]
-            cut += [replace(strip, a=a, b=b) for a, b in zip([strip.a, *stops], [*stops, strip.b], strict=True)]
+            local = (marks - complex(*strip.a)) / strip.heading(0)  # the strip now runs along the real axis
+            is_between_ends = (local.real > _ON_LINE) & (local.real < strip.length - _ON_LINE)
+            is_on = is_between_ends & (np.abs(local.imag) < _ON_LINE)
+            in_order = marks[is_on][np.argsort(local.real[is_on])]
+            stops = [] if strip.centre else [(mark.real, mark.imag) for mark in in_order]
+            cut += [replace(strip, a=a, b=b) for a, b in pairwise([strip.a, *stops, strip.b])]
         return cut
 
     @cached_property
@@ -170,6 +181,7 @@ class Strips:
         }
 
     def _shapes(self) -> list[BaseGeometry]:
+        """The copper of every junction, and of every strip less what its junctions have taken off its ends."""
         trims = np.zeros((len(self.pieces), 2))
         shapes = [shape for _, shape, _ in self.patches]
         grounded = {key(via.at): via for via in self.vias}
@@ -187,10 +199,10 @@ class Strips:
                 shapes.append(Strip((ends[0].real, ends[0].imag), (ends[1].real, ends[1].imag), across).shape())
                 for arm in arms:
                     trims[arm.strip, arm.end] = (across if arm in crossing(arms[0], arms) else along) / 2
-            elif len(arms) == 2 and -0.999 < (arms[0].heading / arms[1].heading).real < -0.1:
+            elif len(arms) == 2 and -_IN_LINE < (arms[0].heading / arms[1].heading).real < -_SQUARE:  # an obtuse bend
                 shapes.append(shapely.Point(point).buffer(min(arm.w for arm in arms) / 2, 8))
         return shapes + [
-            s.shape(*trim) for s, trim in zip(self.pieces, trims, strict=True) if s.length - trim.sum() > 1e-9
+            s.shape(*trim) for s, trim in zip(self.pieces, trims, strict=True) if s.length - trim.sum() > _NO_LENGTH
         ]
 
     def _count_pieces(self) -> int:
@@ -205,13 +217,15 @@ class Strips:
         copper = merge(self._shapes())
         for _, shape, _ in self.notches:
             copper = copper.difference(shape)
-        loops = len(self.pieces) - len(self.junctions) + self._count_pieces()
-        if len(pieces(copper)) != self._count_pieces() or sum(len(p.interiors) for p in pieces(copper)) != loops:
+        separate = self._count_pieces()
+        loops = len(self.pieces) - len(self.junctions) + separate  # by Euler's formula
+        drawn = pieces(copper)
+        if len(drawn) != separate or sum(len(piece.interiors) for piece in drawn) != loops:
             raise InputError(
                 "dimensions: strips touch or overlap where they should be apart; see `emharness list --kinds`"
             )
         try:
-            ports = [port_on_edge(copper, at, z0, f"port {n}", 1e-8) for n, (at, z0) in enumerate(self.ports, 1)]
+            ports = [port_on_edge(copper, at, z0, f"port {n}", _AT_PORT) for n, (at, z0) in enumerate(self.ports, 1)]
         except InputError as error:
             raise InputError(f"dimensions: other copper covers a port's lead ({error})") from None
         parts = tuple(part for _, _, part in self.parts)
@@ -220,4 +234,4 @@ class Strips:
 
 def crossing(arm: Arm, arms: list[Arm]) -> list[Arm]:
     """The arms at right angles to one."""
-    return [other for other in arms if abs((other.heading / arm.heading).real) < 0.1]
+    return [other for other in arms if abs((other.heading / arm.heading).real) < _SQUARE]

@@ -16,6 +16,12 @@ _REACH = 12.0  # steps by which the circuit's dimensions may differ from the lay
 _ALIKE = 0.3  # the rms difference in S up to which it changes about linearly
 _FIT_REGULARISATION = 0.004  # the rms difference in S that one step of the offset is worth
 _DAMPING = 0.004  # a trial loss tangent
+_MUCH_LOST = 0.1  # the share of the power that the layout must lose beyond the circuit, for radiation to be put in
+_SAME_LAYOUT = 0.02  # steps, within which another layout tells nothing of the slopes
+_PARALLEL = 0.1  # the singular value, over the largest, under which steps say nothing of the direction across them
+_STRETCH, _STRETCHES = 0.004, 12  # all lengths are tried this share apart, so many times each way
+_PAST_BOUND = 0.3  # steps by which the circuit may go past what can be made
+_LEAST_RANGE = 1e-2  # steps between an offset's two bounds
 
 
 @dataclass(frozen=True)
@@ -50,17 +56,15 @@ class Surrogate:
         misses = []
         for dimensions, s in others:
             step = self.space.position(dimensions) - x
-            if (
-                np.abs(step).max() > 0.02
-                and np.sqrt(np.mean(np.abs(_rephased(s, here, self.goal.f) - here) ** 2)) < _ALIKE
-            ):
+            difference = np.sqrt(np.mean(np.abs(_rephased(s, here, self.goal.f) - here) ** 2))
+            if np.abs(step).max() > _SAME_LAYOUT and difference < _ALIKE:
                 model = self(x + step)
                 steps.append(step)
                 misses.append(_rephased(s, model, self.goal.f) - model)
         if not steps:
             return self
-        # Steps that are nearly parallel say nothing of the direction across them.
-        return replace(self, secants=(x, np.tensordot(np.linalg.pinv(np.array(steps), 0.1), np.array(misses), 1)))
+        slopes = np.tensordot(np.linalg.pinv(np.array(steps), _PARALLEL), np.array(misses), 1)
+        return replace(self, secants=(x, slopes))
 
     def fitted(self, x: Array, simulated: Array) -> "Surrogate":
         """The surrogate that reproduces a simulation at x. Phase that only the ports add is left aside."""
@@ -72,12 +76,12 @@ class Surrogate:
             return (_rephased(simulated, model, f) - model).ravel().view(float) / np.sqrt(len(f))
 
         # A narrow band must first be brought to overlap, by stretching all lengths alike.
-        stretch = np.array([0.004 / p.tuning_step if p.role is Role.LENGTH else 0.0 for p in self.space.parameters])
+        stretch = np.array([_STRETCH / p.tuning_step if p.role is Role.LENGTH else 0.0 for p in self.space.parameters])
         start = min(
-            (self.offset + n * stretch for n in range(-12, 13)),
+            (self.offset + n * stretch for n in range(-_STRETCHES, _STRETCHES + 1)),
             key=lambda offset: float(np.sum(errors(bare(x + offset)) ** 2)),
         )
-        most = np.maximum(np.minimum(self._room(x), _REACH), 1e-2 - _REACH)
+        most = np.maximum(np.minimum(self._greatest_offset(x), _REACH), _LEAST_RANGE - _REACH)
         fit = LeastSquares(errors, start, _FIT_REGULARISATION)
         offset, model = descend(fit, lambda offset: bare(x + offset), start, np.full(len(x), -_REACH), most)
         return replace(bare, offset=offset, remainder=_rephased(simulated, model, f) - model)
@@ -94,10 +98,11 @@ class Surrogate:
         dimensions = self.space.dimensions(x)
         now, more = (lost(circuit_response(damped(extra), dimensions, self.goal.f)) for extra in (0.0, _DAMPING))
         missing = lost(simulated) - now
-        return damped(_DAMPING * missing / (more - now)) if missing > 0.1 and more > now else self.structure
+        return damped(_DAMPING * missing / (more - now)) if missing > _MUCH_LOST and more > now else self.structure
 
-    def _room(self, x: Array) -> Array:
-        return self.space.bounds(x, 2 * _REACH)[1] - x + 0.3
+    def _greatest_offset(self, x: Array) -> Array:
+        _, upper_bound = self.space.bounds(x, 2 * _REACH)
+        return upper_bound - x + _PAST_BOUND
 
     def widened(self, names: list[str]) -> "Surrogate":
         """This surrogate in a space of these dimensions, which begin with its own."""
