@@ -26,20 +26,26 @@ COMMAND = [sys.executable, "-m", "emharness"]
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="only the tests that need no solver and take no time")
+    parser.addoption("--long", action="store_true", help="also the longest tests, which take five minutes more")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes several seconds, or starts the solver without the fixture `out`")
+    config.addinivalue_line("markers", "long: takes about half a minute, and runs only with --long")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for workers and commands, whose threads would only fight
     if config.getoption("--quick"):
         os.environ["EMHARNESS_OPENEMS_PYTHON"] = "no-solver-in-quick-tests"
 
 
+def is_left_out(item, config):
+    if item.get_closest_marker("long"):
+        return not config.getoption("--long")
+    return config.getoption("--quick") and ("out" in item.fixturenames or item.get_closest_marker("slow"))
+
+
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--quick"):
-        left_out = [item for item in items if "out" in item.fixturenames or item.get_closest_marker("slow")]
-        config.hook.pytest_deselected(items=left_out)
-        items[:] = [item for item in items if item not in left_out]
+    config.hook.pytest_deselected(items=[item for item in items if is_left_out(item, config)])
+    items[:] = [item for item in items if not is_left_out(item, config)]
 
 
 @pytest.fixture(scope="session")

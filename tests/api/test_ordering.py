@@ -68,7 +68,8 @@ def test_a_board_and_a_footprint_read_back_as_what_was_simulated(tmp_path, model
     ordered = sorted((*via.at, via.d) for via in board.vias if inside.buffer(via.d).contains(shapely.Point(via.at)))
     assert np.allclose(sorted((*via.at, via.d) for via in simulated.vias), ordered, atol=1e-7) or feeds.area
     bare = (simulated.openings or shapely.Polygon()) if is_masked else inside
-    assert not differ(board.openings.intersection(simulated.copper), bare.intersection(simulated.copper))
+    opened = board.openings or shapely.Polygon()  # a resonator without ports is masked all over
+    assert not differ(opened.intersection(simulated.copper), bare.intersection(simulated.copper))
     assert all(part.value.in_words in sheet(archive) for part in simulated.parts)
 
     (footprint,) = emharness.export(structure.design, tmp_path / "part.kicad_mod")

@@ -265,6 +265,7 @@ def test_files_from_other_tools_load(data):
     )
 
 
+@pytest.mark.long
 def test_the_board_cropped_through_its_via_fence_gives_the_measured_band(simulate, data):
     folder = data / "interdigital" / "fab"
     drawing = {"file": next(folder.glob("*F_Cu.gbr")), "drill": next(folder.glob("*PTH.drl"))}

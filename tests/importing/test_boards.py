@@ -325,6 +325,7 @@ def test_public_boards_run_or_are_refused_for_a_true_reason(simulate, data):
     assert values(simulate(old, set=given_laminate))["s11_db"] < -20
 
 
+@pytest.mark.long
 def test_a_measured_filter_with_its_own_stack_up_mask_and_fence(simulate, data):
     drawing = {"file": data / "interdigital" / "fab", "ports": ports((104, -127.615), (133, -127.62))}
     # A draft's own mesh error can take up a third of the tolerance, so this needs two meshes.

@@ -135,6 +135,7 @@ def test_ports_face_any_way_and_symmetry_changes_nothing(simulate):
     assert np.abs(even.s - bare.s).max() < 0.01
 
 
+@pytest.mark.long
 def test_a_slanted_line_has_the_speed_and_loss_of_a_straight_one(simulate):
     """Two lines whose slanted middles differ by 12 mm; their bends cancel. The lossless pair shows what is radiated."""
     found = []
@@ -194,6 +195,7 @@ def test_a_via_has_the_inductance_of_goldfarb_and_pucel(simulate):
     assert found.value == pytest.approx(found.circuit, rel=0.1, abs=0)
 
 
+@pytest.mark.long
 def test_a_via_s_inductance_falls_steadily_as_the_mesh_is_refined(simulate):
     levels = [level for accuracy in ("standard", "fine") for level in simulate("via", accuracy).levels]
     inductances = [level.values["l"] for level in sorted(levels, key=lambda level: level.resolution)]
@@ -236,6 +238,7 @@ def test_line_loss_follows_theory_from_1_to_10_ghz(simulate, substrate):
     assert trace.values == pytest.approx(trace.circuit, rel=0.1)
 
 
+@pytest.mark.long
 def test_thick_copper_acts_as_the_cross_section_solution_says(simulate):
     design = {
         "kind": "coupled-lines",
@@ -322,6 +325,7 @@ def test_ports_may_stand_on_the_walls(simulate):
     assert network.s[:, 1, 0] == pytest.approx(plain, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_substrate_fitted_to_two_lines_predicts_a_third(simulate, data):
     folder = data / "fr4-lines"
     fit = emharness.fit_substrate(*sorted(folder.glob("Thru_*")), extra=100, w=3, h=1.5, thickness="50 um", stop=5)

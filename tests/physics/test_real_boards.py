@@ -47,6 +47,7 @@ def test_thick_masked_copper_in_a_box_agrees_with_finite_elements(simulate):
     )
 
 
+@pytest.mark.long
 def test_a_film_does_not_set_the_time_step(out):
     bare = {"kind": "line", "substrate": {"er": 4.4, "h": 1.6}, "dimensions": {"w": 3}} | OUNCE
     film = [{"er": 3, "h": "20 um"}]

@@ -39,7 +39,7 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
     assert tool("finite_elements").solve(design) == pytest.approx({"z0": 51.0, "eps_eff": 3.279}, rel=5e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_predictions_on_real_boards_agree_with_finite_elements():
     boards = {
         name: case for name, case in json.loads((STUDY / "references.json").read_text()).items() if "board" in name

@@ -59,7 +59,7 @@ def test_the_order_is_chosen_for_a_stop_band_s_whole_range():
     assert values(result)["rejection_1_db"] == pytest.approx(-level(result, 2, 1, 3.6, 6).max(), abs=0.5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_insertion_loss_that_the_laminate_forbids_is_warned_of():
     result = emharness.predict(specified("interdigital", "FR-4", 1.6, order=3, f0=1.09, fbw=0.08, insertion_loss_db=1))
     assert "worst_insertion_loss_db" in result.warnings[0]
@@ -109,7 +109,7 @@ def test_an_unequal_divider_sends_its_share_to_port_3(simulate, kind):
 
 
 @pytest.mark.parametrize("f0", [2.45, 2.451])
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
     result = emharness.predict("quadruplet", set={"spec.f0": f0})
     found, sizes = values(result), result.design.dimensions

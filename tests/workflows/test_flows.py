@@ -83,6 +83,7 @@ def test_design_exits_1_with_its_best_when_pins_forbid_the_goal(cli):
     assert emharness.load(line["design_file"]).dimensions["l1"] == 10.48e-3
 
 
+@pytest.mark.long
 def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch):
     monkeypatch.setattr(choosing, "_lacks_rejection", lambda structure: False)  # a circuit that hopes for too much
     monkeypatch.setattr(Filter, "least_order", lambda structure: structure.spec.order or 2)
@@ -93,6 +94,7 @@ def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch
     assert emharness.load(tuning.files["design_file"]).spec.order == 3 and not tuning.unmet
 
 
+@pytest.mark.long
 def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again_without_it(out, monkeypatch):
     structure = build_structure(emharness.load("quarter-wave-transformer", set={"pin": []}))
     with Session(out) as session:
@@ -122,6 +124,7 @@ def test_a_resonator_outside_the_band_is_warned_of(out):
     assert any("only 2 of the 3 resonators" in warning for warning in tuning.result.warnings)
 
 
+@pytest.mark.long
 def test_the_sweep_does_not_change_a_tuned_design(out):
     usual, narrow = (
         emharness.tune("quarter-wave-transformer", out=out, accuracy="draft", set={"pin": [], "frequency": sweep})

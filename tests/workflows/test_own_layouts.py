@@ -81,6 +81,7 @@ def test_a_laminate_s_tolerance_moves_all_its_layers_and_no_other(out):
     assert 0.3 < shift({"er": 3.66, "h": 0.2, "under": [{"er": 3.7, "h": 0.3}]}) / whole < 0.7
 
 
+@pytest.mark.long
 def test_centring_moves_a_layout_that_just_passes_to_a_better_yield(out):
     off_centre = {"name": "off-centre", "goal.0.at_most_db": -17, "dimensions.stub": 12.2, "tolerances.er": 0.3}
     tuning = emharness.tune(STUB, out=out, accuracy="draft", set=off_centre, centre=True)
