@@ -12,9 +12,8 @@ import numpy as np
 
 from emharness.circuit import surfaces
 from emharness.core.constants import C0, MU0, Array
-from emharness.core.errors import InputError
 from emharness.design.schema import Design
-from emharness.model.stack import LID, SIGNAL, Layer, Stack
+from emharness.model.stack import DOWN, FLOOR, SIGNAL, UP, Foil, Layer, Stack
 
 
 class Equivalent(NamedTuple):
@@ -46,6 +45,17 @@ def _joined(layers: list[Layer]) -> tuple[Layer, ...]:
     return tuple(joined)
 
 
+def conductivity_of(metal: Foil) -> float | None:
+    """In S/m; None for perfect metal. A foil that is rough or plated is of copper, unless it says otherwise."""
+    return metal.conductivity or (surfaces.COPPER if metal.enig or metal.roughness else None)
+
+
+def usual_reference(stack: Stack, signal: str) -> str | None:
+    """The next copper layer down; or, for the lowest one, the next one up. None if the board has no other."""
+    others = [*stack.beyond(signal, DOWN), *stack.beyond(signal, UP)]
+    return next((name for name in others if name in stack.board_layers), FLOOR if FLOOR in others else None)
+
+
 @dataclass(frozen=True)
 class Stackup:
     """The dielectrics `below` and `above` the copper, each listed from the copper outwards, and the metal.
@@ -75,35 +85,53 @@ class Stackup:
         return hash((self.below, self.above, self.copper_thickness, self.conductivity or 0, self.roughness, self.etch))
 
     @classmethod
-    def section(cls, stack: Stack, signal: str, reference: str | None = None) -> Self:
-        """What the copper layer `signal` sees over the plane `reference`, which is the next one down if omitted.
+    def between(cls, stack: Stack, signal: str, reference: str | None, lid: str | None, up: int) -> Self:
+        """What a copper layer sees between two planes, with any other copper layers bare.
 
-        Any copper layers between those two are bare. The next one up is a whole plane, and so a lid.
+        `up` is the way from the reference to the lid, UP or DOWN. A side without a plane ends in endless air.
         """
         metal = stack.copper(signal)
-        place = stack.conductors.index(signal)
-        lid = stack.conductors[place - 1] if place else None
-        below = stack.between(signal, reference or stack.conductors[min(place + 1, len(stack.conductors) - 1)])
-        if not below:
-            raise InputError(f"the copper layer {signal!r} has no reference plane under it")
-        above = stack.between(lid, signal)[::-1]
-        is_outer = lid in (None, LID)
+        below = stack.dielectrics(signal, -up, reference)
+        above = stack.dielectrics(signal, up, lid)
+        if metal.facing != up:  # it hangs from the layer above, which is then taken to fill its sides
+            below[0] = replace(below[0], thickness=below[0].thickness - metal.thickness)
+            above[0] = replace(above[0], thickness=above[0].thickness + metal.thickness)
+        is_exposed = metal.is_outer and metal.facing == up
         return cls(
             below=_joined(below),
             above=_joined(above),
             copper_thickness=metal.thickness,
-            conductivity=metal.conductivity or (surfaces.COPPER if metal.enig or metal.roughness else None),
-            mask=stack.mask if is_outer else None,
+            conductivity=conductivity_of(metal),
+            mask=stack.mask if is_exposed else None,
             roughness=metal.roughness,
-            enig=metal.enig and is_outer and not stack.is_covered,
+            enig=metal.enig and is_exposed,
             etch=metal.etch,
-            reference_h=stack.reference_h if metal.roughness else None,
+            reference_h=metal.reference_h if metal.roughness else None,
         )
 
     @classmethod
+    def section(cls, stack: Stack, signal: str, reference: str | None = None) -> Self:
+        """What the copper layer `signal` sees over the plane `reference`, which is the next one if omitted.
+
+        Any copper layers between those two are bare. The next one on the other side is a whole plane, and so a lid.
+        """
+        reference = reference or usual_reference(stack, signal)
+        if reference is None:
+            return cls.between(stack, signal, None, None, stack.copper(signal).facing).on_its_laminate()
+        up = stack.way(reference, signal)
+        return cls.between(stack, signal, reference, next(iter(stack.beyond(signal, up)), None), up)
+
+    @classmethod
     def of(cls, design: Design) -> Self:
-        """The section that a design's own copper sees."""
-        return cls.section(Stack.of(design), SIGNAL)
+        """The section that a design's main copper layer sees."""
+        return cls.section(Stack.of(design), design.main_layer or SIGNAL, design.ground_layer)
+
+    def on_its_laminate(self) -> Self:
+        """The section with a plane at the back of the laminate, where it has none.
+
+        Closed forms and the edge of real copper need a plane. For the scale of a mesh, that one will do.
+        """
+        return replace(self, below=tuple(layer for layer in self.below if np.isfinite(layer.thickness)))
 
     @property
     def is_plain(self) -> bool:
@@ -202,10 +230,10 @@ class Stackup:
 
     def too_thick(self, f: float) -> str:
         """Why a frequency above `highest_frequency` is refused, with what was likely meant."""
-        doubt = f'so was "{f / 1e9:g} MHz" meant?' if f >= 3e10 else "and a bare length is in mm"
+        hint = f'so was "{f / 1e9:g} MHz" meant?' if f >= 3e10 else "and a bare length is in mm"
         return (
             f"at {f / 1e9:g} GHz the {self.depth * 1e3:g} mm substrate is over a quarter wave thick, the limit for a "
-            f"strip to carry one wave; a bare frequency is in GHz, {doubt}"
+            f"strip to carry one wave; a bare frequency is in GHz, {hint}"
         )
 
     @property

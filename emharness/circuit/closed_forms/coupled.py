@@ -1,4 +1,8 @@
-"""Closed forms for a symmetric pair of thin strips. u is width over height, g gap over height, fn in GHz mm."""
+"""Closed forms for a symmetric pair of thin strips.
+
+u is width over height, g gap over height, and fn frequency times height in GHz mm. The terms p and q, and their
+coefficients, have the numbers that they have in Kirschning and Jansen (1984).
+"""
 
 from typing import NamedTuple
 
@@ -18,6 +22,7 @@ class Pair(NamedTuple):
 
 
 def _static(u: float, g: float, er: float) -> tuple[float, float, float, float]:
+    """The even and the odd impedance in ohms, and the even and the odd effective permittivity, at DC."""
     z, eps = microstrip.static(u, er)
     eps_even = microstrip.thin_permittivity(u * (20 + g**2) / (10 + g**2) + g * np.exp(-g), er)
     a = 0.7287 * (eps - (er + 1) / 2) * (1 - np.exp(-0.179 * u))
@@ -39,6 +44,7 @@ def _static(u: float, g: float, er: float) -> tuple[float, float, float, float]:
 
 
 def _permittivities(u: float, g: float, er: float, even0: float, odd0: float, fn: Array) -> tuple[Array, Array]:
+    """The even and the odd effective permittivity at fn, from their values at DC."""
     p6 = (0.334 * np.exp(-3.3 * (er / 15) ** 3) + 0.746) * np.exp(-((fn / 18) ** 0.368))
     p7 = 1 + 4.069 * p6 * g**0.479 * np.exp(-1.347 * g**0.595 - 0.17 * g**2.5)
     p8 = 0.7168 * (1 + 1.076 / (1 + 0.0576 * (er - 1)))
@@ -55,6 +61,7 @@ def _permittivities(u: float, g: float, er: float, even0: float, odd0: float, fn
 
 
 def _even_impedance_ratio(u: float, g: float, er: float, fn: Array) -> Array:
+    """The even mode's impedance at fn, over its value at DC."""
     q11 = 0.893 * (1 - 0.3 / (1 + 0.7 * (er - 1)))
     q12 = 2.121 * (fn / 20) ** 4.91 / (1 + q11 * (fn / 20) ** 4.91) * np.exp(-2.87 * g) * g**0.902
     q13 = 1 + 0.038 * (er / 8) ** 5.1
@@ -73,6 +80,7 @@ def _even_impedance_ratio(u: float, g: float, er: float, fn: Array) -> Array:
 
 
 def _odd_impedance(u: float, g: float, er: float, z_odd0: float, eps_ratio: Array, fn: Array) -> Array:
+    """The odd mode's impedance in ohms at fn. `eps_ratio` is its permittivity there, over that at DC."""
     z0, eps0 = microstrip.static(u, er)
     single = z0 * microstrip.impedance_ratio(u, er, eps0, microstrip.permittivity(u, er, eps0, fn), fn)
     x = er - 1
@@ -96,15 +104,11 @@ def kirschning_jansen(u: float, g: float, er: float, fn: Array | float) -> Pair:
     )
 
 
-def _mean(a: float, b: float) -> float:
-    for _ in range(30):
-        a, b = (a + b) / 2, np.sqrt(a * b)
-    return a
-
-
 def _elliptic_ratio(k: float, k_prime: float) -> float:
-    """K(k') / K(k), through the arithmetic-geometric mean."""
-    return _mean(1, k_prime) / _mean(1, k)
+    """K(k') / K(k), of the complete elliptic integral. Both moduli are given, as either may be very near to 1."""
+    from scipy.special import ellipkm1
+
+    return float(ellipkm1(k**2) / ellipkm1(k_prime**2))
 
 
 def stripline(w: float, b: float, er: float) -> float:

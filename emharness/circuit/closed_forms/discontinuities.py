@@ -14,13 +14,19 @@ from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import edge_field
 from emharness.core.constants import C0, ETA0, MU0, Array
 
+_ROUNDING = 0.001  # the share by which a value may lie outside a range without a note
+_EVANESCENT_MODES = 29  # of a step, which are summed
+# Hammerstad's fits for a tee run away beyond these: the impedance ratio for the branch's and for the main arms'
+# shift, the squared frequency over that of the first transverse resonance, and the squared turns ratio.
+_MOST_BRANCH_RATIO, _MOST_MAIN_RATIO, _MOST_NEARNESS, _LEAST_TURNS = 5.0, 3.0, 0.5, 0.3
+
 
 def outside(formula: str, stackup: Stackup, **ranges: tuple[float, float, float]) -> list[str]:
     """A note for each (value, least, most) that leaves a formula's range, and for a lid, which none knows."""
     notes = [
         f"{formula} is outside its validity range: {name.replace('_', '/')} = {value:.3g}, valid {low:g} to {high:g}"
         for name, (value, low, high) in ranges.items()
-        if not low * 0.999 <= value <= high * 1.001
+        if not low * (1 - _ROUNDING) <= value <= high * (1 + _ROUNDING)
     ]
     if stackup.lid:
         notes.append(f"{formula} is outside its validity range: it assumes no lid")
@@ -104,10 +110,10 @@ def step(stackup: Stackup, w1: float, w2: float, length: float = np.inf) -> tupl
     strip cuts off the evanescent modes; and C is the wide strip's open end, in proportion to the part of its field
     that is left exposed.
     """
-    wide, narrow = max(w1, w2), min(w1, w2)
+    narrow, wide = sorted((w1, w2))
     guide = wide + np.pi * stackup.nearest_ground
     aperture = narrow + np.pi * stackup.nearest_ground
-    n = np.arange(1, 30)
+    n = np.arange(1, _EVANESCENT_MODES + 1)
     stored = np.sinc(n * aperture / guide) ** 2 / n + 1e-12  # by each evanescent mode, which a short strip cuts off
     inductance = MU0 * stackup.depth / np.pi * np.log(1 / np.sin(np.pi / 2 * aperture / guide))
     inductance *= np.average(np.tanh(n * np.pi * length / guide), weights=stored)
@@ -142,12 +148,13 @@ def tee(stackup: Stackup, w_main: float, w_branch: float, f: Array | float, cros
     d1 = plate_width(stackup, w_main)
     d2 = plate_width(stackup, w_branch)
     arms = 2 if cross else 1
-    q = np.minimum((f * stackup.depth / (0.4e6 * z1)) ** 2, 0.5)
-    r = min(z1 / z2, 5.0)  # beyond these ratios the fits run away
+    transverse_resonance = 0.4e6 * z1 / stackup.depth
+    q = np.minimum((f / transverse_resonance) ** 2, _MOST_NEARNESS)
+    r = min(z1 / z2, _MOST_BRANCH_RATIO)
     d_branch = d1 * (0.5 - r * (0.05 + 0.7 * np.exp(-1.6 * r) + 0.25 * r * q - 0.17 * np.log(r)))
-    r = min(r, 3.0)
+    r = min(r, _MOST_MAIN_RATIO)
     d_main = 0.055 * d2 * r * (1 - 2 * r * q)
-    turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), 0.3)
+    turns = np.maximum(1 - np.pi * q * (r**2 / 12 + (0.5 - d_branch / d1) ** 2), _LEAST_TURNS)
     shape = 1 + 0.9 * np.log(r) + 4.5 * r * q - 4.4 * np.exp(-1.3 * r) - 20 * (z2 / ETA0) ** 2
     er = stackup.equivalent.er
     size = 5.5 * d1 * f * np.sqrt(eps1) / C0 * (er + 2) / er / (z2 * turns) * d_main / d2

@@ -1,8 +1,13 @@
-"""Closed forms for one open microstrip. u is width over height; fn is frequency times height in GHz mm."""
+"""Closed forms for one open microstrip. u is width over height; fn is frequency times height in GHz mm.
+
+The terms p and r, and their coefficients, have the numbers that they have in the papers.
+"""
 
 import numpy as np
 
 from emharness.core.constants import ETA0, Array
+
+_NEARLY_AIR = 1.2  # an er under which a line hardly disperses; the impedance's fit has a pole near eps = 1.02
 
 
 def air_impedance(u: float) -> float:
@@ -44,7 +49,7 @@ def impedance_ratio(
     u: float, er: float, eps0: float, eps: Array, fn: Array, extra: Array | float = 0.0, q21: float = 1.0
 ) -> Array:
     """Power-current impedance over its static value (Jansen and Kirschning, 1983). An even mode adds two terms."""
-    if er < 1.2:  # the fit has a pole near eps = 1.02, and such a line does not disperse
+    if er < _NEARLY_AIR:
         return np.ones_like(fn)
     r3 = 4.766 * np.exp(-3.228 * u**0.641)
     r4 = 0.016 + (0.0514 * er * q21) ** 4.524

@@ -19,6 +19,10 @@ from emharness.model.stack import Layer
 
 FAR = 64.0  # a gap of this many depths is as good as none
 _GROWTH = 0.5  # of the cells, with the distance from a corner
+_FINEST_AT_CORNER, _FINEST_AT_KNIFE_EDGE = 60, 400  # cells in the smallest size; a knife edge's field is more singular
+_SAME_PLACE = 1e-13  # metres
+_RECESSION = 1e-5  # of the copper's thickness: the step of the derivative in Wheeler's rule
+_WIDE = 8.0  # depths from which a strip's width no longer matters to its edge
 
 
 def _lines(faces: Sequence[float], corners: Sequence[float], finest: float, level: int) -> Array:
@@ -41,7 +45,9 @@ def ceiling(stackup: Stackup, w: float, s: float) -> float:
 def _grid(stackup: Stackup, w: float, s: float, level: int) -> tuple[Array, Array]:
     t = stackup.copper_thickness
     coat = stackup.mask.thickness if stackup.mask else 0.0
-    finest = min(size for size in (t, coat, w, s, stackup.below[0].thickness) if size) / (60 if t else 400)
+    finest = min(size for size in (t, coat, w, s, stackup.below[0].thickness) if size) / (
+        _FINEST_AT_CORNER if t else _FINEST_AT_KNIFE_EDGE
+    )
     below, above = (np.cumsum([layer.thickness for layer in side]) for side in (stackup.below, stackup.above))
     heights = [*-below, coat, t + coat, *above[:-1], ceiling(stackup, w, s)]
     return _lines([-w / 2, min(coat, s / 2), s / 2], [0.0], finest, level), _lines(heights, [0.0, t], finest, level)
@@ -63,10 +69,11 @@ def _solve(x: Array, z: Array, eps: Array, held: Array) -> float:
 
 
 def _metal(stackup: Stackup, x: Array, z: Array) -> Array:
-    return (x[:, None] < 1e-13) & (z > -1e-13) & (z < stackup.copper_thickness + 1e-13)
+    return (x[:, None] < _SAME_PLACE) & (z > -_SAME_PLACE) & (z < stackup.copper_thickness + _SAME_PLACE)
 
 
 def _limit(coarse: Array | float, fine: Array | float) -> Array:
+    """Richardson's limit of two levels, whose error falls with the square of the cells."""
     return np.asarray(fine + (fine - coarse) / 3)
 
 
@@ -101,7 +108,7 @@ def squared_currents(stackup: Stackup, w: float, s: float) -> Array:
     """
     t = stackup.copper_thickness
     found = []
-    step = 1e-5 * t
+    step = _RECESSION * t
     for level in (1, 2):
         x, z = _grid(stackup, w, s, level)
         held = held_nodes(_metal(stackup, x, z), True)
@@ -123,7 +130,7 @@ def excess(stackup: Stackup, plainer: Stackup, w: Array | float, s: Array | floa
         sizes = depth * 2.0**width, depth * 2.0 ** (gap / 2)
         return np.log([capacitance(board, *sizes, odd) for board in both for odd in (False, True)])
 
-    places = np.log2(np.minimum(w, 8 * depth) / depth), 2 * np.log2(np.minimum(s, FAR * depth) / depth)
+    places = np.log2(np.minimum(w, _WIDE * depth) / depth), 2 * np.log2(np.minimum(s, FAR * depth) / depth)
     values = np.exp(lattice.interpolated(entry, *places))
     return EPS0 * (values[:, :2] - values[:, 2:])
 

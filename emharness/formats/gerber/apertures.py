@@ -17,6 +17,9 @@ from emharness.formats.artwork import Exposure, disc, filled, image, quarter_cho
 
 SIZES = {"C": 1, "R": 2, "O": 2, "P": 3}  # the parameters of each standard aperture that come before its hole
 _MOST_RINGS = 100
+# The codes of a macro's primitives.
+_CIRCLE, _OUTLINE, _POLYGON, _MOIRE, _THERMAL, _CENTRE_LINE, _LOWER_LEFT_LINE = 1, 4, 5, 6, 7, 21, 22
+_VECTOR_LINE = (2, 20)
 
 
 def _rectangle(x: float, y: float, width: float, height: float) -> BaseGeometry:
@@ -77,34 +80,38 @@ def _evaluate(expression: str, variables: dict[int, float]) -> float:
 def _primitive(code: int, values: list[float], unit: float) -> tuple[bool, BaseGeometry, float]:
     """One primitive of a macro: whether it is dark, its shape, and the angle by which it is then turned."""
     lengths = [value * unit for value in values]
-    if code == 6:  # a moire target
-        x, y, outer, ring, gap, _, hair, reach = lengths[:8]
+    if code == _MOIRE:
+        x, y, outer, ring, gap, _, hair, hair_length = lengths[:8]
         diameters = outer - 2 * (ring + gap) * np.arange(min(round(values[5]), _MOST_RINGS))
         rings = [disc(x, y, size).difference(disc(x, y, size - 2 * ring)) for size in diameters]
-        return True, shapely.union_all([*rings, _cross(x, y, reach, hair)]), values[8]
-    if code == 7:  # a thermal relief
+        return True, shapely.union_all([*rings, _cross(x, y, hair_length, hair)]), values[8]
+    if code == _THERMAL:
         x, y, outer, inner, gap = lengths[:5]
         return True, disc(x, y, outer) - disc(x, y, inner) - _cross(x, y, 2 * outer, gap), values[5]
     if values[0] not in (0, 1):
         raise ValueError(f"the exposure of a macro's primitive is 0 or 1, not {values[0]:g}")
-    if code == 1:
-        shape = disc(lengths[2], lengths[3], lengths[1])
+    # `used` counts the parameters before the angle.
+    if code == _CIRCLE:
         used = 4
-    elif code in (2, 20):
-        shape = shapely.LineString([lengths[2:4], lengths[4:6]]).buffer(lengths[1] / 2, cap_style="flat")
+        diameter, x, y = lengths[1], lengths[2], lengths[3]
+        shape = disc(x, y, diameter)
+    elif code in _VECTOR_LINE:
         used = 6
-    elif code == 21:
-        shape = _rectangle(lengths[3], lengths[4], lengths[1], lengths[2])
+        width, start, stop = lengths[1], lengths[2:4], lengths[4:6]
+        shape = shapely.LineString([start, stop]).buffer(width / 2, cap_style="flat")
+    elif code in (_CENTRE_LINE, _LOWER_LEFT_LINE):
         used = 5
-    elif code == 22:
-        shape = _rectangle(lengths[3] + lengths[1] / 2, lengths[4] + lengths[2] / 2, lengths[1], lengths[2])
+        width, height, x, y = lengths[1], lengths[2], lengths[3], lengths[4]
+        to_centre = 0.0 if code == _CENTRE_LINE else 0.5
+        shape = _rectangle(x + to_centre * width, y + to_centre * height, width, height)
+    elif code == _OUTLINE:
+        points = round(values[1]) + 1  # the last is the first again
+        used = 2 + 2 * points
+        shape = filled(np.reshape(lengths[2:used], (points, 2)))
+    elif code == _POLYGON:
         used = 5
-    elif code == 4:
-        used = 4 + 2 * round(values[1])
-        shape = filled(np.reshape(lengths[2:used], (round(values[1]) + 1, 2)))
-    elif code == 5:
-        shape = _regular_polygon(lengths[2], lengths[3], lengths[4], values[1])
-        used = 5
+        x, y, diameter = lengths[2], lengths[3], lengths[4]
+        shape = _regular_polygon(x, y, diameter, corners=values[1])
     else:
         raise ValueError(f"an aperture macro has the unknown primitive {code}")
     if len(values) > used + 1:

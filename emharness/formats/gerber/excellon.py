@@ -19,6 +19,10 @@ from emharness.formats.gerber.reader import hole_use
 from emharness.formats.notes import Notes
 
 _MM, _INCH = 1e-3, 0.0254
+# No drill is finer than 0.1 mm, and few boards have none under 0.1 inch. Up to the second size, either could be meant.
+_FINEST_IN_MM, _SURELY_MM = 0.1, 0.15
+_USUAL_DIGITS = {_INCH: (2, 4), _MM: (3, 3)}  # before and after the point
+_ALLEGRO_DECIMALS = 5  # at most; it writes at least three
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 _PLACE = rf"(?:[XY]{_NUMBER}){{1,2}}"
 _UNPLATED = re.compile(r"(?i)npth|(?:non|un)[-_ ]?plated|[-_]np\b")
@@ -72,33 +76,49 @@ def _stated_format(text: str, folder: Path) -> NumberFormat:
     return stated
 
 
+def _unit_by_drills(path: Path, commands: str) -> float:
+    """The unit of a file that states none, from the size of its finest tool."""
+    sizes = [float(size) for size in re.findall(rf"T\d+(?:[FSBH][\d.]+)*C({_NUMBER})", commands) if float(size)]
+    if not sizes:
+        raise InputError(f"{path} does not state the sizes of its tools; export it with its tool table inside")
+    if _FINEST_IN_MM <= min(sizes) < _SURELY_MM:
+        raise InputError(f'{path} does not state its units; add layout.drill_format = "mm" or "inch"')
+    return _INCH if min(sizes) < _FINEST_IN_MM else _MM
+
+
+def _digits_by_length(lengths: set[int], unit: float, is_allegro: bool) -> tuple[int, int]:
+    """The digits before and after the point, in a file that states none and whose coordinates have these lengths."""
+    whole, decimals = _USUAL_DIGITS[unit]
+    longest = max(lengths)
+    if longest <= whole + decimals and not (is_allegro and lengths == {_ALLEGRO_DECIMALS}):
+        return whole, decimals
+    whole = max(whole, longest - _ALLEGRO_DECIMALS)
+    return whole, longest - whole
+
+
+def _overrule(found: NumberFormat, given: str) -> None:
+    """Put what `layout.drill_format` says in place of what the file does."""
+    if unit := re.search("mm|inch", given):
+        found.unit = _MM if unit[0] == "mm" else _INCH
+    if digits := re.search(r"(\d)\.(\d)", given):
+        found.digits = int(digits[1]), int(digits[2])
+    if zeros := re.search("[lt]z", given):
+        found.leading_zeros = zeros[0] == "lz"
+
+
 def _number_format(path: Path, text: str, given: str | None) -> tuple[NumberFormat, Notes]:
     """The file's number format, completed by the user's `drill_format` and then by what is usual; and a note."""
     found = _stated_format(text, path.parent)
     commands = re.sub(r";.*", "", text).upper()
-    if given:
-        if unit := re.search("mm|inch", given):
-            found.unit = _MM if unit[0] == "mm" else _INCH
-        if digits := re.search(r"(\d)\.(\d)", given):
-            found.digits = int(digits[1]), int(digits[2])
-        if zeros := re.search("[lt]z", given):
-            found.leading_zeros = zeros[0] == "lz"
+    _overrule(found, given or "")
     assumed = []
-    if found.unit is None:  # no drill is finer than 0.1 mm, and few boards have none under 0.1 inch
-        sizes = [float(size) for size in re.findall(rf"T\d+(?:[FSBH][\d.]+)*C({_NUMBER})", commands) if float(size)]
-        if not sizes:
-            raise InputError(f"{path} does not state the sizes of its tools; export it with its tool table inside")
-        if 0.1 <= min(sizes) < 0.15:
-            raise InputError(f'{path} does not state its units; add layout.drill_format = "mm" or "inch"')
-        found.unit = _INCH if min(sizes) < 0.1 else _MM
+    if found.unit is None:
+        found.unit = _unit_by_drills(path, commands)
         assumed.append("inch" if found.unit == _INCH else "mm")
     bare = [word for word in re.findall(r"[XY][-+]?([\d.]+)", commands) if "." not in word and word.strip("0")]
     lengths = {len(word) for word in bare}
     if bare and found.digits is None:
-        whole, decimals = (2, 4) if found.unit == _INCH else (3, 3)
-        if max(lengths) > 6 or (len(lengths) == 1 and max(lengths) == 5 and _HOLE_SIZE.search(text)):
-            whole = max(whole, max(lengths) - 5)  # Allegro writes three to five decimals
-            decimals = max(lengths) - whole
+        whole, decimals = _digits_by_length(lengths, found.unit, is_allegro=bool(_HOLE_SIZE.search(text)))
         found.digits = whole, decimals
         assumed.append(f"{whole}.{decimals}")
     if found.digits and found.leading_zeros is None and lengths - {sum(found.digits)}:
@@ -175,7 +195,8 @@ class _Machine:
         elif line in ("M16", "M17", "G05", "G5", "G81"):
             if self.route:
                 self._cut(self.route)
-            self.route, self.routing = None, self.routing and line.startswith("M")
+            self.route = None
+            self.routing = self.routing and line.startswith("M")  # a G code goes back to drilling
         elif line in ("M00", "M0") and self.tool in self.listed[:-1]:
             self.tool = self.listed[self.listed.index(self.tool) + 1]
         elif line in ("M30", "M00", "M0", "M02"):

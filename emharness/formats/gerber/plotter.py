@@ -27,6 +27,18 @@ _WORD = re.compile(r"([GXYIJDMN])([-+]?[\d.]+)")
 _NUMBER = r"([-+]?[\d.]+)"
 _WITHOUT_EFFECT = ("IN", "LN", "AS", "IC", "PF")  # names, and settings of a plotter
 _INCH = 0.0254
+_DRAW, _MOVE, _FLASH, _FIRST_APERTURE = 1, 2, 3, 10  # D codes
+_LINEAR, _CLOCKWISE, _ANTICLOCKWISE = 1, 2, 3  # G codes, as are the next
+_BEGIN_REGION, _END_REGION, _INCHES, _MILLIMETRES = 36, 37, 70, 71
+_SINGLE_QUADRANT, _ALL_QUADRANTS, _ABSOLUTE, _INCREMENTAL = 74, 75, 90, 91
+_PREFIXES = (54, 55)  # which once announced an aperture or a flash
+_OPTIONAL_STOP = 1  # the one M code that does not end the file
+_QUARTER_TURN = 0.6 * math.pi  # with room for rounding
+# An arc's two radii may differ by a share, plus some of the last digit, plus a length in metres.
+_RADIUS_SHARE, _RADIUS_DIGITS, _RADIUS_SLACK = 0.05, 3, 1e-5
+_POINTS_PER_OBJECT = 10  # of an arc, that count as one object against the limit
+_CONVEX = 0.999  # of its hull's area, which a convex aperture fills
+_CLOSED = 1e-6  # metres between the ends of a region's outline
 
 
 @dataclass(frozen=True)
@@ -104,15 +116,19 @@ class Plotter:
         self._aperture: int | None = None
         self._unit: float | None = None
         self._digits: dict[str, tuple[int, int]] = {}
-        self._trailing_omitted = self._incremental = self._ended = False
+        self._trailing_omitted = False
+        self._incremental = False
+        self._ended = False
         self._mirrored = "N"
         self._turned = 0.0
         self._scaled = 1.0
         self._dark = True
-        self._signs, self._factors, self._offset = (1, 1), (1.0, 1.0), 0j  # the deprecated MI, SF and OF
+        self._signs = (1, 1)  # from the deprecated MI
+        self._factors = (1.0, 1.0)  # from the deprecated SF
+        self._offset = 0j  # from the deprecated OF
         self._point = 0j
         self._operation = 0
-        self._interpolation = 1
+        self._interpolation = _LINEAR
         self._single_quadrant = False
         self._contour: list[complex] | None = None
 
@@ -259,7 +275,7 @@ class Plotter:
                 self._mode(int(digits))
         given = dict(codes)
         operation = int(given.get("D", 0))
-        if operation >= 10:
+        if operation >= _FIRST_APERTURE:
             if operation not in self._apertures:
                 raise ValueError(f"the aperture D{operation} is not defined")
             self._aperture = operation
@@ -267,24 +283,24 @@ class Plotter:
         if operation or given.keys() & set("XYIJ"):
             self._operation = operation or self._operation  # old files leave out an operation that repeats
             self._operate(given)
-        if "M" in given and int(given["M"]) != 1:
+        if "M" in given and int(given["M"]) != _OPTIONAL_STOP:
             self._ended = True
 
     def _mode(self, code: int) -> None:
-        if code in (1, 2, 3):
+        if code in (_LINEAR, _CLOCKWISE, _ANTICLOCKWISE):
             self._interpolation = code
-        elif code == 36:
+        elif code == _BEGIN_REGION:
             self._contour = []
-        elif code == 37:
+        elif code == _END_REGION:
             self._close_contour()
             self._contour = None
-        elif code in (70, 71):
-            self._unit = _INCH if code == 70 else 1e-3
-        elif code in (74, 75):
-            self._single_quadrant = code == 74
-        elif code in (90, 91):
-            self._incremental = code == 91
-        elif code not in (54, 55):
+        elif code in (_INCHES, _MILLIMETRES):
+            self._unit = _INCH if code == _INCHES else 1e-3
+        elif code in (_SINGLE_QUADRANT, _ALL_QUADRANTS):
+            self._single_quadrant = code == _SINGLE_QUADRANT
+        elif code in (_ABSOLUTE, _INCREMENTAL):
+            self._incremental = code == _INCREMENTAL
+        elif code not in _PREFIXES:
             raise ValueError(f"copper could be lost, because G{code} is not known")
 
     def _length(self, digits: str, axis: str) -> float:
@@ -307,25 +323,26 @@ class Plotter:
                 before[index] = self._length(given[axis], axis) + (before[index] if self._incremental else 0.0)
         start = self._point
         self._point = complex(*before)
-        if self._operation == 1:
-            path = [self._point] if self._interpolation == 1 else self._arc(start, given)
+        if self._operation == _DRAW:
+            path = [self._point] if self._interpolation == _LINEAR else self._arc(start, given)
             if self._contour is None:
                 self._stroke([start, *path])
             else:
                 self._contour += path if self._contour else [start, *path]
-        elif self._operation == 2:
+        elif self._operation == _MOVE:
             self._close_contour()
-        elif self._operation == 3 and self._contour is None:
+        elif self._operation == _FLASH and self._contour is None:
             for item in self._current_aperture():
                 self._place(item.figure, item.at + self._point, item.dark)
         else:
             raise ValueError("expected the operation D01, D02 or, outside a region, D03")
 
     def _arc(self, start: complex, given: dict[str, str]) -> list[complex]:
+        """The points of an arc from `start` to the current point, round the centre that I and J give."""
         stop = self._point
         i = self._length(given.get("I", "0"), "X")
         j = self._length(given.get("J", "0"), "Y")
-        way = (1 if self._interpolation == 3 else -1) * self._signs[0] * self._signs[1]
+        way = (1 if self._interpolation == _ANTICLOCKWISE else -1) * self._signs[0] * self._signs[1]
         if i == j == 0 or (self._single_quadrant and start == stop):
             return [stop]
 
@@ -338,15 +355,13 @@ class Plotter:
         centres = [start + complex(i, j)]
         if self._single_quadrant:  # the offsets have no sign, and the arc is at most a quarter of a circle
             centres = [start + complex(a * i, b * j) for a, b in product((1, -1), repeat=2)]
-            centres = [centre for centre in centres if sweep(centre) < 0.6 * math.pi] or centres[:1]
+            centres = [centre for centre in centres if sweep(centre) < _QUARTER_TURN] or centres[:1]
         centre = min(centres, key=drift)
-        if (
-            drift(centre)
-            > 0.05 * abs(start - centre) + 3 * self._length("1", "X") * (not self._trailing_omitted) + 1e-5
-        ):
+        last_digit = 0.0 if self._trailing_omitted else self._length("1", "X")
+        if drift(centre) > _RADIUS_SHARE * abs(start - centre) + _RADIUS_DIGITS * last_digit + _RADIUS_SLACK:
             raise ValueError("the ends of this arc do not lie on one circle")
         points = artwork.arc_points(start, stop, centre, way * sweep(centre))
-        self._budget.spend(objects=len(points) // 10)
+        self._budget.spend(objects=len(points) // _POINTS_PER_OBJECT)
         return points
 
     def _current_aperture(self) -> list[Placed]:
@@ -371,13 +386,13 @@ class Plotter:
     def _stroke(self, path: list[complex]) -> None:
         aperture = self._current_aperture()
         pen = aperture[0].figure if len(aperture) == 1 else None
-        if pen is None or not (pen.round_pen or pen.pen.area >= 0.999 * pen.pen.convex_hull.area):
+        if pen is None or not (pen.round_pen or pen.pen.area >= _CONVEX * pen.pen.convex_hull.area):
             raise ValueError("a track is drawn with an aperture that is not convex")
         self._place(Figure(pen.pen, pen.function, tuple(path), pen.round_pen), 0j)
 
     def _close_contour(self) -> None:
         if self._contour:
-            if abs(self._contour[0] - self._contour[-1]) > 1e-6:
+            if abs(self._contour[0] - self._contour[-1]) > _CLOSED:
                 self.notes.warn("closed the outline of a region that was left open")
             shape = artwork.filled([(point.real, point.imag) for point in self._contour])
             self._place(Figure(shape, self._function), 0j)

@@ -17,13 +17,15 @@ from emharness.model.layout import Via
 from emharness.structures.filters.filter import Filter
 from emharness.structures.geometry import shapes
 from emharness.structures.geometry.strips import Strips
-from emharness.structures.parameter import Dimensions, Parameter, Role
+from emharness.structures.parameter import Dimensions, Parameter, Role, folded
 from emharness.structures.protocols import Synthesis
+
+BOTH_SIDES = 2  # the `side` of a stub that is split into two opposite ones
 
 
 @dataclass(frozen=True)
 class Element:
-    """A line of the main path (side 0), or a stub above (+1), below (-1) or on both sides (2) of it.
+    """A line of the main path (side 0), or a stub above (+1), below (-1) or on BOTH_SIDES of it.
 
     `labels` name its sections from the main line outwards: section "s1" has the dimensions ws1 and ls1.
     """
@@ -32,6 +34,11 @@ class Element:
     side: int = 0
     shorted: bool = False
 
+    @property
+    def ways(self) -> tuple[int, ...]:
+        """The directions along y in which its stubs leave the main line; none for a line."""
+        return {0: (), BOTH_SIDES: (1, -1)}.get(self.side, (self.side,))
+
 
 Sections = dict[str, tuple[float, float]]  # label to impedance and electrical length; of each stub, if doubled
 
@@ -39,20 +46,25 @@ Sections = dict[str, tuple[float, float]]  # label to impedance and electrical l
 def alternating(
     stubs: int, side: list[int], shorted: bool = False, halves: bool = False, symmetric: bool = True
 ) -> list[Element]:
-    """Stubs with a line between each two, numbered from one end to the middle if `symmetric`."""
+    """Stubs with a line between each two, numbered from one end to the middle if `symmetric`.
+
+    With `halves`, each stub has an inner and an outer section.
+    """
     row = []
     for i in range(stubs):
-        n, m = (min(i, stubs - 1 - i) + 1, min(i, stubs - 2 - i) + 1) if symmetric else (i + 1, i + 1)
-        row += [Element((f"s{n}", f"e{n}") if halves else (f"s{n}",), side[i], shorted), Element((f"{m}",))]
+        stub = folded(i, stubs) if symmetric else i + 1
+        line = folded(i, stubs - 1) if symmetric else i + 1
+        labels = (f"s{stub}", f"e{stub}") if halves else (f"s{stub}",)
+        row += [Element(labels, side[i], shorted), Element((f"{line}",))]
     return row[:-1]
 
 
 class Cascade(Filter):
     """Lines run between the stubs' centre lines; a stub's length is from the main line's edge to its end or via."""
 
-    slim: ClassVar[bool] = False
+    slim: ClassVar[bool] = False  # whether a junction is as narrow as the narrower line beside it
     tunes_widths: ClassVar[bool] = True
-    width_step: ClassVar[float | None] = None
+    width_step: ClassVar[float | None] = None  # see `Parameter.step`
     length_step: ClassVar[float | None] = None
 
     @abstractmethod
@@ -78,11 +90,18 @@ class Cascade(Filter):
                 what = f"{kind} {label.lstrip('se')}"
                 parameters.append(
                     Parameter(
-                        f"w{label}", Role.WIDTH, f"width of {what}", self.tunes_widths, self.width_step, reserve=True
+                        f"w{label}",
+                        Role.WIDTH,
+                        f"width of {what}",
+                        tuned=self.tunes_widths,
+                        step=self.width_step,
+                        reserve=True,
                     )
                 )
                 parameters.append(
-                    Parameter(f"l{label}", Role.LENGTH, f"length of {what}", True, self.length_step, least)
+                    Parameter(
+                        f"l{label}", Role.LENGTH, f"length of {what}", tuned=True, step=self.length_step, least=least
+                    )
                 )
             if element.shorted:
                 parameters.append(Parameter("d", Role.DRILL, "via diameter"))
@@ -135,18 +154,21 @@ class Cascade(Filter):
         element = row[index]
         stackup = self.stackup
         f = self.centre
-        first, last = element.labels[0], element.labels[-1]
+        first = element.labels[0]
+        last = element.labels[-1]
         if not element.side:
             stubs = [row[i] for i in (index - 1, index + 1) if 0 <= i < len(row) and row[i].side]
             tees = [
-                discontinuities.tee(stackup, dimensions[f"w{first}"], dimensions[f"w{s.labels[0]}"], f, s.side == 2)
+                discontinuities.tee(
+                    stackup, dimensions[f"w{first}"], dimensions[f"w{s.labels[0]}"], f, s.side == BOTH_SIDES
+                )
                 for s in stubs
             ]
             return {first: sum(float(tee.d_main) for tee in tees)}
         main = self._main_width(dimensions, row, index)
         tip = dimensions[f"w{last}"]
         main_width = float(np.sqrt(np.prod(self._beside(dimensions, row, index))))
-        tee = discontinuities.tee(stackup, main_width, dimensions[f"w{first}"], f, element.side == 2)
+        tee = discontinuities.tee(stackup, main_width, dimensions[f"w{first}"], f, element.side == BOTH_SIDES)
         changes = dict.fromkeys(element.labels, 0.0)
         changes[first] += float(tee.d_branch) - main / 2
         via = shapes.via_length(stackup, tip, dimensions["d"]) if element.shorted else None
@@ -154,7 +176,7 @@ class Cascade(Filter):
         return changes
 
     def finish(self, dimensions: Dimensions) -> Dimensions:
-        """The last word on synthesised dimensions."""
+        """The dimensions that synthesis gives, once the textbook's have been centred on the circuit."""
         return self.recentred(dimensions)
 
     def network(self, dimensions: Dimensions) -> Strips:
@@ -165,7 +187,7 @@ class Cascade(Filter):
             if not element.side:
                 label = element.labels[0]
                 x = net.path([(x, 0), (x + dimensions[f"l{label}"], 0)], dimensions[f"w{label}"])[0]
-            for way in (1, -1) if element.side == 2 else (element.side,) if element.side else ():
+            for way in element.ways:
                 start = 0.0
                 y = self._main_width(dimensions, row, index) / 2
                 for label in element.labels:
@@ -174,8 +196,8 @@ class Cascade(Filter):
                 if element.shorted:
                     net.vias.append(Via((x, start), dimensions["d"]))
         for at, way, element in ((0.0, -1, row[0]), (x, 1, row[-1])):
-            reach = max(dimensions[f"w{label}"] for label in element.labels) / 2 if element.side else 0.0
-            net.feed((at, 0), way, dimensions["w0"], self.lead + reach, self.z0)
+            under_stub = max(dimensions[f"w{label}"] for label in element.labels) / 2 if element.side else 0.0
+            net.feed((at, 0), way, dimensions["w0"], self.lead + under_stub, self.z0)
         return net
 
     def commensurate(self, f: Array) -> Array:
@@ -188,7 +210,7 @@ class Cascade(Filter):
             for label in element.labels:
                 z, angle = ideal[label]
                 far = GROUND if element.shorted and label == element.labels[-1] else net.node()
-                net.ideal_line(near, far, z / (2 if element.side == 2 else 1), angle * f / self.centre)
+                net.ideal_line(near, far, z / (2 if element.side == BOTH_SIDES else 1), angle * f / self.centre)
                 near = far
             node = node if element.side else near
         return net.scattering([first, node], [self.z0] * 2)

@@ -30,6 +30,20 @@ _LEFT, _RIGHT, _UP, _DOWN = -1 + 0j, 1 + 0j, 1j, -1j
 _OTHER_GAP_PLACES = (0.3, 0.7)  # as shares of a side
 _FLATTER = 0.45  # a trisection's middle loop is this much wider than a square, so that it overlaps both the others
 _SPACINGS = {3: ("s12", "s13"), 4: ("s12", "s23", "s14"), 6: ("s12", "s23", "s34", "s25")}
+# The loops' impedance over the ports', and that which is tried next. The circuit follows centre lines, and judges the
+# weak couplings between four loops best if they are slim.
+_TRISECTION_LEVELS, _OTHER_LEVELS, _HIGHEST_LEVEL = (1.1, 1.5), (1.5, 1.1), 1.9
+_WIDEST_STRIP = 1 / 55  # wavelengths
+_USUAL_GAP, _USUAL_SPACING = 0.7, 2.0  # substrate heights
+_WIDEST_SPACING, _NARROWEST_SPACING, _SPACINGS_TRIED = 8, 0.1, 6  # the same, between which a spacing is sought
+_GAP_FROM_CORNER, _LEAST_HALF_SIDE = 1.2, 0.7  # strip widths
+_INSIDE_CORNER = 1e-6  # metres by which a tap stays on its side
+_TAP_OVERSHOOT = 1.3  # a tap that is wanted farther out than this many times the side allows cannot be tuned in
+_PAIR_SWEEP, _PAIR_POLES = np.linspace(0.75, 1.25, 36), 6  # shares of the centre, and poles fitted to two loops there
+_MATRIX_SWEEP = np.linspace(-2.2, 2.2, 67)  # bandwidths from the centre, on which a coupling matrix is fitted
+# Gauss and Newton's method on that matrix: its rounds, and in tuning steps its nudge and its longest move.
+_MATRIX_ROUNDS, _NUDGE, _LONGEST_MOVE = 2, 0.2, 3.0
+_LEAST_SINGULAR = 0.02  # of the largest; a direction that matters less is left alone
 
 
 class Loop(NamedTuple):
@@ -42,7 +56,7 @@ class Loop(NamedTuple):
     flatter: float = 0.0  # the share by which it is longer along the side with the gap, and shorter across
 
     def mirrored(self) -> "Loop":
-        """Its twin in the other half of the filter."""
+        """Its mirror image, in the other half of the filter."""
         return Loop(-self.centre.conjugate(), -self.facing.conjugate(), self.number, -self.hand, self.flatter)
 
 
@@ -66,7 +80,11 @@ class CrossCoupled(Filter):
     }
 
     def alternatives(self) -> list[Options]:
-        return [{"z_resonator": round(ratio * self.z0)} for ratio in (1.5 if self.order == 3 else 1.1, 1.9)]
+        return [{"z_resonator": round(ratio * self.z0)} for ratio in (self._levels[1], _HIGHEST_LEVEL)]
+
+    @property
+    def _levels(self) -> tuple[float, float]:
+        return _TRISECTION_LEVELS if self.order == 3 else _OTHER_LEVELS
 
     @property
     def may_grow(self) -> bool:
@@ -75,22 +93,28 @@ class CrossCoupled(Filter):
     @cached_property
     def order(self) -> int:
         if self.design.spec is None:
-            return max(_SPACINGS, key=lambda order: len(self.given.keys() & set(_SPACINGS[order])) - order / 10)
+            # The order that has most of the given spacings; of two such, the lower.
+            return max(_SPACINGS, key=lambda order: (len(self.given.keys() & set(_SPACINGS[order])), -order))
         spec = self.spec
         zeros = self.to_prototype(np.array(self.spec.zeros))
         if spec.response != "chebyshev":
             raise InputError(f'spec.response = "{spec.response}": the kind cross-coupled is always chebyshev')
         if len(zeros) and np.abs(zeros).min() <= 1:
             raise InputError(f"spec.zeros: {spec.zeros[np.abs(zeros).argmin()] / 1e9:g} GHz lies in the pass band")
-        orders = [3] if len(zeros) == 1 else [4, 6] if len(zeros) == 2 and zeros.prod() < 0 else []
+        is_one_on_each_side = len(zeros) == 2 and zeros.prod() < 0
+        orders = [3] if len(zeros) == 1 else [4, 6] * int(is_one_on_each_side)
         if not orders or spec.order not in (None, *orders):
             raise InputError(
                 "spec.zeros: the kind cross-coupled needs one zero at order 3, or one on each side of the band at "
                 "order 4 or 6"
             )
         f, wanted = transforms.stop_levels(spec)
-        levels = ((n, coupling.Chebyshev.of(n, spec.epsilon, zeros)(self.to_prototype(f))) for n in orders)
-        return spec.order or next((n for n, k in levels if (10 * np.log10(1 + k**2) >= wanted).all()), orders[-1])
+
+        def rejects_enough(order: int) -> bool:
+            characteristic = coupling.Chebyshev.of(order, spec.epsilon, zeros)(self.to_prototype(f))
+            return bool((10 * np.log10(1 + characteristic**2) >= wanted).all())
+
+        return spec.order or next(filter(rejects_enough, orders), orders[-1])
 
     @cached_property
     def prototype(self) -> coupling.Chebyshev:
@@ -105,7 +129,7 @@ class CrossCoupled(Filter):
 
     def declare_for(self, order: int) -> list[Parameter]:
         def farthest_tap(dimensions: Dimensions) -> float:
-            return (dimensions["l1"] - dimensions["w0"]) / 2 - 1e-6
+            return (dimensions["l1"] - dimensions["w0"]) / 2 - _INSIDE_CORNER
 
         half = (order + 1) // 2
         step = min(0.02, self.fraction / 3)
@@ -117,7 +141,7 @@ class CrossCoupled(Filter):
                 "t",
                 Role.DISTANCE,
                 "tap's centre line from the middle of the side opposite the gap",
-                True,
+                tuned=True,
                 most=farthest_tap,
             ),
             *(Parameter(name, Role.GAP, meaning, tuned=True) for name, meaning in meanings.items()),
@@ -141,12 +165,13 @@ class CrossCoupled(Filter):
         """Moving a gap along its side changes the stray couplings, and so moves the two zeros the same way."""
 
         def nearest(dimensions: Dimensions) -> float:
-            return 1.2 * dimensions["w"] + dimensions[f"g{n}"] / 2
+            return _GAP_FROM_CORNER * dimensions["w"] + dimensions[f"g{n}"] / 2
+
+        def farthest(dimensions: Dimensions) -> float:
+            return dimensions[f"l{n}"] - nearest(dimensions)
 
         meaning = f"middle of the gap of resonator {n}, from the end of its side"
-        return Parameter(
-            f"p{n}", Role.DISTANCE, meaning, True, 0.06, nearest, lambda sizes: sizes[f"l{n}"] - nearest(sizes)
-        )
+        return Parameter(f"p{n}", Role.DISTANCE, meaning, tuned=True, step=0.06, least=nearest, most=farthest)
 
     def natural_frequency(self) -> float:
         sizes = {"w": self.dimensions["w"], "l": self.dimensions["l1"], "g": self.dimensions["g1"]}
@@ -161,48 +186,51 @@ class CrossCoupled(Filter):
 
     def _loops(self, dimensions: Dimensions) -> list[Loop]:
         """The resonators in order, from port 1 on the left."""
-        side = {n: dimensions[f"l{n}"] for n in range(1, (self.order + 3) // 2)}
-        s = dimensions
+        side = {n: dimensions[f"l{n}"] for n in self._numbers}
 
-        def left_of(middle: float, n: int) -> float:
-            return -(middle + side[n]) / 2
+        def left_of(spacing: str, n: int) -> float:
+            """The x of loop n, which has this spacing from its mirror image."""
+            return -(dimensions[spacing] + side[n]) / 2
 
-        def above(n: int) -> complex:
-            return 1j * ((side[n] + side[n + 1]) / 2 + s[f"s{n}{n + 1}"])
+        def to_next(n: int) -> float:
+            """The distance between the centres of loop n and the next."""
+            return (side[n] + side[n + 1]) / 2 + dimensions[f"s{n}{n + 1}"]
 
         if self.order == 3:
-            first = Loop(left_of(s["s13"], 1), _RIGHT if self._is_electric else _UP, 1)
-            return [
-                first,
-                Loop(
-                    above(1) - 0.5j * _FLATTER * (side[2] - s["w"]),
-                    _UP if self._is_electric else _DOWN,
-                    2,
-                    flatter=_FLATTER,
-                ),
-                first.mirrored(),
-            ]
+            first = Loop(left_of("s13", 1), _RIGHT if self._is_electric else _UP, 1)
+            lowered = _FLATTER * (side[2] - dimensions["w"]) / 2
+            middle = Loop(1j * (to_next(1) - lowered), _UP if self._is_electric else _DOWN, 2, flatter=_FLATTER)
+            return [first, middle, first.mirrored()]
         if self.order == 4:
-            half = [Loop(left_of(s["s14"], 1), _RIGHT, 1), Loop(left_of(s["s23"], 2) + above(1), _LEFT, 2)]
+            half = [Loop(left_of("s14", 1), _RIGHT, 1), Loop(left_of("s23", 2) + 1j * to_next(1), _LEFT, 2)]
         else:
-            second = Loop(left_of(s["s25"], 2), _RIGHT, 2)
-            first = Loop(second.centre + 1j * above(1), _UP, 1)
-            half = [first, second, Loop(left_of(s["s34"], 3) + above(2), _LEFT, 3)]
+            second = Loop(left_of("s25", 2), _RIGHT, 2)
+            first = Loop(second.centre - to_next(1), _UP, 1)
+            half = [first, second, Loop(left_of("s34", 3) + 1j * to_next(2), _LEFT, 3)]
         return half + [loop.mirrored() for loop in half[::-1]]
+
+    @property
+    def _numbers(self) -> range:
+        """Those of the resonators from one end to the middle."""
+        return range(1, (self.order + 1) // 2 + 1)
 
     @staticmethod
     def _drawn(loops: list[Loop], dimensions: Dimensions) -> Strips:
+        """The loops, each with a probe at an open end."""
         net = Strips()
         w = dimensions["w"]
         for centre, facing, number, hand, flatter in loops:
-            reach = (dimensions[f"l{number}"] - w) / 2
-            gap = dimensions[f"g{number}"] / 2
-            aside = hand * (dimensions.get(f"p{number}", reach + w / 2) - reach - w / 2)
-            if gap + abs(aside) > reach - w / 2 or reach * (1 - flatter) < 0.7 * w:
+            side = dimensions[f"l{number}"]
+            half_side = (side - w) / 2  # of the centre line
+            half_gap = dimensions[f"g{number}"] / 2
+            gap_offset = hand * (dimensions.get(f"p{number}", side / 2) - side / 2)
+            # As drawn here, its gap faces +x.
+            x = half_side * (1 - flatter)
+            y = half_side * (1 + flatter)
+            if half_gap + abs(gap_offset) > half_side - w / 2 or x < _LEAST_HALF_SIDE * w:
                 raise Infeasible(f"dimensions: l{number} is too short for an open loop of this width and gap")
-            corners = reach * ((1 - flatter) * np.array([1, -1, -1, 1]) + (1 + flatter) * np.array([1j, 1j, -1j, -1j]))
-            ends = (corners[0].real + 1j * (aside + way * gap) for way in (1, -1))
-            points = [_point(centre + facing * z) for z in (next(ends), *corners.tolist(), next(ends))]
+            corners = [(x, gap_offset + half_gap), (x, y), (-x, y), (-x, -y), (x, -y), (x, gap_offset - half_gap)]
+            points = [_point(centre + facing * complex(*corner)) for corner in corners]
             net.probes.append(net.path(points, w, True))
             net.gaps.append((points[0], points[-1], w))
         return net
@@ -210,14 +238,11 @@ class CrossCoupled(Filter):
     def network(self, dimensions: Dimensions) -> Strips:
         loops = self._loops(dimensions)
         net = self._drawn(loops, dimensions)
-        centre, facing, *_ = loops[0]
         net.probes.clear()
-        tap = (
-            centre
-            - facing * (dimensions["l1"] - dimensions["w"]) / 2
-            + (_DOWN if facing == _RIGHT else _LEFT) * dimensions["t"]
-        )
-        for at, way in ((tap, -facing), (-tap.conjugate(), facing.conjugate())):
+        first = loops[0]
+        opposite_the_gap = first.centre - first.facing * (dimensions["l1"] - dimensions["w"]) / 2
+        tap = opposite_the_gap + (_DOWN if first.facing == _RIGHT else _LEFT) * dimensions["t"]
+        for at, way in ((tap, -first.facing), (-tap.conjugate(), first.facing.conjugate())):
             net.feed(_point(at), way, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
         return net
 
@@ -225,8 +250,9 @@ class CrossCoupled(Filter):
         """By how much the two resonators of a spacing of this size, were they alone, would couple more than k."""
         sizes = dimensions | {name: size}
         pair = [self._loops(sizes)[int(digit) - 1] for digit in name[1:]]
-        f = self.centre * np.linspace(0.75, 1.25, 36)
-        poles = resonance.fitted(f, EquivalentCircuit(self._drawn(pair, sizes), self.stackup, f).probe_impedances(), 6)
+        f = self.centre * _PAIR_SWEEP
+        circuit = EquivalentCircuit(self._drawn(pair, sizes), self.stackup, f)
+        poles = resonance.fitted(f, circuit.probe_impedances(), _PAIR_POLES)
         try:
             return abs(resonance.coupling(*resonance.strongest(poles, 2, f[0], f[-1]))[0]) - k
         except SolverError:
@@ -241,7 +267,7 @@ class CrossCoupled(Filter):
         if model is None or self.order == 3 or self.given.keys() & set(self.tunable):
             return first
         space = Space(self, self.recentred(first), [name for name in self.tunable if name[0] in "lst"])
-        f = self.centre * (1 + self.fraction * np.linspace(-2.2, 2.2, 67))
+        f = self.centre * (1 + self.fraction * _MATRIX_SWEEP)
 
         def errors(x: Array) -> Array:
             if (found := model.extract(f, circuit_response(self, space.dimensions(x), f))) is None:
@@ -251,10 +277,11 @@ class CrossCoupled(Filter):
 
         x = np.zeros(len(space.names))
         with suppress(InputError):
-            for _ in range(2):
+            for _ in range(_MATRIX_ROUNDS):
                 here = errors(x)
-                slopes = np.array([(errors(x + step) - here) / 0.2 for step in 0.2 * np.eye(len(x))]).T
-                trial = np.clip(x - np.linalg.lstsq(slopes, here, rcond=0.02)[0], *space.bounds(x, 3.0))
+                jacobian = np.array([(errors(x + nudge) - here) / _NUDGE for nudge in _NUDGE * np.eye(len(x))]).T
+                step = np.linalg.lstsq(jacobian, here, rcond=_LEAST_SINGULAR)[0]
+                trial = np.clip(x - step, *space.bounds(x, _LONGEST_MOVE))
                 x = trial if np.linalg.norm(errors(trial)) < np.linalg.norm(here) else x
         return space.dimensions(x)
 
@@ -273,43 +300,56 @@ class CrossCoupled(Filter):
                 best = min(best, self.polished(self._by_matrix(moved)), key=self._cost)
         return best
 
-    def synthesise(self) -> Synthesis:
+    def _lone_loops(self) -> Dimensions:
+        """Loops that resonate at the centre on their own, at the usual spacing."""
         stackup = self.stackup
-        f0 = self.centre
         least = self.spec.min_feature
-        matrix = self.prototype.matrix()
-        wavelength = lines.wavelength(stackup, stackup.depth, f0)
+        widest = _WIDEST_STRIP * lines.wavelength(stackup, stackup.depth, self.centre)
+        usual = min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
         level = float(self.options["z_resonator"])
-        # The circuit follows centre lines, and judges the weak couplings between four loops best if they are slim.
-        usual = min(lines.width_for(stackup, (1.1 if self.order == 3 else 1.5) * self.z0), wavelength / 55)
         w = self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, least)
-        gap = max(w, 2 * least, 0.7 * stackup.depth)
-        side = tuned_length(self, "open-loop", {"w": w, "g": gap}, f0)
-        numbers = range(1, (self.order + 3) // 2)
-        dimensions = {"w": w, "w0": self.width("w0", self.z0, f0)} | dict.fromkeys(
-            _SPACINGS[self.order], 2 * stackup.depth
-        )
-        dimensions |= {f"{stem}{n}": size for stem, size in (("l", side), ("g", gap)) for n in numbers} | self.given
-        for name in 2 * [name for name in _SPACINGS[self.order][::-1] if name not in self.given]:
-            wanted = self.fraction * abs(matrix[int(name[1]), int(name[2])])
-            spaces = np.geomspace(8 * stackup.depth, min(least, stackup.depth / 10), 6)
-            found = outermost_root(partial(self._excess, dimensions, name, wanted), spaces)
-            if found is None and self._excess(dimensions, name, wanted, spaces[0]) < 0:
-                raise self.too_fine(name)
-            dimensions[name] = found or spaces[0]
-        for n in numbers:
-            dimensions[f"l{n}"] *= 1 + self.fraction * matrix[n, n] / 2
-            dimensions |= {f"p{n}": dimensions[f"l{n}"] / 2} if self.order > 3 else {}
-        qe = 1 / (self.fraction * matrix[0, 1] ** 2)
-        tap = inverters.tap_position(lines.wavelength(stackup, w, f0) / 4, self.z0, lines.impedance(stackup, w, f0), qe)
-        if tap > 1.3 * (farthest := self.parameters["t"].bounds(dimensions, 0.0)[1]) and "t" not in self.given:
+        gap = max(w, 2 * least, _USUAL_GAP * stackup.depth)
+        side = tuned_length(self, "open-loop", {"w": w, "g": gap}, self.centre)
+        dimensions = {"w": w, "w0": self.width("w0", self.z0, self.centre)}
+        dimensions |= dict.fromkeys(_SPACINGS[self.order], _USUAL_SPACING * stackup.depth)
+        dimensions |= {f"l{n}": side for n in self._numbers} | {f"g{n}": gap for n in self._numbers}
+        return dimensions | self.given
+
+    def _spacing(self, dimensions: Dimensions, name: str, k: float) -> float:
+        """The size of a spacing at which its two resonators have the coupling k."""
+        depth = self.stackup.depth
+        narrowest = min(self.spec.min_feature, _NARROWEST_SPACING * depth)
+        sizes = np.geomspace(_WIDEST_SPACING * depth, narrowest, _SPACINGS_TRIED)
+        found = outermost_root(partial(self._excess, dimensions, name, k), sizes)
+        if found is None and self._excess(dimensions, name, k, sizes[0]) < 0:
+            raise self.too_fine(name)
+        return found or sizes[0]
+
+    def _tap(self, dimensions: Dimensions, qe: float) -> float:
+        w = dimensions["w"]
+        quarter_wave = lines.wavelength(self.stackup, w, self.centre) / 4
+        tap = inverters.tap_position(quarter_wave, self.z0, lines.impedance(self.stackup, w, self.centre), qe)
+        _, farthest = self.parameters["t"].bounds(dimensions, 0.0)
+        if tap > _TAP_OVERSHOOT * farthest and "t" not in self.given:
             raise Infeasible(f"dimension t: no tap on the side of a loop gives Qe = {qe:.3g}, so the band is too wide")
-        dimensions["t"] = min(tap, farthest)
-        names = ["s", *range(1, self.order + 1), "l"]
-        entries = coupling.folded_entries(self.order, len(self.spec.zeros))
-        values = {f"m_{names[i]}{names[j]}": Value(float(np.round(matrix[i, j], 12))) for i, j in entries}
-        return Synthesis(
-            self._tuned(dimensions),
-            {"order": Value(self.order), "qe": Value(qe)} | values,
-            is_tuned=True,
-        )
+        return min(tap, farthest)
+
+    def synthesise(self) -> Synthesis:
+        matrix = self.prototype.matrix()
+        dimensions = self._lone_loops()
+        free_spacings = [name for name in _SPACINGS[self.order][::-1] if name not in self.given]
+        for name in 2 * free_spacings:  # twice, as each shifts the loops of the others
+            k = self.fraction * abs(matrix[int(name[1]), int(name[2])])
+            dimensions[name] = self._spacing(dimensions, name, k)
+        for n in self._numbers:
+            dimensions[f"l{n}"] *= 1 + self.fraction * matrix[n, n] / 2
+            if self.order > 3:
+                dimensions[f"p{n}"] = dimensions[f"l{n}"] / 2
+        qe = 1 / (self.fraction * matrix[0, 1] ** 2)
+        dimensions["t"] = self._tap(dimensions, qe)
+
+        nodes = ["s", *range(1, self.order + 1), "l"]
+        values = {"order": Value(self.order), "qe": Value(qe)}
+        for i, j in coupling.folded_entries(self.order, len(self.spec.zeros)):
+            values[f"m_{nodes[i]}{nodes[j]}"] = Value(float(np.round(matrix[i, j], 12)))
+        return Synthesis(self._tuned(dimensions), values, is_tuned=True)

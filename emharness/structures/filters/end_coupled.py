@@ -18,6 +18,11 @@ from emharness.structures.protocols import CurveRequest, Synthesis, companion
 from emharness.structures.specified import Options
 from emharness.synthesis import inverters
 
+_USUAL_BANDWIDTH = 0.06  # as a share, where no specification gives one
+_NARROWEST_GAP, _WIDEST_GAP = 1 / 400, 6  # substrate heights between which a gap is sought
+_GAP_TOLERANCE = 1e-5  # of that range, in the logarithm
+_NO_COUPLING, _LEAST_CAPACITOR = 1e-20, 1e-15  # farads
+
 
 class EndCoupled(Filter):
     """Half-wave resonators in line, coupled across gaps."""
@@ -47,18 +52,22 @@ class EndCoupled(Filter):
 
     @property
     def fraction(self) -> float:
-        return self.spec.fraction if self.design.spec else 0.06
+        return self.spec.fraction if self.design.spec else _USUAL_BANDWIDTH
 
     def alternatives(self) -> list[Options]:
         return [{"capacitor": True}]
 
-    def _gap_for(self, name: str, w: float, cg: float) -> float:
-        def excess(log_s: float) -> float:
-            return float(
-                np.log(max(static_gap.capacitances(self.stackup.lossless(), w, float(np.exp(log_s)))[0], 1e-20) / cg)
-            )
+    def _capacitances(self, w: float, gap: float) -> tuple[float, float]:
+        """Cg across a gap, and Cp from each of its ends to ground, in farads."""
+        return static_gap.capacitances(self.stackup.lossless(), w, gap)
 
-        root = find_root(excess, np.log(self.stackup.depth / 400), np.log(6 * self.stackup.depth), 1e-5)
+    def _gap_for(self, name: str, w: float, cg: float) -> float:
+        def excess(log_gap: float) -> float:
+            across, _ = self._capacitances(w, float(np.exp(log_gap)))
+            return float(np.log(max(across, _NO_COUPLING) / cg))
+
+        depth = self.stackup.depth
+        root = find_root(excess, np.log(_NARROWEST_GAP * depth), np.log(_WIDEST_GAP * depth), _GAP_TOLERANCE)
         if root is None:
             raise self.too_fine(name)
         return float(np.exp(root))
@@ -78,18 +87,18 @@ class EndCoupled(Filter):
         wavelength = lines.wavelength(self.stackup, w, f0)
         values = self.prototype_values() | series("j", j, "") | series("b", b, "") | series("cg", cg, "F")
         values |= series("theta", angles, "rad") | {"wavelength": Value(wavelength, "m")}
-        dimensions = (
-            {"w": w}
-            | ({"s1": max(self.stackup.depth / 2, self.spec.min_feature)} if self.options["capacitor"] else {})
-            | self.given
-        )
+        dimensions = {"w": w}
+        if self.options["capacitor"]:
+            dimensions["s1"] = max(self.stackup.depth / 2, self.spec.min_feature)
+        dimensions |= self.given
         for i, name in enumerate(named(self.parameters, Role.GAP)):
             dimensions[name] = dimensions.get(name) or self._gap_for(name, w, cg[i])
-        dimensions["c"] = max(cg[0] - static_gap.capacitances(self.stackup.lossless(), w, dimensions["s1"])[0], 1e-15)
+        dimensions["c"] = max(cg[0] - self._capacitances(w, dimensions["s1"])[0], _LEAST_CAPACITOR)
         gaps = [dimensions[f"s{folded(i, n + 1)}"] for i in range(n + 1)]
-        cp = [static_gap.capacitances(self.stackup.lossless(), w, gap)[1] for gap in gaps]
+        cp = [self._capacitances(w, gap)[1] for gap in gaps]
         for i in range((n + 1) // 2):
-            dimensions[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - omega * (cp[i] + cp[i + 1]) / y0)
+            taken_by_ends = omega * (cp[i] + cp[i + 1]) / y0
+            dimensions[f"l{i + 1}"] = wavelength / (2 * np.pi) * (angles[i] - taken_by_ends)
         return Synthesis(dimensions, values | series("cp", cp, "F"))
 
     def network(self, dimensions: Dimensions) -> Strips:

@@ -1,5 +1,7 @@
 """The tapped interdigital band-pass filter."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from emharness.analysis.values import Value, series
@@ -19,6 +21,12 @@ from emharness.structures.sizing.objectives import minimise
 from emharness.structures.specified import Options
 from emharness.synthesis import inverters
 
+_OTHER_LEVELS = (1.25, 1.5, 1.8, 2.1)  # impedances of the resonators over the ports', which are tried if need be
+_HIGHEST_TAP = 0.95  # of a resonator's length
+_LOWEST_TAP = 0.1  # via diameters
+# The search for widths and gaps, in the logarithms of those: its bounds, its tolerance and its most trials.
+_LOG_RANGE, _LOG_TOLERANCE, _MOST_TRIALS = (-5.0, 3.0), 1e-4, 40
+
 
 class Interdigital(Filter):
     """Quarter-wave resonators of unequal widths, grounded at alternate ends, with a tap on each outer one."""
@@ -35,11 +43,11 @@ class Interdigital(Filter):
     relatives = ("hairpin", "parallel-coupled", "stub-bandpass")
 
     def alternatives(self) -> list[Options]:
-        return [{"z1": round(ratio * self.z0)} for ratio in (1.25, 1.5, 1.8, 2.1)]
+        return [{"z1": round(ratio * self.z0)} for ratio in _OTHER_LEVELS]
 
     def declare_for(self, order: int) -> list[Parameter]:
         def highest_tap(dimensions: Dimensions) -> float:
-            return 0.95 * dimensions["l1"] - dimensions["w0"] / 2
+            return _HIGHEST_TAP * dimensions["l1"] - dimensions["w0"] / 2
 
         half = (order + 1) // 2
         return [
@@ -59,76 +67,83 @@ class Interdigital(Filter):
     def _cross_section(self, dimensions: Dimensions) -> CrossSection:
         n = self.order
         widths = tuple(dimensions[f"w{folded(i, n)}"] for i in range(n))
-        return CrossSection(
-            self.stackup.lossless(), widths, tuple(dimensions[f"s{folded(i, n - 1)}"] for i in range(n - 1))
-        )
+        gaps = tuple(dimensions[f"s{folded(i, n - 1)}"] for i in range(n - 1))
+        return CrossSection(self.stackup.lossless(), widths, gaps)
 
     def _admittances(self, dimensions: Dimensions) -> Array:
+        """The characteristic admittance matrix of the row of strips, in siemens: (resonators, resonators)."""
         modes = lines.modes(self._cross_section(dimensions), np.array([self.centre]))
         currents = np.linalg.inv(modes.voltages).T
         return (currents / modes.impedance[0].real) @ currents.T
 
+    def _widths_and_gaps(self, own: float, mutual: Sequence[float]) -> Dimensions:
+        """The row whose strips have this admittance of their own, and these to their neighbours, in siemens."""
+        start = dict.fromkeys(named(self.parameters, Role.WIDTH), lines.width_for(self.stackup, 1 / own))
+        start |= dict.fromkeys(named(self.parameters, Role.GAP), self.stackup.depth / 2)
+        dimensions = start | {"w0": self.width("w0", self.z0, self.centre)} | self.given
+        free = [name for name in start if name not in self.given and name != "w0"]
+        if not free:
+            return dimensions
+
+        def sizes(logs: Array) -> Dimensions:
+            return dimensions | {name: start[name] * float(np.exp(log)) for name, log in zip(free, logs, strict=True)}
+
+        def errors(logs: Array) -> Array:
+            y = self._admittances(sizes(logs))
+            return np.log(np.concatenate([np.diag(y) / own, np.abs(np.diag(y, 1)) / mutual]))
+
+        low, high = (np.full(len(free), bound) for bound in _LOG_RANGE)
+        return sizes(minimise(errors, np.zeros(len(free)), low, high, _LOG_TOLERANCE, _MOST_TRIALS))
+
+    def _wavelength(self, section: CrossSection, index: int) -> float:
+        """The wavelength on one resonator, whose neighbours are grounded at the other end."""
+        inductance, capacitance = section.static_matrices()
+        eps_in_row = C0**2 * capacitance[index, index] / np.linalg.inv(inductance)[index, index]
+        w = section.widths[index]
+        _, eps_alone = lines.static(self.stackup, w)
+        return lines.wavelength(self.stackup, w, self.centre) * float(np.sqrt(eps_alone / eps_in_row))
+
     def synthesise(self) -> Synthesis:
-        n = self.order
-        f0 = self.centre
         stackup = self.stackup
         z1 = float(self.options["z1"])
-        ideal = inverters.interdigital(self.g, self.fraction, f0, self.z0, 1 / z1 if z1 else None)
-        start = dict.fromkeys(named(self.parameters, Role.WIDTH), lines.width_for(stackup, 1 / ideal.y1))
-        start |= dict.fromkeys(named(self.parameters, Role.GAP), stackup.depth / 2)
-        dimensions = start | {"w0": self.width("w0", self.z0, f0)} | self.given
-        free = [name for name in start if name not in self.given and name != "w0"]
+        ideal = inverters.interdigital(self.g, self.fraction, self.centre, self.z0, 1 / z1 if z1 else None)
+        dimensions = self._widths_and_gaps(ideal.y1, ideal.mutual)
+        section = self._cross_section(dimensions)
+        dimensions.setdefault("d", shapes.via_diameter(stackup, min(section.widths), self.spec.min_feature))
+        vias = [shapes.via_length(stackup, w, dimensions["d"]) for w in section.widths]
+        for i, w in enumerate(section.widths[: (self.order + 1) // 2]):
+            dimensions[f"l{i + 1}"] = self._wavelength(section, i) / 4 - discontinuities.open_end(stackup, w) - vias[i]
 
-        def sizes(x: Array) -> Dimensions:
-            return dimensions | {name: start[name] * float(np.exp(step)) for name, step in zip(free, x, strict=True)}
+        # The tap detunes an outer resonator, and a further length stands for the capacitor that would undo that.
+        per_radian = self._wavelength(section, 0) / (2 * np.pi)
+        dimensions["l1"] += per_radian * float(np.arctan(2 * np.pi * self.centre * ideal.c_tap / ideal.y1))
+        dimensions["t"] = max(ideal.theta_tap * per_radian - vias[0], _LOWEST_TAP * dimensions["d"])
 
-        def errors(x: Array) -> Array:
-            y = self._admittances(sizes(x))
-            return np.log(np.concatenate([np.diag(y) / ideal.y1, np.abs(np.diag(y, 1)) / ideal.mutual]))
-
-        if free:
-            dimensions = sizes(
-                minimise(errors, np.zeros(len(free)), np.full(len(free), -5.0), np.full(len(free), 3.0), 1e-4, 40)
-            )
-        widths = self._cross_section(dimensions).widths
-        dimensions.setdefault("d", shapes.via_diameter(stackup, min(widths), self.spec.min_feature))
-        inductance, capacitance = self._cross_section(dimensions).static_matrices()
-        for i in range((n + 1) // 2):
-            # With its neighbours grounded at the other end, a resonator has their mean of the two self terms.
-            eps = C0**2 * capacitance[i, i] / np.linalg.inv(inductance)[i, i]
-            wavelength = lines.wavelength(stackup, widths[i], f0) * float(
-                np.sqrt(lines.static(stackup, widths[i])[1] / eps)
-            )
-            via = shapes.via_length(stackup, widths[i], dimensions["d"])
-            dimensions[f"l{i + 1}"] = wavelength / 4 - discontinuities.open_end(stackup, widths[i]) - via
-            if i == 0:
-                dimensions["l1"] += wavelength / (2 * np.pi) * float(np.arctan(2 * np.pi * f0 * ideal.c_tap / ideal.y1))
-                dimensions["t"] = max(ideal.theta_tap * wavelength / (2 * np.pi) - via, dimensions["d"] / 10)
+        _, capacitance = section.static_matrices()
         values = self.prototype_values() | {"y1": Value(ideal.y1, "S"), "y_tap": Value(ideal.y_tap, "S")}
-        values |= {"theta_tap": Value(ideal.theta_tap, "rad"), "c_tap": Value(ideal.c_tap, "F")} | series(
-            "y_mutual", ideal.mutual, "S"
-        )
-        for name, sign in (("z_even", -1), ("z_odd", 1)):
-            values |= series(name, [1 / (ideal.y1 + sign * y) for y in ideal.mutual], "ohm")
-        values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m") | series(
-            "c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m"
-        )
+        values |= {"theta_tap": Value(ideal.theta_tap, "rad"), "c_tap": Value(ideal.c_tap, "F")}
+        values |= series("y_mutual", ideal.mutual, "S")
+        values |= series("z_even", [1 / (ideal.y1 - y) for y in ideal.mutual], "ohm")
+        values |= series("z_odd", [1 / (ideal.y1 + y) for y in ideal.mutual], "ohm")
+        values |= series("c_self", capacitance.sum(axis=1).tolist(), "F/m")
+        values |= series("c_mutual", (-np.diag(capacitance, 1)).tolist(), "F/m")
         return Synthesis(self.polished(dimensions), values, is_tuned=True)
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
         n = self.order
         section = self._cross_section(dimensions)
-        widths, gaps = section.widths, section.gaps
-        reach = dimensions[f"l{(n + 1) // 2}"] / 2
+        widths = section.widths
+        gaps = section.gaps
+        half_length = dimensions[f"l{(n + 1) // 2}"] / 2
         x = 0.0
         taps = []
         for i, w in enumerate(widths):
             way = -1 if i % 2 else 1
             x = x + w / 2
-            net.vias.append(Via((x, -way * reach), dimensions["d"]))
-            net.path([(x, -way * reach), (x, way * (dimensions[f"l{folded(i, n)}"] - reach))], w, True)
-            taps.append((x, way * (dimensions["t"] - reach)))
+            net.vias.append(Via((x, -way * half_length), dimensions["d"]))
+            net.path([(x, -way * half_length), (x, way * (dimensions[f"l{folded(i, n)}"] - half_length))], w, True)
+            taps.append((x, way * (dimensions["t"] - half_length)))
             x += w / 2 + (gaps[i] if i < n - 1 else 0)
         for at, way in ((taps[0], -1), (taps[-1], 1)):
             net.feed(at, way, dimensions["w0"], self.lead + widths[0] / 2, self.z0)

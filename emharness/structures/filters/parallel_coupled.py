@@ -18,6 +18,10 @@ from emharness.structures.protocols import Synthesis
 from emharness.structures.specified import Options
 from emharness.synthesis import inverters
 
+_OTHER_LEVELS = (1.2, 1.45, 1.75, 2.1)  # impedances of the resonators over the ports', which are tried if need be
+_NEAREST_TAP = 0.51  # of its width, so that it just clears the coupled section
+_FARTHEST_TAP = 0.9  # of the free arm's length
+
 
 class ParallelCoupled(Filter):
     """Half-wave resonators that overlap by a quarter wave. At each step in width, the edges facing a gap are flush."""
@@ -38,7 +42,7 @@ class ParallelCoupled(Filter):
         return self.options["feed"] == "tapped"
 
     def alternatives(self) -> list[Options]:
-        levels = [round(ratio * self.z0) for ratio in (1.2, 1.45, 1.75, 2.1)]
+        levels = [round(ratio * self.z0) for ratio in _OTHER_LEVELS]
         coupled: list[Options] = [{"z_resonator": z} for z in levels]
         return [*coupled, {"feed": "tapped"}, *(options | {"feed": "tapped"} for options in coupled)]
 
@@ -54,8 +58,8 @@ class ParallelCoupled(Filter):
                 Role.DISTANCE,
                 "tap's centre line from the end of section 2",
                 tuned=True,
-                least=lambda dimensions: 0.51 * dimensions["w0"],
-                most=lambda dimensions: 0.9 * dimensions["l1"] - dimensions["w0"] / 2,
+                least=lambda dimensions: _NEAREST_TAP * dimensions["w0"],
+                most=lambda dimensions: _FARTHEST_TAP * dimensions["l1"] - dimensions["w0"] / 2,
             )
         return [
             Parameter("w0", Role.WIDTH, "feed width"),
@@ -67,7 +71,27 @@ class ParallelCoupled(Filter):
         ]
 
     def natural_frequency(self) -> float:
-        return float(C0 / 4 / self.dimensions["l1"] / np.sqrt(lines.static(self.stackup, self.dimensions["w1"])[1]))
+        _, eps_eff = lines.static(self.stackup, self.dimensions["w1"])
+        return float(C0 / 4 / self.dimensions["l1"] / np.sqrt(eps_eff))
+
+    def _width_and_gap(self, number: int, even: float, odd: float) -> Dimensions:
+        """Those of a section with these impedances, as far as they are not given."""
+        names = f"w{number}", f"s{number}"
+        if self.given.keys() >= set(names):
+            return {}
+        try:
+            sizes = lines.pair_for(self.stackup, even, odd, self.centre)
+        except InputError:
+            raise self.too_fine(f"s{number}") from None
+        return {name: size for name, size in zip(names, sizes, strict=True) if name not in self.given}
+
+    def _tapped_arm(self, dimensions: Dimensions, qe: float) -> Dimensions:
+        """The width and the length of an outer resonator's free arm, and the tap on it that gives this Qe."""
+        w = dimensions.get("w1", dimensions["w2"])
+        quarter = lines.wavelength(self.stackup, w, self.centre) / 4
+        arm = {"w1": w, "l1": quarter - discontinuities.open_end(self.stackup, w) + dimensions["cut"]}
+        tap = inverters.tap_position(quarter, self.z0, lines.impedance(self.stackup, w, self.centre), qe)
+        return arm | {"t": float(np.clip(tap, *self.parameters["t"].bounds(dimensions | arm, 0.0)))}
 
     def synthesise(self) -> Synthesis:
         if self.design.spec is None:
@@ -80,26 +104,17 @@ class ParallelCoupled(Filter):
         values = self.prototype_values() | series("j", j, "")
         for n in range(2 if self.is_tapped else 1, self.order // 2 + 2):
             even, odd = inverters.even_odd(j[n - 1], level)
-            if not {f"w{n}", f"s{n}"} <= dimensions.keys():
-                try:
-                    width, gap = lines.pair_for(self.stackup, even, odd, f0)
-                    dimensions = {f"w{n}": width, f"s{n}": gap} | dimensions
-                except InputError:
-                    raise self.too_fine(f"s{n}") from None
-            pair = lines.pair(self.stackup, dimensions[f"w{n}"], dimensions[f"s{n}"], f0)
-            quarter = C0 / f0 / 4 / (pair.eps_even.item() * pair.eps_odd.item()) ** 0.25
-            dimensions[f"l{n}"] = (
-                quarter - discontinuities.open_end(self.stackup, dimensions[f"w{n}"]) + dimensions["cut"]
-            )
+            dimensions |= self._width_and_gap(n, even, odd)
+            w = dimensions[f"w{n}"]
+            pair = lines.pair(self.stackup, w, dimensions[f"s{n}"], f0)
+            mean_index = (pair.eps_even.item() * pair.eps_odd.item()) ** 0.25
+            quarter = C0 / f0 / 4 / mean_index
+            dimensions[f"l{n}"] = quarter - discontinuities.open_end(self.stackup, w) + dimensions["cut"]
             values |= {f"z_even_{n}": Value(even, "ohm"), f"z_odd_{n}": Value(odd, "ohm")}
             values[f"quarter_wave_{n}"] = Value(quarter, "m")
         if self.is_tapped:
-            w = dimensions.setdefault("w1", dimensions["w2"])
             qe = inverters.external_q(self.g, self.fraction)
-            quarter = lines.wavelength(self.stackup, w, f0) / 4
-            dimensions["l1"] = quarter - discontinuities.open_end(self.stackup, w) + dimensions["cut"]
-            tap = inverters.tap_position(quarter, self.z0, lines.impedance(self.stackup, w, f0), qe)
-            dimensions["t"] = float(np.clip(tap, *self.parameters["t"].bounds(dimensions, 0.0)))
+            dimensions |= self._tapped_arm(dimensions, qe)
             values["qe"] = Value(qe)
         return Synthesis(self.polished(dimensions), values, is_tuned=True)
 

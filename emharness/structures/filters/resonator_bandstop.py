@@ -29,6 +29,15 @@ _COMMON = [
     Parameter("w", Role.WIDTH, "resonator width"),
     Parameter("lh", Role.LENGTH, "overall length of the coupled part"),
 ]
+_SWEEP = (0.75, 1.3)  # shares of the resonance, between which its notch is read
+_DENSE_POINTS, _CIRCUIT_POINTS = 1601, 301
+_WIDEST_GAP, _NARROWEST_GAP, _GAPS_TRIED = 1.5, 1 / 20, 5  # in substrate heights, between which a gap is sought
+_WEAKLY_COUPLED = 30  # a slope parameter above which a gap that cannot be found is too wide, and not too narrow
+_ROUNDS = 2  # of finding the gap, and then the length that it has detuned
+
+
+def _free_arms(shape: object) -> int:
+    return 2 if shape == "hairpin" else 1
 
 
 def _beside(net: Strips, shape: str, dimensions: Dimensions, x: float, side: int) -> None:
@@ -36,16 +45,19 @@ def _beside(net: Strips, shape: str, dimensions: Dimensions, x: float, side: int
     half = dimensions["lh"] / 2
     w = dimensions["w"]
     y = side * (dimensions["w0"] / 2 + dimensions["s"] + w / 2)
-    corners = [x + half - w / 2] + ([x - half + w / 2] if shape == "hairpin" else [])
-    net.path([(corners[1] if shape == "hairpin" else x - half, y), (corners[0], y)], w, True)
+    right = x + half - w / 2
+    left = x - half + w / 2 if shape == "hairpin" else x - half
+    net.path([(left, y), (right, y)], w, True)
+    corners = [right, left][: _free_arms(shape)]
     for corner in corners:
         net.path([(corner, y), (corner, y + side * (w / 2 + dimensions["lv"]))], w)
 
 
-def _through(net: Strips, w0: float, reach: float, lead: float, z0: float) -> Strips:
-    net.path([(-reach, 0), (reach, 0)], w0, True)
+def _through(net: Strips, w0: float, half_length: float, lead: float, z0: float) -> Strips:
+    """The network with the through line and its feeds added."""
+    net.path([(-half_length, 0), (half_length, 0)], w0, True)
     for way in (-1, 1):
-        net.feed((way * reach, 0), way, w0, lead, z0)
+        net.feed((way * half_length, 0), way, w0, lead, z0)
     return net
 
 
@@ -54,7 +66,7 @@ def _first_sizes(structure: Synthesised, shape: str, f0: float) -> Dimensions:
     w = structure.given.get("w", w0)
     half_wave = lines.wavelength(structure.stackup, w, f0) / 2
     lh = structure.given.get("lh", half_wave / 2)
-    return {"w0": w0, "w": w, "lh": lh, "lv": (half_wave - lh) / (2 if shape == "hairpin" else 1)}
+    return {"w0": w0, "w": w, "lh": lh, "lv": (half_wave - lh) / _free_arms(shape)}
 
 
 class BandstopResonator(StripNetwork, Synthesised):
@@ -73,13 +85,13 @@ class BandstopResonator(StripNetwork, Synthesised):
         return Synthesis(_first_sizes(self, str(self.options["shape"]), at) if at else {})
 
     def usual_band(self) -> Band:
-        arms = 2 if self.options["shape"] == "hairpin" else 1
+        arms = _free_arms(self.options["shape"])
         length = self.dimensions["lh"] + self.dimensions["lv"] * arms - self.dimensions["w"] / 2
         f = float(f"{shapes.natural_frequency(self.stackup, 'straight', {'w': self.dimensions['w'], 'l': length}):.2g}")
-        return Band(0.75 * f, 1.3 * f, f)
+        return Band(_SWEEP[0] * f, _SWEEP[1] * f, f)
 
     def dense_grid(self) -> np.ndarray:
-        return np.linspace(*self.band[:2], 1601)
+        return np.linspace(*self.band[:2], _DENSE_POINTS)
 
     def network(self, dimensions: Dimensions) -> Strips:
         net = Strips()
@@ -114,44 +126,45 @@ class ResonatorBandstop(Filter):
         )
 
     def natural_frequency(self) -> float:
-        length = self.dimensions["lh"] + self.dimensions["lv1"] * (2 if self.options["shape"] == "hairpin" else 1)
+        length = self.dimensions["lh"] + self.dimensions["lv1"] * _free_arms(self.options["shape"])
         return shapes.natural_frequency(
             self.stackup, "straight", {"w": self.dimensions["w"], "l": length - self.dimensions["w"]}
         )
 
-    def synthesise(self) -> Synthesis:
+    def _sized(self, single: BandstopResonator, number: int, slope: float) -> Dimensions:
+        """The gap and the free arm with which one resonator has this slope parameter, and lies at the centre."""
         f0 = self.centre
-        slopes = inverters.bandstop_slopes(self.g, self.fraction)
-        arms = 2 if self.options["shape"] == "hairpin" else 1
-        dimensions = _first_sizes(self, str(self.options["shape"]), f0)
-        single = self._single(dimensions)
-        half_wave = lines.wavelength(self.stackup, dimensions["w"], f0) / 2
-        f = f0 * np.linspace(0.75, 1.3, 301)
+        f = f0 * np.linspace(*_SWEEP, _CIRCUIT_POINTS)
+        depth = self.stackup.depth
+        gaps = np.geomspace(_WIDEST_GAP * depth, min(self.spec.min_feature, _NARROWEST_GAP * depth), _GAPS_TRIED)
+        half_wave = lines.wavelength(self.stackup, single.dimensions["w"], f0) / 2
 
         def notch(s: float, lv: float) -> Values:
-            response = single.circuit(single.dimensions | {"s": s, "lv": lv}, f)
-            return single.quantities(Observation(response))
+            return single.quantities(Observation(single.circuit(single.dimensions | {"s": s, "lv": lv}, f)))
 
-        def too_high(s: float, lv: float, slope: float) -> float:
+        def too_high(s: float, lv: float) -> float:
             return float(np.log(notch(s, lv)["slope"].value / slope))
 
-        for n in range(1, (self.order + 1) // 2 + 1):
-            lv = self.given.get(f"lv{n}", dimensions["lv"])
-            gap = self.given.get(f"s{n}")
-            for _ in range(2):
-                gaps = np.geomspace(1.5 * self.stackup.depth, min(self.spec.min_feature, self.stackup.depth / 20), 5)
-                gap = self.given.get(f"s{n}") or outermost_root(partial(too_high, lv=lv, slope=slopes[n - 1]), gaps)
-                if gap is None:
-                    raise (
-                        self.too_fine(f"s{n}")
-                        if slopes[n - 1] < 30
-                        else Infeasible("spec.fbw is too narrow for this kind")
-                    )
-                lv += half_wave * (notch(gap, lv)["f0"].value / f0 - 1) / arms
-            dimensions |= {f"s{n}": gap or 0.0, f"lv{n}": lv}
-        dimensions |= dict.fromkeys(
-            named(self.parameters, Role.DISTANCE), lines.wavelength(self.stackup, dimensions["w0"], f0) / 4
-        )
+        lv = self.given.get(f"lv{number}", single.dimensions["lv"])
+        for _ in range(_ROUNDS):
+            gap = self.given.get(f"s{number}") or outermost_root(partial(too_high, lv=lv), gaps)
+            if gap is None and slope < _WEAKLY_COUPLED:
+                raise self.too_fine(f"s{number}")
+            if gap is None:
+                raise Infeasible("spec.fbw is too narrow for this kind")
+            detuning = notch(gap, lv)["f0"].value / f0 - 1
+            lv += half_wave * detuning / _free_arms(self.options["shape"])
+            found = {f"s{number}": gap, f"lv{number}": lv}
+        return found
+
+    def synthesise(self) -> Synthesis:
+        slopes = inverters.bandstop_slopes(self.g, self.fraction)
+        dimensions = _first_sizes(self, str(self.options["shape"]), self.centre)
+        single = self._single(dimensions)
+        for number, slope in enumerate(slopes[: (self.order + 1) // 2], 1):
+            dimensions |= self._sized(single, number, slope)
+        quarter_wave = lines.wavelength(self.stackup, dimensions["w0"], self.centre) / 4
+        dimensions |= dict.fromkeys(named(self.parameters, Role.DISTANCE), quarter_wave)
         return Synthesis(dimensions, self.prototype_values() | series("slope", slopes, ""))
 
     def network(self, dimensions: Dimensions) -> Strips:
@@ -160,7 +173,7 @@ class ResonatorBandstop(Filter):
         places = np.cumsum([0.0] + [dimensions[f"p{folded(i, n - 1)}"] for i in range(n - 1)])
         for i, x in enumerate(places - places[-1] / 2):
             own = {"s": dimensions[f"s{folded(i, n)}"], "lv": dimensions[f"lv{folded(i, n)}"]}
-            _beside(net, str(self.options["shape"]), dimensions | own, float(x), 1 - 2 * (i % 2))
+            _beside(net, str(self.options["shape"]), dimensions | own, float(x), side=-1 if i % 2 else 1)
         return _through(net, dimensions["w0"], float(places[-1] + dimensions["lh"]) / 2, self.lead, self.z0)
 
     def curves(self, dimensions: Dimensions) -> list[CurveRequest]:

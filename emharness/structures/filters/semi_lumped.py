@@ -22,6 +22,19 @@ _LEVELS = {
     "z_low": Choice(0.0, "impedance of the capacitors; 0 chooses it from the wavelength", kind=units.RESISTANCE),
 }
 _FIRST = {"first": Choice("inductor", "the element next to port 1", ("inductor", "capacitor"))}
+_HIGHEST_LEVEL, _LOWEST_LEVEL = 2.6, 0.28  # the usual impedances over the ports', if the board allows them
+_OTHER_LOW_LEVELS = (0.4, 0.2)  # which are tried if need be
+_NARROWEST = 1 / 8  # substrate heights; a narrower inductor has much loss
+_OVER_MIN_FEATURE = 1.001  # so that rounding leaves an inductor no narrower than can be made
+_WIDEST = 1 / 11  # wavelengths at the cut-off, which keeps a capacitor's transverse resonance far above that
+# A line stands for an element if the sine of its length is this ratio. Tuning makes up for one a little over the limit.
+_LONGEST_SINE, _HOPELESS_SINE = 0.9, 1.3
+_USUAL_ANGLE = 0.5  # radians that a section is long at the cut-off
+
+
+def _in_turn(index: int) -> int:
+    """The side of the stub at this place in a ladder: above and below in turn."""
+    return -1 if index // 2 % 2 else 1
 
 
 class SemiLumped(Cascade):
@@ -37,45 +50,47 @@ class SemiLumped(Cascade):
     def alternatives(self) -> list[Options]:
         other = {"inductor": "capacitor", "capacitor": "inductor"}.get(str(self.options.get("first")))
         ends: list[Options] = [{}, {"first": other}] if other else [{}]
-        return [end | level for level in ({}, {"z_low": 0.4 * self.z0}, {"z_low": 0.2 * self.z0}) for end in ends]
+        lower: list[Options] = [{"z_low": ratio * self.z0} for ratio in _OTHER_LOW_LEVELS]
+        return [end | level for level in [{}, *lower] for end in ends]
 
     def impedance(self, label: str, inductor: bool) -> float:
-        """Of a section: from its given width, the options, or what the board allows."""
-        stackup, fc = self.stackup, self.centre
+        """A section's impedance in ohms: from its given width, the options, or what the board allows."""
+        stackup = self.stackup
+        fc = self.centre
         if f"w{label}" in self.given:
             return lines.impedance(stackup, self.given[f"w{label}"], fc)
         if inductor:
-            narrowest = max(1.001 * self.spec.min_feature, stackup.depth / 8)
-            return float(self.options["z_high"]) or min(
-                2.6 * self.z0, lines.impedance(stackup.lossless(), narrowest, fc)
-            )
-        widest = C0 / fc / np.sqrt(stackup.equivalent.er) / 11
-        return float(self.options["z_low"]) or max(0.28 * self.z0, lines.impedance(stackup, widest, fc))
+            narrowest = max(_OVER_MIN_FEATURE * self.spec.min_feature, _NARROWEST * stackup.depth)
+            highest = lines.impedance(stackup.lossless(), narrowest, fc)
+            return float(self.options["z_high"]) or min(_HIGHEST_LEVEL * self.z0, highest)
+        widest = _WIDEST * C0 / fc / np.sqrt(stackup.equivalent.er)
+        return float(self.options["z_low"]) or max(_LOWEST_LEVEL * self.z0, lines.impedance(stackup, widest, fc))
 
     def section(
         self, label: str, value: float, inductor: bool, stub: bool = False
     ) -> tuple[tuple[float, float], Values]:
-        """The section that stands for a prototype element, and the element's value."""
+        """The impedance and the electrical length that stand for a prototype element g; and the element's value.
+
+        sin(length) = g z0 / z for an inductor, and g z / z0 for a capacitor. For a stub it is the tangent.
+        """
         z = self.impedance(label, inductor)
         omega = 2 * np.pi * self.centre
         ratio = value * (self.z0 / z if inductor else z / self.z0)
-        if ratio > 1.3 and not stub:
+        if ratio > _HOPELESS_SINE and not stub:
             raise Infeasible(f"dimension w{label}: {z:.3g} ohm is too {'low' if inductor else 'high'} for its element")
-        lumped = (
-            {f"inductance{label}": Value(value * self.z0 / omega, "H")}
-            if inductor
-            else {f"capacitance{label}": Value(value / self.z0 / omega, "F")}
-        )
-        return (z, float(np.arctan(ratio) if stub else np.arcsin(min(ratio, 0.9)))), lumped | {
-            f"theta_linear{label}": Value(ratio, "rad")
-        }
+        if inductor:
+            values = {f"inductance{label}": Value(value * self.z0 / omega, "H")}
+        else:
+            values = {f"capacitance{label}": Value(value / self.z0 / omega, "F")}
+        angle = float(np.arctan(ratio) if stub else np.arcsin(min(ratio, _LONGEST_SINE)))
+        return (z, angle), values | {f"theta_linear{label}": Value(ratio, "rad")}
 
     def is_inductor(self, index: int) -> bool:
         """Whether element `index` of the ladder is in series."""
         return (index % 2 == 0) == (self.options.get("first", "inductor") == "inductor")
 
     def number(self, index: int, order: int) -> int:
-        """Odd orders are listed from one end to the middle."""
+        """The number in the names of an element's dimensions. Odd orders are listed from one end to the middle."""
         return folded(index, order) if order % 2 else index + 1
 
     def sections(self) -> tuple[Sections, Values]:
@@ -92,7 +107,7 @@ class SemiLumped(Cascade):
 
     def natural_frequency(self) -> float:
         labels = [label for element in self.elements(self.order) for label in element.labels]
-        return 0.5 * self.order / sum(1 / self.frequency_of(label, 1.0) for label in labels)
+        return _USUAL_ANGLE * self.order / sum(1 / self.frequency_of(label, 1.0) for label in labels)
 
 
 class SteppedLowpass(SemiLumped):
@@ -116,7 +131,7 @@ class OpenStubLowpass(SemiLumped):
         return [
             Element((f"{self.number(i, order)}",))
             if self.is_inductor(i)
-            else Element((f"s{self.number(i, order)}",), 1 - 2 * (i // 2 % 2))
+            else Element((f"s{self.number(i, order)}",), _in_turn(i))
             for i in range(order)
         ]
 
@@ -133,7 +148,7 @@ class EllipticLowpass(SemiLumped):
     def elements(self, order: int) -> list[Element]:
         branches = range(1, order - 1, 2)
         return [
-            Element((f"s{i + 1}", f"e{i + 1}"), 1 - 2 * (i // 2 % 2)) if i in branches else Element((f"{i + 1}",))
+            Element((f"s{i + 1}", f"e{i + 1}"), _in_turn(i)) if i in branches else Element((f"{i + 1}",))
             for i in range(order)
         ]
 

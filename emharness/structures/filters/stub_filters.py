@@ -9,10 +9,16 @@ from emharness.core import limits, units
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.structures.design_checks import Choice
-from emharness.structures.filters.cascade import Cascade, Element, Sections, alternating
+from emharness.structures.filters.cascade import BOTH_SIDES, Cascade, Element, Sections, alternating
 from emharness.structures.filters.filter import RESPONSE_KEYS
 from emharness.structures.specified import Options
 from emharness.synthesis import stubs, transforms
+
+_USUAL_ZERO = 0.5  # of the centre, where open half-wave stubs have their lower transmission zero
+_WIDE_STOP_BAND = 0.3  # as a share, from which the slope parameters no longer serve
+_USUAL_UPPER_EDGE = 4  # times a high-pass filter's cut-off
+_DOUBLED_UNDER = 0.7  # of the ports' impedance, under which a stub would be too wide
+_NEAR_POLE = 1.9999  # times the cut-off, just short of where Richards' variable is infinite
 
 
 class Commensurate(Cascade):
@@ -28,11 +34,10 @@ class Commensurate(Cascade):
         row = self.elements(self.order)
         found = {}
         for element, y in zip(row[::2], stub_y, strict=True):
-            found[element.labels[0]] = self.z0 / y * (2 if element.side == 2 else 1), stub_angle
+            found[element.labels[0]] = self.z0 / y * (2 if element.side == BOTH_SIDES else 1), stub_angle
         found |= {element.labels[0]: (self.z0 / y, line_angle) for element, y in zip(row[1::2], line_y, strict=True)}
-        return found, series("y_stub", [y / self.z0 for y in stub_y], "S") | series(
-            "y_line", [y / self.z0 for y in line_y], "S"
-        )
+        values = series("y_stub", [y / self.z0 for y in stub_y], "S")
+        return found, values | series("y_line", [y / self.z0 for y in line_y], "S")
 
 
 class StubBandpass(Commensurate):
@@ -66,7 +71,7 @@ class StubBandpass(Commensurate):
             raise InputError('options.zero needs stubs = "open" and method = "wide"')
         if self.equal_loads and self.options["level"] != self.choices["level"].default:
             raise InputError('options.level needs method = "wide"')
-        sides = [2 if self.options["paired"] else 1 - 2 * (i % 2) for i in range(order)]
+        sides = [BOTH_SIDES if self.options["paired"] else (-1) ** i for i in range(order)]
         return alternating(order, sides, shorted, bool(self.options["zero"]))
 
     def sections(self) -> tuple[Sections, Values]:
@@ -83,13 +88,13 @@ class StubBandpass(Commensurate):
         if not opened:
             found, values = self.row(stub_y, line_y, quarter, quarter)
             return found, self.prototype_values() | values
-        zero = float(self.options["zero"]) * 1e9 / self.centre or 0.5
+        zero = float(self.options["zero"]) * 1e9 / self.centre or _USUAL_ZERO
         halves = [stubs.open_equivalent(y, self.fraction, zero) for y in stub_y]
-        found, values = self.row(
-            [inner for inner, _ in halves], line_y, quarter if self.options["zero"] else np.pi, quarter
-        )
-        for i in range((n + 1) // 2 if self.options["zero"] else 0):
-            found[f"e{i + 1}"] = found[f"s{i + 1}"][0] * halves[i][0] / halves[i][1], quarter
+        has_two_parts = bool(self.options["zero"])  # or else they are alike, and the stub is one half wave
+        found, values = self.row([inner for inner, _ in halves], line_y, quarter if has_two_parts else np.pi, quarter)
+        for number, (inner, outer) in enumerate(halves[: (n + 1) // 2] if has_two_parts else (), 1):
+            inner_impedance, _ = found[f"s{number}"]
+            found[f"e{number}"] = inner_impedance * inner / outer, quarter
         return found, self.prototype_values() | values
 
     def natural_frequency(self) -> float:
@@ -116,7 +121,7 @@ class StubBandstop(Commensurate):
     @property
     def is_exact(self) -> bool:
         """Whether it is synthesised by Richards' transformation."""
-        is_wide = self.spec.refine and self.fraction > 0.3
+        is_wide = self.spec.refine and self.fraction > _WIDE_STOP_BAND
         return self.options["method"] == "exact" or (self.options["method"] == "auto" and is_wide)
 
     def to_prototype(self, f: Array) -> Array:
@@ -154,9 +159,10 @@ class StubHighpass(Commensurate):
     @property
     def theta(self) -> float:
         """The stubs' electrical length at the cut-off."""
-        return np.pi / (1 + (self.spec.f_high or 4 * self.spec.cutoff) / self.spec.cutoff)
+        return np.pi / (1 + (self.spec.f_high or _USUAL_UPPER_EDGE * self.spec.cutoff) / self.spec.cutoff)
 
     def _levy(self, count: int, f: Array) -> Array:
+        """The characteristic function of so many stubs (Levy, 1970), at the frequencies f."""
         return self.spec.epsilon * stubs.highpass_characteristic(count, self.theta, self.theta * f / self.spec.cutoff)
 
     def characteristic(self, f: Array) -> Array:
@@ -193,7 +199,8 @@ class KurodaLowpass(Commensurate):
     kind = "kuroda-lowpass"
     passband = "lowpass"
     spec_keys = (*RESPONSE_KEYS, "fc")
-    equal_loads = slim = True
+    equal_loads = True
+    slim = True
     relatives = ("stepped-lowpass", "open-stub-lowpass")
     choices = {
         "doubled": Choice(
@@ -204,15 +211,15 @@ class KurodaLowpass(Commensurate):
     }
 
     def to_prototype(self, f: Array) -> Array:
-        return np.tan(np.pi / 4 * np.minimum(f / self.spec.cutoff, 1.9999))
+        return np.tan(np.pi / 4 * np.minimum(f / self.spec.cutoff, _NEAR_POLE))
 
     def elements(self, order: int) -> list[Element]:
         mode = self.options["doubled"]
         if mode == "auto" and self.design.spec:
-            double = [y > 1 / 0.7 for y in stubs.kuroda(self.g[1:-1])[0]]
+            double = [y > 1 / _DOUBLED_UNDER for y in stubs.kuroda(self.g[1:-1])[0]]
         else:
             double = [mode == "all" or (mode == "inner" and 0 < i < order - 1) for i in range(order)]
-        return alternating(order, [2 if both else 1 for both in double], symmetric=order % 2 == 1)
+        return alternating(order, [BOTH_SIDES if both else 1 for both in double], symmetric=order % 2 == 1)
 
     def sections(self) -> tuple[Sections, Values]:
         found, values = self.row(*stubs.kuroda(self.g[1:-1]), np.pi / 4, np.pi / 4)

@@ -18,6 +18,8 @@ from emharness.structures.protocols import Synthesis
 from emharness.structures.specified import Options
 
 _POOR_DIRECTIVITY = 10.0  # dB
+_BAND_EDGE_DB = 1.0  # under the peak of the coupling
+_LEAST_CAPACITOR = 1e-16  # farads
 
 
 class Coupler(Passive):
@@ -55,18 +57,18 @@ class Coupler(Passive):
         dimensions = self.sized() | self.given
         if not {"w", "s"} <= dimensions.keys():
             try:
-                dimensions = (
-                    dict(zip(("w", "s"), lines.pair_for(self.stackup, even, odd, self.f0), strict=True)) | dimensions
-                )
+                w, s = lines.pair_for(self.stackup, even, odd, self.f0)
             except InputError:
                 raise self.too_fine("s") from None
+            dimensions = {"w": w, "s": s} | dimensions
         pair = lines.pair(self.stackup, dimensions["w"], dimensions["s"], self.f0)
-        slow = np.sqrt(pair.eps_even.item())
-        fast = np.sqrt(pair.eps_odd.item())
-        dimensions["l"] = (
-            C0 / self.f0 / 4 / (slow if self.options["compensated"] else (slow + fast) / 2) + dimensions["w0"] / 2
-        )
-        dimensions["c"] = max(1 / (4 * np.pi * self.f0 * odd * np.tan(np.pi / 2 * fast / slow)), 1e-16)  # Dydyk, 1990
+        even_index = np.sqrt(pair.eps_even.item())
+        odd_index = np.sqrt(pair.eps_odd.item())
+        # Capacitors slow the odd mode down to the even one (Dydyk, 1990).
+        index = even_index if self.options["compensated"] else (even_index + odd_index) / 2
+        dimensions["l"] = C0 / self.f0 / 4 / index + dimensions["w0"] / 2
+        odd_angle = np.pi / 2 * odd_index / even_index
+        dimensions["c"] = max(1 / (4 * np.pi * self.f0 * odd * np.tan(odd_angle)), _LEAST_CAPACITOR)
         return Synthesis(
             self.recentred({name: dimensions[name] for name in self.parameters}),
             {"factor": Value(self.factor), "z_even": Value(even, "ohm"), "z_odd": Value(odd, "ohm")},
@@ -88,11 +90,13 @@ class Coupler(Passive):
             return None
         angle = np.pi / 2 * f / self.f0
         k = self.factor
-        below = np.sqrt(1 - k * k) * np.cos(angle) + 1j * np.sin(angle)
-        t = np.sqrt(1 - k * k) / below
-        c = 1j * k * np.sin(angle) / below
-        o = 0 * below
-        return np.array([[o, t, c, o], [t, o, o, c], [c, o, o, t], [o, c, t, o]]).transpose(2, 0, 1)
+        denominator = np.sqrt(1 - k * k) * np.cos(angle) + 1j * np.sin(angle)
+        through = np.sqrt(1 - k * k) / denominator
+        coupled = 1j * k * np.sin(angle) / denominator
+        s = np.zeros((len(f), 4, 4), complex)
+        s[:, [0, 1, 2, 3], [1, 0, 3, 2]] = through[:, None]
+        s[:, [0, 1, 2, 3], [2, 3, 0, 1]] = coupled[:, None]
+        return s
 
     def quantities(self, observation: Observation) -> Values:
         values = super().quantities(observation)
@@ -100,9 +104,9 @@ class Coupler(Passive):
             values.pop(name, None)
         f = observation.response.f
         coupled = observation.response.s[:, 2, 0]
-        if peaks := filters.dips(f, 1 / coupled, np.inf, 0):
+        if peaks := filters.dips(f, 1 / coupled, below_db=np.inf, prominence_db=0):
             values["f0"] = Value(min(peaks, key=lambda x: abs(x - self.f0)), "Hz")
-        edges = filters.crossings(f, filters.db(coupled) - filters.db(coupled).max() + 1)
+        edges = filters.crossings(f, filters.db(coupled) - filters.db(coupled).max() + _BAND_EDGE_DB)
         return values | ({"bandwidth": bandwidth(edges[0], edges[-1])} if len(edges) == 2 else {})
 
     def alternatives(self) -> list[Options]:

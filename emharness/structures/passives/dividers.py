@@ -15,6 +15,8 @@ from emharness.structures.protocols import Synthesis
 from emharness.structures.sizing.tuning import polish
 from emharness.synthesis import passives
 
+_ARM_SPACING, _MOST_ARM_SPACING = 1.5, 1 / 12  # in substrate heights, and in lengths of an arm
+
 
 class ReactiveDivider(Passive):
     """Two quarter-wave arms in a straight T. Only the input is matched."""
@@ -30,7 +32,7 @@ class ReactiveDivider(Passive):
         dimensions = self.sized(w=np.sqrt(2) * self.z0)
         quarter = self.quarter(dimensions["w"])
         values = {"z_arm": Value(np.sqrt(2) * self.z0, "ohm"), "quarter_wave": Value(quarter, "m")}
-        length = self.quarter(dimensions["w"]) + self.tee(dimensions["w"], dimensions["w0"])[0]
+        length = quarter + self.tee(dimensions["w"], dimensions["w0"])[0]
         dimensions = dimensions | {"l": length} | self.given
         return Synthesis(polish(self, dimensions, [name for name in ("w", "l") if name not in self.given]), values)
 
@@ -94,9 +96,8 @@ class Wilkinson(Passive):
         share = self.coupled_share
         mean = float(np.sqrt(share * (1 - share)))
         common = passives.transformer(mean, self.sections, self.fbw)
-        resistors = passives.isolating_resistors(
-            [2 * z for z in passives.transformer(0.5, self.sections, self.fbw)], self.fbw
-        )
+        equal_arms = [2 * z for z in passives.transformer(0.5, self.sections, self.fbw)]
+        resistors = passives.isolating_resistors(equal_arms, self.fbw)
         found: dict[str, float] = {}
         for n, z, r in zip(self.labels, common, resistors, strict=True):
             found |= {f"w{n}": z / (1 - share), f"wb{n}": z / share, f"r{n}": r / (2 * mean)}
@@ -111,7 +112,8 @@ class Wilkinson(Passive):
             widths = [dimensions[w] for w in (f"w{name[1:]}", f"wb{name[1:]}") if w in dimensions]
             dimensions[name] = float(np.mean([self.quarter(w) for w in widths]))
         dimensions[f"l{self.labels[0]}"] += self.tee(first, dimensions["w0"])[0]
-        dimensions["s"] = max(min(1.5 * self.stackup.depth, self.quarter(first) / 12), self.spec.min_feature)
+        spacing = min(_ARM_SPACING * self.stackup.depth, _MOST_ARM_SPACING * self.quarter(first))
+        dimensions["s"] = max(spacing, self.spec.min_feature)
         dimensions["wr"] = min(dimensions[f"w{self.labels[-1]}"], dimensions["w0"])
         dimensions |= {name: ohms for name, ohms in ideal.items() if name[0] == "r"} | self.given
         if self.sections == 1 and not self.is_unequal:
@@ -129,8 +131,10 @@ class Wilkinson(Passive):
             way: [dimensions[f"{stem}{n}"] for n in self.labels]
             for way, stem in ((1, "w"), (-1, "wb" if self.is_unequal else "w"))
         }
-        upper, lower = arms[1][0], arms[-1][0]
-        fork, middle = (upper + lower) / 4, (upper - lower) / 2
+        upper = arms[1][0]
+        lower = arms[-1][0]
+        fork = (upper + lower) / 4  # the x at which the arms part
+        middle = (upper - lower) / 2  # the y of the input
         places = [fork, *np.cumsum([dimensions[f"l{n}"] for n in self.labels]).tolist()]
         if places[1] < fork + dimensions["w0"]:
             raise Infeasible(f"dimension l{self.labels[0]} is too short for lines this wide")

@@ -15,6 +15,12 @@ from emharness.structures.passives.passive import FEED, SECTIONS, SPLIT_KEYS, Pa
 from emharness.structures.protocols import Synthesis
 from emharness.synthesis import passives
 
+_USUAL_HIGHEST = 150.0  # ohms, where no specification gives the finest strip
+_OVER_MIN_FEATURE, _MOST_LEAST_ADMITTANCE = 1.01, 0.9  # a margin on the narrowest branch, and a cap on its admittance
+_PORTS_ON_RING = np.array([2, 3, 1, 0])  # in sixths of a turn
+_RING_ORDER = ((3, 2), (2, 0), (0, 1), (1, 3))  # the ports at the ends of each arc, anticlockwise
+_SLANTED = 0.1  # the sine from which a lead counts as slanted
+
 
 class Hybrid(Passive):
     """Also reports the phase between the outputs at the hybrid's own centre, where its match is best."""
@@ -24,7 +30,7 @@ class Hybrid(Passive):
     isolated = (3, 0)
 
     def centre_matrix(self, observation: Observation, values: Values) -> Array:
-        """S at that centre."""
+        """S (ports, ports) where the match is best, or else at the centre that is asked for."""
         return observation.response.at(values["f0"].value if "f0" in values else self.f0).s[0]
 
     def quantities(self, observation: Observation) -> Values:
@@ -66,13 +72,12 @@ class BranchLine(Hybrid):
         ]
 
     def _impedances(self) -> dict[str, float]:
-        """Those of the through arms and the branches, by label."""
-        highest = (
-            lines.impedance(self.stackup.lossless(), self.spec.min_feature, self.f0) if self.design.spec else 150.0
-        )
-        arms, branches = passives.branch_line(
-            self.coupled_share, self.sections, self.fbw, min(1.01 * self.z0 / highest, 0.9)
-        )
+        """The impedances in ohms of the through arms and the branches, by label."""
+        highest = _USUAL_HIGHEST
+        if self.design.spec:
+            highest = lines.impedance(self.stackup.lossless(), self.spec.min_feature, self.f0)
+        least_admittance = min(_OVER_MIN_FEATURE * self.z0 / highest, _MOST_LEAST_ADMITTANCE)
+        arms, branches = passives.branch_line(self.coupled_share, self.sections, self.fbw, least_admittance)
         found = {2 * i + 1: y for i, y in enumerate(arms)} | {2 * i + 2: y for i, y in enumerate(branches)}
         return {str(n): self.z0 / found[n] for n in sorted(found)}
 
@@ -105,7 +110,8 @@ class BranchLine(Hybrid):
         return net
 
     def ideal(self, f: Array) -> Array:
-        z, last = self._impedances(), 2 * self.sections  # the upper nodes are even, and the lower ones odd
+        z = self._impedances()
+        last = 2 * self.sections  # the upper nodes are even, and the lower ones odd
         ladder = [(2 * i + side, 2 * i + 2 + side, z[n], 1.0) for i, n in enumerate(self._arms()) for side in (0, 1)]
         ladder += [(2 * i, 2 * i + 1, z[n], 1.0) for i, n in enumerate(self._branches())]
         return self.ideal_lines(f, ladder, [self.z0] * 4).scattering([0, last, last + 1, 1], [self.z0] * 4)
@@ -124,41 +130,45 @@ class RatRace(Hybrid):
     def synthesise(self) -> Synthesis:
         dimensions = self.sized(w=np.sqrt(2) * self.z0)
         # Eight arms of junctions shorten the ring, and so does each corner of a square one, by about half its width.
-        lost = 8 * self.tee(dimensions["w"], dimensions["w0"])[0] + (
-            2 * dimensions["w"] if self.options["shape"] == "square" else 0
-        )
+        lost = 8 * self.tee(dimensions["w"], dimensions["w0"])[0]
+        if self.options["shape"] == "square":
+            lost += 2 * dimensions["w"]
         perimeter = 6 * self.quarter(dimensions["w"])
         values = {"z_ring": Value(np.sqrt(2) * self.z0, "ohm"), "perimeter": Value(perimeter, "m")}
         return Synthesis(self.recentred(dimensions | {"l": self.quarter(dimensions["w"]) + lost / 6}), values)
 
-    def network(self, dimensions: Dimensions) -> Strips:
+    def _square(self, dimensions: Dimensions) -> Strips:
         net = Strips()
-        if self.options["shape"] == "square":
-            half = 0.75 * dimensions["l"]
-            net.path([(-half, -half), (half, -half), (half, half), (-half, half), (-half, -half)], dimensions["w"])
-            for at, way in (
-                ((-dimensions["l"] / 2, half), 1j),
-                ((-half, 0.0), -1),
-                ((dimensions["l"] / 2, half), 1j),
-                ((half, 0.0), 1),
-            ):
-                net.feed(at, way, dimensions["w0"], self.lead(dimensions), self.z0)
-            return net
+        pitch = dimensions["l"]
+        half = 6 * pitch / 8  # of a side
+        net.path([(-half, -half), (half, -half), (half, half), (-half, half), (-half, -half)], dimensions["w"])
+        taps = [((-pitch / 2, half), 1j), ((-half, 0.0), -1), ((pitch / 2, half), 1j), ((half, 0.0), 1)]
+        for at, way in taps:
+            net.feed(at, way, dimensions["w0"], self.lead(dimensions), self.z0)
+        return net
+
+    def _round(self, dimensions: Dimensions) -> Strips:
+        """All four leads are equally long, and the slanted two turn upwards."""
+        net = Strips()
         radius = 3 * dimensions["l"] / np.pi
-        ways = np.exp(1j * np.pi / 3 * np.array([2, 3, 1, 0]))
+        ways = np.exp(1j * np.pi / 3 * _PORTS_ON_RING)
         taps = [((radius * way).real, (radius * way).imag) for way in ways]
         net.strips += [
-            Strip(taps[a], taps[b], dimensions["w"], centre=(0.0, 0.0)) for a, b in ((3, 2), (2, 0), (0, 1), (1, 3))
+            Strip(taps[start], taps[stop], dimensions["w"], centre=(0.0, 0.0)) for start, stop in _RING_ORDER
         ]
-        for at, way in zip(taps, ways, strict=True):  # all four leads are equally long; the slanted two turn upwards
+        for at, way in zip(taps, ways, strict=True):
             knee = complex(*at) + way * (dimensions["w"] + dimensions["w0"])
             net.path([at, (knee.real, knee.imag)], dimensions["w0"])
-            heading = 1j if way.imag > 0.1 else round(way.real)
+            heading = 1j if way.imag > _SLANTED else round(way.real)
             net.feed((knee.real, knee.imag), heading, dimensions["w0"], self.lead(dimensions), self.z0)
         return net
 
+    def network(self, dimensions: Dimensions) -> Strips:
+        return self._square(dimensions) if self.options["shape"] == "square" else self._round(dimensions)
+
     def ideal(self, f: Array) -> Array:
-        ring = [(a, b, np.sqrt(2) * self.z0, n) for a, b, n in ((1, 0, 1.0), (0, 2, 1.0), (2, 3, 1.0), (3, 1, 3.0))]
+        quarter_waves = {(1, 0): 1.0, (0, 2): 1.0, (2, 3): 1.0, (3, 1): 3.0}  # between two ports, counted from 0
+        ring = [(start, stop, np.sqrt(2) * self.z0, count) for (start, stop), count in quarter_waves.items()]
         return self.ideal_lines(f, ring, [self.z0] * 4).scattering(range(4), [self.z0] * 4)
 
     def quantities(self, observation: Observation) -> Values:

@@ -53,9 +53,8 @@ class Transformer(Match):
         values = dict[str, Value]()
         for (n, z), before, w, after in zip(impedances.items(), row, row[1:], row[2:], strict=False):
             # Each step adds its fringe to the wider of its two lines.
-            fringe = sum(max(0.0, 1 - other / w) for other in (before, after)) * discontinuities.open_end(
-                self.stackup, w
-            )
+            exposed = sum(max(0.0, 1 - other / w) for other in (before, after))
+            fringe = exposed * discontinuities.open_end(self.stackup, w)
             dimensions[f"l{n}"] = self.quarter(w) - fringe
             values |= {f"z{n}": Value(z, "ohm"), f"quarter_wave{n}": Value(self.quarter(w), "m")}
         return Synthesis(dimensions, values)
@@ -86,10 +85,15 @@ class StubMatch(Match):
         return [replace(FEED, meaning="width of the feed, line and stub"), _LOAD, line, stub]
 
     def _angles(self) -> tuple[float, float]:
-        """To the place where the conductance is matched and the susceptance negative, and the stub that cancels it."""
+        """The radians from the load to where the conductance is matched and the susceptance is negative, and those of
+        the stub that cancels that. With r the load over z0:
+
+            tan(line) = +-sqrt(r),    tan(stub) = |r - 1| / sqrt(r)
+        """
         ratio = self.z_load / self.z0
-        reach = float(np.arctan(np.sqrt(ratio)))
-        return np.pi - reach if ratio > 1 else reach, float(np.arctan(abs(ratio - 1) / np.sqrt(ratio)))
+        line = float(np.arctan(np.sqrt(ratio)))
+        stub = float(np.arctan(abs(ratio - 1) / np.sqrt(ratio)))
+        return (np.pi - line if ratio > 1 else line), stub
 
     def synthesise(self) -> Synthesis:
         dimensions = self.sized(w_load=self.z_load)
@@ -98,9 +102,8 @@ class StubMatch(Match):
         d_main, d_branch = self.tee(w, w)
         per_radian = self.quarter(w) * 2 / np.pi
         dimensions["l"] = line * per_radian + d_main
-        dimensions["ls"] = max(
-            stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.stackup, w), self.spec.min_feature
-        )
+        from_edge = stub * per_radian + d_branch - w / 2 - discontinuities.open_end(self.stackup, w)
+        dimensions["ls"] = max(from_edge, self.spec.min_feature)
         values = {"theta_line": Value(line, "rad"), "theta_stub": Value(stub, "rad"), "d_branch": Value(d_branch, "m")}
         return Synthesis(dimensions, values)
 

@@ -24,6 +24,11 @@ from emharness.structures.specified import Options, Specified
 
 _MATCHED_DB = 15.0  # the return loss, and isolation, that bound the bandwidth
 _POINTS_PER_SECTION, _FEWEST_POINTS = 4, 9  # at which the tuner looks across a band
+_HALF_POWER_DB, _NEARLY_DB = 3.0, 0.02  # a coupling this near to 3 dB means a half
+_SWEEP_REACH = 0.5  # of the centre to each side; a wide band gets a little more than itself
+_PAST_BAND = 1.2
+_NULL_DB, _NULL_PROMINENCE_DB = -10, 1  # of a dip in S11 that counts as a centre
+_CENTRING_ROUNDS = 3
 SECTIONS = {"sections": Choice(1, "quarter-wave sections; more give a wider band")}
 SPLIT_KEYS = ("isolation_db", "balance_db")
 FEED = Parameter("w0", Role.WIDTH, "feed width")
@@ -57,9 +62,8 @@ class Passive(Specified):
             # Lines respond alike to each side of their quarter wave, so a band's arithmetic middle is their centre.
             return sum(self.span) / 2 if self.span else self.spec.centre
         length = self.dimensions[named(self.parameters, Role.LENGTH)[0]]
-        return self.design.frequency.at or float(
-            C0 / 4 / length / np.sqrt(lines.static(self.stackup, self.dimensions["w0"])[1])
-        )
+        _, eps_eff = lines.static(self.stackup, self.dimensions["w0"])
+        return self.design.frequency.at or float(C0 / 4 / length / np.sqrt(eps_eff))
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -97,7 +101,7 @@ class Passive(Specified):
     def coupled_share(self) -> float:
         """The share of the power that goes to the second output. The "3 dB" of a data sheet means a half."""
         level = self.design.spec and self.spec.coupling_db
-        return 0.5 if not level or abs(level - 3) < 0.02 else float(10 ** (-level / 10))
+        return 0.5 if not level or abs(level - _HALF_POWER_DB) < _NEARLY_DB else float(10 ** (-level / 10))
 
     @property
     def split_db(self) -> float:
@@ -105,8 +109,9 @@ class Passive(Specified):
         return float(10 * np.log10(1 / self.coupled_share - 1))
 
     def usual_band(self) -> Band:
-        reach = max(0.5, min(0.6 * self.fbw, 0.5 + self.fbw / 4))
-        return Band((1 - reach) * self.f0, (1 + reach) * self.f0, self.f0)
+        half_band = self.fbw / 2
+        share = max(_SWEEP_REACH, min(_PAST_BAND * half_band, (1 + half_band) / 2))  # never down to 0 Hz
+        return Band((1 - share) * self.f0, (1 + share) * self.f0, self.f0)
 
     def quarter(self, w: float) -> float:
         """A quarter of the guided wavelength."""
@@ -120,10 +125,9 @@ class Passive(Specified):
     def recentred(self, dimensions: Dimensions) -> Dimensions:
         """The dimensions with `l` stretched until the physical circuit is centred."""
         dimensions = dimensions | self.given
-        for _ in range(0 if "l" in self.given else 3):
-            dimensions = dimensions | {
-                "l": dimensions["l"] * self.predicted(dimensions).get("f0", Value(self.f0)).value / self.f0
-            }
+        for _ in range(0 if "l" in self.given else _CENTRING_ROUNDS):
+            centre = self.predicted(dimensions).get("f0", Value(self.f0)).value
+            dimensions = dimensions | {"l": dimensions["l"] * centre / self.f0}
         return dimensions
 
     def sized(self, **impedances: float) -> Dimensions:
@@ -144,12 +148,13 @@ class Passive(Specified):
         return net
 
     def quantities(self, observation: Observation) -> Values:
-        f, s = observation.response.f, observation.response.s
+        f = observation.response.f
+        s = observation.response.s
         here = observation.response.at(self.band.at).s[0]
         level = filters.db(here)
         bound = filters.db(s[:, 0, 0])
         values = {"return_loss_db": worst_case(-level[0, 0])}
-        if best := filters.dips(f, s[:, 0, 0], -10, 1):
+        if best := filters.dips(f, s[:, 0, 0], _NULL_DB, _NULL_PROMINENCE_DB):
             values["f0"] = Value(min(best, key=lambda x: abs(x - self.f0)), "Hz")
         if self.isolated:
             values["isolation_db"] = worst_case(-level[self.isolated])
@@ -167,14 +172,14 @@ class Passive(Specified):
         values["insertion_loss_db"] = Value(float(self._loss(here[None])[0]), "dB")
         if len(self.outputs) == 1:
             return values
-        a, b = self.outputs
+        through, coupled = self.outputs
         if self.isolated and self.isolated[1] == 0:
-            values["directivity_db"] = worst_case(level[b, 0] - level[self.isolated])
+            values["directivity_db"] = worst_case(level[coupled, 0] - level[self.isolated])
         return values | {
-            "through_db": Value(-level[a, 0], "dB"),
-            "coupling_db": Value(-level[b, 0], "dB"),
-            "amplitude_balance_db": Value(level[a, 0] - level[b, 0], "dB"),
-            "phase_difference": Value(float(np.angle(here[a, 0] / here[b, 0])), "rad"),
+            "through_db": Value(-level[through, 0], "dB"),
+            "coupling_db": Value(-level[coupled, 0], "dB"),
+            "amplitude_balance_db": Value(level[through, 0] - level[coupled, 0], "dB"),
+            "phase_difference": Value(float(np.angle(here[through, 0] / here[coupled, 0])), "rad"),
         }
 
     def _loss(self, s: Array) -> Array:
@@ -197,7 +202,7 @@ class Passive(Specified):
         return found
 
     def _best_low(self, s: Array) -> dict[str, Array]:
-        """And those whose greatest value is."""
+        """Against frequency, the levels whose greatest value in the band is reported."""
         found = {"worst_insertion_loss_db": self._loss(s)}
         if len(self.outputs) == 2:
             found["worst_balance_db"] = np.abs(
