@@ -10,6 +10,7 @@ from emharness.circuit import lines
 from emharness.circuit.stackup import Stackup
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
+from emharness.network import mixed_mode
 from emharness.network.response import Response
 
 _DEPTH = 40  # dB below the peak, beyond which levels say more about the noise floor than about the device
@@ -66,8 +67,10 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
     """How b departs from a; and each zero's name and frequency in both.
 
     Both have the same reference impedances and the same unmeasured entries. Levels are those of S21 where that is
-    known, and else of S11.
+    known, and else of S11. With pairs, they are those of the differential waves.
     """
+    if a.pairs:
+        return _modal_differences(a, b)
     low, high = overlap(a, b)
 
     def shared_part(response: Response) -> Response:
@@ -96,6 +99,20 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
         (name, value.value, paired[name].value if name in paired else None) for name, value in ours.items()
     ]
     return values, zeros + [(name.rpartition("_")[0], None, value.value) for name, value in single.items()]
+
+
+def _modal_differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float | None, float | None]]]:
+    """The differences of the differential waves, and the largest of each mixed-mode entry from the first pair."""
+    differential = mixed_mode.waves(a.pairs, "d")
+    z0 = 2 * a.z0[[positive for positive, _ in a.pairs]]
+    values, zeros = differences(*(Response(side.f, mixed_mode.block(side.s, differential), z0) for side in (a, b)))
+    f = np.clip(max(a.f, b.f, key=len), *overlap(a, b))
+    change = resampled(b, f) - resampled(a, f)
+    for modes in ("dd", "cc", "cd", "dc"):
+        for entry in mixed_mode.from_first_pair(a.pairs, modes):
+            largest = float(np.abs(mixed_mode.pick(change, entry)).max())
+            values[f"largest_{mixed_mode.label(entry).lower()}_difference"] = Value(largest)
+    return values, zeros
 
 
 def propagation(short: Response, long: Response, extra: float) -> tuple[Array, Array]:

@@ -10,6 +10,8 @@ from emharness.analysis.bands import matched_bands, pass_bands, typed_edges
 from emharness.analysis.values import Value, Values, bandwidth, series, worst_case
 from emharness.core.constants import Array
 from emharness.design.spec import Limit, Spec
+from emharness.network import mixed_mode
+from emharness.network.response import Pairs
 from emharness.synthesis.transforms import Passband
 
 HALF_POWER_DB = 10 * np.log10(2)
@@ -54,12 +56,13 @@ def within(f: Array, level: Array, span: tuple[float, float]) -> Array:
     return np.append(level[(f > span[0]) & (f < span[1])], np.interp(span, f, level))
 
 
-def limited(f: Array, s: Array, limits: Sequence[Limit]) -> Values:
+def limited(f: Array, s: Array, limits: Sequence[Limit], pairs: Pairs = ()) -> Values:
     """The highest or the lowest level under each mask, as `goal_1_highest_db` or `goal_1_lowest_db`."""
     values = {}
     for number, limit in enumerate(limits, 1):
         if covers(f, limit.band):
-            level = db(within(f, np.abs(s[:, *limit.entry]), limit.band))
+            entry = mixed_mode.pick(s, mixed_mode.entry_named(limit.parameter, pairs))
+            level = db(within(f, np.abs(entry), limit.band))
             if limit.at_most_db is not None:
                 values[f"goal_{number}_highest_db"] = worst_case(level.max())
             if limit.at_least_db is not None:
@@ -346,4 +349,17 @@ def general(f: Array, s: Array, where: float | None) -> Values:
         values |= {
             f"s{n + 1}1_db": Value(float(db(np.array(at(f, s[:, n, 0], where)))), "dB") for n in range(s.shape[1])
         }
+    return values
+
+
+def differential(f: Array, s: Array, pairs: Pairs, where: float) -> Values:
+    """For ports in pairs: what `general` reads of the differential waves; and at one frequency, the single-ended and
+    the mixed-mode entries that lead from the first port and from the first pair.
+    """
+    values = general(f, mixed_mode.block(s, mixed_mode.waves(pairs, "d")), None)
+    entries: list[mixed_mode.AnyEntry] = [(port, 0) for port in range(s.shape[1])]
+    entries += [entry for modes in ("dd", "cc", "cd", "dc") for entry in mixed_mode.from_first_pair(pairs, modes)]
+    for entry in entries:
+        level = db(np.array(at(f, mixed_mode.pick(s, entry), where)))
+        values[f"{mixed_mode.label(entry).lower()}_db"] = Value(float(level), "dB")
     return values

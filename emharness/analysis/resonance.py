@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from emharness.analysis.filters import crossings
+from emharness.analysis.fitting import rational
 from emharness.core.constants import Array
 from emharness.core.errors import SolverError
 from emharness.network.observation import Pole
@@ -18,22 +19,12 @@ _FLANK = 1.5  # half widths from the peak in group delay, where its floor is rea
 _FLOOR_ROUNDS = 30  # far more than the floor takes to settle
 
 
-def _denominator(basis: Array, data: Array, weight: Array) -> Array:
-    """The coefficients of unit norm that leave the least of weight (N - data D), with the best N for each channel."""
-    weighted_basis, _ = np.linalg.qr(basis * weight[:, None])
-    products = [channel[:, None] * basis * weight[:, None] for channel in data.T]
-    unexplained = np.concatenate([product - weighted_basis @ (weighted_basis.T @ product) for product in products])
-    _, _, right_vectors = np.linalg.svd(unexplained, full_matrices=False)
-    return right_vectors[-1].conj()
-
-
 def fitted(f: Array, data: Array, order: int) -> list[Pole]:
-    """The poles of a response, by the iterated linear fit of Sanathanan and Koerner (1963).
+    """The poles of a response, from a ratio of polynomials that is fitted to it.
 
         data(x) = N(x) / D(x),    x = (f - centre) / half span
 
-    N and D are Chebyshev series of this order. Each round minimises |N - data D| / |D of the round before|. Large
-    values are weighted down, so that a peak does not outweigh the rest.
+    N and D are of this order. Large values are weighted down, so that a peak does not outweigh the rest.
 
     Parameters
     ----------
@@ -42,14 +33,9 @@ def fitted(f: Array, data: Array, order: int) -> list[Pole]:
     """
     centre = (f[0] + f[-1]) / 2
     half_span = (f[-1] - f[0]) / 2
-    basis = chebyshev.chebvander((f - centre) / half_span, order)
+    x = (f - centre) / half_span
     size = np.sqrt(np.sum(np.abs(data) ** 2, axis=1) + np.median(np.abs(data)) ** 2)
-    weight = 1 / size
-    for _ in range(_ITERATIONS):
-        denominator = _denominator(basis, data, weight)
-        denominator_values = basis @ denominator
-        weight = 1 / np.abs(denominator_values) / size
-    numerators = np.linalg.lstsq(basis * weight[:, None], data * (denominator_values * weight)[:, None], rcond=None)[0]
+    numerators, denominator, _ = rational.fit(x, data, order, order, _ITERATIONS, importance=1 / size)
     derivative = chebyshev.chebder(denominator)
     poles = []
     for root in chebyshev.chebroots(denominator):

@@ -1,7 +1,6 @@
 """A structure as the content of the files that `export` writes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 from emharness.core.errors import InputError
@@ -31,7 +30,7 @@ def _drawing(structure: Structure, form: str) -> bytes:
     from emharness.report import canvas, drawings
 
     complete = structure.design.model_copy(update={"dimensions": structure.dimensions})
-    figure = drawings.dimensioned(structure.layout, complete, marks.locate(structure), tables.stack(structure.stackup))
+    figure = drawings.dimensioned(structure.layout, complete, marks.locate(structure), tables.stack(structure.design))
     return canvas.render(figure, form)
 
 
@@ -40,7 +39,7 @@ def refuse_unfit_to_order(structure: Structure, out: Path) -> None:
     name = structure.design.name
     faults = []
     tunable = structure.tunable if isinstance(structure, Tunable) else []
-    if structure.design.conductor.is_ideal:
+    if structure.design.has_ideal_metal:
         faults.append(IDEAL_METAL + (", and run `emharness design` on that" if structure.aim else ""))
     if untuned := [dimension for dimension in tunable if dimension not in structure.given]:
         tuned_file = out / f"{name}-tuned" / f"{name}-tuned.toml"
@@ -58,18 +57,18 @@ def for_board_house(structure: Structure, verdict: str = "") -> tuple[bytes, lis
     """The zip file of a whole board, with its drawing and order sheet; and notes for the user."""
     design = structure.design
     board = panel.panel_of(structure)
-    sheet = order_sheet.text(design, structure.stackup, board, verdict)
+    sheet = order_sheet.text(design, board, verdict)
     extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": sheet.encode()}
     return fabrication.archive(board, design.name, extras), board.notes
 
 
 def _as_simulated(structure: Structure) -> Layout:
     """The layout for a board editor. If it was simulated without a mask, it has one opening round all its field."""
-    layout = writers.for_fabrication(structure.layout)
+    layout = panel.as_fabricated(structure)
     if structure.design.is_masked:
         return layout
     bare = layout.copper.envelope.buffer(_BARE_HEIGHTS * structure.stackup.depth, join_style="mitre")
-    return replace(layout, openings=bare)
+    return layout.with_openings(bare)
 
 
 def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[str, str | bytes], list[str]]:
@@ -77,6 +76,11 @@ def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[
     if suffix == ".zip":
         archive, notes = for_board_house(structure)
         return {"": archive}, notes
+    if suffix == ".kicad_pcb":
+        from emharness.formats.kicad import writer
+
+        board = panel.panel_of(structure)
+        return {"": writer.text(board, structure.design.name)}, board.notes
     if suffix in (".svg", ".pdf", ".png"):
         return {"": _drawing(structure, suffix[1:])}, []
     if suffix == ".xml":

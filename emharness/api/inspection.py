@@ -71,15 +71,15 @@ def show(
     set: Settings = None,
 ) -> Estimate:
     """Draw the layout and its finest mesh, and estimate the cost. Without ports, list where they could be."""
-    from emharness.report import drawings, tables
+    from emharness.report import drawings, layers, tables
 
     structure = build_structure(load(design, set))
     layout = structure.layout
     name = structure.design.name
     found: dict[str, Any] = {"name": name, "status": "ok", "warnings": caveats.warnings_for(structure)}
     found |= {"notes": structure.routine_notes(), "solver_runs": 0, "cache_hits": 0}
-    found |= {"dimensions": structure.dimensions, "bounds": list(layout.copper.bounds), "size": list(layout.size)}
-    found["stack"] = tables.stack(structure.stackup)
+    found |= {"dimensions": structure.dimensions, "bounds": list(layout.bounds), "size": list(layout.size)}
+    found["stack"] = tables.stack(structure.design)
 
     def drawn(figure: Any) -> str:
         output = Output(inputs_of(design, structure.design))
@@ -112,7 +112,7 @@ def show(
         runs *= len(resolutions)
     found["warnings"] += mesh.warnings
     found |= {
-        "plot": drawn(drawings.mesh_figure(layout, mesh, found["stack"], name)),
+        "plot": drawn((layers if structure.design.stack else drawings).mesh_figure(layout, mesh, found["stack"], name)),
         "cells": mesh.cells,
         "lines": [len(mesh.x), len(mesh.y), len(mesh.z)],
         "smallest_cell": min(float(np.diff(lines).min()) for lines in (mesh.x, mesh.y, mesh.z)),
@@ -135,9 +135,11 @@ def export(
 ) -> Files:
     """Write a layout in the form that the extension of `file` names.
 
-    That is .zip for a whole board, .dxf, .gbr (with .drl for vias), .kicad_mod, a drawing (.svg, .pdf, .png), or .xml
-    for CSXCAD. Without `file`, the whole board goes into the design's folder under `out`. A whole board needs
-    real copper, and dimensions that are given or tuned.
+    That is .zip or .kicad_pcb for a whole board; .dxf, .gbr (with .drl for vias) or .kicad_mod for one layer; a drawing
+    (.svg, .pdf, .png); or .xml for CSXCAD.
+
+    Without `file`, the whole board goes into the design's folder under `out`. A zip needs real copper, and
+    dimensions that are given or tuned.
     """
     structure = build_structure(load(design, set))
     name = structure.design.name

@@ -92,7 +92,8 @@ def _on_common_ground(sides: list[Response], names: list[str], holds: str | None
         shared[1:] = shared[:, 1:] = False
     if not shared.any():
         raise InputError(f"{names[0]} and {names[1]} have no measured S-parameter in common")
-    return first.keeping(shared), second.keeping(shared)
+    pairs = first.pairs or second.pairs
+    return replace(first.keeping(shared), pairs=pairs), replace(second.keeping(shared), pairs=pairs)
 
 
 def compare(

@@ -22,7 +22,6 @@ from emharness.core import units
 from emharness.core.errors import HarnessError, InputError, SolverError, contained
 from emharness.core.text import user_path
 from emharness.design import files as design_files
-from emharness.design import keys
 from emharness.design.files import Settings
 from emharness.design.schema import Design
 from emharness.results.curve import Curve
@@ -117,6 +116,7 @@ def run_each(
     accuracy: str = "standard",
     set: Settings = None,
     fields: float | str | None = None,
+    layer: str | None = None,
     other_inputs: Sequence[Path] = (),
     jobs: int | None = None,
     executor: Executor = None,
@@ -125,9 +125,11 @@ def run_each(
 ) -> Iterator[tuple[str, Result | HarnessError]]:
     """`run` for several designs on one pool: each name with its result, or with the error that stopped it."""
     job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
-    at = number(fields, units.FREQUENCY, "fields") if fields else None
+    if layer and not fields:
+        raise InputError("--layer chooses the layer of a field map; give its frequency with --fields")
+    field_map = running.FieldRequest(number(fields, units.FREQUENCY, "fields"), layer) if fields else None
     with open_solver(job.out, jobs, executor, fresh, progress) as solver:
-        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, solver, at)
+        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, solver, field_map)
         for name, design in job.designs:
             outcome: Result | HarnessError
             try:
@@ -151,18 +153,23 @@ def run(
     accuracy: str = "standard",
     set: Settings = None,
     fields: float | str | None = None,
+    layer: str | None = None,
     jobs: int | None = None,
     executor: Executor = None,
     fresh: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate a design, compare it with its circuit, and store it. `fields` adds a field map at that frequency."""
+    """Simulate a design, compare it with its circuit, and store it.
+
+    `fields` adds a field map at that frequency, of the first port's copper layer or else of `layer`.
+    """
     ((_, outcome),) = run_each(
         [design],
         out=out,
         accuracy=accuracy,
         set=set,
         fields=fields,
+        layer=layer,
         jobs=jobs,
         executor=executor,
         fresh=fresh,
@@ -189,7 +196,7 @@ def curve(
     `solve` finds where quantities have given values, as {"k": 0.122}.
     """
     loaded = load(design, set)
-    vary = {keys.in_full(name, loaded.dimensions): given for name, given in vary.items()}
+    vary = {loaded.key_in_full(name, loaded.dimensions): given for name, given in vary.items()}
     axes = {name: curving.values_of(name, loaded.dimension_kind(name), given) for name, given in vary.items()}
     with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
         folder = folders.choose(user_path(out), loaded, file_of(design), accuracy, storing.curve_file(axes))

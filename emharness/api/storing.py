@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from emharness.api import exporting
-from emharness.circuit.stackup import Stackup
 from emharness.core.errors import HarnessError, HarnessWarning, SolverError
 from emharness.core.version import __version__
 from emharness.design import files as design_files
@@ -48,6 +47,7 @@ def _result_plot(output: Output, path: Path, result: Result) -> Path:
     content = [
         __version__.encode(),
         repr((result.masks, result.verdict)).encode(),
+        repr(result.layout.pairs).encode(),
         result.layout.copper.wkb,
         *(array.tobytes() for array in arrays),
     ]
@@ -65,7 +65,7 @@ def touchstone_header(result: Result) -> list[str]:
     design = result.design
     lines = [
         f"Design: {design.name} ({design.kind}), emharness {__version__}",
-        f"Stack-up from the top: {'; '.join(tables.stack(Stackup.of(design)))}",
+        f"Stack-up from the top: {'; '.join(tables.stack(design))}",
         f"Accuracy: {result.accuracy or 'circuit prediction, not simulated'}",
         f"Verdict: {result.verdict or 'none; no specification is judged'}",
     ]
@@ -73,6 +73,7 @@ def touchstone_header(result: Result) -> list[str]:
         plane = complex(*port.at) - port.inset * port.direction
         lines.append(
             f"Reference plane {number}: at {mm((plane.real, plane.imag))}, on a line {port.width * 1e3:.6g} mm wide"
+            + (f" on {port.layer}" if design.stack else "")
         )
     return lines
 
@@ -156,7 +157,7 @@ def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
     path = folder.path / exporting.fabrication_file(name)
     if tuning.unmet:
         output.retire([path])
-    elif tuning.design.conductor.is_ideal:
+    elif tuning.design.has_ideal_metal:
         output.retire([path])
         tuning.result.warnings.append(f"no zip is written: {exporting.IDEAL_METAL}, and run `emharness design` again")
     else:

@@ -73,13 +73,14 @@ def run(
     options: SolverOptions,
     designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="TOML files, or names of shipped models.")],
     fields: Fields = None,
+    layer: Annotated[str | None, typer.Option(help="The copper layer of that map, such as In1.Cu.")] = None,
 ) -> None:
     """Simulate, extract, compare with the circuit, and store."""
     from emharness.api.simulation import run_each
     from emharness.cli import views
 
     with command(options.json, Path(designs[0]).stem) as terminal:
-        for name, outcome in run_each(designs, fields=fields, **options.arguments(terminal)):
+        for name, outcome in run_each(designs, fields=fields, layer=layer, **options.arguments(terminal)):
             if isinstance(outcome, HarnessError):
                 terminal.failure(name, outcome)
             else:

@@ -188,7 +188,7 @@ def entry(terminal: Console, found: Entry) -> None:
 
 
 def validation(terminal: Console, found: ValidationRun) -> None:
-    """After `validate`. What concerns the whole night goes to stderr even with --json, which has no line for it."""
+    """After `validate`. What concerns the whole run goes to stderr even with --json, which has no line for it."""
     terminal.say()
     terminal.table(tables.score(found))
     terminal.say(", ".join(f"{count} {outcome}" for outcome, count in found.score.items()))

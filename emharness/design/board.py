@@ -76,12 +76,8 @@ class SolderMask(Frozen):
     tand: Number = Field(default=0.0, ge=0, le=0.1, description="Loss tangent")
 
 
-class Conductor(Frozen):
-    """The metal of strips, ground and lid.
-
-    What it leaves out comes from a board file's stack-up; or, on a named laminate, is 35 um of copper. Otherwise the
-    metal is thin and perfect, which `conductor = "ideal"` asks for on any board.
-    """
+class Metal(Frozen):
+    """The figures of a copper foil."""
 
     thickness: CopperThickness = Field(default=0.0, ge=0, description='Copper thickness; "1 oz" is 35 um')
     conductivity: Conductivity | None = Field(
@@ -104,6 +100,14 @@ class Conductor(Frozen):
     def is_ideal(self) -> bool:
         """Whether it has no loss, as no metal that can be ordered has."""
         return not (self.conductivity or self.roughness or self.finish != "none")
+
+
+class Conductor(Metal):
+    """The metal of strips, ground and lid.
+
+    What it leaves out comes from a board file's stack-up; or, on a named laminate or build, is 35 um of copper.
+    Otherwise the metal is thin and perfect, which `conductor = "ideal"` asks for on any board.
+    """
 
     @model_validator(mode="after")
     def _loss_needs_thickness(self) -> Self:

@@ -12,6 +12,7 @@ from emharness.design.fields import (
     ANY_CASE,
     Capacitance,
     Coordinate,
+    Count,
     Frozen,
     Inductance,
     Length,
@@ -32,11 +33,38 @@ def is_board(file: object) -> bool:
 
 
 class ViaEntry(Frozen):
-    """A plated hole to ground."""
+    """A plated hole. It joins all copper that it touches."""
 
     x: Coordinate = Field(description="Centre")
     y: Coordinate = Field(description="Centre")
     d: Length = Field(description="Diameter")
+    from_: str | None = Field(default=None, alias="from", description="Its first layer. Omitted: the top one")
+    to: str | None = Field(default=None, description="Its last layer. Omitted: the bottom one")
+    pad: Length | None = Field(default=None, description="Diameter of a pad on its first and on its last layer")
+    antipad: Length | None = Field(default=None, description="Diameter that is cleared in each plane that it passes")
+
+    @model_validator(mode="after")
+    def _rings_are_wider(self) -> Self:
+        if self.pad and self.pad < self.d:
+            raise ValueError("pad is narrower than d, the hole; both are diameters")
+        if self.antipad and self.antipad <= self.d:
+            raise ValueError("antipad is no wider than d, so it would clear nothing; both are diameters")
+        return self
+
+
+class LayerEntry(Frozen):
+    """The copper of one layer of a `stack`. An entry with only a `layer` leaves that bare."""
+
+    layer: str = Field(description="The layer's name")
+    plane: bool = Field(default=False, description="Endless copper, less `holes`; rects and polygons are added after")
+    rects: tuple[Rect, ...] = Field(default=(), max_length=limits.VERTICES // 4, description="List of x0, y0, x1, y1")
+    polygons: tuple[Outline, ...] = Field(default=(), description="List of outlines, each a list of x, y")
+    holes: tuple[Outline, ...] = Field(default=(), description="Outlines cut out of the copper")
+
+    @property
+    def vertices(self) -> int:
+        """The number of corners that it draws."""
+        return 4 * len(self.rects) + sum(map(len, self.polygons + self.holes))
 
 
 class PortEntry(Frozen):
@@ -49,6 +77,7 @@ class PortEntry(Frozen):
         default=None, description="Which way the device lies, where the copper does not tell: +x, -x, +y or -y"
     )
     z0: Resistance = Field(default=50.0, description="Reference impedance, ohm")
+    layer: str | None = Field(default=None, description="Its layer in a `stack`. Omitted: the top one, or its pad's")
 
     @model_validator(mode="after")
     def _has_place(self) -> Self:
@@ -66,6 +95,7 @@ class LumpedEntry(Frozen):
     c: Capacitance | None = Field(default=None, description="Capacitance; a bare number is in pF")
     l: Inductance | None = Field(default=None, description="Inductance; a bare number is in nH")  # noqa: E741
     series: bool = Field(default=False, description="Whether `r`, `c` and `l` are in series. Omitted: in parallel")
+    layer: str | None = Field(default=None, description="Its layer in a `stack`. Omitted: the top one")
 
     @model_validator(mode="after")
     def _has_value(self) -> Self:
@@ -82,12 +112,20 @@ class Drawing(Frozen):
     rects: tuple[Rect, ...] = Field(default=(), max_length=limits.VERTICES // 4, description="List of x0, y0, x1, y1")
     polygons: tuple[Outline, ...] = Field(default=(), description="List of outlines, each a list of x, y")
     holes: tuple[Outline, ...] = Field(default=(), description="Outlines cut out of the copper")
+    copper: tuple[LayerEntry, ...] = Field(
+        default=(),
+        max_length=4 * limits.LAYERS,
+        description="The copper of any layer of a `stack`. A layer on which nothing is drawn is a whole plane",
+    )
     vias: tuple[ViaEntry, ...] = Field(default=(), max_length=limits.VIAS, description="List of `{ x, y, d }`")
     lumped: tuple[LumpedEntry, ...] = Field(
         default=(), max_length=limits.PARTS, description="List of `{ rect, along, r, c, l }`"
     )
     ports: tuple[PortEntry, ...] = Field(
         default=(), max_length=limits.PORTS, description="List of `{ x, y, z0 }` or `{ pad, z0 }`, in order"
+    )
+    pairs: tuple[tuple[Count, Count], ...] = Field(
+        default=(), description="Differential ports, each as its positive and its negative port, such as `[[1, 2]]`"
     )
     file: str | None = Field(
         default=None,
@@ -139,6 +177,7 @@ class Drawing(Frozen):
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
         count = 4 * len(self.rects) + sum(map(len, self.polygons + self.holes))
+        count += sum(entry.vertices for entry in self.copper)
         if count > limits.VERTICES:
             raise ValueError(f"{count} vertices are over the limit of {limits.VERTICES}")
         if not self.file and (self.layer or self.units):
@@ -158,6 +197,34 @@ class Drawing(Frozen):
         if self.crop and (self.crop[0] == self.crop[2] or self.crop[1] == self.crop[3]):
             raise ValueError("crop has no area; it is x0, y0, x1, y1")
         return self
+
+    @model_validator(mode="after")
+    def _pairs_are_ports(self) -> Self:
+        paired = [number for pair in self.pairs for number in pair]
+        for number in paired:
+            if not 1 <= number <= len(self.ports):
+                raise ValueError(f"pairs names port {number}, and there are {len(self.ports)} ports")
+            if paired.count(number) > 1:
+                raise ValueError(f"pairs names port {number} twice")
+        for positive, negative in self.pairs:
+            if self.ports[positive - 1].z0 != self.ports[negative - 1].z0:
+                raise ValueError(f"ports {positive} and {negative} are a pair, so they need the same z0")
+        return self
+
+    @property
+    def paired_ports(self) -> tuple[tuple[int, int], ...]:
+        """The pairs, with their ports counted from 0."""
+        return tuple((positive - 1, negative - 1) for positive, negative in self.pairs)
+
+    @property
+    def named_layers(self) -> dict[str, str]:
+        """Each copper layer that an entry names, by the key that names it."""
+        found: dict[str, str | None] = {}
+        for table in ("copper", "ports", "lumped"):
+            found |= {f"layout.{table}[{n}].layer": entry.layer for n, entry in enumerate(getattr(self, table))}
+        for n, via in enumerate(self.vias):
+            found |= {f"layout.vias[{n}].from": via.from_, f"layout.vias[{n}].to": via.to}
+        return {key: name for key, name in found.items() if name is not None}
 
     @property
     def files(self) -> list[Path]:

@@ -26,6 +26,7 @@ _LENGTHS = (
     "x",
     "y",
     "d",
+    "antipad",
 )
 _KINDS = dict.fromkeys(_LENGTHS, units.LENGTH)
 _KINDS |= {"r": units.RESISTANCE, "z0": units.RESISTANCE, "c": units.CAPACITANCE, "l": units.INDUCTANCE}
@@ -54,7 +55,9 @@ def words(place: Place) -> str:
 
 def kind_at(place: Place) -> units.Kind | None:
     """What kind of number stands at a place, if one does."""
-    return _KINDS.get(next((part for part in place[::-1] if isinstance(part, str)), ""))
+    key = next((part for part in place[::-1] if isinstance(part, str)), "")
+    is_via_pad = key == "pad" and place[0] == "vias"  # a port's pad is a name
+    return units.LENGTH if is_via_pad else _KINDS.get(key)
 
 
 def found_in(table: Any, place: Place = ()) -> Iterator[tuple[Place, str]]:

@@ -55,14 +55,14 @@ class Sensible:
     larger: tuple[str, ...] = ()
     smaller: tuple[str, ...] = ()
 
-    def _doubtful(self, number: float) -> bool:
+    def _is_implausible(self, number: float) -> bool:
         return 0 < number < self.low or number > self.high
 
     def read(self, value: object, info: ValidationInfo) -> float:
         """The SI value. Raises ValueError, with the likely meaning, for a bare number that makes no sense."""
         result = units.parse(value, self.kind)
         number = units.bare(result, self.kind)
-        if units.is_bare(value) and self._doubtful(number) and not is_stored(info):
+        if units.is_bare(value) and self._is_implausible(number) and not is_stored(info):
             meant = " or ".join(f'"{number:g} {unit}"' for unit in (self.larger if number < self.low else self.smaller))
             words = {"F": " (farads)", "H": " (henries)"}.get(meant[-2:-1], "") if number < self.low else ""
             raise ValueError(
@@ -74,7 +74,7 @@ class Sensible:
     def write(self, value: float) -> float | str:
         """The value as a design file gives it: bare, unless that would be questioned."""
         number = units.bare(value, self.kind)
-        return f"{number!r} {self.kind.bare}" if self._doubtful(number) else number
+        return f"{number!r} {self.kind.bare}" if self._is_implausible(number) else number
 
 
 def _reads(sensible: Sensible) -> BeforeValidator:

@@ -19,6 +19,7 @@ from emharness.core import limits, units
 from emharness.core.errors import InputError
 from emharness.core.text import read_bytes, read_text, user_path
 from emharness.design import expressions
+from emharness.design import stack as stacks
 from emharness.design.board import IDEAL, LAMINATE_COPPER, PERFECT, Conductor, on_copper, spelt_out
 from emharness.design.drawing import Drawing, is_board
 from emharness.design.parametric import Formulas
@@ -132,6 +133,7 @@ def parse(
     tables |= {key: value for key, value in changes.items() if "." not in key}
     try:
         tables["conductor"] = spelt_out(tables.get("conductor", {}))
+        stacks.spell_out_build(tables)
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
     whole_tables = copy.deepcopy({name: tables[name] for name in ("substrate", "mask") if name in tables})
@@ -146,10 +148,16 @@ def parse(
             context["part_units"] |= _filled(layout, formulas, tables.get("dimensions"), origin)
         tables["layout"] = _drawing(layout, formulas, context, origin)
         if is_board(layout.get("file")) and not stored:
-            tables |= board_tables(tables["layout"], tables, whole_tables)
-    if isinstance(tables.get("substrate"), dict) and tables["substrate"].get("material"):
+            tables = board_tables(tables["layout"], tables, whole_tables)
+    if _names_a_laminate(tables):
         tables["conductor"] = on_copper(LAMINATE_COPPER, tables["conductor"])
     return _validated(Design, tables, context, origin)
+
+
+def _names_a_laminate(tables: dict[str, Any]) -> bool:
+    stack = tables.get("stack")
+    layers = [tables.get("substrate"), *(stack if isinstance(stack, list) else ())]
+    return any(isinstance(layer, dict) and layer.get("material") for layer in layers)
 
 
 def _filled(layout: dict[str, Any], formulas: Formulas, dimensions: Any, origin: str) -> dict[str, str]:
@@ -181,7 +189,7 @@ def drawing_at(design: Design, dimensions: Mapping[str, float]) -> Drawing:
     assert design.layout is not None
     if not (formulas := design.layout.formulas):
         return design.layout
-    layout = design.layout.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
+    layout = design.layout.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=True)
     formulas.fill(layout, {name: units.bare(size, design.dimension_kind(name)) for name, size in dimensions.items()})
     return _drawing(layout, formulas, {"stored": False, "part_units": {}}, design.name)
 
@@ -219,6 +227,11 @@ def parse_setting(text: str) -> tuple[str, object]:
         return key.strip(), value.strip()
 
 
+def keys_of(model: type[BaseModel]) -> list[str]:
+    """The keys of a table, as a file spells them."""
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
 def nested_model(annotation: Any) -> type[BaseModel] | None:
     """The table type inside a field's annotation, if there is one."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
@@ -227,13 +240,16 @@ def nested_model(annotation: Any) -> type[BaseModel] | None:
 
 
 def _explain(error: Mapping[str, Any]) -> str:
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    path = [part for part in error["loc"] if part not in stacks.TABLE_BY_TAG]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if error["type"] == "extra_forbidden":
         model: type[BaseModel] = Design
         for part in error["loc"][:-1]:
-            if isinstance(part, str):
+            if part in stacks.TABLE_BY_TAG:
+                model = stacks.TABLE_BY_TAG[part]
+            elif isinstance(part, str):
                 model = nested_model(model.model_fields[part].annotation) or model
-        return f"unknown key {place}; {suggest(error['loc'][-1], model.model_fields)}"
+        return f"unknown key {place}; {suggest(error['loc'][-1], keys_of(model))}"
     if error["type"] == "missing":
         return f"{place} is missing"
     message = error["msg"].removeprefix("Value error, ")
@@ -254,6 +270,12 @@ def _conductor_table(conductor: Conductor, written: dict[str, Any], with_finish:
     return stated | ({"finish": "none"} if with_finish else {}) | written
 
 
+def _copper_table(entry: stacks.CopperEntry) -> dict[str, Any]:
+    """A copper layer with just the keys that it was given, so that the others still follow `[conductor]`."""
+    given = entry.model_dump(mode="json", exclude_unset=True)
+    return {"copper": entry.copper} | {key: PERFECT if value is None else value for key, value in given.items()}
+
+
 def as_tables(design: Design, resolved: bool = False, with_function: bool = True) -> dict[str, Any]:
     """The tables of a design file, with bare numbers. `resolved` spells out every default.
 
@@ -261,15 +283,15 @@ def as_tables(design: Design, resolved: bool = False, with_function: bool = True
     """
     if design.layout and design.layout.formulas:
         design = design.model_copy(update={"layout": drawing_at(design, design.dimensions)})
-    tables = design.model_dump(mode="json", exclude_none=True, exclude_defaults=not resolved)
-    board = design.substrate
-    written = tables["substrate"]
-    entries = [written, *written.get("under", ()), *written.get("over", ())]
-    for layer, entry in zip((board, *board.under, *board.over), entries, strict=True):
-        if layer.material:  # or the laminate's loss would come back in place of a loss of zero
-            entry["tand"] = layer.tand
+    tables = design.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=not resolved)
+    for number, entry in enumerate(design.stack):
+        if isinstance(entry, stacks.CopperEntry):
+            tables["stack"][number] = _copper_table(entry)
+    named = {key: layer for key, layer in design.dielectrics.items() if layer.material}
+    for key, layer in named.items():  # or the laminate's loss would come back in place of a loss of zero
+        _assign(tables, f"{key}.tand", layer.tand)
     is_from_board = design.layout and is_board(design.layout.file)
-    if is_from_board or board.material:  # or their own copper would come back
+    if is_from_board or named:  # or their own copper would come back
         tables["conductor"] = _conductor_table(design.conductor, tables.get("conductor", {}), bool(is_from_board))
     if design.layout:
         design.layout.formulas.restore(tables["layout"], with_function)

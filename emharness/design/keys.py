@@ -9,16 +9,7 @@ from emharness.core import units
 from emharness.core.errors import InputError
 from emharness.design.fields import Sensible
 
-_BOARD = ("substrate", "mask", "conductor", "enclosure", "layout", "frequency")  # the tables whose keys can vary
-_SHORT = {key: f"substrate.{key}" for key in ("er", "h", "tand")} | {"lid": "enclosure.lid", "mask": "mask.thickness"}
-_SHORT |= {key: f"conductor.{key}" for key in ("etch", "thickness", "roughness", "conductivity")}
-
-
-def in_full(name: str, dimensions: typing.Container[str]) -> str:
-    """A dimension's bare name, or else a key's dotted one. The commonest keys, such as er, may be given short."""
-    if name.startswith("dimensions."):
-        return name.removeprefix("dimensions.")
-    return name if name in dimensions else _SHORT.get(name, name)
+_BOARD = ("substrate", "stack", "mask", "conductor", "enclosure", "layout", "frequency")  # whose keys can vary
 
 
 def _parts(annotation: Any) -> list[Any]:
@@ -34,10 +25,11 @@ def kind_of(model: type[BaseModel], key: str) -> units.Kind:
     found: list[Any] = [model]
     for word in (word for word in key.split(".") if not word.isdigit()):
         tables = [part for part in found if isinstance(part, type) and issubclass(part, BaseModel)]
-        if not tables or word not in tables[0].model_fields:
-            known = f"; {word!r} is not one of {', '.join(tables[0].model_fields)}" if tables else ""
+        fields = {name: field for table in tables for name, field in table.model_fields.items()}
+        if word not in fields:
+            known = f"; {word!r} is not one of {', '.join(fields)}" if fields else ""
             raise InputError(f"there is no key {key}{known}")
-        field = tables[0].model_fields[word]
+        field = fields[word]
         found = [*_parts(field.annotation), *field.metadata]
     for part in found:
         if isinstance(part, BeforeValidator) and isinstance(reader := getattr(part.func, "__self__", None), Sensible):
@@ -54,3 +46,13 @@ def value_of(design: BaseModel, key: str) -> float:
         return float(value)
     except (AttributeError, IndexError, TypeError):
         raise InputError(f"the design gives no value for {key}") from None
+
+
+def replaced(table: Any, path: list[str], value: float) -> Any:
+    """A copy of a table, or of a list of tables, with another value at the end of a path of keys."""
+    if not path:
+        return value
+    key, *rest = path
+    if key.isdecimal():
+        return tuple(replaced(item, rest, value) if n == int(key) else item for n, item in enumerate(table))
+    return table.model_copy(update={key: replaced(getattr(table, key), rest, value)})

@@ -43,7 +43,7 @@ class Formulas:
     @classmethod
     def taken_from(cls, table: dict[str, Any]) -> "Formulas":
         """Those of a `[layout]` table as the user gives it. The function is taken out of the table."""
-        function = table.pop(FUNCTION_KEY) if callable(table.get(FUNCTION_KEY)) else None
+        function = table.pop(FUNCTION_KEY) if callable(table.get(FUNCTION_KEY)) else None  # or else it lists layers
         polygons = table.get("polygons")
         return cls(tuple(expressions.found_in(table)), function, len(polygons) if isinstance(polygons, list) else 0)
 

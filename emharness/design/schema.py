@@ -1,6 +1,7 @@
 """A design: everything that a design file can say, in SI units."""
 
 import re
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +9,8 @@ from pydantic import Field, ValidationInfo, field_serializer, field_validator, m
 
 from emharness.core import limits, units
 from emharness.design import keys
-from emharness.design.board import Conductor, SolderMask, Substrate
+from emharness.design import stack as stacks
+from emharness.design.board import Conductor, Dielectric, SolderMask, Substrate
 from emharness.design.drawing import Drawing
 from emharness.design.fields import (
     ANY_CASE,
@@ -24,6 +26,7 @@ from emharness.design.fields import (
     Start,
 )
 from emharness.design.spec import Limit, Spec
+from emharness.design.stack import CopperEntry, StackEntry
 from emharness.design.upgrade import FORMAT_VERSION
 
 Option = bool | int | float | str
@@ -33,6 +36,7 @@ class Enclosure(Frozen):
     """Metal walls. Each key omitted: open on that side."""
 
     lid: Length | None = Field(default=None, description="Height above the top of the substrate")
+    floor: Length | None = Field(default=None, description="Depth under the bottom of a `stack`")
     width: Length | None = Field(default=None, description="Between the walls that run along x, centred on the copper")
     length: Length | None = Field(default=None, description="Between the walls that run along y, centred on the copper")
     er: Number = Field(default=1.0, ge=1, le=200, description="Permittivity under the lid; if not 1, it shares `tand`")
@@ -145,7 +149,17 @@ class Design(Frozen):
     pin: tuple[str, ...] | None = Field(
         default=None, description="Dimensions that `design` keeps. Omitted: those given, unless all are"
     )
-    substrate: Substrate
+    substrate: Substrate | None = None
+    stack: tuple[StackEntry, ...] = Field(
+        default=(),
+        max_length=3 * limits.LAYERS,
+        description="In place of `[substrate]`: copper layers and dielectrics from the top down, or a build's name",
+    )
+    build: str | None = Field(default=None, description="The name of the build that `stack` spells out")
+    signal_layer: str | None = Field(default=None, description="The layer of a built-in kind. Omitted: the top one")
+    ground_layer: str | None = Field(
+        default=None, description="Its reference plane; any layers between the two are bare. Omitted: the next one"
+    )
     mask: SolderMask | None = None
     conductor: Conductor = Field(default_factory=Conductor)
     enclosure: Enclosure = Field(default_factory=Enclosure)
@@ -241,8 +255,40 @@ class Design(Frozen):
         return flat
 
     @model_validator(mode="after")
+    def _has_one_board(self) -> Self:
+        if self.substrate and self.stack:
+            raise ValueError("give [substrate] or stack, not both")
+        if not (self.substrate or self.stack):
+            raise ValueError("substrate is missing; give it, or a stack")
+        if self.enclosure.floor and not self.stack:
+            raise ValueError("enclosure.floor lies under a `stack`; under [substrate] there is a whole ground plane")
+        if self.stack:
+            stacks.check(self.stack, self.conductor)
+        named = {"signal_layer": self.signal_layer, "ground_layer": self.ground_layer}
+        for place, name in (named | (self.layout.named_layers if self.layout else {})).items():
+            if name is not None:
+                stacks.check_name(self.stack, name, place)
+        if self.ground_layer and self.ground_layer == self.main_layer:
+            raise ValueError(f"ground_layer = {self.ground_layer!r} is the signal's own layer")
+        return self
+
+    @model_validator(mode="after")
+    def _stack_fits(self) -> Self:
+        film = self.mask.thickness if self.mask else 0.0
+        if self.stack and film > stacks.MOST_COPPER:
+            raise ValueError(f'mask.thickness = {film * 1e3:g} mm is over the limit of 1 mm; was "um" left out?')
+        for key, room, end in (("lid", self.enclosure.lid, 0), ("floor", self.enclosure.floor, -1)):
+            outer = self.stack[end] if self.stack else None
+            copper = outer.metal(self.conductor).thickness if isinstance(outer, CopperEntry) else 0.0
+            if outer and room and room < 1.5 * copper + 1.1 * film:
+                raise ValueError(f"enclosure.{key} = {room * 1e3:g} mm leaves no room for the copper and its mask")
+        return self
+
+    @model_validator(mode="after")
     def _copper_fits(self) -> Self:
         board = self.substrate
+        if board is None:
+            return self
         t = self.conductor.thickness
         lid = self.enclosure.lid
         depth, cover = (sum(layer.h for layer in side) for side in ((board, *board.under), board.over))
@@ -276,29 +322,80 @@ class Design(Frozen):
         """Whether the board has a solder mask."""
         return bool(self.mask and self.mask.thickness)
 
+    @property
+    def metals(self) -> list[Conductor]:
+        """The metal of each copper layer."""
+        own = [entry.metal(self.conductor) for entry in self.stack if isinstance(entry, CopperEntry)]
+        return own or [self.conductor]
+
+    @property
+    def has_ideal_metal(self) -> bool:
+        """Whether any copper layer is without loss, as none that can be ordered is."""
+        return any(metal.is_ideal for metal in self.metals)
+
+    @property
+    def main_layer(self) -> str | None:
+        """The layer of a stack that carries a built-in kind, or the first port of an own layout."""
+        if not self.stack:
+            return None
+        names = stacks.copper_names(self.stack)
+        of_port = self.layout.ports[0].layer if self.layout and self.layout.ports else None
+        of_file = self.layout.layer if self.layout and self.layout.layer in names else None
+        return self.signal_layer or of_port or of_file or names[0]
+
+    @property
+    def dielectrics(self) -> dict[str, Dielectric]:
+        """Every dielectric layer by its dotted key, such as "substrate" or "stack.1"."""
+        if self.substrate is None:
+            return {f"stack.{n}": entry for n, entry in enumerate(self.stack) if isinstance(entry, Dielectric)}
+        found: dict[str, Dielectric] = {"substrate": self.substrate}
+        for side, layers in (("under", self.substrate.under), ("over", self.substrate.over)):
+            found |= {f"substrate.{side}.{n}": layer for n, layer in enumerate(layers)}
+        return found
+
+    @property
+    def laminate_key(self) -> str:
+        """The dotted key of the dielectric that carries the main layer, on the side of its ground."""
+        if self.main_layer is None:
+            return "substrate"
+        place = stacks.index_of(self.stack, self.main_layer)
+        is_ground_above = self.ground_layer and stacks.index_of(self.stack, self.ground_layer) < place
+        return f"stack.{place - 1 if is_ground_above or place == len(self.stack) - 1 else place + 1}"
+
+    @property
+    def laminate(self) -> Dielectric:
+        """The dielectric that carries the main layer."""
+        return self.dielectrics[self.laminate_key]
+
+    def key_in_full(self, name: str, dimensions: Container[str]) -> str:
+        """A dimension's bare name, or else a key's dotted one. The commonest keys, such as er, may be given short."""
+        if name.startswith("dimensions."):
+            return name.removeprefix("dimensions.")
+        short = {key: f"{self.laminate_key}.{key}" for key in ("er", "h", "tand")}
+        short |= {"lid": "enclosure.lid", "mask": "mask.thickness"}
+        short |= {key: f"conductor.{key}" for key in ("etch", "thickness", "roughness", "conductivity")}
+        if self.main_layer:
+            place = stacks.index_of(self.stack, self.main_layer)
+            short |= {key: f"stack.{place}.{key}" for key in self.stack[place].model_fields_set & short.keys()}
+        return name if name in dimensions else short.get(name, name)
+
     def laminate_keys(self, figure: str) -> list[str]:
-        """The dotted keys of `er` or of `tand` in every layer that is of the substrate's laminate."""
-        board = self.substrate
-        found = [f"substrate.{figure}"]
-        for side, layers in (("under", board.under), ("over", board.over)):
-            found += [
-                f"substrate.{side}.{n}.{figure}" for n, layer in enumerate(layers) if board.is_same_laminate(layer)
-            ]
-        is_filled_alike = figure == "er" and self.enclosure.er == board.er != 1
+        """The dotted keys of `er` or of `tand` in every layer that is of the main layer's laminate."""
+        laminate = self.laminate
+        found = [f"{key}.{figure}" for key, layer in self.dielectrics.items() if laminate.is_same_laminate(layer)]
+        is_filled_alike = figure == "er" and self.enclosure.er == laminate.er != 1
         return [*found, "enclosure.er"] if is_filled_alike else found
 
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """A copy in which dotted keys have other values, in SI units. They are not validated."""
+        design = self
+        for key, value in values.items():
+            design = keys.replaced(design, key.split("."), value)
+        return design
+
     def with_laminate(self, **figures: float) -> Self:
-        """A copy with another `er` or `tand` in every layer that is of the substrate's laminate."""
-        board, enclosure = self.substrate, self.enclosure
-        sides = {
-            side: tuple(
-                layer.model_copy(update=figures) if board.is_same_laminate(layer) else layer for layer in layers
-            )
-            for side, layers in (("under", board.under), ("over", board.over))
-        }
-        if "er" in figures and "enclosure.er" in self.laminate_keys("er"):
-            enclosure = enclosure.model_copy(update={"er": figures["er"]})
-        return self.model_copy(update={"substrate": board.model_copy(update=figures | sides), "enclosure": enclosure})
+        """A copy with another `er` or `tand` in every layer that is of the main layer's laminate."""
+        return self.with_values({key: value for name, value in figures.items() for key in self.laminate_keys(name)})
 
     def with_dimensions(self, values: dict[str, float]) -> Self:
         """A copy in which some dimensions (SI) are replaced."""

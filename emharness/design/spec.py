@@ -63,7 +63,8 @@ class Limit(Frozen):
     """A mask: one S-parameter must stay under or over a level, across a band."""
 
     parameter: Annotated[str, ANY_CASE] = Field(
-        pattern=r"^s([1-9][1-9]|[1-9]\d?_[1-9]\d?)$", description='Such as "s21"; with ten ports or more, as "s12_1"'
+        pattern=r"^s([dcs]{2})?([1-9][1-9]|[1-9]\d?_[1-9]\d?)$",
+        description='Such as "s21"; with ten ports or more, as "s12_1"; with `layout.pairs`, also such as "sdd21"',
     )
     band: Annotated[tuple[Start, Frequency], BeforeValidator(_one_or_two)] = Field(
         description="The lower and the upper frequency, or a single one"
@@ -81,13 +82,6 @@ class Limit(Frozen):
         if levels != sorted(levels) or self.band[0] > self.band[1]:
             raise ValueError("at_least_db must lie under at_most_db, and band must run from low to high")
         return self
-
-    @property
-    def entry(self) -> tuple[int, int]:
-        """Its row and column of S, counted from 0."""
-        digits = self.parameter[1:]
-        row, column = digits.split("_") if "_" in digits else list(digits)
-        return int(row) - 1, int(column) - 1
 
 
 def across(span: tuple[float, float], count: int) -> Array:

@@ -1,4 +1,4 @@
-"""A whole two-sided board, as the set of files that a board house asks for."""
+"""A whole board, as the set of files that a board house asks for."""
 
 import io
 import zipfile
@@ -10,29 +10,60 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.formats import writers
 from emharness.model.layout import Layout
+from emharness.model.stack import Stack
 
 
 @dataclass(frozen=True)
 class Panel:
-    """A layout with its feeds drawn out to the `outline`; where the top is `bare` of mask; and notes for the user."""
+    """A `layout` with its feeds drawn out to the `outline`, and with the copper of every layer of its `stack`.
+
+    `ground` is the part of each layer that is ground. `bare` is where the top and where the bottom are free of mask.
+    """
 
     layout: Layout
+    stack: Stack
     outline: shapely.Polygon
-    bare: BaseGeometry
+    ground: Mapping[str, BaseGeometry]
+    bare: tuple[BaseGeometry, BaseGeometry]
     notes: list[str]
 
 
+def kicad_names(count: int) -> list[str]:
+    """The usual names of so many copper layers, from the top down. No board has fewer than two."""
+    return ["F.Cu", *(f"In{number}.Cu" for number in range(1, count - 1)), "B.Cu"]
+
+
+def _copper_files(board: Panel) -> dict[str, str]:
+    copper = [board.layout.layers[name] for name in board.stack.board_layers]
+    names = kicad_names(len(copper))
+    found = {}
+    for number, (name, shape) in enumerate(zip(names, [*copper, shapely.Polygon()], strict=False), 1):
+        extension, side = {"F.Cu": ("gtl", "Top"), "B.Cu": ("gbl", "Bot")}.get(name, (f"g{number}", "Inr"))
+        found[f"{name.replace('.', '_')}.{extension}"] = writers.gerber(shape, f"Copper,L{number},{side}")
+    return found
+
+
+def _drill_files(board: Panel) -> dict[str, str]:
+    """One file for each span of layers."""
+    names = board.stack.board_layers
+    found = {}
+    for span in dict.fromkeys(via.span for via in board.layout.vias):
+        first, last = (names.index(name) + 1 for name in span)
+        kind = ["Buried", "Blind", "PTH"][(first == 1) + (last == len(names))]
+        vias = [via for via in board.layout.vias if via.span == span]
+        file = "PTH.drl" if kind == "PTH" else f"L{first}-L{last}.drl"
+        found[file] = writers.excellon(vias, f"Plated,{first},{last},{kind}")
+    return found
+
+
 def archive(board: Panel, name: str, extras: Mapping[str, str | bytes]) -> bytes:
-    """A zip file of the Gerber layers, the drill file and these further files."""
-    layers = {
-        "F_Cu.gtl": (board.layout.copper, "Copper,L1,Top"),
-        "B_Cu.gbl": (board.outline, "Copper,L2,Bot"),
-        "F_Mask.gts": (board.bare, "Soldermask,Top"),
-        "B_Mask.gbs": (board.outline, "Soldermask,Bot"),
-        "Edge_Cuts.gm1": (board.outline, "Profile,NP"),
+    """A zip file of the Gerber layers, the drill files and these further files."""
+    own = _copper_files(board) | {
+        "F_Mask.gts": writers.gerber(board.bare[0], "Soldermask,Top"),
+        "B_Mask.gbs": writers.gerber(board.bare[1], "Soldermask,Bot"),
+        "Edge_Cuts.gm1": writers.gerber(board.outline, "Profile,NP"),
     }
-    files: dict[str, str | bytes] = {f"{name}-{end}": writers.gerber(*layer) for end, layer in layers.items()}
-    files |= {f"{name}-PTH.drl": writers.excellon(board.layout)} if board.layout.vias else {}
+    files = {f"{name}-{end}": text for end, text in (own | _drill_files(board)).items()}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as zipped:
         for file, content in {**files, **extras}.items():

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +13,16 @@ from emharness.core.errors import InputError
 from emharness.core.version import __version__
 from emharness.formats import readers
 from emharness.model.layout import Layout, Port, Via, pieces
-from emharness.model.stack import SIGNAL
+from emharness.model.stack import GROUND, SIGNAL
 
 GERBER_SUFFIXES = (".gbr", ".ger", ".gtl")
 _COURTYARD = 5e-4  # round the copper
+_TEXT_CLEARANCE, _PORT_PAD = 1.5e-3, 2e-4  # metres: from the copper to a footprint's texts, and a port's pad
+_WALL_DRILL = 6e-4  # the widest via of a via wall, which is otherwise a third of the wall's width
 _VIA_PAD = 1.4  # diameters of its drill, where the copper has room for that
 
 
-def _without_holes(copper: BaseGeometry) -> list[shapely.Polygon]:
+def without_holes(copper: BaseGeometry) -> list[shapely.Polygon]:
     """The copper cut through each of its holes, for formats whose polygons can have none."""
     found = []
     for piece in pieces(copper):
@@ -30,7 +33,7 @@ def _without_holes(copper: BaseGeometry) -> list[shapely.Polygon]:
         x = round(shapely.Polygon(holes[len(holes) // 2]).representative_point().x, 9)
         x0, y0, x1, y1 = piece.bounds
         for half in (shapely.box(x0 - 1, y0 - 1, x, y1 + 1), shapely.box(x, y0 - 1, x1 + 1, y1 + 1)):
-            found += _without_holes(piece.intersection(half))
+            found += without_holes(piece.intersection(half))
     return found
 
 
@@ -47,25 +50,25 @@ def gerber(shape: BaseGeometry, function: str = "Copper,L1,Top") -> str:
         "G01*",
         "D10*",
     ]
-    for piece in _without_holes(shape):
+    for piece in without_holes(shape):
         points = np.round(shapely.get_coordinates(piece.exterior) * 1e9).astype(int)
         path = [f"X{x}Y{y}D0{1 if n else 2}*" for n, (x, y) in enumerate(points)]
         lines += path if function.startswith("Profile") else ["G36*", *path, "G37*"]
     return "\n".join([*lines, "M02*", ""])
 
 
-def excellon(layout: Layout) -> str:
-    """The drill file of the vias."""
-    sizes = sorted({via.d for via in layout.vias})
-    lines = ["M48", "; #@! TF.FileFunction,Plated,1,2,PTH", "FMAT,2", "METRIC"]
+def excellon(vias: Sequence[Via], function: str = "Plated,1,2,PTH") -> str:
+    """The drill file of some vias, with this X2 file function."""
+    sizes = sorted({via.d for via in vias})
+    lines = ["M48", f"; #@! TF.FileFunction,{function}", "FMAT,2", "METRIC"]
     lines.append("; #@! TA.AperFunction,Plated,PTH,ViaDrill")
     lines += [*(f"T{n}C{d * 1e3:.4f}" for n, d in enumerate(sizes, 1)), "%", "G90", "G05"]
     for n, d in enumerate(sizes, 1):
-        lines += [f"T{n}", *(f"X{via.at[0] * 1e3:.5f}Y{via.at[1] * 1e3:.5f}" for via in layout.vias if via.d == d)]
+        lines += [f"T{n}", *(f"X{via.at[0] * 1e3:.5f}Y{via.at[1] * 1e3:.5f}" for via in vias if via.d == d)]
     return "\n".join([*lines, "M30", ""])
 
 
-def _via_pad(via: Via, copper: BaseGeometry) -> float:
+def via_pad(via: Via, copper: BaseGeometry) -> float:
     """The diameter of a pad that adds nothing to the copper."""
     centre = shapely.Point(via.at)
     room = 2 * copper.boundary.distance(centre) if copper.contains(centre) else 0.0
@@ -92,23 +95,23 @@ def _kicad(drawn: Layout, name: str) -> str:
     numbers = ", ".join(str(n) for n in range(1, ground + bool(layout.vias)))
     lines = ['(layer "F.Cu")', "(attr exclude_from_pos_files exclude_from_bom allow_soldermask_bridges)"]
     lines += [f'(net_tie_pad_groups "{numbers}")'] if "," in numbers else []
-    texts = [("reference", "REF**", (0.0, high + 1.5e-3)), ("value", name, (0.0, low - 1.5e-3))]
+    texts = [("reference", "REF**", (0.0, high + _TEXT_CLEARANCE)), ("value", name, (0.0, low - _TEXT_CLEARANCE))]
     for kind, text, at in texts + [("user", part.value.in_words, part.at) for part in layout.parts]:
         lines.append(
             f'(fp_text {kind} {json.dumps(text, ensure_ascii=False)} (at {xy(*at)}) (layer "F.Fab") '
             "(effects (font (size 1 1) (thickness 0.15))))"
         )
-    lines += [polygon(piece, "F.Cu") for piece in _without_holes(layout.copper)]
-    lines += [polygon(piece, "F.Mask") for piece in _without_holes(layout.openings or shapely.Polygon())]
+    lines += [polygon(piece, "F.Cu") for piece in without_holes(layout.copper)]
+    lines += [polygon(piece, "F.Mask") for piece in without_holes(layout.openings or shapely.Polygon())]
     lines += [polygon(shapely.box(*part.box), "F.Fab", "none", 0.05) for part in layout.parts]
     lines.append(polygon(courtyard, "F.CrtYd", "none", 0.05))
     for number, port in enumerate(layout.ports, 1):
         edge = port.at[port.axis]
-        x0, y0, x1, y1 = port.strip(edge, edge - port.outward * min(port.width, 2e-4)).bounds
+        x0, y0, x1, y1 = port.strip(edge, edge - port.outward * min(port.width, _PORT_PAD)).bounds
         size = f"{(x1 - x0) * 1e3:.6f} {(y1 - y0) * 1e3:.6f}"
         lines.append(f'(pad "{number}" smd rect (at {xy((x0 + x1) / 2, (y0 + y1) / 2)}) (size {size}) (layers "F.Cu"))')
     for via in layout.vias:
-        pad = f"{_via_pad(via, layout.copper) * 1e3:.4f}"
+        pad = f"{via_pad(via, layout.copper) * 1e3:.4f}"
         lines.append(
             f'(pad "{ground}" thru_hole circle (at {xy(*via.at)}) (size {pad} {pad}) (drill '
             f'{via.d * 1e3:.4f}) (layers "*.Cu") (zone_connect 2))'
@@ -139,36 +142,55 @@ def _dxf(layout: Layout) -> str:
     return text.getvalue()
 
 
-def for_fabrication(layout: Layout) -> Layout:
-    """The layout with y pointing up, and a row of vias along each via wall."""
+def for_fabrication(layout: Layout, wall_span: tuple[str, str] = (SIGNAL, GROUND)) -> Layout:
+    """The layout with y pointing up, and a row of vias along each via wall, between the layers of `wall_span`."""
     vias = list(layout.vias)
     for x0, y0, x1, y1 in layout.via_walls:
-        drill = min((y1 - y0) / 3, 6e-4)
+        drill = min((y1 - y0) / 3, _WALL_DRILL)
         y = y0 if y0 > layout.centre[1] else y1
         places = np.arange(x0 + drill, x1 - drill / 2, 2 * drill).tolist()
-        vias += [Via((x, y + np.sign(y - layout.centre[1]) * drill / 2), round(drill, 6)) for x in places]
+        vias += [Via((x, y + np.sign(y - layout.centre[1]) * drill / 2), round(drill, 6), wall_span) for x in places]
     if not layout.y_down:
         return replace(layout, vias=tuple(vias))
-    ports = [Port.facing(complex(*p.at).conjugate(), p.direction.conjugate(), p.width, p.z0) for p in layout.ports]
-    copper = shapely.orient_polygons(shapely.transform(layout.copper, lambda xy: xy * [1, -1]))
-    parts = [replace(part, box=(part.box[0], -part.box[3], part.box[2], -part.box[1])) for part in layout.parts]
-    openings = None if layout.openings is None else shapely.transform(layout.openings, lambda xy: xy * [1, -1])
-    vias = [replace(via, at=(via.at[0], -via.at[1])) for via in vias]
-    return Layout({SIGNAL: copper}, tuple(ports), tuple(vias), tuple(parts), openings=openings)
+
+    def flipped(shapes: Mapping[str, BaseGeometry]) -> dict[str, BaseGeometry]:
+        mirrored = {name: shapely.transform(shape, lambda xy: xy * [1, -1]) for name, shape in shapes.items()}
+        return {name: shapely.orient_polygons(shape) for name, shape in mirrored.items()}
+
+    ports = [
+        Port.facing(complex(*p.at).conjugate(), p.direction.conjugate(), p.width, p.z0).on(p.layer)
+        for p in layout.ports
+    ]
+    return replace(
+        layout,
+        layers=flipped(layout.layers),
+        cuts=flipped(layout.cuts),
+        mask_openings=flipped(layout.mask_openings),
+        ports=tuple(ports),
+        vias=tuple(replace(via, at=(via.at[0], -via.at[1])) for via in vias),
+        parts=tuple(replace(part, box=(part.box[0], -part.box[3], part.box[2], -part.box[1])) for part in layout.parts),
+        ground_marks=tuple((layer, (x, -y)) for layer, (x, y) in layout.ground_marks),
+        y_down=False,
+    )
 
 
 def render(layout: Layout, suffix: str, name: str) -> dict[str, str]:
     """The text of the file with this suffix (under ""), and of any that goes with it (under its own suffix)."""
+    drawn = [layer for layer in layout.layers if layer not in layout.bare_layers]
+    if (len(drawn) > 1 or layout.cuts) and suffix in (*GERBER_SUFFIXES, ".drl", ".kicad_mod", ".dxf"):
+        raise InputError(
+            f"a {suffix} file holds one layer, and the layout has {', '.join(drawn)}; use .zip or .kicad_pcb"
+        )
     if suffix in GERBER_SUFFIXES:
-        return {"": gerber(layout.copper)} | ({".drl": excellon(layout)} if layout.vias else {})
+        return {"": gerber(layout.copper)} | ({".drl": excellon(layout.vias)} if layout.vias else {})
     if suffix == ".drl":
-        return {"": excellon(layout)}
+        return {"": excellon(layout.vias)}
     if suffix == ".kicad_mod":
         return {"": _kicad(layout, name)}
     if suffix != ".dxf":
         raise InputError(
-            f"cannot export {suffix or 'a name without an extension'}; use .zip, .dxf, .gbr, .drl, .kicad_mod, "
-            ".svg, .pdf, .png or .xml"
+            f"cannot export {suffix or 'a name without an extension'}; use .zip, .kicad_pcb, .dxf, .gbr, .drl, "
+            ".kicad_mod, .svg, .pdf, .png or .xml"
         )
     readers.need_ezdxf()
     return {"": _dxf(layout)}

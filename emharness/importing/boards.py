@@ -14,8 +14,12 @@ from emharness.formats.notes import Notes
 from emharness.model.layout import Box, mm
 
 
+class NeedsLayers(InputError):
+    """One patterned layer over a whole plane cannot stand for the board. The message says why."""
+
+
 def read(drawing: Drawing) -> Board:
-    """The drawing's board, turned so that the layer which it asks for is the top one."""
+    """The drawing's board."""
     from emharness.formats import gerber_set, kicad
 
     path = Path(drawing.file or "")
@@ -24,20 +28,24 @@ def read(drawing: Drawing) -> Board:
         raise InputError("layout.drill_origin and drill_format describe drill files, and a KiCad board has none")
     if is_kicad and (drawing.copper_files or drawing.negative_files):
         raise InputError("layout.copper_files and negative_files describe a set of Gerbers, and this is a KiCad board")
-    board = kicad.read(path, drawing.window) if is_kicad else gerber_set.read(path, drawing)
+    return kicad.read(path, drawing.window) if is_kicad else gerber_set.read(path, drawing)
+
+
+def signal_side_up(board: Board, drawing: Drawing) -> Board:
+    """The board, turned so that the layer which the drawing asks for is the top one."""
     names = [layer.name for layer in board.layers]
     if drawing.layer in (None, names[0]):
         return board
+    if drawing.layer not in names:
+        raise InputError(f"layout.layer = {drawing.layer!r}: the board's copper layers are {', '.join(names)}")
     if drawing.layer != names[-1]:
-        raise InputError(
-            f"layout.layer = {drawing.layer!r}: the signal must be on an outer layer, {names[0]} or {names[-1]}"
-        )
+        raise NeedsLayers(f"the signal is on the inner layer {drawing.layer}")
     if board.layers[-1].is_missing:
-        raise InputError(f"layout.layer = {drawing.layer!r}: no file of {path} holds that layer")
-    return _turned_over(board)
+        raise InputError(f"layout.layer = {drawing.layer!r}: no file of {drawing.file} holds that layer")
+    return turned_over(board)
 
 
-def _turned_over(board: Board) -> Board:
+def turned_over(board: Board) -> Board:
     """The board with its layers in the opposite order. Its coordinates stay as they are."""
     last = len(board.layers) - 1
     return replace(

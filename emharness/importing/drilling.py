@@ -32,9 +32,23 @@ class Drilling:
     notes: Notes = field(default_factory=Notes)
 
 
-def _lies_in(hole: Hole, points: Sequence[Point], reach: float = 0.5) -> bool:
+def lies_in(hole: Hole, points: Sequence[Point], reach: float = 0.5) -> bool:
     """Whether one of the points is within `reach` diameters of the hole's centre."""
     return bool(len(points)) and bool(np.hypot(*(np.array(points) - hole.at).T).min() <= reach * hole.diameter)
+
+
+def is_ground_net(net: str, drawing: Drawing) -> bool:
+    """Whether a net is named like ground, or is listed as that."""
+    return bool(net) and (net in drawing.ground_nets or bool(_GROUND.fullmatch(net)))
+
+
+def centres_along(hole: Hole) -> list[Point]:
+    """The centres of the vias that stand for a plated hole. For a slot they are a row, one diameter apart."""
+    if not hole.path:
+        return [hole.at]
+    path = shapely.LineString(hole.path)
+    places = np.linspace(0, 1, int(path.length / hole.diameter) + 1)
+    return [(place.x, place.y) for place in shapely.line_interpolate_point(path, places, normalized=True)]
 
 
 def _use(hole: Hole, labels: list[Label], drawing: Drawing, ports: Sequence[Point]) -> tuple[str, str]:
@@ -43,14 +57,14 @@ def _use(hole: Hole, labels: list[Label], drawing: Drawing, ports: Sequence[Poin
         return "via" if hole.use == "grounded" else "apart", ""
     nets = sorted({label.net for label in labels if label.net})
     functions = {label.function for label in labels}
-    if any(net in drawing.ground_nets or _GROUND.fullmatch(net) for net in nets):
+    if any(is_ground_net(net, drawing) for net in nets):
         return "via", ""
     net = ", ".join(nets)
     if hole.use == "via" or "ViaPad" in functions:  # a board's editor gives a resonator and its vias one net
         return "via", net
     if nets:
         return "pin", net
-    at_port = hole.diameter >= _LEAST_PIN and _lies_in(hole, ports, _AT_PORT)
+    at_port = hole.diameter >= _LEAST_PIN and lies_in(hole, ports, _AT_PORT)
     if hole.use == "pin" or "ComponentPad" in functions or at_port:
         x, y = (round(value * 1e3, 6) for value in hole.at)
         raise InputError(
@@ -84,17 +98,15 @@ def classify(
         hole = holes[index]
         if not touching[index]:
             counted["left out {} drilled holes that meet no copper"].append(hole.at)
-        elif _lies_in(hole, typed.tolist()):
+        elif lies_in(hole, typed.tolist()):
             continue
         elif hole.use == "unplated":
             found.cut_outs.append(hole.shape)
             counted["{} unplated holes cut the copper and are no vias"].append(hole.at)
-        elif _lies_in(hole, drawing.pins):
+        elif lies_in(hole, drawing.pins):
             counted["{} holes of layout.pins are no vias, and their barrels are left out"].append(hole.at)
         elif hole.path and hole.use == "grounded":
-            count = int(shapely.LineString(hole.path).length / hole.diameter) + 1
-            places = shapely.line_interpolate_point(centres[index], np.linspace(0, 1, count), normalized=True)
-            found.vias += [Via((place.x, place.y), hole.diameter) for place in places if copper.intersects(place)]
+            found.vias += [Via(at, hole.diameter) for at in centres_along(hole) if shapely.intersects_xy(copper, *at)]
             counted["{} grounded slots are taken as rows of vias"].append(hole.at)
         elif hole.path and hole.use != "apart":
             raise InputError(
@@ -121,6 +133,6 @@ def classify(
         say = found.notes.warn if "unless" in text else found.notes.mention  # a guess names the key that overrules it
         say(f"{text.format(len(places))}; the first is at {mm(places[0])}")
     for pin in drawing.pins:
-        if not any(_lies_in(holes[index], [pin]) for index in np.flatnonzero(touching).tolist()):
+        if not any(lies_in(holes[index], [pin]) for index in np.flatnonzero(touching).tolist()):
             raise InputError(f"layout.pins: there is no hole in the copper at {mm(pin)}")
     return found

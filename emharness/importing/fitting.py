@@ -1,6 +1,6 @@
 """Which of a board's parts lie on the signal's path, and what is said of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -10,13 +10,11 @@ from emharness.design.drawing import Drawing, LumpedEntry
 from emharness.design.files import suggest
 from emharness.formats.board import Board
 from emharness.formats.notes import Notes
-from emharness.importing import part_values, parts, planes
+from emharness.importing import part_values, parts
 from emharness.importing.parts import Pads, reference_of
-from emharness.model.layout import Port, mm
+from emharness.model.layout import mm
 
-_ON_PATH = (
-    1.5e-3  # metres from the signal's copper, within which a part's centre may mean that it bridges a gap in that
-)
+_ON_PATH = 1.5e-3  # metres from the signal's copper, within which a part's centre may mean that it bridges a gap
 _MOST_NAMED = 8  # parts in one warning
 
 
@@ -69,29 +67,35 @@ def _report_open(part: parts.BoardPart, board: Board, notes: Notes) -> None:
         notes.warn(f"{part.reference} is left open, as {part.words}; layout.lumped can stand in for it")
 
 
-def fitted_parts(
-    board: Board, pads: Pads, drawing: Drawing, copper: BaseGeometry, ports: Sequence[Port], notes: Notes
-) -> tuple[list[LumpedEntry], BaseGeometry]:
-    """The parts on the signal's path, and the copper of that path."""
+def check_unfitted(board: Board, pads: Iterable[str], drawing: Drawing) -> None:
+    """Raise InputError if `layout.unfitted` names a part that has none of these pads, and no placement."""
     references = {reference_of(name) for name in pads} | board.placements.keys()
     for reference in set(drawing.unfitted) - references:
         known = suggest(reference, sorted(references))
         raise InputError(f"layout.unfitted: there is no part {reference!r} on this layer; {known}")
-    connectors = {reference_of(port.pad) for port in drawing.ports if port.pad}
+
+
+def present_parts(board: Board, pads: Pads, drawing: Drawing, copper: BaseGeometry) -> list[parts.BoardPart]:
+    """The parts that are fitted to the top layer's copper."""
     present = {
         name: pad
         for name, pad in pads.items()
         if reference_of(name) not in drawing.unfitted and copper.intersects(pad[0].representative_point())
     }
-    found = parts.board_parts(present, board.values, drawing.lumped)
-    links = [part.area for part in found if part.entry] + [shapely.box(*entry.rect) for entry in drawing.lumped]
-    signal = planes.signal_copper(copper, ports, board.holes, links)
-    on_path = [part for part in found if part.area.intersects(signal) and part.reference not in connectors]
-    for part in on_path:
-        if ports and not part.entry:
+    return parts.board_parts(present, board.values, drawing.lumped)
+
+
+def on_path(
+    board: Board, found: Sequence[parts.BoardPart], pads: Pads, drawing: Drawing, signal: BaseGeometry, notes: Notes
+) -> list[LumpedEntry]:
+    """Those of the top layer's parts that touch its signal, and that can be simulated. The notes tell of all."""
+    connectors = {reference_of(port.pad) for port in drawing.ports if port.pad}
+    touching = [part for part in found if part.area.intersects(signal) and part.reference not in connectors]
+    for part in touching:
+        if drawing.ports and not part.entry:
             _report_open(part, board, notes)
-    if fitted := [f"{part.reference} = {part.words}" for part in on_path if part.entry]:
+    if fitted := [f"{part.reference} = {part.words}" for part in touching if part.entry]:
         notes.warn(f"taken as ideal lumped parts: {', '.join(fitted)}")
-    if ports:
+    if drawing.ports:
         _warn_of_unplaced(board, pads, drawing, signal, notes)
-    return [part.entry for part in on_path if part.entry], signal
+    return [part.entry for part in touching if part.entry]

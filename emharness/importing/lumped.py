@@ -1,5 +1,6 @@
 """From the entries of `layout.lumped` to parts and links."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import shapely
@@ -32,16 +33,19 @@ def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
     )
 
 
-def build(entries: tuple[LumpedEntry, ...], copper: BaseGeometry) -> tuple[list[Part], list[Footprint]]:
-    """The parts, with those that lie end to end in one gap joined in series; and the links of 0 ohm."""
+def build(entries: Mapping[int, LumpedEntry], copper: BaseGeometry, layer: str) -> tuple[list[Part], list[Footprint]]:
+    """The parts, with those that lie end to end in one gap joined in series; and the links of 0 ohm.
+
+    `entries` are those on one layer, by their number in `layout.lumped`.
+    """
     parts = []
     links = []
-    for number, entry in enumerate(entries):
+    for number, entry in entries.items():
         box = ordered_box(entry.rect, f"layout.lumped[{number}].rect")
         if entry.r == 0 and not (entry.series and (entry.c or entry.l)):
-            links.append(Footprint(box, "xy".index(entry.along)))
+            links.append(Footprint(box, "xy".index(entry.along), layer=layer))
         else:
-            parts.append(_part(entry, box))
+            parts.append(replace(_part(entry, box), layer=layer))
     copper = shapely.union_all([copper, *(shapely.box(*link.box) for link in links)])
     chains: list[tuple[int, Part]] = []
     for number, part in sorted(enumerate(parts), key=lambda item: item[1].box[item[1].axis]):

@@ -10,8 +10,9 @@ from shapely.geometry.base import BaseGeometry
 from emharness.core.errors import InputError
 from emharness.design.drawing import Drawing
 from emharness.formats.artwork import Hole
-from emharness.formats.board import Board
+from emharness.formats.board import Board, CopperLayer
 from emharness.formats.notes import Notes
+from emharness.importing.boards import NeedsLayers
 from emharness.model.layout import Port, mm, pieces
 
 # Lengths are in metres.
@@ -22,10 +23,10 @@ _AROUND = 15e-3  # round the top copper; a plane is looked at only this far out
 _ISLAND = 1 / 20  # a piece of a plane's layer with less than this share of its copper near the signal is no plane
 _CLOSE = 2e-3  # round the signal, within which the copper of other layers counts as near it
 _COUPLED = 1.5  # port widths between two pieces, within which one carries the signal on to the other
+_POUR = 2.0  # times the signal's area, from which the top layer may have a coplanar ground
 _LEAST_RING = 3e-4  # of a via's pad round its hole
 _HOLE_PADS = ("ViaPad", "ComponentPad")
 _MOST_FAULTS = 3  # in one message
-_ONE_LAYER = "Only one patterned layer over a whole plane is modelled; put the ports, or the crop, inside that place"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Plane:
     """The reference plane: its `index` among the layers, and its `copper` within the area in which that is `known`.
 
     A plane that is taken as whole has no copper. `holes` are those of the top layer, marked as joined to it or not.
+    `left_out` is the copper of any layers between the two.
     """
 
     index: int | None
@@ -40,6 +42,12 @@ class Plane:
     holes: list[Hole]
     copper: BaseGeometry = field(default_factory=shapely.Polygon)
     known: BaseGeometry = field(default_factory=shapely.Polygon)
+    left_out: BaseGeometry = field(default_factory=shapely.Polygon)
+
+
+def widest_coupling_gap(ports: Sequence[Port]) -> float:
+    """The widest gap in metres across which one piece of copper is taken to carry the signal on to another."""
+    return _COUPLED * max(port.width for port in ports)
 
 
 def signal_copper(
@@ -57,7 +65,7 @@ def signal_copper(
     drilled[with_hole] = True
     if not ports:
         return shapely.MultiPolygon(list(parts if drilled.all() else parts[~drilled]))
-    widest_gap = _COUPLED * max(port.width for port in ports)
+    widest_gap = widest_coupling_gap(ports)
     bridges = shapely.STRtree(links)
     _, at_ports = tree.query_nearest(shapely.points([port.at for port in ports]))
     chosen = fresh = set(at_ports.tolist())
@@ -72,14 +80,18 @@ def signal_copper(
     return shapely.MultiPolygon(list(parts[sorted(chosen)]))
 
 
-def _sheet(board: Board, index: int, near: BaseGeometry) -> BaseGeometry:
-    """A layer's copper in some area, without hairline slits. A zone that was never filled is taken by its outline."""
-    layer = board.layers[index]
+def with_unfilled_zones(layer: CopperLayer) -> BaseGeometry:
+    """A layer's copper. A zone that was never filled is taken by its outline."""
     shapes = [layer.draw().copper]
     for net, zone in layer.unfilled:
         foreign = [label.shape for label in layer.draw().labels if label.net != net]
         shapes.append(zone.difference(shapely.union_all(foreign).buffer(_CLEARANCE, 4)))
-    sheet = shapely.union_all(shapes).intersection(near)
+    return shapely.union_all(shapes)
+
+
+def _sheet(board: Board, index: int, near: BaseGeometry) -> BaseGeometry:
+    """A layer's copper in some area, without hairline slits."""
+    sheet = with_unfilled_zones(board.layers[index]).intersection(near)
     return sheet.buffer(_HAIRLINE, 2).buffer(-_HAIRLINE, 2)
 
 
@@ -108,7 +120,7 @@ def _without_pull_back(board: Board, signal: BaseGeometry, ports: Sequence[Port]
     )
 
 
-def _first_under(board: Board, signal: BaseGeometry, near: BaseGeometry, has_ports: bool) -> int:
+def _first_under(board: Board, signal: BaseGeometry, near: BaseGeometry, has_ports: bool, has_pour: bool) -> int:
     """The first layer that lies under most of the signal. Without ports the signal is a guess, so the best will do."""
     shares = []
     for index, layer in enumerate(board.layers[1:], 1):
@@ -124,10 +136,10 @@ def _first_under(board: Board, signal: BaseGeometry, near: BaseGeometry, has_por
     if not has_ports:
         return 1 + int(np.argmax(shares))
     fault = f"no copper layer lies under the signal at {_place(signal)}, so it has no ground plane"
-    if _is_bare(board, len(board.layers) - 1, near):
+    if not has_pour and all(_is_bare(board, index, near) for index in range(1, len(board.layers))):
         back = board.layers[-1].name
-        fault += f'. If the empty {back} is to be a whole plane, add ground = "{back}" to [layout]'
-    raise InputError(fault)
+        raise InputError(f'{fault}. If the empty {back} is to be a whole plane, add ground = "{back}" to [layout]')
+    raise NeedsLayers(fault)
 
 
 def _joined(holes: list[Hole], index: int, plane: BaseGeometry) -> list[Hole]:
@@ -183,7 +195,7 @@ def reference_plane(
     """The layer that `ground` names, or the first that lies under most of the signal.
 
     With ports, a plane that is cut under the signal, or other copper in between, or a via that takes the signal to
-    another layer, is an InputError.
+    another layer, raises NeedsLayers.
     """
     names = [layer.name for layer in board.layers]
     named = drawing.ground
@@ -193,8 +205,9 @@ def reference_plane(
     if len(names) == 1:
         notes.warn("the files have one copper layer, so a whole ground plane is assumed under it")
         return Plane(None, "", holes)
+    has_pour = copper.area > _POUR * signal.area or len(pieces(signal)) > len(ports)
     near = copper.envelope.buffer(_AROUND, join_style="mitre")
-    index = names.index(named) if named else _first_under(board, signal, near, bool(ports))
+    index = names.index(named) if named else _first_under(board, signal, near, bool(ports), has_pour)
     plane = _plane(board, index, holes, near, signal, notes)
     if drawing.window:  # objects that lie wholly outside it were not read
         plane = replace(plane, known=plane.known.intersection(shapely.box(*drawing.window)))
@@ -202,7 +215,7 @@ def reference_plane(
     between = {names[upper]: _sheet(board, upper, close) for upper in range(1, index)}
     faults = _faults(plane, signal, _without_pull_back(board, signal, ports), between)
     if faults and ports:
-        raise InputError(f"{'; '.join(faults)}. {_ONE_LAYER}")
+        raise NeedsLayers("; ".join(faults))
     if not any(shapely.intersects_xy(signal, *hole.at) for hole in holes):  # or the guessed signal may be ground
         for fault in faults:
             notes.warn(fault)
@@ -214,4 +227,4 @@ def reference_plane(
         notes.warn(f"no file holds {' or '.join(missing)}, so no copper is taken to lie there")
     elif missing := [layer.name for layer in board.layers[index + 1 :] if layer.is_missing]:
         notes.mention(f"no file holds {' or '.join(missing)}, under the reference plane")
-    return plane
+    return replace(plane, left_out=shapely.union_all([between[name] for name in patterned]))

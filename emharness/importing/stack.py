@@ -1,6 +1,7 @@
 """The tables `[substrate]`, `[mask]` and `[conductor]` that a board's own stack-up gives."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from emharness.circuit import surfaces
@@ -85,19 +86,23 @@ def _with_laminate(substrate: dict[str, Any], given: dict[str, Any]) -> dict[str
     return substrate | ({"under": under} if under else {})
 
 
-def completed(own: Tables, design: dict[str, Any], whole: dict[str, Any]) -> Tables:
-    """The design's three tables, with what they leave out taken from the board's `own`.
+def completed(own: Tables, design: dict[str, Any], whole: dict[str, Any], names: Iterable[str] = _WHOLE) -> Tables:
+    """The design's `[conductor]` and the tables of these `names`, with what they leave out from the board's `own`.
 
     `whole` has the tables as the file gives them. Keys that are overridden one by one never make a table stand alone.
     """
     found = {"conductor": on_copper(own["conductor"], design["conductor"])}
-    for name in _WHOLE:
+    for name in names:
         given = design.get(name, {})
         board = dict(own.get(name, {}))
         if stands_alone(name, whole.get(name, {})) or not (given or board):
             continue
         found[name] = ({"er": _MASK_ER} if name == "mask" else {}) | _changed(_with_laminate(board, given), given)
-    substrate = found.get("substrate", design.get("substrate", {}))
+    return found
+
+
+def check_substrate(substrate: Any, own: Tables) -> None:
+    """Raise InputError if a completed `[substrate]` still lacks a permittivity or a thickness."""
     if isinstance(substrate, dict) and not all(
         stands_alone("substrate", layer) for layer in (substrate, *substrate.get("under", ()))
     ):
@@ -106,4 +111,42 @@ def completed(own: Tables, design: dict[str, Any], whole: dict[str, Any]) -> Tab
             f"the board's files do not give the permittivity and thickness of its laminate (they give {known}); add a "
             "[substrate] table with er and h, the height of the copper over its ground plane"
         )
-    return found
+
+
+def _own_entries(board: Board, with_thickness: bool) -> list[dict[str, Any]]:
+    """The board's stack-up as entries of `stack`. Without one, only a two-layer board has a place for its laminate."""
+    names = [layer.name for layer in board.layers]
+    places = [index for index, sheet in enumerate(board.stack) if sheet.kind == "copper"]
+    if len(places) != len(names):
+        return [{"copper": names[0]}, {}, {"copper": names[1]}] if len(names) == 2 else []
+    entries: list[dict[str, Any]] = []
+    for index, sheet in enumerate(board.stack[places[0] : places[-1] + 1], places[0]):
+        if sheet.kind == "copper":
+            thickness = {"thickness": sheet.thickness} if with_thickness and sheet.thickness else {}
+            entries.append({"copper": names[places.index(index)], **thickness})
+        elif sheet.kind == "dielectric" and sheet.thickness != 0:
+            entries.append(_dielectric(sheet))
+    return entries
+
+
+def entries(board: Board, design: dict[str, Any], signal: str | None) -> list[dict[str, Any]] | None:
+    """The `stack` of a whole board; None if its files and the design do not give all of it.
+
+    The figures of a `[substrate]` go to every layer of the laminate under the `signal`. Its height is taken only on a
+    board of two layers, for on any other it may span several.
+    """
+    conductor = design["conductor"]
+    found = _own_entries(board, with_thickness=not (isinstance(conductor, dict) and "thickness" in conductor))
+    given = design.get("substrate", {})
+    plies = [entry for entry in found if "copper" not in entry]
+    if not plies or not isinstance(given, dict) or given.get("over"):
+        return None
+    is_back = signal == found[-1]["copper"]
+    if "h" in given and len(board.layers) == 2:
+        top = {key: value for key, value in _changed(plies[0], given).items() if key != "under"}
+        found[1:-1] = [top, *given.get("under", ())][:: -1 if is_back else 1]
+    else:
+        laminate = plies[-1 if is_back else 0]
+        changed = iter(_with_laminate(laminate | {"under": plies}, given)["under"])
+        found = [entry if "copper" in entry else next(changed) for entry in found]
+    return found if all("copper" in entry or stands_alone("substrate", entry) for entry in found) else None

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.core.constants import MU0, Array
+from emharness.core.constants import C0, MU0, Array
 from emharness.core.errors import InputError
+from emharness.design.stack import OF_BOARD
 from emharness.formats.artwork import Unread
 from emharness.importing.planes import PULL_BACK, Plane
+from emharness.model.grounds import COPLANAR
 from emharness.model.layout import Layout, mm, pieces
 
-_FIELD = 8.0  # substrate heights from the signal, beyond which the plane carries no current that matters
+FIELD = 8.0  # substrate heights from the signal, beyond which the plane carries no current that matters
 _MOST_SAMPLES = 2000
 # A gap adds mu0 times the integral of J**2 d over its area to the inductance, times a factor; J is the plane's current
 # density for 1 A, and d the distance to the gap's rim. The factor is 1.3 for a round hole (Bethe, 1944), and 1.2 where
@@ -21,7 +24,29 @@ _MOST_SAMPLES = 2000
 _GAP_FACTOR = 2.0
 _USUAL_IMPEDANCE = 50.0
 _SEAM = 1e-6
-_REFUSED, _WARNED = 0.02, 0.005  # the reflection of the gaps; the second is about the error bar of S
+_NEGLIGIBLE = 0.002  # the reflection of gaps that are left out, which is well inside the error bar of S
+_REFUSED, _WARNED = 0.02, 0.005  # the same where the board's stack is not known, so that they cannot be simulated
+_RESONANT = 1 / 4  # wavelengths round a hole's rim, from which it may act as a slot however little current it cuts
+_SHADOWED = 2.0  # heights from the signal, beyond which copper under a pour adds nothing to that pour's effect
+_QUASI_TEM = 14  # substrate heights in the shortest wavelength
+
+
+class Reach(NamedTuple):
+    """A substrate's height in metres, its permittivity, and the highest frequency in Hz if the design states one."""
+
+    height: float
+    er: float
+    stop: float | None
+
+    @property
+    def f(self) -> float:
+        """The highest frequency; without a stated one, the highest at which a line on this board is quasi-TEM."""
+        return self.stop or float(C0 / (_QUASI_TEM * self.height * np.sqrt(self.er)))
+
+    @property
+    def wavelength(self) -> float:
+        """The shortest wavelength in the substrate."""
+        return float(C0 / self.f / np.sqrt(self.er))
 
 
 @dataclass(frozen=True)
@@ -39,7 +64,7 @@ def _gaps(found: Surroundings, layout: Layout, height: float) -> BaseGeometry:
 
     A port's feed goes on over a whole plane, wherever the board ends.
     """
-    reach = _FIELD * height
+    reach = FIELD * height
     feeds = [
         port.patch((-PULL_BACK, reach), (-port.width / 2 - reach, port.width / 2 + reach)) for port in layout.ports
     ]
@@ -53,7 +78,7 @@ def _carrying(found: Surroundings, layout: Layout, gaps: BaseGeometry, height: f
     shorted = shapely.union_all([piece for piece in pieces(found.signal) if piece.intersects(vias)])
     at_the_end = [
         piece
-        for piece in pieces(shorted.intersection(gaps.buffer(_FIELD * height, 2)))
+        for piece in pieces(shorted.intersection(gaps.buffer(FIELD * height, 2)))
         if piece.intersects(gaps.buffer(PULL_BACK, 2))
     ]
     return found.signal.difference(shapely.union_all(at_the_end).buffer(_SEAM))
@@ -100,6 +125,28 @@ def gap_reflection(
     return float(2 * np.pi * f * together.max() / (2 * _USUAL_IMPEDANCE)), places[inductances.argmax()]
 
 
+def gaps_matter(found: Surroundings, layout: Layout, reach: Reach) -> bool:
+    """Whether the plane has a gap under the signal, a slot near it, or gaps that reflect."""
+    gaps = _gaps(found, layout, reach.height)
+    if gaps.intersection(found.signal).area > _SEAM**2:
+        return True
+    holes = [shapely.Polygon(ring) for piece in pieces(found.plane.copper) for ring in piece.interiors]
+    if any(hole.length > _RESONANT * reach.wavelength and hole.intersects(gaps) for hole in holes):
+        return True
+    return gap_reflection(found, layout, reach.height, reach.wavelength, reach.f)[0] > _NEGLIGIBLE
+
+
+def needs_layers(found: Surroundings, layout: Layout, reach: Reach) -> bool:
+    """Whether a board has more near its signal than one layer over a whole plane can stand for."""
+    left_out = found.plane.left_out
+    not_under_a_pour = left_out.difference(layout.copper.buffer(reach.height, 2)) if left_out else left_out
+    if left_out.dwithin(found.signal, _SHADOWED * reach.height) or not_under_a_pour.dwithin(
+        found.signal, COPLANAR * reach.height
+    ):
+        return True
+    return bool(found.plane.copper) and gaps_matter(found, layout, reach)
+
+
 def _nearest(unread: Sequence[Unread], signal: BaseGeometry, reach: float) -> str:
     """The first object within reach of the signal, with its place, or else nothing."""
     near = [part for part in unread if shapely.dwithin(part.area, signal, reach)]
@@ -124,9 +171,7 @@ def check(found: Surroundings, layout: Layout, height: float, wavelength: float,
         f"the reference plane, {found.plane.name}, is missing beside the signal at {mm(np.round(place, 4))}, which "
         f"reflects about {reflection:.1g}"
     )
+    mend = f'with the board\'s `stack`, all its layers are simulated; stack = "{OF_BOARD}" takes that from its files'
     if reflection > _REFUSED:
-        raise InputError(
-            f"{gap}. Only one patterned layer over a whole plane is modelled; put the ports, or the crop, inside that "
-            "place"
-        )
-    return [*warnings, f"{gap}; the plane is simulated as whole"] if reflection > _WARNED else warnings
+        raise InputError(f"{gap}; {mend}")
+    return [*warnings, f"{gap}, and it is taken as whole; {mend}"] if reflection > _WARNED else warnings

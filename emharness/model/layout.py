@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
-from emharness.model.stack import GROUND, SIGNAL
+from emharness.model.stack import GROUND, SIGNAL, Stack
 from emharness.network.rlc import Rlc
 
 Point = tuple[float, float]
@@ -19,6 +19,9 @@ Box = tuple[float, float, float, float]
 TOUCH = 5e-9  # things closer than this coincide
 _JUST_INSIDE = (-2e-6, -1e-6)  # metres from a port
 _SOLDER_PAD = 5e-4  # round a part, free of mask
+FAR = 4.0  # metres from the origin at which an endless plane is cut off, far beyond any mesh
+_MOST_ETCH = 1e-3  # by which that cut may have moved
+_TOUCHES = 0.4999999  # diameters from a via's centre, within which copper is joined to it
 
 
 def mm(point: Iterable[float]) -> str:
@@ -53,6 +56,10 @@ class Port:
         sign = 1 if quarter in (0, 1) else -1
         return cls(place, round(width, 12), quarter % 2, sign, z0, turn=turn if abs(turn) > 1e-3 else 0.0)
 
+    def on(self, layer: str) -> Self:
+        """The same port on another layer."""
+        return replace(self, layer=layer)
+
     @property
     def direction(self) -> complex:
         """The unit direction in which the feed leaves, as x + jy."""
@@ -83,6 +90,14 @@ class Via:
     d: float
     span: tuple[str, str] = (SIGNAL, GROUND)
 
+    def disc(self, diameter: float | None = None) -> shapely.Polygon:
+        """Its cross-section, or a wider circle round it."""
+        return shapely.Point(self.at).buffer((diameter or self.d) / 2, 8)
+
+    def touches(self, copper: BaseGeometry) -> bool:
+        """Whether some copper reaches into it."""
+        return bool(shapely.dwithin(copper, shapely.Point(self.at), _TOUCHES * self.d))
+
 
 @dataclass(frozen=True)
 class Footprint:
@@ -104,6 +119,11 @@ class Footprint:
         x0, y0, x1, y1 = self.box
         return y1 - y0 if self.axis == 0 else x1 - x0
 
+    @property
+    def length(self) -> float:
+        """Its size along the current."""
+        return self.box[self.axis + 2] - self.box[self.axis]
+
 
 @dataclass(frozen=True)
 class Part(Footprint):
@@ -121,9 +141,13 @@ class Part(Footprint):
 class Layout:
     """Copper with its ports, or with probes that strike it and listen to it ring; and notes on how it was read.
 
-    `layers` has the copper of each layer that is drawn on, by its name in the stack; the others are whole planes.
-    `via_walls` are solid walls from the copper to ground. `openings` is where a solder mask is open. `y_down` says
-    that the user's y points down the page, as KiCad's does.
+    `layers` has the copper of each layer that is drawn on, by its name in the stack; the others are whole planes. A
+    layer that is also in `cuts` is an endless plane, less that area, and its copper is added to that. `signal` names
+    the main layer, which is the only one that the families know. `via_walls` are solid walls from it to its ground.
+
+    `mask_openings` has the places on an outer layer where the solder mask is open. `pairs` are the differential ports,
+    counted from 0. `ground_marks` has a layer and a point for each piece that a board's nets say is ground.
+    `y_down` says that the user's y points down the page, as KiCad's does.
     """
 
     layers: Mapping[str, BaseGeometry]
@@ -133,40 +157,104 @@ class Layout:
     probes: tuple[Point, ...] = ()
     notes: tuple[str, ...] = ()
     via_walls: tuple[Box, ...] = field(default=(), kw_only=True)
-    openings: BaseGeometry | None = field(default=None, kw_only=True)
+    signal: str = field(default=SIGNAL, kw_only=True)
+    cuts: Mapping[str, BaseGeometry] = field(default_factory=dict, kw_only=True)
+    mask_openings: Mapping[str, BaseGeometry] = field(default_factory=dict, kw_only=True)
+    ground_marks: tuple[tuple[str, Point], ...] = field(default=(), kw_only=True)
+    pairs: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
     y_down: bool = field(default=False, kw_only=True)
 
     @property
     def copper(self) -> BaseGeometry:
-        """The copper of the signal layer."""
-        return self.layers[SIGNAL]
+        """The copper that is drawn on the main layer."""
+        return self.layers[self.signal]
 
     def with_copper(self, copper: BaseGeometry) -> Self:
-        """The layout with other copper on its signal layer."""
-        return replace(self, layers={**self.layers, SIGNAL: copper})
+        """The layout with other copper on its main layer."""
+        return replace(self, layers={**self.layers, self.signal: copper})
+
+    @property
+    def openings(self) -> BaseGeometry | None:
+        """Where the solder mask is open on the main layer, if anywhere."""
+        return self.mask_openings.get(self.signal)
+
+    def with_openings(self, openings: BaseGeometry) -> Self:
+        """The layout with other openings on its main layer."""
+        return replace(self, mask_openings={**self.mask_openings, self.signal: openings})
+
+    def seen_from(self, layer: str) -> Self:
+        """The same layout with another of its layers as the main one."""
+        return replace(self, signal=layer)
+
+    @property
+    def bare_layers(self) -> list[str]:
+        """The layers that have no copper at all."""
+        return [name for name, copper in self.layers.items() if copper.is_empty and name not in self.cuts]
+
+    def metal(self, layer: str) -> BaseGeometry:
+        """All copper of a layer. A plane reaches out to FAR."""
+        if layer in self.layers and layer not in self.cuts:
+            return self.layers[layer]
+        plane = shapely.box(-FAR, -FAR, FAR, FAR).difference(self.cuts.get(layer, shapely.Polygon()))
+        return merge([*pieces(plane), *pieces(self.layers.get(layer, shapely.Polygon()))])
+
+    def joined(self, stack: Stack) -> list[list[str]]:
+        """For each via, the layers whose copper it touches, from the top down."""
+        metal = {name: self.metal(name) for name in self.layers}
+        shapely.prepare(list(metal.values()))
+        return [
+            [name for name in stack.spanned(via.span) if name not in metal or via.touches(metal[name])]
+            for via in self.vias
+        ]
+
+    @property
+    def bounds(self) -> Box:
+        """The box round all that is drawn: copper, the cuts in planes, and vias that stand apart from those."""
+        drawn = [shape for shape in (*self.layers.values(), *self.cuts.values()) if not shape.is_empty]
+        box = shapely.box(*shapely.total_bounds(drawn))
+        apart = [via.disc() for via in self.vias if not via.touches(box)]
+        x0, y0, x1, y1 = shapely.total_bounds([box, *apart]).tolist()
+        return x0, y0, x1, y1
 
     @property
     def centre(self) -> Point:
-        """Middle of the copper's bounding box, on which an enclosure is centred."""
-        x0, y0, x1, y1 = self.copper.bounds
+        """The middle of its bounds, on which an enclosure is centred."""
+        x0, y0, x1, y1 = self.bounds
         return (x0 + x1) / 2, (y0 + y1) / 2
 
     @property
     def size(self) -> Point:
-        """The copper's extent along x and along y."""
-        x0, y0, x1, y1 = self.copper.bounds
+        """Its extent along x and along y."""
+        x0, y0, x1, y1 = self.bounds
         return round(x1 - x0, 12), round(y1 - y0, 12)
 
     def is_open_at(self, port: Port) -> bool:
         """Whether a solder mask would be open just inside a port. Its feed is then bare too."""
-        return self.openings is not None and self.openings.intersects(port.patch(_JUST_INSIDE).centroid)
+        openings = self.mask_openings.get(port.layer)
+        return openings is not None and openings.intersects(port.patch(_JUST_INSIDE).centroid)
 
     def with_solder_openings(self) -> Self:
         """The layout with the mask open round each part that it would cover, so that the part can be soldered."""
-        boxes = [shapely.box(*part.box) for part in self.parts]
-        covered = [box for box in boxes if self.openings is None or not self.openings.intersects(box)]
-        windows = [box.buffer(_SOLDER_PAD, join_style="mitre") for box in covered]
-        return replace(self, openings=shapely.union_all([*windows, self.openings])) if windows else self
+        openings = dict(self.mask_openings)
+        for layer in {part.layer for part in self.parts}:
+            boxes = [shapely.box(*part.box) for part in self.parts if part.layer == layer]
+            covered = [box for box in boxes if not shapely.intersects(openings.get(layer), box)]
+            if windows := [box.buffer(_SOLDER_PAD, join_style="mitre") for box in covered]:
+                openings[layer] = shapely.union_all([*windows, openings.get(layer)])
+        return replace(self, mask_openings=openings)
+
+    def placed(self, stack: Stack, signal: str, ground: str) -> Self:
+        """A family's layout on two layers of a stack. Those between them are bare."""
+        top, *between, bottom = stack.spanned((signal, ground))
+        return replace(
+            self,
+            layers={signal: self.copper} | dict.fromkeys(between, shapely.Polygon()),
+            signal=signal,
+            ports=tuple(port.on(signal) for port in self.ports),
+            vias=tuple(replace(via, span=(top, bottom)) for via in self.vias),
+            parts=tuple(replace(part, layer=signal) for part in self.parts),
+            mask_openings={} if self.openings is None else {signal: self.openings},
+        )
 
     def centred(self) -> Self:
         """The same layout with its centre at the origin."""
@@ -181,13 +269,30 @@ class Layout:
         return replace(
             self,
             layers={name: moved_copper(copper) for name, copper in self.layers.items()},
+            cuts={name: moved_copper(cut) for name, cut in self.cuts.items()},
             ports=tuple(replace(port, at=moved(port.at)) for port in self.ports),
             vias=tuple(replace(via, at=moved(via.at)) for via in self.vias),
             parts=tuple(replace(part, box=(*moved(part.box[:2]), *moved(part.box[2:]))) for part in self.parts),
             probes=tuple(map(moved, self.probes)),
+            ground_marks=tuple((layer, moved(at)) for layer, at in self.ground_marks),
             via_walls=tuple((*moved(wall[:2]), *moved(wall[2:])) for wall in self.via_walls),
-            openings=None if self.openings is None else affinity.translate(self.openings, -cx, -cy),
+            mask_openings={name: affinity.translate(area, -cx, -cy) for name, area in self.mask_openings.items()},
         )
+
+    def filled(self) -> Self:
+        """The layout with its cut planes drawn out as copper. A plane stands clear of the end of each port."""
+        layers = dict(self.layers)
+        for name in self.cuts:
+            ahead = [
+                port.patch((0, port.width), (-port.width, port.width)) for port in self.ports if port.layer == name
+            ]
+            layers[name] = merge(pieces(self.metal(name).difference(shapely.union_all(ahead))))
+        return replace(self, layers=layers, cuts={})
+
+
+def is_endless(piece: BaseGeometry) -> bool:
+    """Whether some copper of a filled layout is an endless plane."""
+    return bool(np.allclose(np.abs(piece.bounds), FAR, rtol=0, atol=_MOST_ETCH))
 
 
 def ordered_box(corners: Sequence[float], label: str) -> Box:

@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
-from emharness.model.layout import TOUCH, Point, Port, merge, mm, outline, pieces
+from emharness.model.layout import FAR, TOUCH, Point, Port, merge, mm, outline, pieces
 
 _CORNER = np.radians(35)  # an outline that turns by less is a flattened curve
 _PARALLEL = 0.01  # radians
@@ -171,6 +171,21 @@ def place(copper: BaseGeometry, request: Request, reach: float) -> PlacedPort:
     if not _is_square_end(copper, request.at) and port.width < 4 * reach + 1e-4:
         raise InputError(f"{request.label} at {mm(request.at)} is on a curve that ends no straight line")
     return PlacedPort(port, copper)
+
+
+def between_slots(cuts: BaseGeometry, added: BaseGeometry, request: Request) -> Port | None:
+    """The port on a strip that two slots leave of a plane; None if there is none, or the point is on `added` copper."""
+    point = complex(*request.at)
+    if shapely.dwithin(added, shapely.Point(request.at), _OFF_EDGE):
+        return None
+    towards = request.facing or sum((complex(*other) - point for other in request.others), 0j)
+    for inward in sorted(FACING.values(), key=lambda way: -(towards / way).real):
+        start = point + 10 * _SLIT * inward
+        rays = [shapely.LineString([_point(start), _point(start + side * inward * FAR)]) for side in (1j, -1j)]
+        left, right = (shapely.Point(_point(start)).distance(ray.intersection(cuts)) for ray in rays)
+        if left > 0 and right > 0:
+            return Port.facing(point + 0.5j * (left - right) * inward, -inward, left + right, request.z0)
+    return None
 
 
 def _run_on(copper: BaseGeometry, side: Port, reach: float) -> float:

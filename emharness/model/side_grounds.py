@@ -9,8 +9,8 @@ from shapely.geometry.base import BaseGeometry
 from emharness.model import grounds
 from emharness.model.grounds import WALL_SETBACK, Grounds
 from emharness.model.layout import TOUCH, Layout, Port, merge, pieces
+from emharness.model.stack import Stack
 
-_PAST_THE_EDGE = 2e-6  # metres inside the etched copper's end, where a pour is looked for
 _NO_AREA = 1e-14  # square metres
 
 
@@ -34,7 +34,7 @@ def side_grounds(port: Port, copper: Grounds, height: float, etch: float) -> tup
 
     `height` is the distance from the copper to the nearest ground plane or lid.
     """
-    inside = abs(etch) + _PAST_THE_EDGE
+    inside = grounds.inside_plane(etch)
     found = []
     every = shapely.GeometryCollection([copper.pours, copper.signal])
     for hand in (1, -1):
@@ -56,6 +56,12 @@ def span(port: Port, sides: Sequence[SideGround], height: float) -> tuple[float,
     """How far to the right (negative) and to the left a feed needs the board for itself."""
     reach = dict.fromkeys((-1, 1), port.width / 2 + grounds.COPLANAR * height) | {s.hand: s.outer for s in sides}
     return -reach[-1], reach[1]
+
+
+def via_wall_span(stack: Stack, layer: str, planes: Sequence[str]) -> tuple[str, str]:
+    """The first and last layer of the wall under a side ground: it reaches the line's planes, but not an enclosure."""
+    joined = [name for name in stack.board_layers if name == layer or name in planes]
+    return joined[0], joined[-1]
 
 
 def cleared(layout: Layout, pours: BaseGeometry, room: BaseGeometry) -> Layout:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from emharness.core.constants import Array
 from emharness.design.schema import Enclosure
@@ -17,6 +18,7 @@ _MAPS = {
     "diagonal": [[0, 1], [1, 0]],
     "antidiagonal": [[0, -1], [-1, 0]],
 }
+_CORNERS_APART, _NEAR = 50, 30 * TOUCH  # every so many corners are tried first, and must be this near
 Permutation = tuple[int, ...]
 
 
@@ -43,26 +45,27 @@ def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> P
     return tuple(found)
 
 
+def _is_own_image(shape: BaseGeometry, matrix: Array) -> bool:
+    image = shapely.transform(shape, lambda xy: xy @ matrix.T)
+    shapely.prepare(shape)
+    some_corners = shapely.points(shapely.get_coordinates(image)[::_CORNERS_APART])
+    if not shapely.dwithin(shape, some_corners, _NEAR).all():  # a quick answer for most layouts
+        return False
+    return bool(shape.buffer(TOUCH, join_style="mitre").covers(image))
+
+
 def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permutation | None:
     swaps = matrix[0, 0] == 0
     if swaps and (enclosure.width != enclosure.length or layout.parts):
         return None
-    sizes = [(round(p.box[2] - p.box[0], 9), round(p.box[3] - p.box[1], 9), p.axis, p.value) for p in layout.parts]
-    ports = _images([port.at for port in layout.ports], [0] * len(layout.ports), matrix)
-    vias = _images([via.at for via in layout.vias], [via.d for via in layout.vias], matrix)
-    if ports is None or vias is None or _images([part.at for part in layout.parts], sizes, matrix) is None:
+    parts = [(round(p.width, 9), round(p.length, 9), p.axis, p.value, p.layer) for p in layout.parts]
+    ports = _images([port.at for port in layout.ports], [port.layer for port in layout.ports], matrix)
+    vias = _images([via.at for via in layout.vias], [(via.d, via.span) for via in layout.vias], matrix)
+    if ports is None or vias is None or _images([part.at for part in layout.parts], parts, matrix) is None:
         return None
     walls = shapely.union_all([shapely.box(*wall) for wall in layout.via_walls])
-    for shape in (walls, layout.openings):
-        if shape and not shape.buffer(TOUCH, join_style="mitre").covers(
-            shapely.transform(shape, lambda xy: xy @ matrix.T)
-        ):
-            return None
-    image = shapely.transform(layout.copper, lambda xy: xy @ matrix.T)
-    shapely.prepare(layout.copper)
-    if not shapely.dwithin(layout.copper, shapely.points(shapely.get_coordinates(image)[::50]), 30 * TOUCH).all():
-        return None  # a quick answer for most layouts
-    return ports if shapely.buffer(layout.copper, TOUCH, join_style="mitre").covers(image) else None
+    shapes = [walls, *layout.mask_openings.values(), *layout.layers.values(), *layout.cuts.values()]
+    return ports if all(_is_own_image(shape, matrix) for shape in shapes if shape) else None
 
 
 def find(layout: Layout, enclosure: Enclosure) -> Symmetry:

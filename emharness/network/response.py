@@ -1,12 +1,17 @@
 """S-parameters against frequency."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emharness.core.constants import Array
 
+if TYPE_CHECKING:
+    import skrf
+
 SEntry = tuple[int, int]  # the row and the column of an S-parameter, counted from 0
+Pairs = tuple[tuple[int, int], ...]  # the positive and the negative port of each differential pair, counted from 0
 
 
 @dataclass(frozen=True)
@@ -15,6 +20,7 @@ class Response:
 
     `feeds` holds the series and shunt matrices per metre of each feed, or group of coupled feeds, in port order.
     `unmeasured` lists the entries (row, column) that an instrument did not measure; they are zero in `s`.
+    S is single-ended, whatever `pairs` its ports form.
     """
 
     f: Array
@@ -22,6 +28,7 @@ class Response:
     z0: Array
     feeds: tuple[tuple[Array, Array], ...] = ()
     unmeasured: frozenset[tuple[int, int]] = frozenset()
+    pairs: Pairs = ()
 
     @property
     def known(self) -> Array:
@@ -60,3 +67,12 @@ class Response:
         """The Y matrix."""
         one = np.eye(len(self.z0))
         return np.linalg.solve(one + self.s, one - self.s) / np.sqrt(np.outer(self.z0, self.z0))
+
+
+def as_skrf(response: Response, name: str) -> "skrf.Network":
+    """A response as a scikit-rf network, in which an entry that was not measured is NaN."""
+    import skrf
+
+    z0 = np.tile(response.z0, (len(response.f), 1))
+    s = np.where(response.known, response.s, np.nan)
+    return skrf.Network(frequency=skrf.Frequency.from_f(response.f, unit="Hz"), s=s, z0=z0, name=name)

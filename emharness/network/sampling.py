@@ -34,16 +34,16 @@ def sampled(
     first = evaluate(f[nodes])
     values = _columns(first)
     entries = first.s[0].size
-    doubtful = np.arange(len(nodes) - 1)
-    while len(doubtful := doubtful[np.diff(nodes)[doubtful] > 1]):
-        middles = (nodes[doubtful] + nodes[doubtful + 1]) // 2
+    unchecked = np.arange(len(nodes) - 1)
+    while len(unchecked := unchecked[np.diff(nodes)[unchecked] > 1]):
+        middles = (nodes[unchecked] + nodes[unchecked + 1]) // 2
         chunks = np.array_split(f[middles], len(middles) // _DIRECT + 1)
         found = np.concatenate([_columns(evaluate(chunk)) for chunk in chunks])
         error = np.abs(CubicSpline(f[nodes], values[:, :entries])(f[middles]) - found[:, :entries]).max(axis=1)
-        values = np.insert(values, doubtful + 1, found, axis=0)
-        nodes = np.insert(nodes, doubtful + 1, middles)
+        values = np.insert(values, unchecked + 1, found, axis=0)
+        nodes = np.insert(nodes, unchecked + 1, middles)
         missed = np.searchsorted(nodes, middles[error > tolerance])
-        doubtful = np.union1d(missed - 1, missed)
+        unchecked = np.union1d(missed - 1, missed)
     shapes = [part.shape[1:] for part in (first.s, *(matrix for feed in first.feeds for matrix in feed))]
     parts = np.split(CubicSpline(f[nodes], values)(f), np.cumsum([np.prod(shape) for shape in shapes])[:-1], axis=1)
     s, *matrices = (part.reshape(len(f), *shape) for part, shape in zip(parts, shapes, strict=True))

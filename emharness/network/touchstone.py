@@ -1,7 +1,8 @@
 """Touchstone files, versions 1 and 2.
 
 scikit-rf's reader would first try to unpickle the file, wants the option line in one order, and takes a fall in
-frequency for noise data, so the text is parsed here.
+frequency for noise data, so the text is read here. The conversions between parameters and between impedances, and the
+writing of the rows, are scikit-rf's.
 """
 
 import math
@@ -17,7 +18,9 @@ from emharness.core import limits, units
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.core.text import read_text
-from emharness.network.response import Response
+from emharness.network import mixed_mode
+from emharness.network.mixed_mode import Wave
+from emharness.network.response import Response, as_skrf
 
 NumberedRow = tuple[int, list[float]]
 SIGNATURE = "! Written by emharness"
@@ -38,6 +41,8 @@ _KEYWORDS = (
     "end",
 )
 _BY_LETTERS = {re.sub("[^a-z]", "", keyword): keyword for keyword in _KEYWORDS}  # programs differ in dashes and spaces
+_RUN_ON = ("reference", "mixed-mode order")  # keywords whose values may go on in the next lines
+_NOISE_ROW, _TWO_PORT_ROW = 5, 9  # numbers in a row of each
 _MOST_GAIN_DB = 0.3  # that noise and a fair calibration give to a passive network
 
 
@@ -52,6 +57,11 @@ class _Header:
     later_option_lines: list[int] = field(default_factory=list)  # the lines of those that differ from the first
     not_renormalised: bool = False  # HFSS's remark that those, and not the option line, hold
     waves: str = "traveling"  # how S is defined on complex impedances: HFSS's way, unless a comment names another
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the rows have the whole matrix, and not one triangle of it."""
+        return self.keywords.get("matrix format", "full") == "full"
 
 
 def _numbers(text: str) -> list[float]:
@@ -106,9 +116,7 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[NumberedRow], int]:
                 name = _keyword(keyword[1])
                 if section != "begin information" or name == "end information":
                     header.keywords[name] = keyword[2].strip().lower()
-                    section = (
-                        name if name in ("begin information", "reference", "noise data", "end") else "network data"
-                    )
+                    section = name if name in ("begin information", *_RUN_ON, "noise data", "end") else "network data"
             elif not line or section == "begin information":
                 continue
             elif line.startswith("#"):
@@ -116,8 +124,8 @@ def _scan(text: str, path: Path) -> tuple[_Header, list[NumberedRow], int]:
                     _options(option_line := line[1:], header)
                 elif line[1:].lower().split() != option_line.lower().split():
                     header.later_option_lines.append(number)
-            elif section == "reference":
-                header.keywords["reference"] += " " + line
+            elif section in _RUN_ON:
+                header.keywords[section] += " " + line.lower()
             elif section == "noise data":
                 noise += 1
             elif section == "end":
@@ -172,13 +180,38 @@ def _matrices(values: Array, ports: int, header: _Header) -> Array:
 
 
 def _to_scattering(matrix: Array, z0: Array, header: _Header) -> Array:
+    """S from any kind of parameter. Version 1 stores all but S already normalised."""
     if header.parameter == "s":
         return matrix
-    # +1 where the port's current is the independent variable. Version 1 stores all but S already normalised.
-    signs = np.resize({"z": [1], "y": [-1], "h": [1, -1], "g": [-1, 1]}[header.parameter], len(z0))
-    if "version" in header.keywords:
-        matrix = matrix / np.outer(z0 ** (signs / 2), z0 ** (signs / 2))
-    return signs[:, None] * np.linalg.solve(matrix + np.eye(len(z0)), matrix - np.eye(len(z0)))
+    from skrf import network
+
+    convert = {"z": network.z2s, "y": network.y2s, "h": network.h2s, "g": network.g2s}[header.parameter]
+    return np.asarray(convert(matrix, z0 if "version" in header.keywords else np.ones(len(z0))))
+
+
+def _mixed_mode_order(header: _Header, ports: int, path: Path) -> list[Wave]:
+    """The waves of a file's rows, from a keyword such as D1,2 D3,4 C1,2 C3,4; none if it is single-ended."""
+    stated = header.keywords.get("mixed-mode order")
+    if stated is None:
+        return []
+    words = re.findall(r"([dcs])\s*(\d{1,9})(?:\s*,\s*(\d{1,9}))?", stated)
+    order = [Wave(mode, 0, tuple(int(port) - 1 for port in numbers if port)) for mode, *numbers in words]
+    by_mode = {mode: sorted(sorted(wave.ports) for wave in order if wave.mode == mode) for mode in "dcs"}
+    covered = sorted(port for group in by_mode["d"] + by_mode["s"] for port in group)
+    has_right_sizes = all(len(wave.ports) == (1 if wave.mode == "s" else 2) for wave in order)
+    if not has_right_sizes or by_mode["d"] != by_mode["c"] or covered != list(range(ports)):
+        raise InputError(
+            f"{path}: [Mixed-Mode Order] must name each of the {ports} ports once, as in S3, or in a pair with both "
+            "its waves, as in D1,2 C1,2"
+        )
+    return order
+
+
+def _wave_impedances(order: Sequence[Wave], z0: Array, path: Path) -> Array:
+    """The reference impedance of each row of a file, from those of its single ports."""
+    if any(np.ptp(z0[list(wave.ports)]) for wave in order):
+        raise InputError(f"{path}: the two ports of a pair have different reference impedances")
+    return np.array([z0[wave.ports[0]] * {"d": 2.0, "c": 0.5, "s": 1.0}[wave.mode] for wave in order]) if order else z0
 
 
 def _on_fifty_ohm(s: Array, header: _Header, path: Path) -> Array:
@@ -197,21 +230,14 @@ def _on_fifty_ohm(s: Array, header: _Header, path: Path) -> Array:
             raise InputError(f"{path}: its ports' impedances are coupled; export it renormalised to 50 ohm")
     if not own.all() or (header.waves != "traveling" and own.real.min() <= 0):
         raise InputError(f"{path}: a port impedance in its comments is not positive")
-    z = own[..., None]
-    one = np.eye(ports)
-    if header.waves == "power":
-        volts = (z.conj() * one + z * s) / np.sqrt(z.real)
-        amps = (one - s) / np.sqrt(z.real)
-    else:
-        scale = np.sqrt(z) if header.waves == "traveling" else np.abs(z) / np.sqrt(z.real)
-        volts = scale * (one + s)
-        amps = scale * (one - s) / z
-    return (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
+    from skrf.network import renormalize_s
+
+    return np.asarray(renormalize_s(s, own, np.full(own.shape, 50.0), s_def="power", s_def_old=header.waves))
 
 
 def _count_noise_rows(rows: list[NumberedRow], path: Path) -> int:
     """In version 1, noise data follow a two-port's S with five numbers to a row, and begin lower in frequency."""
-    count = next((n for n, (_, values) in enumerate(reversed(rows)) if len(values) != 5), 0)
+    count = next((n for n, (_, values) in enumerate(reversed(rows)) if len(values) != _NOISE_ROW), 0)
     if count == 1 and rows[-1][1][0] > rows[-2][1][0]:
         raise InputError(f"{path}: the last row has 5 numbers where 9 are needed; is the file cut short?")
     return count
@@ -221,7 +247,7 @@ def _unmeasured(table: Array, s: Array, header: _Header) -> Array:
     """The entries that a one-path analyser, such as a NanoVNA, has not measured: it saves zeros for a whole column."""
     ports = s.shape[1]
     blank = ~(np.abs(s) > 1e-10).any(axis=0)
-    if header.form == "db" and header.keywords.get("matrix format", "full") == "full":  # 0 dB at 0 degrees
+    if header.form == "db" and header.is_full:  # 0 dB at 0 degrees
         blank |= (_matrices(table[:, 1:], ports, replace(header, form="ri")) == 0).all(axis=0)
     columns = blank.all(axis=0)
     if ports == 1 or header.parameter != "s" or columns.all():
@@ -240,9 +266,9 @@ def _reference_impedances(header: _Header, ports: int, path: Path) -> Array:
     return z0
 
 
-def _check_keywords(header: _Header, path: Path) -> None:
-    if "mixed-mode order" in header.keywords:
-        raise InputError(f"{path}: mixed-mode data are not supported")
+def _check_keywords(header: _Header, ports: int, path: Path) -> None:
+    if header.parameter in "gh" and ports != 2:
+        raise InputError(f"{path}: only a two-port has {header.parameter.upper()}-parameters")
     for keyword, allowed in (
         ("matrix format", ("full", "lower", "upper")),
         ("two-port data order", ("21_12", "12_21")),
@@ -274,72 +300,99 @@ def _gain_notes(f: Array, s: Array) -> list[str]:
     ]
 
 
-def read(path: Path) -> tuple[Response, list[str]]:
-    """A file's network, in rising frequency, and notes on whatever was set aside or changed."""
-    header, rows, noise = _scan(read_text(path, limits.DATA_BYTES), path)
-    if not rows:
-        raise InputError(f"{path}: holds no Touchstone data")
-    _check_keywords(header, path)
-    ports = _port_count(header, rows, path)
-    notes = []
-    if ports == 2 and "version" not in header.keywords and len(rows[0][1]) == 9:
-        noise = _count_noise_rows(rows, path)
-        rows = rows[: len(rows) - noise]
-    full = header.keywords.get("matrix format", "full") == "full"
-    table = _table(rows, 1 + (2 * ports**2 if full else ports * (ports + 1)), path)
-    if header.keywords.get("number of frequencies", str(len(table))).lstrip("0") != str(len(table)):
-        raise InputError(
-            f"{path}: [Number of Frequencies] says {header.keywords['number of frequencies']}, but there are "
-            f"{len(table)}"
-        )
+def _check_table(rows: list[NumberedRow], table: Array, header: _Header, path: Path) -> None:
+    stated = header.keywords.get("number of frequencies", str(len(table)))
+    if stated.lstrip("0") != str(len(table)):
+        raise InputError(f"{path}: [Number of Frequencies] says {stated}, but there are {len(table)}")
     if table[:, 0].min() < 0:
         raise InputError(f"{path}: a frequency is not positive")
     _refuse_negative_magnitudes(rows, table, header, path)
+
+
+def _response(table: Array, ports: int, header: _Header, path: Path) -> tuple[Response, list[str]]:
+    """The single-ended network of a table, in the order of its rows; and a note on its impedances, if any."""
     z0 = _reference_impedances(header, ports, path)
+    order = _mixed_mode_order(header, ports, path)
+    notes = []
     try:
         with np.errstate(all="ignore"):
-            s = _to_scattering(_matrices(table[:, 1:], ports, header), z0, header)
-        unmeasured = _unmeasured(table, s, header)
-        if header.port_impedances and (header.not_renormalised or not header.resistance) and header.parameter == "s":
-            s = _on_fifty_ohm(s, header, path)
-            z0 = np.full(ports, 50.0)
-            notes.append("it is renormalised to 50 ohm from the port impedances in its comments")
-        elif not np.isin(header.port_impedances, [0, *z0]).all():
-            notes.append("the port impedances in its comments are set aside for those of its option line")
+            matrices = _matrices(table[:, 1:], ports, header)
+            s = _to_scattering(matrices, _wave_impedances(order, z0, path), header)
+            unmeasured = np.zeros((ports, ports), bool) if order else _unmeasured(table, s, header)
+            if (
+                header.port_impedances
+                and (header.not_renormalised or not header.resistance)
+                and header.parameter == "s"
+            ):
+                s = _on_fifty_ohm(s, header, path)
+                z0 = np.full(ports, 50.0)
+                notes.append("it is renormalised to 50 ohm from the port impedances in its comments")
+            elif not np.isin(header.port_impedances, [0, *z0]).all():
+                notes.append("the port impedances in its comments are set aside for those of its option line")
     except np.linalg.LinAlgError:
         raise InputError(f"{path}: its data have no S-parameters on these impedances") from None
     if not np.isfinite(s).all():
         raise InputError(f"{path}: a value is not a finite number")
-    notes += _gain_notes(table[:, 0] * header.scale, np.where(unmeasured, 0, s))
+    pairs = tuple((wave.ports[0], wave.ports[1]) for wave in order if wave.mode == "d")
+    s = mixed_mode.single_ended(s, order) if order else s
+    return Response(table[:, 0] * header.scale, s, z0, pairs=pairs).keeping(~unmeasured), notes
+
+
+def _header_notes(header: _Header, ports: int, noise_rows: int) -> list[str]:
+    """What of a file's header was set aside, or had to be assumed."""
+    notes = []
+    keywords = header.keywords
     if header.later_option_lines:
         notes.append(
             f"the option line at line {header.later_option_lines[0]} is set aside, as only the first one counts"
         )
-    if ports == 2 and full and "version" in header.keywords and "two-port data order" not in header.keywords:
+    if ports == 2 and header.is_full and "version" in keywords and "two-port data order" not in keywords:
         notes.append("it lacks [Two-Port Data Order], so S21 is taken to come before S12, as in version 1")
-    if noise:
-        notes.append(f"{noise} rows of noise data were set aside")
-    if unknown := [f"[{keyword}]" for keyword in header.keywords if keyword not in _KEYWORDS]:
+    if noise_rows:
+        notes.append(f"{noise_rows} rows of noise data were set aside")
+    if unknown := [f"[{keyword}]" for keyword in keywords if keyword not in _KEYWORDS]:
         notes.append(f"the keywords {', '.join(unknown)} are not known and were set aside")
-    if unmeasured.any():
-        names = ", ".join(f"S{i + 1}{j + 1}" for i, j in np.argwhere(unmeasured))
+    return notes
+
+
+def _data_notes(response: Response) -> list[str]:
+    """What is unusual in a file's rows."""
+    notes = []
+    if response.unmeasured:
+        names = ", ".join(map(mixed_mode.label, sorted(response.unmeasured)))
         notes.append(f"{names} are zero throughout, so they are taken as unmeasured")
-    order = np.argsort(table[:, 0], kind="stable")
-    if (np.diff(order) < 0).any():
+    if (np.diff(response.f) < 0).any():
         notes.append("its rows were put in rising frequency")
-    if (np.diff(table[order, 0]) == 0).any():
+    if len(np.unique(response.f)) < len(response.f):
         notes.append("some frequencies occur twice; all rows are kept")
-    response = Response(table[order, 0] * header.scale, s[order], z0).keeping(~unmeasured)
-    return response, [f"{path.name}: {note}" for note in notes]
+    return notes
+
+
+def read(path: Path) -> tuple[Response, list[str]]:
+    """A file's network, single-ended and in rising frequency; and notes on whatever was set aside or changed."""
+    header, rows, noise_rows = _scan(read_text(path, limits.DATA_BYTES), path)
+    if not rows:
+        raise InputError(f"{path}: holds no Touchstone data")
+    ports = _port_count(header, rows, path)
+    _check_keywords(header, ports, path)
+    if ports == 2 and "version" not in header.keywords and len(rows[0][1]) == _TWO_PORT_ROW:
+        noise_rows = _count_noise_rows(rows, path)
+        rows = rows[: len(rows) - noise_rows]
+    entries = ports**2 if header.is_full else ports * (ports + 1) // 2
+    table = _table(rows, 1 + 2 * entries, path)
+    _check_table(rows, table, header, path)
+    response, notes = _response(table, ports, header, path)
+    notes += [*_gain_notes(response.f, response.s), *_header_notes(header, ports, noise_rows), *_data_notes(response)]
+    return response.rows(np.argsort(response.f, kind="stable")), [f"{path.name}: {note}" for note in notes]
 
 
 def _rows(f: Array, s: Array) -> list[str]:
-    """Two-ports go by columns on one line; larger networks by rows, four entries to a line."""
-    ports = s.shape[1]
-    counts = [ports**2] if ports <= 2 else [min(4, ports - start) for start in range(0, ports, 4)] * ports
-    template = "%.12g " + "\n  ".join(" ".join(["%.9e %.9e"] * count) for count in counts)
-    entries = np.ascontiguousarray(s.mT if ports == 2 else s, complex).reshape(len(f), -1)
-    return [template % (frequency, *row.tolist()) for frequency, row in zip(f, entries.view(float), strict=True)]
+    """The rows of data, in Hz and in real and imaginary parts."""
+    network = as_skrf(Response(f, s, np.full(s.shape[1], 50.0)), "rows")
+    text = network.write_touchstone(
+        return_string=True, form="ri", format_spec_freq="{:.12g}", format_spec_A="{:.9e}", format_spec_B="{:.9e}"
+    )
+    return [line for line in text.splitlines() if not line.startswith(("!", "#"))]
 
 
 def _comments(header: Sequence[str]) -> list[str]:

@@ -9,7 +9,9 @@ import numpy as np
 from emharness.analysis.filters import db
 from emharness.core import units
 from emharness.core.constants import Array
-from emharness.network.response import Response, SEntry
+from emharness.network import mixed_mode
+from emharness.network.mixed_mode import AnyEntry
+from emharness.network.response import Response
 from emharness.report import series
 from emharness.report.canvas import axis_label
 from emharness.report.series import COLOURS
@@ -62,7 +64,7 @@ def _band(name: str, x: Array, low: Array, high: Array, colour: int) -> PlotlyTr
     return outline | {"name": name, "fill": "toself", "fillcolor": _colour(colour) + _TRANSLUCENT, "hoverinfo": "skip"}
 
 
-def _masks(masks: Sequence[Mask], entries: list[SEntry]) -> list[PlotlyTrace]:
+def _masks(masks: Sequence[Mask], entries: Sequence[AnyEntry]) -> list[PlotlyTrace]:
     """Each mask as a line between arrowheads, which point to the side that is allowed."""
     found: list[PlotlyTrace] = []
     for mask in (mask for mask in masks if mask.entry in entries):
@@ -86,25 +88,30 @@ def _rows(response: Response) -> Array:
     return np.unique(rows)
 
 
-def _levels(found: Result, shown: Shown, entries: list[SEntry]) -> Chart:
+_TITLES = {"S11": "Response", "Sdd11": "Differential mode", "Scc11": "Common mode", "Scd11": "Mode conversion"}
+
+
+def _levels(found: Result, shown: Shown, entries: list[AnyEntry]) -> Chart:
     """These entries of S in dB, with the masks. The first response is drawn solid, and has the error band."""
     traces = []
     levels = []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
         f = response.f[rows] / 1e9
         for colour, entry in enumerate(entries):
-            s = response.s[rows, *entry]
+            s = mixed_mode.pick(response.s[rows], entry)
             if not s.any():
                 continue
-            traces.append(_line(f"{series.label(entry)} {name}", f, db(s), colour, dash))
+            traces.append(_line(f"{mixed_mode.label(entry)} {name}", f, db(s), colour, dash))
             if dash:
                 continue
             levels.append(db(s))
             if found.s_error is not None:
-                band = _band("error band", f, *series.error_band(s, found.s_error[rows, *entry]), colour)
+                band = _band(
+                    "error band", f, *series.error_band(s, mixed_mode.error_of(found.s_error[rows], entry)), colour
+                )
                 traces.append(band | {"legendgroup": "band", "showlegend": not colour})
     limits = series.level_range(levels or [np.zeros(1)], [mask for mask in found.masks if mask.entry in entries])
-    title = "Response" if entries[0] == (0, 0) else "Response at the outputs"
+    title = _TITLES.get(mixed_mode.label(entries[0]), "Response at the outputs")
     return _chart(title, traces + _masks(found.masks, entries), _GHZ, "dB", limits)
 
 
@@ -201,7 +208,7 @@ def curve(found: Curve) -> list[Chart]:
 
 
 def history(nights: Sequence[tuple[str, Mapping[str, Quantity]]], names: Sequence[str]) -> list[Chart]:
-    """A chart for each of these quantities, night by night."""
+    """A chart for each of these quantities, from one validation run to the next."""
     charts = []
     for name in names:
         seen = {time[:_TO_MILLISECONDS]: quantities[name] for time, quantities in nights if name in quantities}
@@ -214,7 +221,7 @@ def history(nights: Sequence[tuple[str, Mapping[str, Quantity]]], names: Sequenc
 def matrix(found: CouplingMatrix) -> list[Chart]:
     """A filter's response beside that of its matrix."""
     traces = [
-        _line(f"{series.label(entry)} {name}", found.f / 1e9, db(s[:, *entry]), colour, dash)
+        _line(f"{mixed_mode.label(entry)} {name}", found.f / 1e9, db(s[:, *entry]), colour, dash)
         for dash, (name, s) in enumerate({"response": found.response, "of the matrix": found.fitted}.items())
         for colour, entry in enumerate(((0, 0), (1, 0)))
     ]
@@ -230,9 +237,9 @@ def tolerance(found: Tolerance) -> list[Chart]:
     entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], len(COLOURS)))]
     traces = []
     for i, entry in enumerate(entries):
-        traces.append(_line(f"{series.label(entry)} nominal", f, envelope.nominal[:, i], i))
+        traces.append(_line(f"{mixed_mode.label(entry)} nominal", f, envelope.nominal[:, i], i))
         traces.append(
-            _band(f"{series.label(entry)} of 95 % of the boards", f, envelope.low[:, i], envelope.high[:, i], i)
+            _band(f"{mixed_mode.label(entry)} of 95 % of the boards", f, envelope.low[:, i], envelope.high[:, i], i)
         )
     limits = series.level_range(list(envelope.nominal.T), found.masks)
     return [_chart("Spread under the tolerances", traces + _masks(found.masks, entries), _GHZ, "dB", limits)]

@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 
 from emharness.analysis.filters import db
 from emharness.core.constants import Array
+from emharness.network import mixed_mode
 from emharness.report import plots, series
 from emharness.report.canvas import INK
 from emharness.report.series import COLOURS
@@ -28,7 +29,7 @@ def matrix(found: CouplingMatrix) -> Figure:
     """The response with that of its matrix; the matrix, its target, and their difference."""
     made, (levels, *grids) = plots.panels(4, found.name)
     for entry, colour in zip(((0, 0), (1, 0)), COLOURS, strict=False):
-        levels.plot(found.f / 1e9, db(found.response[:, *entry]), color=colour, lw=1.8, label=series.label(entry))
+        levels.plot(found.f / 1e9, db(found.response[:, *entry]), color=colour, lw=1.8, label=mixed_mode.label(entry))
         levels.plot(found.f / 1e9, db(found.fitted[:, *entry]), color=INK, lw=0.9, ls="--")
     limits = series.level_range(list(db(found.response[:, :, 0]).T), [])
     levels.set(xlabel="frequency (GHz)", ylabel="dB", ylim=limits)
@@ -56,7 +57,7 @@ def tolerance(found: Tolerance) -> Figure:
         f = envelope.f / 1e9
         entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
         for entry, colour in zip(entries, COLOURS, strict=False):
-            panel.plot(f, envelope.nominal[:, entry[0]], color=colour, label=series.label(entry))
+            panel.plot(f, envelope.nominal[:, entry[0]], color=colour, label=mixed_mode.label(entry))
             panel.fill_between(f, envelope.low[:, entry[0]], envelope.high[:, entry[0]], color=colour, alpha=0.25, lw=0)
         limits = series.level_range(list(envelope.nominal.T), found.masks)
         panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=limits, xlim=f[[0, -1]])

@@ -2,9 +2,7 @@
 
 from collections import Counter
 
-from emharness.circuit.stackup import Stackup
 from emharness.core import units
-from emharness.design import keys
 from emharness.design.schema import Design
 from emharness.formats.fabrication import Panel
 from emharness.model import features
@@ -17,16 +15,24 @@ _FINISHES = {
 }
 
 
+def _vias(panel: Panel) -> list[str]:
+    """A line for each span of layers that is drilled."""
+    names = panel.stack.board_layers
+    lines = []
+    for span in dict.fromkeys(via.span for via in panel.layout.vias):
+        drills = Counter(via.d for via in panel.layout.vias if via.span == span)
+        sizes = ", ".join(f"{count} of {units.show(d, 'm')}" for d, count in sorted(drills.items()))
+        reach = "through the board" if span == (names[0], names[-1]) else f"only from {span[0]} to {span[1]}"
+        lines.append(f"Vias: {sizes}; plated, {reach}")
+    return lines or ["Vias: none"]
+
+
 def _features(panel: Panel) -> list[str]:
-    copper = panel.layout.copper
-    sizes = {"strip": features.finest_strip(copper), "gap": features.finest_gap(copper)}
-    found = [f"{name} {units.show(size, 'm', 3)}" for name, size in sizes.items() if size]
-    drills = Counter(via.d for via in panel.layout.vias)
-    vias = ", ".join(f"{count} of {units.show(d, 'm')}" for d, count in sorted(drills.items()))
-    return [
-        f"Finest feature: {', '.join(found) or 'none under 5 mm'}",
-        f"Vias: {vias}; plated, through the board" if vias else "Vias: none",
-    ]
+    found = []
+    for name, finest in (("strip", features.finest_strip), ("gap", features.finest_gap)):
+        if sizes := [size for copper in panel.layout.layers.values() if (size := finest(copper))]:
+            found.append(f"{name} {units.show(min(sizes), 'm', 3)}")
+    return [f"Finest feature: {', '.join(found) or 'none under 5 mm'}", *_vias(panel)]
 
 
 def _tolerances(design: Design) -> list[str]:
@@ -34,27 +40,35 @@ def _tolerances(design: Design) -> list[str]:
         return ["Tolerances: the design states none; the copper and the laminate were simulated at their nominal sizes"]
     lines = ["Tolerances that the design allows for:"]
     for name, amount in design.tolerances.items():
-        key = keys.in_full(name, design.dimensions)
+        key = design.key_in_full(name, design.dimensions)
         unit = design.dimension_kind(key).bare if units.is_bare(amount) else ""
         lines.append(f"  {key}: +/- {amount} {unit}".rstrip())
     return lines
 
 
-def text(design: Design, stackup: Stackup, panel: Panel, verdict: str) -> str:
+def text(design: Design, panel: Panel, verdict: str) -> str:
     """The order sheet. `verdict` is that of the simulation which it comes from, if it comes from one."""
     x0, y0, x1, y1 = panel.outline.bounds
     lines = [design.name, *([f"Simulated specification: {verdict}"] if verdict else []), ""]
     lines.append(f"Board: {(x1 - x0) * 1e3:.2f} by {(y1 - y0) * 1e3:.2f} mm")
     if design.enclosure.length or design.enclosure.width:
         lines.append("It was simulated between metal walls, and reaches to them.")
-    if design.substrate.material:
-        lines.append(f"Laminate: {design.substrate.material}")
-    lines += ["Stack-up as simulated, from the top:", *(f"  {row}" for row in tables.stack(stackup))]
+    if design.build:
+        lines.append(f"Build: {design.build}")
+    if materials := dict.fromkeys(layer.material for layer in design.dielectrics.values() if layer.material):
+        lines.append(f"Laminate: {', '.join(materials)}")
+    lines += ["Stack-up as simulated, from the top:", *(f"  {row}" for row in tables.stack(design))]
     if not design.is_masked:
         lines.append("No solder mask and no silk screen: either would detune the circuit.")
-    lines.append(f"Finish: {_FINISHES[design.conductor.finish]}")
+    lines.append(f"Finish: {_FINISHES[design.metals[0].finish]}")
     lines += _features(panel)
-    lines.append("The copper's sizes are " + ("before the etch above." if design.conductor.etch else "finished sizes."))
+    lines.append(
+        "The copper's sizes are "
+        + ("before the etch above." if any(metal.etch for metal in design.metals) else "finished sizes.")
+    )
     lines += _tolerances(design)
-    lines += [f"Part at {mm(part.at)}: {part.value.in_words}" for part in panel.layout.parts]
+    lines += [
+        f"Part at {mm(part.at)}{f' on {part.layer}' if design.stack else ''}: {part.value.in_words}"
+        for part in panel.layout.parts
+    ]
     return "\n".join([*lines, *panel.notes, ""])

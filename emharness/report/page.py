@@ -32,7 +32,7 @@ class Section:
     name: str
     entry: Entry | None
     status: str = ""
-    reasons: list[str] = field(default_factory=list)  # why it failed or is in doubt
+    reasons: list[str] = field(default_factory=list)  # why it failed or is inconclusive
     result: Result | None = None
     summaries: list[str] = field(default_factory=list)
     images: dict[str, str] = field(default_factory=dict)
@@ -71,10 +71,10 @@ def _add_result(section: Section, result: Result) -> None:
     section.notes += result.warnings
     section.summaries.append(tables.size(result.layout.size).capitalize() + ".")
     for name, _, accepted, found, _, verdict, _ in demands[1:]:
-        doubt = "; the error bar reaches across the limit" if verdict == "inconclusive" and "±" in found else ""
-        doubt += "; a draft has no error bar" if verdict == "inconclusive" and "±" not in found else ""
+        why = "; the error bar reaches across the limit" if verdict == "inconclusive" and "±" in found else ""
+        why += "; a draft has no error bar" if verdict == "inconclusive" and "±" not in found else ""
         value = "cannot be read from the response" if found == "-" else f"is {found}"
-        section.judge(verdict, [] if verdict == "met" else [f"{name} {value}, where {accepted} is accepted{doubt}"])
+        section.judge(verdict, [] if verdict == "met" else [f"{name} {value}, where {accepted} is accepted{why}"])
 
 
 def _add_file(section: Section, path: Path) -> None:
@@ -133,10 +133,10 @@ def build(out: Path, only: Sequence[str] = ()) -> tuple[str, list[str]]:
     """The page of all folders under `out`, or `only` of these, with failures first; and what could not be read."""
     past: dict[str, list[tuple[str, Entry]]] = {}
     history, problems = validation.history(out, _NIGHTS)
-    for night in history:
-        for entry in night.entries:
+    for validated in history:
+        for entry in validated.entries:
             folder = Path(entry.files["store"]).parent.name if "store" in entry.files else entry.name
-            past.setdefault(folder, []).append((night.time, entry))
+            past.setdefault(folder, []).append((validated.time, entry))
     stored = {path.parent.name for pattern in _STORED for path in out.glob(f"*/{pattern}")}
     names = sorted(only or stored | past.keys())
     if not names:

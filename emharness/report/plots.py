@@ -12,7 +12,9 @@ from matplotlib.patches import Patch
 from emharness.analysis.filters import db
 from emharness.core import units
 from emharness.core.constants import C0, Array
-from emharness.network.response import Response, SEntry
+from emharness.network import mixed_mode
+from emharness.network.mixed_mode import AnyEntry
+from emharness.network.response import Response
 from emharness.report import series
 from emharness.report.canvas import INK, axis_label, figure
 from emharness.report.series import COLOURS
@@ -54,7 +56,7 @@ def legend(made: Figure, handles: Sequence[Artist]) -> None:
         text.set_parse_math(False)
 
 
-def draw_masks(panel: Axes, masks: Sequence[Mask], entries: Sequence[SEntry]) -> None:
+def draw_masks(panel: Axes, masks: Sequence[Mask], entries: Sequence[AnyEntry]) -> None:
     """Hatch what each mask forbids, in its entry's colour. One at a single frequency is an arrowhead."""
     bottom, top = panel.get_ylim()
     for mask in (mask for mask in masks if mask.entry in entries):
@@ -76,25 +78,44 @@ def mask_key(masks: Sequence[Mask]) -> list[Patch]:
 def _levels(
     panel: Axes,
     responses: Sequence[Response],
-    entries: Sequence[SEntry],
+    entries: Sequence[AnyEntry],
     errors: Sequence[Array | None],
     masks: Sequence[Mask],
 ) -> None:
     for style, response, error in zip(_STYLES, responses, [*errors, *[None] * len(responses)], strict=False):
         for number, entry in enumerate(entries):
-            if (s := response.s[:, *entry]).any():
-                label = series.label(entry) if response is responses[0] else None
+            if (s := mixed_mode.pick(response.s, entry)).any():
+                label = mixed_mode.label(entry) if response is responses[0] else None
                 colour = COLOURS[number % 6]
                 panel.plot(response.f / 1e9, db(s), color=colour, label=label, marker="o" * (len(s) == 1), **style)
                 if error is not None:
-                    band = series.error_band(s, error[:, *entry])
+                    band = series.error_band(s, mixed_mode.error_of(error, entry))
                     panel.fill_between(response.f / 1e9, *band, color=colour, alpha=0.2, lw=0)
-    levels = [db(s) for entry in entries if (s := responses[0].s[:, *entry]).any()] or [np.zeros(1)]
+    levels = [db(s) for entry in entries if (s := mixed_mode.pick(responses[0].s, entry)).any()] or [np.zeros(1)]
     limits = series.level_range(levels, [mask for mask in masks if mask.entry in entries])
     panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=limits)
     panel.margins(x=0)
     draw_masks(panel, masks, entries)
     panel.legend(fontsize=9, loc="lower right")
+
+
+def _phase_and_balance(axes: Sequence[Axes], every: Sequence[Response]) -> None:
+    """The phase of a one-port's reflection; or the ratio of the waves at ports 2 and 3, in level and in phase."""
+    is_one_port = len(every[0].z0) == 1
+    for style, response in zip(_STYLES, every, strict=False):
+        if not response.known[1:3, 0].all():
+            continue
+        with np.errstate(all="ignore"):
+            ratio = response.s[:, 0, 0] if is_one_port else response.s[:, 1, 0] / response.s[:, 2, 0]
+        axes[-1].plot(response.f / 1e9, np.degrees(np.angle(ratio)), color=INK, **style)
+        axes[-1].set(xlabel="frequency (GHz)", ylabel=f"phase of {'S11' if is_one_port else 'S21 / S31'} (deg)")
+        if not is_one_port:
+            axes[0].plot(response.f / 1e9, db(ratio), color=INK, **style)
+            axes[0].set(xlabel="frequency (GHz)", ylabel="S21 / S31 (dB)")
+    for panel in axes:  # an exact balance must not be blown up to its rounding errors
+        low, high = panel.get_ylim()
+        if high - low < 1:
+            panel.set_ylim((low + high) / 2 - 0.5, (low + high) / 2 + 0.5)
 
 
 def responses(
@@ -106,24 +127,12 @@ def responses(
     """
     every = list(named.values())
     ports = len(every[0].z0)
-    made, axes = panels({1: 2, 2: 1}.get(ports, 4), title)
-    for panel, entries in zip(axes, series.panels(every[0], masks), strict=False):
+    made, axes = panels(4 if every[0].pairs else {1: 2, 2: 1}.get(ports, 4), title)
+    of_levels = series.panels(every[0], masks)
+    for panel, entries in zip(axes, of_levels, strict=False):
         _levels(panel, every, entries, errors, masks)
-    for style, r in zip(_STYLES, every, strict=False):
-        if ports > 2 and not r.known[1:3, 0].all():
-            continue
-        with np.errstate(all="ignore"):
-            ratio = r.s[:, 0, 0] if ports == 1 else r.s[:, 1, 0] / r.s[:, min(2, ports - 1), 0]
-        if ports != 2:
-            axes[-1].plot(r.f / 1e9, np.degrees(np.angle(ratio)), color=INK, **style)
-            axes[-1].set(xlabel="frequency (GHz)", ylabel=f"phase of {'S11' if ports == 1 else 'S21 / S31'} (deg)")
-        if ports > 2:
-            axes[2].plot(r.f / 1e9, db(ratio), color=INK, **style)
-            axes[2].set(xlabel="frequency (GHz)", ylabel="S21 / S31 (dB)")
-    for panel in axes[2:]:  # an exact balance must not be blown up to its rounding errors
-        low, high = panel.get_ylim()
-        if high - low < 1:
-            panel.set_ylim((low + high) / 2 - 0.5, (low + high) / 2 + 0.5)
+    if others := axes[len(of_levels) :]:
+        _phase_and_balance(others, every)
     band = [Patch(color=INK, alpha=0.2, lw=0, label="error band")] * any(error is not None for error in errors)
     legend(made, [*line_keys([name.replace("_", " ") for name in named]), *band, *mask_key(masks)])
     return made

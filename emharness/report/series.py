@@ -6,23 +6,27 @@ import numpy as np
 
 from emharness.analysis.filters import db
 from emharness.core.constants import Array
-from emharness.network.response import Response, SEntry
+from emharness.network import mixed_mode
+from emharness.network.mixed_mode import AnyEntry
+from emharness.network.response import Response
 from emharness.structures.goals.goal import Mask
 
 COLOURS = ("#1f6fb5", "#d1442e", "#2e9147", "#8a55b8", "#b8860b", "#12a3a3")
 
 
-def label(entry: SEntry) -> str:
-    """An entry of S by its usual name."""
-    return f"S{entry[0] + 1}{entry[1] + 1}"
+def panels(response: Response, masks: Sequence[Mask]) -> list[list[AnyEntry]]:
+    """The entries of each panel of levels: those from port 1, and in a larger network those among the outputs.
 
-
-def panels(response: Response, masks: Sequence[Mask]) -> list[list[SEntry]]:
-    """The entries of each panel of levels: those from port 1, and in a larger network those among the outputs."""
+    With pairs, they are the differential waves, the common waves, and the conversion from the one to the other.
+    """
     ports = len(response.z0)
-    found = [[(i, 0) for i in range(min(ports, 6))] if response.known[:, 0].any() else [(0, 1), (1, 1)]]
-    found += [[(1, 1), (2, 2), (2, 1)]] if ports > 2 else []
-    masked = dict.fromkeys(mask.entry for mask in masks if max(mask.entry) < ports)
+    found: list[list[AnyEntry]] = []
+    if response.pairs:
+        found += [[*mixed_mode.from_first_pair(response.pairs, modes)] for modes in ("dd", "cc", "cd")]
+    found.append([(i, 0) for i in range(min(ports, len(COLOURS)))] if response.known[:, 0].any() else [(0, 1), (1, 1)])
+    if ports > 2 and not response.pairs:
+        found.append([(1, 1), (2, 2), (2, 1)])
+    masked = dict.fromkeys(mask.entry for mask in masks if max(mixed_mode.ports_of(mask.entry)) < ports)
     found[-1] += [entry for entry in masked if not any(entry in panel for panel in found)]
     return found
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from emharness.circuit.stackup import Stackup
+from emharness.circuit.stackup import Stackup, conductivity_of
 from emharness.core import units
+from emharness.design.board import Dielectric
 from emharness.design.schema import Design
-from emharness.model.stack import Layer
+from emharness.model.stack import SIGNAL, Foil, Layer, Stack
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantities, Quantity
 from emharness.results.tolerance import Tolerance
@@ -65,38 +66,54 @@ def specification(table: list[dict[str, Any]]) -> Rows:
     for row in table:
         low, high = (units.show(row[key], row["unit"]) for key in ("low", "high"))
         found = "-" if row["value"] is None else with_bar(Quantity(row["value"], row["unit"], row["uncertainty"]))
-        accepted = (
-            f"from {low}" if row["high"] is None else f"up to {high}" if row["low"] is None else f"{low} to {high}"
-        )
+        accepted = f"{low} to {high}"
+        if row["high"] is None:
+            accepted = f"from {low}"
+        elif row["low"] is None:
+            accepted = f"up to {high}"
         wanted = units.show(row["wanted"], row["unit"])
         met = {"met": "yes", "missed": "NO"}.get(row["verdict"], "?")
-        origin = f"default; {row['key']} sets it" if row.get("default") else "typed" if "default" in row else "-"
+        origin = {True: f"default; {row.get('key')} sets it", False: "typed", None: "-"}[row.get("default")]
         rows.append([row["quantity"], wanted, accepted, found, met, row["verdict"], origin])
     return rows
 
 
 def score(validated: ValidationRun) -> Rows:
-    """A night's checks by the kind of their reference."""
+    """A validation run's checks by the kind of their reference."""
     rows = [[kind, *map(str, counts.values())] for kind, counts in validated.score_by_reference.items()]
     return [["reference", *OUTCOMES], *rows]
 
 
-def stack(stackup: Stackup) -> list[str]:
-    """A line for each layer of a board, from the top down."""
+def _dielectric(layer: Layer) -> str:
+    return f"{layer.thickness * 1e3:.4g} mm of er {layer.er:g}" + (f", tand {layer.tand:g}" if layer.tand else "")
 
-    def dielectric(layer: Layer) -> str:
-        return f"{layer.thickness * 1e3:.4g} mm of er {layer.er:g}" + (f", tand {layer.tand:g}" if layer.tand else "")
 
-    rows = ["lid"] if stackup.lid else []
-    rows += [dielectric(layer) for layer in stackup.above[::-1] if np.isfinite(layer.thickness)]
-    rows += [f"mask, {dielectric(stackup.mask)}"] if stackup.mask else []
-    copper = [f"copper {stackup.copper_thickness * 1e6:g} um" if stackup.copper_thickness else "thin copper"]
-    copper += [] if stackup.conductivity else ["lossless"]
-    copper += [
-        f"{name} {size * 1e6:g} um" for name, size in (("roughness", stackup.roughness), ("etch", stackup.etch)) if size
+def _copper(foil: Foil) -> str:
+    words = [f"copper {foil.thickness * 1e6:g} um" if foil.thickness else "thin copper"]
+    words += [] if conductivity_of(foil) else ["lossless"]
+    words += [
+        f"{name} {size * 1e6:g} um" for name, size in (("roughness", foil.roughness), ("etch", foil.etch)) if size
     ]
-    copper += ["ENIG where bare"] if stackup.enig else []
-    return [*rows, ", ".join(copper), *map(dielectric, stackup.below), "ground plane"]
+    words += ["ENIG where bare"] if foil.enig and foil.is_outer else []
+    return ", ".join(words)
+
+
+def stack(design: Design) -> list[str]:
+    """A line for each layer of a design's board, from the top down."""
+    whole = Stack.of(design)
+    lid = ["lid"] if design.enclosure.lid else []
+    mask = [f"mask, {_dielectric(whole.mask)}"] if whole.mask else []
+    if not design.stack:
+        stackup = Stackup.of(design)
+        above = [_dielectric(layer) for layer in stackup.above[::-1] if np.isfinite(layer.thickness)]
+        return [*lid, *above, *mask, _copper(whole.copper(SIGNAL)), *map(_dielectric, stackup.below), "ground plane"]
+    rows = [
+        _dielectric(Layer(entry.er, entry.h, entry.tand))
+        if isinstance(entry, Dielectric)
+        else f"{entry.copper}: {_copper(whole.copper(entry.copper))}"
+        for entry in design.stack
+    ]
+    return [*lid, *mask, *rows, *mask, *(["floor"] if design.enclosure.floor else [])]
 
 
 def options(design: Design) -> Rows:

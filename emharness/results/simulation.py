@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from emharness.core.constants import Array
 from emharness.design.schema import Design
 from emharness.model.layout import Layout
-from emharness.network.response import Response
+from emharness.network import mixed_mode
+from emharness.network.response import Response, as_skrf
 from emharness.results.displayed import Displayed
 from emharness.results.quantities import Quantities, quantities_json
 from emharness.solving.records import FieldMap, MeshResult
@@ -29,14 +28,8 @@ class Trace:
 
 
 def as_network(response: Response | None, name: str) -> "skrf.Network | None":
-    """A response as a scikit-rf network, in which an entry that was not measured is NaN."""
-    import skrf
-
-    if response is None:
-        return None
-    z0 = np.tile(response.z0, (len(response.f), 1))
-    s = np.where(response.known, response.s, np.nan)
-    return skrf.Network(frequency=skrf.Frequency.from_f(response.f, unit="Hz"), s=s, z0=z0, name=name)
+    """A response as a scikit-rf network, if there is one."""
+    return as_skrf(response, name) if response else None
 
 
 @dataclass
@@ -78,6 +71,12 @@ class Result(Displayed):
     def network(self) -> "skrf.Network | None":
         """The full-wave S-parameters, for a structure with ports."""
         return as_network(self.responses.get("full_wave"), self.name)
+
+    @property
+    def mixed_mode(self) -> "skrf.Network | None":
+        """The same for a layout with `pairs`, with the differential ports first, then the common, then the single."""
+        response = self.responses.get("full_wave")
+        return mixed_mode.as_network(response, self.name) if response and response.pairs else None
 
     @property
     def circuit(self) -> "skrf.Network | None":

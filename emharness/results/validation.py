@@ -38,7 +38,7 @@ class Verdict:
 
 @dataclass
 class Entry:
-    """One design in one night. `fingerprint` changes with the design; `exit_status` is that of its error."""
+    """One design in one validation run. `fingerprint` changes with the design; `exit_status` is that of its error."""
 
     name: str
     fingerprint: str = ""
@@ -68,7 +68,7 @@ class Entry:
         return [self.error, *checks] if self.error else checks
 
     def counts_as_failure(self, check: Verdict) -> bool:
-        """Whether one of its checks makes the night exit 1."""
+        """Whether one of its checks makes `validate` exit 1."""
         return check.outcome == "fail" or (self.strict and check.is_unsettled)
 
     def as_json(self) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class ValidationRun(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        """What concerns the night as a whole."""
+        """What concerns the run as a whole."""
         if self.score["pass"]:
             return self.notes
         return ["NOTHING PASSED: no check of this run passed, so it has validated nothing", *self.notes]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from emharness.core.errors import SolverError
+from emharness.core.errors import InputError, SolverError
 from emharness.fdtd.openems.launch import RunFailed
 from emharness.fdtd.readout import fields, solutions
 from emharness.fdtd.scenes import plan as planning
@@ -46,8 +46,11 @@ class FieldSolver(Solver):
             raise SolverError.with_log(failure, failure.log or f"{failure}\n") from None
         return replace(solutions.read(plan, batch), solver_runs=batch.solver_runs, cache_hits=batch.cache_hits)
 
-    def field_map(self, problem: Problem, f: float) -> tuple[FieldMap, int, int]:
-        scene = planning.make(problem).experiments[0].field_scene(f)
+    def field_map(self, problem: Problem, f: float, layer: str) -> tuple[FieldMap, int, int]:
+        experiment = planning.make(problem).experiments[0]
+        if layer not in experiment.mesh.active.names:
+            raise InputError(f"{layer} is bare, a whole plane or shielded from the ports")
+        scene = experiment.field_scene(f, layer)
         batch = self._session.submit([scene])
-        found = fields.read(batch(scene), f, problem.layout.centre)
+        found = fields.read(batch(scene), f, layer, problem.layout.centre)
         return found, batch.solver_runs, batch.cache_hits

@@ -65,5 +65,5 @@ class CircuitSolver(Solver):
     def start(self, tasks: Iterable[Task]) -> Iterator[Pending]:
         return (partial(_solve, task.problem) for task in tasks)
 
-    def field_map(self, problem: Problem, f: float) -> tuple[FieldMap, int, int]:
+    def field_map(self, problem: Problem, f: float, layer: str) -> tuple[FieldMap, int, int]:
         raise SolverError("a circuit has no fields")

@@ -10,7 +10,7 @@ from emharness.core.constants import Array
 class Signals:
     """Samples (channel, time) every `interval` from `starts`, and the source current in amperes on the same spacing.
 
-    The run was stopped because extrapolations from `earlier` samples and from all of them agree. `witnesses` are
+    The run was stopped because extrapolations from `earlier` samples and from all of them agree. `auxiliary` has
     further voltages on the copper, sampled alike, which serve only to find the poles of the ring-down.
     """
 
@@ -22,7 +22,7 @@ class Signals:
     earlier: int
     stats: dict[str, Any] = field(default_factory=dict)
     field_map: Array | None = None
-    witnesses: Array | None = None
+    auxiliary: Array | None = None
 
     @property
     def quiet(self) -> int:
@@ -31,8 +31,8 @@ class Signals:
 
     def first(self, count: int | None) -> "Signals":
         """The signals of a run that ended after this many samples."""
-        witnesses = None if self.witnesses is None else self.witnesses[:, :count]
-        return replace(self, samples=self.samples[:, :count], witnesses=witnesses)
+        auxiliary = None if self.auxiliary is None else self.auxiliary[:, :count]
+        return replace(self, samples=self.samples[:, :count], auxiliary=auxiliary)
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,11 @@ class MeshResult:
 
 @dataclass(frozen=True)
 class FieldMap:
-    """Surface current and field strength in the substrate at one frequency, each over its peak, on cell centres."""
+    """The current on a layer and the field strength under it at one frequency, each over its peak, on cell centres."""
 
     f: float
     x: Array
     y: Array
     current: Array
     strength: Array
+    layer: str

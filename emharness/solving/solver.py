@@ -43,5 +43,5 @@ class Solver(ABC):
         """For each task in turn, what waits for its solution. Later tasks are taken up while earlier ones are read."""
 
     @abstractmethod
-    def field_map(self, problem: Problem, f: float) -> tuple[FieldMap, int, int]:
-        """The fields at f in Hz with the first port driven; and the solver runs and the cache hits that they took."""
+    def field_map(self, problem: Problem, f: float, layer: str) -> tuple[FieldMap, int, int]:
+        """A layer's fields at f in Hz with the first port driven; and the solver runs and cache hits that they took."""

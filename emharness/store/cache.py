@@ -36,8 +36,8 @@ def put_signals(group: h5py.Group, signals: Signals) -> None:
         group.create_dataset(name, data=getattr(signals, name)).attrs["unit"] = unit
     if signals.field_map is not None:
         group["field_map"] = signals.field_map
-    if signals.witnesses is not None:
-        group.create_dataset("witnesses", data=signals.witnesses).attrs["unit"] = "V"
+    if signals.auxiliary is not None:
+        group.create_dataset("witnesses", data=signals.auxiliary).attrs["unit"] = "V"
     group.attrs.update(interval=signals.interval, source_start=signals.source_start, earlier=signals.earlier)
     group["stats"] = np.bytes_(json.dumps(signals.stats))
 

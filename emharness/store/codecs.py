@@ -7,11 +7,13 @@ from typing import Any
 
 import h5py
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from emharness.design import files as design_files
 from emharness.design.schema import Design
 from emharness.model.layout import Layout, Part, Port, Via
 from emharness.model.stack import GROUND, SIGNAL
+from emharness.network.mixed_mode import ModalEntry, Wave
 from emharness.network.rlc import Rlc
 from emharness.results.quantities import Quantities, Quantity
 from emharness.structures.goals.goal import Mask
@@ -77,15 +79,33 @@ def get_design(group: h5py.Group) -> Design:
 
 
 def put_masks(group: h5py.Group, masks: list[Mask]) -> None:
-    """Store a row for each mask: the row and column of S, its band, its level in dB, and 1 for a ceiling."""
-    if masks:
-        group["masks"] = [[*mask.entry, *mask.band, mask.level, mask.is_ceiling] for mask in masks]
+    """Store a row for each mask: the row and column of S, its band, its level in dB, and 1 for a ceiling.
+
+    Mixed-mode masks are a list in JSON, each with the mode, number and ports of its two waves.
+    """
+    rows = [[*m.entry, *m.band, m.level, m.is_ceiling] for m in masks if not isinstance(m.entry, ModalEntry)]
+    modal = [
+        {"out": m.entry.out, "into": m.entry.into, "band": m.band, "level": m.level, "is_ceiling": m.is_ceiling}
+        for m in masks
+        if isinstance(m.entry, ModalEntry)
+    ]
+    if rows:
+        group["masks"] = rows
+    if modal:
+        group["mixed_mode_masks"] = json.dumps(modal)
+
+
+def _modal_mask(record: dict[str, Any]) -> Mask:
+    out, into = (Wave(mode, number, tuple(ports)) for mode, number, ports in (record["out"], record["into"]))
+    return Mask(ModalEntry(out, into), tuple(record["band"]), record["level"], record["is_ceiling"])
 
 
 def get_masks(group: h5py.Group) -> list[Mask]:
     """The masks that a group holds, if any."""
     rows = group["masks"][:].tolist() if "masks" in group else []
-    return [Mask((int(i), int(j)), (low, high), level, bool(ceiling)) for i, j, low, high, level, ceiling in rows]
+    modal = json.loads(get_text(group["mixed_mode_masks"])) if "mixed_mode_masks" in group else []
+    plain = [Mask((int(i), int(j)), (low, high), level, bool(ceiling)) for i, j, low, high, level, ceiling in rows]
+    return [*plain, *map(_modal_mask, modal)]
 
 
 def _port_record(port: Port) -> dict[str, Any]:
@@ -126,10 +146,24 @@ def _part(record: dict[str, Any]) -> Part:
     return Part(box=tuple(record["box"]), axis=record["axis"], value=value, layer=record.get("layer", SIGNAL))
 
 
+def _text(shape: BaseGeometry) -> str:
+    return str(shapely.to_wkt(shape, rounding_precision=-1))
+
+
 def put_layout(group: h5py.Group, layout: Layout) -> None:
-    """Store the copper and the mask's openings as well-known text, and all else as JSON."""
-    (copper,) = layout.layers.values()  # no solver takes more layers, so the format has no place for them
-    group["copper"] = shapely.to_wkt(copper, rounding_precision=-1)
+    """Store the copper, the cuts in planes and the mask's openings as well-known text, and all else as JSON.
+
+    The main layer's copper and openings are at the top, and each layer's under `layers`, by its place in the stack.
+    """
+    group["copper"] = _text(layout.copper)
+    if layout.openings is not None:
+        group["openings"] = _text(layout.openings)
+    for number, name in enumerate(layout.layers if layout.signal != SIGNAL else ()):
+        own = group.create_group(f"layers/{number:02}")
+        own.attrs["name"] = name
+        for key, shapes in (("copper", layout.layers), ("cuts", layout.cuts), ("openings", layout.mask_openings)):
+            if name in shapes:
+                own[key] = _text(shapes[name])
     fixtures = {
         "ports": [_port_record(port) for port in layout.ports],
         "vias": [{"at": via.at, "d": via.d, "span": via.span} for via in layout.vias],
@@ -137,22 +171,33 @@ def put_layout(group: h5py.Group, layout: Layout) -> None:
         "probes": layout.probes,
         "via_walls": layout.via_walls,
         "y_down": layout.y_down,
+        "signal": layout.signal,
+        "pairs": layout.pairs,
+        "ground_marks": layout.ground_marks,
     }
     group["fixtures"] = json.dumps(fixtures)
-    if layout.openings is not None:
-        group["openings"] = shapely.to_wkt(layout.openings, rounding_precision=-1)
+
+
+def _shapes(group: h5py.Group, key: str) -> dict[str, BaseGeometry]:
+    """The copper, the cuts or the openings of each layer that has them."""
+    layers = {own.attrs["name"]: own for own in group["layers"].values()} if "layers" in group else {SIGNAL: group}
+    return {name: shapely.from_wkt(get_text(own[key])) for name, own in layers.items() if key in own}
 
 
 def get_layout(group: h5py.Group) -> Layout:
-    """The layout that a group holds. Release 0.2.0 had no via walls and no boards."""
+    """The layout that a group holds. Release 0.2.0 had no via walls and no boards, and format 1 has one layer."""
     fixtures = json.loads(get_text(group["fixtures"]))
     return Layout(
-        layers={SIGNAL: shapely.from_wkt(get_text(group["copper"]))},
+        layers=_shapes(group, "copper"),
         ports=tuple(map(_port, fixtures["ports"])),
         vias=tuple(map(_via, fixtures["vias"])),
         parts=tuple(map(_part, fixtures["parts"])),
         probes=tuple(map(tuple, fixtures["probes"])),
         via_walls=tuple(map(tuple, fixtures.get("via_walls", ()))),
-        openings=shapely.from_wkt(get_text(group["openings"])) if "openings" in group else None,
+        signal=fixtures.get("signal", SIGNAL),
+        cuts=_shapes(group, "cuts"),
+        mask_openings=_shapes(group, "openings"),
+        pairs=tuple(map(tuple, fixtures.get("pairs", ()))),
+        ground_marks=tuple((layer, tuple(at)) for layer, at in fixtures.get("ground_marks", ())),
         y_down=fixtures.get("y_down", False),
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 
 from emharness.core.json_text import json_text
+from emharness.model.stack import SIGNAL
 from emharness.network.response import Response
 from emharness.results.simulation import Result, Trace
 from emharness.solving.records import FieldMap, MeshResult
@@ -19,11 +20,14 @@ def _put_response(group: h5py.Group, response: Response) -> None:
         group.create_dataset(name, data=values).attrs["unit"] = unit
     if response.unmeasured:
         group.attrs["unmeasured"] = sorted(response.unmeasured)
+    if response.pairs:
+        group.attrs["pairs"] = response.pairs
 
 
 def _get_response(group: h5py.Group) -> Response:
     unmeasured = frozenset((int(i), int(j)) for i, j in group.attrs.get("unmeasured", ()))
-    return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured)
+    pairs = tuple((int(positive), int(negative)) for positive, negative in group.attrs.get("pairs", ()))
+    return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured, pairs=pairs)
 
 
 def _put_mesh(group: h5py.Group, mesh: MeshResult) -> None:
@@ -42,10 +46,12 @@ def _get_mesh(group: h5py.Group) -> MeshResult:
 
 def _put_fields(group: h5py.Group, fields: FieldMap) -> None:
     group.update({"f": fields.f, "x": fields.x, "y": fields.y, "current": fields.current, "strength": fields.strength})
+    group.attrs["layer"] = fields.layer
 
 
 def _get_fields(group: h5py.Group) -> FieldMap:
-    return FieldMap(float(group["f"][()]), group["x"][:], group["y"][:], group["current"][:], group["strength"][:])
+    x, y, current, strength = (group[name][:] for name in ("x", "y", "current", "strength"))
+    return FieldMap(float(group["f"][()]), x, y, current, strength, group.attrs.get("layer", SIGNAL))
 
 
 def _fill(file: h5py.File, result: Result) -> None:

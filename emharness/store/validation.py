@@ -89,7 +89,7 @@ def _entry(record: dict[str, Any], quantities: Quantities) -> Entry:
 
 
 def save(validated: ValidationRun, out: Path, output: Output) -> None:
-    """Add a night to the history, and write the latest JSON and JUnit files."""
+    """Add a validation run to the history, and write the latest JSON and JUnit files."""
     path = folder(out) / "history" / f"{re.sub(r'[^0-9T]', '', validated.time[:26])}-{uuid.uuid4().hex[:6]}.h5"
 
     def fill(file: h5py.File) -> None:
@@ -109,7 +109,7 @@ def save(validated: ValidationRun, out: Path, output: Output) -> None:
 
 
 def load(path: Path) -> ValidationRun:
-    """Read a night."""
+    """Read a validation run, whose kind of file is called a night."""
     with hdf5.reading(path, "night") as file:
         validated = ValidationRun(
             *(file.attrs[key] for key in ("time", "harness_version", "solver_version", "accuracy"))

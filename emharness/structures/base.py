@@ -9,23 +9,32 @@ import numpy as np
 from emharness.analysis import filters
 from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Values
-from emharness.circuit.stackup import Stackup
+from emharness.circuit.stackup import Stackup, usual_reference
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
+from emharness.design.builds import BUILDS
 from emharness.design.schema import Design
 from emharness.design.spec import Spec
 from emharness.model import checks
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.model.stack import SIGNAL, Stack
+from emharness.network import mixed_mode
 from emharness.network.observation import Observation
-from emharness.network.response import Response
+from emharness.network.response import Pairs, Response
 from emharness.solving.problem import Problem
 from emharness.structures import design_checks
 from emharness.structures.design_checks import Choice
-from emharness.structures.goals.goal import Goal, of_limits
+from emharness.structures.goals.goal import Goal, entry_of, of_limits
 from emharness.structures.goals.size import size_goal, size_values
 from emharness.structures.parameter import Dimensions, Parameter
+
+_QUASI_TEM, _USUAL_TOP = 14, 20e9  # the usual band ends at so many substrate heights in a wavelength, or here in Hz
+_USUAL_SPAN, _USUAL_AT = 10, 1e9  # its top over its bottom, and where single values are read in Hz
+_PAST_GOAL, _PAST_AT = 0.05, 0.2  # shares by which a band reaches past a goal, and past `frequency.at`
+_LEAST_SPAN = 1.5  # its top over its bottom, if the design gives only one of them
+_DENSE_POINTS = 801
+_SAME_FREQUENCY = 1e-6  # as a share
 
 
 class Structure(ABC):
@@ -45,7 +54,7 @@ class Structure(ABC):
     def __init__(self, design: Design) -> None:
         self.design = design
         self.stack = Stack.of(design)
-        self.stackup = Stackup.section(self.stack, SIGNAL)
+        self.stackup = Stackup.section(self.stack, design.main_layer or SIGNAL, design.ground_layer)
         self.given = design.dimensions
         design_checks.check_tables(design, self.spec_keys, self.uses_layout)
         design_checks.check_frequencies(design, self.stackup)
@@ -72,14 +81,16 @@ class Structure(ABC):
         """
         found = self.quantities(observation)
         if network := observation.network:
-            found |= filters.limited(network.f, network.s, self.design.goal)
+            found |= filters.limited(network.f, network.s, self.design.goal, self.pairs)
         if self.design.spec and self.spec.max_size:
             found |= size_values(self.draw(dimensions) if dimensions else self.layout)
         return found
 
     def routine_notes(self) -> list[str]:
         """What was done to the layout as a matter of course. `show` lists these, and no run repeats them."""
-        return []
+        name = self.design.build
+        build = BUILDS.get(name or "")
+        return [f"{name} is from {build.origin}; {build.assumed}"] if build else []
 
     def specified_goal(self) -> Goal | None:
         """What the design's `[spec]` asks for, if it can be judged."""
@@ -92,7 +103,7 @@ class Structure(ABC):
     @cached_property
     def aim(self) -> Goal | None:
         """All that the design asks for, in its `[spec]` and its `[[goal]]` masks."""
-        goal = (self.specified_goal() or Goal()) + of_limits(self.design.goal)
+        goal = (self.specified_goal() or Goal()) + of_limits(self.design.goal, self.pairs)
         if self.design.spec and self.spec.max_size:
             goal += size_goal(self.spec.max_size)
         return goal if goal.terms else None
@@ -123,8 +134,9 @@ class Structure(ABC):
 
     def usual_band(self) -> Band:
         """The band if the design states none. By default it is where a line on this board is still quasi-TEM."""
-        top = float(f"{min(C0 / (14 * self.stackup.depth * np.sqrt(self.stackup.er_max)), 20e9):.1g}")
-        return Band(top / 10, top, min(1e9, top / 2))
+        quasi_tem = C0 / (_QUASI_TEM * self.stackup.depth * np.sqrt(self.stackup.er_max))
+        top = float(f"{min(quasi_tem, _USUAL_TOP):.1g}")
+        return Band(top / _USUAL_SPAN, top, min(_USUAL_AT, top / 2))
 
     def measurement_plan(self) -> MeasurementPlan:
         """How the solver is to simulate it."""
@@ -132,7 +144,7 @@ class Structure(ABC):
 
     def dense_grid(self) -> Array:
         """The frequencies from which quantities are read, whatever `frequency.points` is."""
-        return spaced(np.linspace(self.band.start, self.band.stop, 801), self.band.at)
+        return spaced(np.linspace(self.band.start, self.band.stop, _DENSE_POINTS), self.band.at)
 
     def circuit_response(self, f: Array) -> Response | None:
         """The response of the design's own equivalent circuit at the rising frequencies f, if it has one."""
@@ -163,14 +175,28 @@ class Structure(ABC):
             raise InputError(f"dimensions: {', '.join(missing)} missing; add {mend}")
         return {name: known[name] for name in self.parameters}
 
+    def _on_its_layers(self, layout: Layout) -> Layout:
+        """A family draws on one layer over a plane, and this puts those where the design wants them in its stack."""
+        signal = self.design.main_layer
+        if self.uses_layout or signal is None:
+            return layout
+        ground = self.design.ground_layer or usual_reference(self.stack, signal)
+        if ground is None:
+            raise InputError(f"the kind {self.kind!r} needs a ground plane, and the stack has only {signal}")
+        return layout.placed(self.stack, signal, ground)
+
+    def checked_layout(self, dimensions: Dimensions) -> Layout:
+        """The copper for some dimensions, on its layers. Raises InputError if it has a mistake."""
+        return checks.checked(self._on_its_layers(self.draw(dimensions)), self.stack, self.design.enclosure)
+
     @cached_property
     def layout(self) -> Layout:
         """The design's own copper, checked for mistakes."""
-        layout = checks.checked(self.draw(self.dimensions), self.design.enclosure)
-        if self.stackup.mask:
+        layout = self.checked_layout(self.dimensions)
+        if self.stack.mask:
             layout = layout.with_solder_openings()
         for index, limit in enumerate(self.design.goal):
-            if max(limit.entry) >= len(layout.ports):
+            if max(mixed_mode.ports_of(entry_of(limit, index, self.pairs))) >= len(layout.ports):
                 raise InputError(
                     f"goal[{index}].parameter = {limit.parameter!r}: the design has {len(layout.ports)} ports"
                 )
@@ -184,13 +210,13 @@ class Structure(ABC):
             return Band(sweep.start, sweep.stop, sweep.at)
         start, stop, centre = self.usual_band()
         for limit in self.design.goal:
-            start = min(start, 0.95 * limit.band[0])
-            stop = max(stop, 1.05 * limit.band[1])
+            start = min(start, (1 - _PAST_GOAL) * limit.band[0])
+            stop = max(stop, (1 + _PAST_GOAL) * limit.band[1])
         if sweep.at and self.band_reaches_at:
             start = min(start, sweep.at)
-            stop = max(stop, 1.2 * sweep.at)
-        stop = sweep.stop or max(stop, 1.5 * (sweep.start or 0))
-        start = sweep.start or min(start, stop / 1.5)
+            stop = max(stop, (1 + _PAST_AT) * sweep.at)
+        stop = sweep.stop or max(stop, _LEAST_SPAN * (sweep.start or 0))
+        start = sweep.start or min(start, stop / _LEAST_SPAN)
         keeps_centre = start <= centre <= stop and (self.is_specified or not (sweep.start and sweep.stop))
         return Band(start, stop, sweep.at or (centre if keeps_centre else (start + stop) / 2))
 
@@ -208,6 +234,11 @@ class Structure(ABC):
         return bool(self.design.spec or (self.spec_keys and not self.uses_layout))
 
     @property
+    def pairs(self) -> Pairs:
+        """Its differential ports."""
+        return self.design.layout.paired_ports if self.design.layout else ()
+
+    @property
     def z0(self) -> float:
         """The ports' impedance in ohms."""
         return self.design.spec.z0 if self.design.spec else 50.0
@@ -216,4 +247,4 @@ class Structure(ABC):
 def spaced(*parts: Array | float) -> Array:
     """The union of some frequencies, without near repeats."""
     f = np.sort(np.concatenate([np.atleast_1d(part) for part in parts]))
-    return f[np.diff(f, prepend=0) > 1e-6 * f]
+    return f[np.diff(f, prepend=0) > _SAME_FREQUENCY * f]

@@ -7,7 +7,7 @@ import shapely
 
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
-from emharness.model.layout import Point, outline
+from emharness.model.layout import Point, outline, pieces
 from emharness.structures.base import Structure
 from emharness.structures.parameter import Dimensions, Role
 from emharness.structures.protocols import StripNetwork
@@ -18,7 +18,8 @@ _NUDGE = 1e-3
 def _faces(structure: Structure, dimensions: Dimensions, axis: int) -> Array:
     """Rows of (position, low, high, rank) for the edges that face along an axis, then for vias and strip ends."""
     layout = structure.draw(dimensions)
-    starts, ends = outline(layout.copper)
+    drawn = [piece for shape in (*layout.layers.values(), *layout.cuts.values()) for piece in pieces(shape)]
+    starts, ends = outline(shapely.GeometryCollection(drawn))
     upright = np.abs(starts[:, axis] - ends[:, axis]) < 1e-10
     rows = [
         [a[axis], *sorted((a[1 - axis], b[1 - axis])), 0] for a, b in zip(starts[upright], ends[upright], strict=True)

@@ -11,7 +11,7 @@ from emharness.core.errors import InputError
 from emharness.design import files
 from emharness.design.files import Settings, suggest
 from emharness.design.schema import Design
-from emharness.importing import drawn
+from emharness.importing import completing
 from emharness.structures import elements, filters, passives
 from emharness.structures.base import Structure
 from emharness.structures.sizing import choosing
@@ -41,18 +41,18 @@ def parse_design(
 
     See `design.files.parse` for the arguments.
     """
-    return files.parse(tables, settings, origin, _part_units, stored, drawn.board_tables)
+    return files.parse(tables, settings, origin, _part_units, stored, completing.board_tables)
 
 
 def changed(design: Design, values: Mapping[str, float]) -> Design:
     """A design with some dimensions and dotted keys replaced by values in SI units.
 
-    The substrate's `er` or `tand` goes to every layer of that laminate, unless a layer is given its own.
+    The main laminate's `er` or `tand` goes to every layer of that laminate, unless a layer is given its own.
     """
     keys = {name: value for name, value in values.items() if "." in name and name not in design.dimensions}
     design = design.with_dimensions({name: value for name, value in values.items() if name not in keys})
     for figure in ("er", "tand"):
-        if (value := keys.get(f"substrate.{figure}")) is not None:
+        if (value := keys.get(f"{design.laminate_key}.{figure}")) is not None:
             keys = dict.fromkeys(design.laminate_keys(figure), value) | keys
     settings = {key: f"{value:.12g} {design.dimension_kind(key).symbol}".strip() for key, value in keys.items()}
     return parse_design(files.as_tables(design), settings, design.name) if settings else design

@@ -43,7 +43,7 @@ def _box_modes(structure: Structure) -> str | None:
 def _covered_finish(structure: Structure) -> str | None:
     stackup = structure.stackup
     is_plated = stackup.enig and (not stackup.mask or structure.layout.openings is not None)
-    if structure.design.conductor.finish == "enig" and not is_plated:
+    if structure.design.conductor.finish == "enig" and not is_plated and not structure.design.stack:
         return "conductor.finish changes nothing: only bare copper is plated, and all of it is covered"
     return None
 

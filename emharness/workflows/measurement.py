@@ -37,7 +37,7 @@ def measured(structure: Structure) -> tuple[Response | None, list[str]]:
     inside = np.flatnonzero((response.f >= structure.band[0]) & (response.f <= structure.band[1]))
     if len(inside) < 3:
         raise InputError(f"measurement.file = {entry.file!r} has under three frequencies in the design's band")
-    return Response(response.f, s, z0).keeping(known).rows(inside), notes
+    return Response(response.f, s, z0, pairs=structure.pairs).keeping(known).rows(inside), notes
 
 
 def port_indices(numbers: Sequence[int], count: int, label: str) -> list[int]:

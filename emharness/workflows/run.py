@@ -28,6 +28,13 @@ from emharness.workflows import caveats, reading
 from emharness.workflows.measurement import measured, measured_values
 
 
+class FieldRequest(NamedTuple):
+    """The frequency in Hz of a field map, and its layer if that is not the main one."""
+
+    f: float
+    layer: str | None = None
+
+
 class Prepared(NamedTuple):
     """A structure, and the task that a solver has made of its problem."""
 
@@ -104,11 +111,11 @@ def predict(structure: Structure) -> Result:
 
 def _guessed_bars(names: list[str], accuracy: str) -> list[str]:
     """A warning for error bars that are guesses. A ripple's shallow dip comes and goes, and nothing depends on it."""
-    doubtful = [name for name in names if not name.startswith("reflection_zero")]
-    if not doubtful:
+    listed = [name for name in names if not name.startswith("reflection_zero")]
+    if not listed:
         return []
     remedy = "" if accuracy == "fine" else "; --accuracy fine may settle it"
-    return [f"not seen on both meshes, so the error bar is a guess: {', '.join(doubtful)}{remedy}"]
+    return [f"not seen on both meshes, so the error bar is a guess: {', '.join(listed)}{remedy}"]
 
 
 def _add_comparisons(result: Result, structure: Structure, predicted: Values) -> None:
@@ -126,7 +133,7 @@ def _add_network(result: Result, structure: Structure, solution: Solution, limit
     """Add the S-parameters on the sweep that was asked for, with their error and any traces."""
     f = _frequencies(structure)
     observation = limit.observation(f)
-    result.responses = {"full_wave": observation.response} | result.responses
+    result.responses = {"full_wave": replace(observation.response, pairs=structure.pairs)} | result.responses
     if len(solution.levels) > 1:
         coarse, fine = solution.levels
         result.s_change = float(np.abs(fine.response.s - coarse.response.s).max())
@@ -185,10 +192,11 @@ def one(structure: Structure, accuracy: str, solver: Solver) -> Simulated:
     return side_by_side([prepare(structure, accuracy, solver)], solver)[0]
 
 
-def _add_fields(result: Result, structure: Structure, f: float, solver: Solver) -> None:
+def _add_fields(result: Result, structure: Structure, fields: FieldRequest, solver: Solver) -> None:
     """A field map is an extra, so its failure does not cost the finished result."""
+    layer = fields.layer or structure.layout.signal
     try:
-        result.fields, solver_runs, cache_hits = solver.field_map(structure.problem("draft"), f)
+        result.fields, solver_runs, cache_hits = solver.field_map(structure.problem("draft"), fields.f, layer)
     except Exception as error:
         result.warnings.append(f"there is no field map: {contained(error)}")
         return
@@ -196,23 +204,34 @@ def _add_fields(result: Result, structure: Structure, f: float, solver: Solver) 
     result.cache_hits += cache_hits
 
 
-def _checked(design: Design, accuracy: str, solver: Solver, fields: float | None) -> Prepared | HarnessError:
+def _check_fields(structure: Structure, fields: FieldRequest) -> None:
+    start, stop, _ = structure.band
+    if not start <= fields.f <= stop:
+        raise InputError(
+            f"--fields {fields.f / 1e9:g} GHz lies outside the sweep, {start / 1e9:g} to {stop / 1e9:g} GHz"
+        )
+    layout = structure.layout
+    drawn = [name for name in layout.layers if name not in layout.bare_layers]
+    if fields.layer and fields.layer not in drawn:
+        raise InputError(f"--layer {fields.layer}: a field map needs a layer that is drawn on: {', '.join(drawn)}")
+
+
+def _checked(design: Design, accuracy: str, solver: Solver, fields: FieldRequest | None) -> Prepared | HarnessError:
     """A design made ready to run, or the mistake that is found in it before any solver starts."""
     try:
         structure = build_structure(design)
         measured(structure)
         _check_size(structure)
-        start, stop, _ = structure.band
-        if fields and not start <= fields <= stop:
-            raise InputError(
-                f"--fields {fields / 1e9:g} GHz lies outside the sweep, {start / 1e9:g} to {stop / 1e9:g} GHz"
-            )
+        if fields:
+            _check_fields(structure, fields)
         return prepare(structure, accuracy, solver)
     except Exception as error:
         return contained(error)
 
 
-def _outcome(prepared: Prepared, pending: Pending, solver: Solver, fields: float | None) -> Result | HarnessError:
+def _outcome(
+    prepared: Prepared, pending: Pending, solver: Solver, fields: FieldRequest | None
+) -> Result | HarnessError:
     try:
         result = _finish(prepared, pending, solver).result
     except Exception as error:
@@ -223,7 +242,7 @@ def _outcome(prepared: Prepared, pending: Pending, solver: Solver, fields: float
 
 
 def simulate(
-    designs: Iterable[Design], accuracy: str, solver: Solver, fields: float | None = None
+    designs: Iterable[Design], accuracy: str, solver: Solver, fields: FieldRequest | None = None
 ) -> Iterator[Result | HarnessError]:
     """Each design's result in turn, or the error that stopped it. Later designs run while earlier ones are read."""
     waiting: deque[Prepared | HarnessError] = deque()

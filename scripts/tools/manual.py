@@ -3,11 +3,8 @@
 usage: .venv/bin/python scripts/tools/manual.py [--check]      --check only tells whether the text is up to date.
 """
 
-import dataclasses
 import inspect
-import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import examples
@@ -16,7 +13,7 @@ from pydantic import BaseModel
 import emharness
 from emharness.api import simulation
 from emharness.core import limits
-from emharness.design import defaults, files, laminates
+from emharness.design import builds, defaults, files, laminates
 from emharness.design.schema import Design
 from emharness.report import canvas, drawings
 from emharness.results.quantities import Quantity
@@ -45,18 +42,33 @@ def table(head: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in (head, ["---"] * len(head), *rows)) + "\n"
 
 
+def stack_section() -> str:
+    """The entries of `stack`, and the builds that it may name."""
+    rows = [
+        [f"`{name}`", str(2 * len(build.plies)), build.origin, build.assumed] for name, build in builds.BUILDS.items()
+    ]
+    return (
+        "## `stack`\n\nEach entry is a dielectric, with the keys of `[[substrate.under]]`, or a copper layer such as "
+        '`{ copper = "In1.Cu" }`, with any keys of `[conductor]`. [Several layers](layers.md) has the rules.\n\n'
+        f"{builds.__doc__} `show` prints a build's layers.\n\n"
+        f"{table(['stack', 'Copper layers', 'Origin', 'Not given by the house'], rows)}"
+    )
+
+
 def sections(model: type[BaseModel], title: str, path: str = "") -> list[str]:
     """A table of a model's keys, and then those of the tables in it."""
     rows, inner = [], []
     for name, field in model.model_fields.items():
-        if nested := files.nested_model(field.annotation):
+        if name == "stack":
+            inner.append(stack_section())
+        elif nested := files.nested_model(field.annotation):
             many = field.default == ()
             inner += sections(nested, f"`{'[' * many}[{path}{name}]{']' * many}`", f"{path}{name}.")
         if field.description:
             default = model.model_construct().model_dump(include={name}, warnings=False).get(name)
             rows.append(
                 [
-                    f"`{name}`",
+                    f"`{field.alias or name}`",
                     "required" if field.is_required() else f"`{default}`" if default else "",
                     field.description,
                 ]
@@ -125,43 +137,21 @@ def gallery(draw: bool) -> str:
     return "\n".join(parts)
 
 
-def signature(function: Callable[..., object]) -> str:
-    """A function's parameters with their defaults, but without their types."""
-    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    return re.sub(
-        r"<function .*? at 0x\w+>", "...", str(inspect.Signature([p for p in parameters if p.name != "self"]))
-    )
-
-
-def class_entry(kind: type) -> str:
-    """A class with its fields, and a row for each of its own methods and properties."""
-    fields = [f"`{field.name}`" for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    rows = [
-        [f"`{name}{signature(member) if callable(member) else ''}`", " ".join(inspect.getdoc(member).split())]
-        for name, member in vars(kind).items()
-        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property))
-    ]
-    parts = [f"### {kind.__name__}\n", f"{inspect.getdoc(kind)}\n"]
-    parts += [f"Fields: {', '.join(fields)}.\n"] if fields else []
-    return "\n".join(parts + ([table(["Member", "Meaning"], rows)] if rows else []))
-
-
 def python_reference() -> str:
-    """Every public call and what it returns, from the docstrings."""
+    """Every public call and what it returns. mkdocstrings puts each one's signature and docstring in its place."""
     public = [getattr(emharness, name) for name in sorted(emharness.__all__) if not name.startswith("_")]
     calls = [member for member in public if inspect.isfunction(member)]
-    parts = [f"{GENERATED}\n# Python reference\n\n{PYTHON}\n\n{inspect.getdoc(simulation)}\n\n## Calls\n"]
-    for call in calls:
-        parts.append(
-            f"### {call.__name__}\n\n```text\n{call.__name__}{signature(call)}\n```\n\n{inspect.getdoc(call)}\n"
-        )
     returned = {inspect.signature(call).return_annotation for call in calls} | {Quantity}
-    own = [kind for kind in returned if inspect.isclass(kind) and kind.__module__.startswith("emharness")]
-    parts += [
-        "## Results\n",
-        *(class_entry(kind) for kind in sorted(own, key=lambda kind: kind.__name__) if kind is not Design),
-    ]
-    return "\n".join([*parts, "## Errors\n", *(class_entry(member) for member in public if inspect.isclass(member))])
+    own = [kind for kind in returned - {Design} if inspect.isclass(kind) and kind.__module__.startswith("emharness")]
+    groups = {
+        "Calls": calls,
+        "Results": sorted(own, key=lambda kind: kind.__name__),
+        "Errors": [member for member in public if inspect.isclass(member)],
+    }
+    parts = [f"{GENERATED}\n# Python reference\n\n{PYTHON}\n\n{inspect.getdoc(simulation)}\n"]
+    for title, members in groups.items():
+        parts += [f"## {title}\n", *(f"::: {member.__module__}.{member.__name__}\n" for member in members)]
+    return "\n".join(parts)
 
 
 def main(check: bool) -> None:

@@ -54,7 +54,7 @@ def test_witnesses_part_poles_that_one_noisy_channel_cannot():
     exact, short = ringdown.transfer(struck(poles, 20000), s)[:, 0], struck(poles, 90)
     heard = short.samples + 1e-7 * np.abs(short.samples).max() * random.normal(size=short.samples.shape)
     alone = replace(short, samples=heard[:1], starts=short.starts[:1])
-    errors = (ringdown.transfer(signals, s)[:, 0] - exact for signals in (alone, replace(alone, witnesses=heard[1:])))
+    errors = (ringdown.transfer(signals, s)[:, 0] - exact for signals in (alone, replace(alone, auxiliary=heard[1:])))
     without, with_them = (np.abs(error).max() / np.abs(exact).max() for error in errors)
     assert with_them < 1e-3 and without > 1e-2
 

@@ -128,10 +128,9 @@ def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other
     structure = build_structure(emharness.load(design))
     coarse = plan.mesh_of(structure.problem("standard"), 0.75)
     fine = plan.mesh_of(structure.problem("standard"), 1.5, coarser=coarse)
-    if coarse.z[coarse.sheet] - coarse.z[coarse.sheet - 1] < 0.39 * coarse.z[coarse.sheet]:
-        assert fine.z[: fine.sheet + 1 : 2] == pytest.approx(
-            coarse.z[: coarse.sheet + 1], abs=2e-4 * coarse.z[coarse.sheet]
-        )
+    lower, finer = (mesh.z[mesh.z < mesh.active.sheets[0].foot + 1e-9] for mesh in (coarse, fine))
+    if lower[-1] - lower[-2] < 0.39 * lower[-1]:
+        assert finer[::2] == pytest.approx(lower, abs=2e-4 * lower[-1])
     x0, _, x1, _ = coarse.layout.copper.bounds
     first, second = (np.sum((mesh.x > x0) & (mesh.x < x1)) for mesh in (coarse, fine))
     assert 1.7 < second / first < 2.3
@@ -145,7 +144,7 @@ def test_on_both_meshes_a_line_lies_one_overhang_inside_the_edge_of_a_gap(s):
         x, first = experiment.mesh.x, np.searchsorted(experiment.mesh.x, s * 0.5e-3)
         cell = x[first] - x[first - 1]
         assert x[first] - s * 0.5e-3 == pytest.approx(
-            sheet_edge.overhang(cell, experiment.stage.model.media.dz), abs=0.1 * cell
+            sheet_edge.overhang(cell, experiment.stage.model.sheets[0].media.dz), abs=0.1 * cell
         )
 
 
@@ -164,6 +163,6 @@ def test_a_thick_via_keeps_its_sides_beside_a_neighbour_s_open_end(accuracy):
     design = {"kind": "interdigital", "substrate": {"er": 3.66, "h": 0.508}, "frequency": {"start": 8, "stop": 14}}
     design["dimensions"] = sizes | {"l1": 4.131, "l2": 3.79, "l3": 3.787}
     finer = plan.make(build_structure(emharness.load(design)).problem(accuracy)).experiments[-1]
-    for post in finer.stage.model.posts:
+    for post, _ in finer.stage.model.posts:
         sides = np.ptp(finer.mesh.x[list(post.i)]), np.ptp(finer.mesh.y[list(post.j)])
         assert sides == pytest.approx((0.288e-3, 0.288e-3), abs=0.02e-3)

@@ -47,7 +47,7 @@ def test_a_run_that_the_rule_has_ended_agrees_with_a_long_one_read_without_witne
     )
     rule, short = scene.content["stop"], launch.simulate(scene, version)
     patient = rule | {"settle": 5 * short.samples.shape[1] * short.interval}
-    long = replace(launch.simulate(replace(scene, content=scene.content | {"stop": patient}), version), witnesses=None)
+    long = replace(launch.simulate(replace(scene, content=scene.content | {"stop": patient}), version), auxiliary=None)
     s = 2 * np.pi * np.linspace(*rule["band"], 500) * (1j + 1 / 6000)
     expected = ringdown.transfer(long, s)
     assert ringdown.transfer(short, s) == pytest.approx(expected, abs=rule["tolerance"] * np.abs(expected).max())

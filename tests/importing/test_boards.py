@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import emharness
 from emharness import InputError
 from emharness.formats import gerber, kicad
-from emharness.importing import part_values, surroundings
+from emharness.importing import drawn, part_values, surroundings
 from emharness.structures.registry import build_structure
 
 STACK = """(setup (stackup (layer "F.Mask" (type "Top Solder Mask") (thickness 0.02) (epsilon_r 3.8))
@@ -111,16 +111,6 @@ def test_one_key_that_is_set_leaves_the_board_s_others(board):
 @pytest.mark.parametrize(
     ("items", "words"),
     [
-        ([zone("In1.Cu", x1=14), zone("In1.Cu", x0=16)], r"In1.Cu, is cut under the signal at \(15, 10\) mm"),
-        ([zone("In1.Cu", x1=4), zone("B.Cu")], r"In1.Cu has copper under the signal at \(2.2, 10\) mm"),
-        (
-            [zone("B.Cu"), '(via blind (at 7 10) (size 0.5) (drill 0.2) (layers "F.Cu" "In1.Cu") (net 1))'],
-            r"changes layer at \(7, 10\) mm",
-        ),
-        (
-            [zone("In1.Cu", filled=False), '(via (at 7 10) (size 0.5) (drill 0.2) (layers "F.Cu" "B.Cu") (net 1))'],
-            r"changes layer at \(7, 10\) mm",
-        ),
         ([], "has no ground plane"),
         ([zone("In1.Cu"), zone("F.Cu", y0=12, filled=False)], "saved without its filling"),
         ([zone("In1.Cu"), "(gr_line (start 0 0"], "may be cut short"),
@@ -130,6 +120,68 @@ def test_one_key_that_is_set_leaves_the_board_s_others(board):
 def test_a_board_that_cannot_be_modelled_is_refused_with_the_place(board, items, words):
     with pytest.raises(InputError, match=words):
         emharness.predict(board(TRACK, *items, ports=ENDS))
+
+
+THROUGH_VIA = '(via (at 7 10) (size 0.5) (drill 0.2) (layers "F.Cu" "B.Cu") (net 1))'
+BLIND_VIA = '(via blind (at 7 10) (size 0.5) (drill 0.2) (layers "F.Cu" "In1.Cu") (net 1))'
+MORE_THAN_ONE_LAYER = {
+    "slot": ([zone("In1.Cu", x1=14), zone("In1.Cu", x0=16)], r"In1.Cu, is cut under the signal at \(15, 10\) mm"),
+    "shelf": ([zone("In1.Cu", x1=4), zone("B.Cu")], r"In1.Cu has copper under the signal at \(2.2, 10\) mm"),
+    "blind": ([zone("B.Cu"), BLIND_VIA], r"changes layer at \(7, 10\) mm"),
+    "through": ([zone("In1.Cu", filled=False), THROUGH_VIA], r"changes layer at \(7, 10\) mm"),
+}
+
+
+def without_stack_up(design):
+    path = Path(design["layout"]["file"])
+    path.write_text(path.read_text().replace(STACK, ""))
+    return design | {"substrate": {"er": 4.1, "h": 0.2}}
+
+
+@pytest.mark.parametrize(
+    ("case", "inner", "back", "spans"),
+    [
+        ("slot", {5: True, 15: False}, False, []),
+        ("shelf", {2: True, 15: False}, True, []),
+        ("blind", {7: True, 9: False}, True, [("F.Cu", "In1.Cu")]),
+        ("through", {7.35: False, 9: True}, False, [("F.Cu", "B.Cu")]),
+    ],
+)
+def test_a_board_that_is_more_than_one_layer_has_them_all(board, case, inner, back, spans):
+    found = emharness.predict(board(TRACK, *MORE_THAN_ONE_LAYER[case][0], ports=ENDS))
+
+    def has_copper(layer, x):
+        return shapely.intersects_xy(found.layout.metal(layer), x * 1e-3, 10e-3)
+
+    assert {x: has_copper("In1.Cu", x) for x in inner} == inner and has_copper("B.Cu", 15) == back
+    assert [via.span for via in found.layout.vias] == spans
+    assert [getattr(entry, "h", None) for entry in found.design.stack] == [None, 0.2e-3, None, 0.5e-3, 0.3e-3, None]
+    assert emharness.load(found.design) == found.design
+
+
+@pytest.mark.parametrize("case", MORE_THAN_ONE_LAYER)
+def test_such_a_board_without_a_stack_up_is_refused_with_the_place(board, case):
+    items, words = MORE_THAN_ONE_LAYER[case]
+    with pytest.raises(InputError, match=words + ".*give that as `stack`"):
+        emharness.predict(without_stack_up(board(TRACK, *items, ports=ENDS)))
+
+
+def test_layers_behind_a_whole_plane_are_left_out(board):
+    hidden = '(segment (start 0 3) (end 9 12) (width 0.3) (layer "B.Cu") (net 1))'
+    found = emharness.predict(board(TRACK, zone("In1.Cu"), hidden, ports=ENDS) | {"stack": "board"})
+    assert list(found.layout.layers) == ["F.Cu"] and len(found.design.stack) == 6
+
+
+def test_a_port_may_be_on_an_inner_layer_or_on_a_pad_at_the_back(board):
+    buried = emharness.predict(
+        board(TRACK.replace("F.Cu", "In1.Cu"), zone("F.Cu"), zone("B.Cu"), ports=ENDS, layer="In1.Cu")
+    )
+    assert list(buried.layout.layers) == ["In1.Cu"] and {port.layer for port in buried.layout.ports} == {"In1.Cu"}
+    tracks = [TRACK.replace("end 20", "end 7"), TRACK.replace("start 0", "start 7").replace("F.Cu", "B.Cu")]
+    connector = part("J2", "sma", 20.5).replace("F.", "B.")
+    ends = [ENDS[0], {"pad": "J2.1"}]
+    found = emharness.predict(board(*tracks, THROUGH_VIA, zone("In1.Cu", filled=False), connector, ports=ends))
+    assert [port.layer for port in found.layout.ports] == ["F.Cu", "B.Cu"]
 
 
 def test_the_plane_tells_ground_vias_from_pins(board):
@@ -199,20 +251,28 @@ def plane_with_hole(x0, y0, x1, y1):
     return zone("In1.Cu", y1=y0), zone("In1.Cu", y0=y1), zone("In1.Cu", x1=x0), zone("In1.Cu", x0=x1)
 
 
-def test_a_hole_in_the_plane_beside_the_line_is_refused_or_said_by_its_effect(board):
+def test_a_hole_in_the_plane_beside_the_line_is_simulated_unless_it_is_too_far_to_matter(board):
+    def cuts(*hole):
+        return emharness.predict(board(TRACK, *plane_with_hole(*hole), ports=ENDS)).layout.cuts
+
+    assert cuts(6, 10.2, 14, 13)["In1.Cu"].bounds == pytest.approx((6e-3, 10.2e-3, 14e-3, 13e-3))
+    assert cuts(9, 10.35, 11, 13) and not cuts(9.5, 11, 10.5, 12)
+
+
+def test_without_a_stack_up_such_a_hole_is_refused_or_said_by_its_effect(board):
     def warnings(*hole):
-        return " ".join(emharness.predict(board(TRACK, *plane_with_hole(*hole), ports=ENDS)).warnings)
+        return " ".join(emharness.predict(without_stack_up(board(TRACK, *plane_with_hole(*hole), ports=ENDS))).warnings)
 
     with pytest.raises(InputError, match=r"In1.Cu, is missing beside the signal at \([\d.]+, 10.\d\) mm"):
         warnings(6, 10.2, 14, 13)
-    assert "the plane is simulated as whole" in warnings(9, 10.35, 11, 13)
+    assert "it is taken as whole" in warnings(9, 10.35, 11, 13)
     assert "missing" not in warnings(9.5, 11, 10.5, 12)
 
 
 def test_the_estimate_for_the_end_of_a_plane_lies_between_its_inductance_and_twice_that(board):
     """By a conformal map, a wire at height h and d from the edge gains -(mu0 / 2 pi) ln cos(atan(h / d) / 2)."""
     h, d, f, wavelength = 0.2e-3, 0.8e-3, 1e9, 0.15
-    found = build_structure(emharness.load(board(TRACK, zone("In1.Cu", y1=10.8), ports=ENDS))).understood
+    found = drawn.understand(emharness.load(board(TRACK, zone("In1.Cu", y1=10.8), ports=ENDS)).layout)
     estimate, _ = surroundings.gap_reflection(found.surroundings, found.layout, h, wavelength, f)
     inductance = -2e-7 * np.log(np.cos(np.arctan(h / d) / 2)) * 19.2e-3
     assert 1 < estimate / (2 * np.pi * f * inductance / 100) < 2.2

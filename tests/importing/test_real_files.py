@@ -24,8 +24,8 @@ def read(name, **changes):
 
 
 def height(found):
-    substrate = found.design.substrate
-    return pytest.approx(1e3 * sum(layer.h for layer in (substrate, *substrate.under)))
+    layers = sum(layer.h for layer in found.design.dielectrics.values())
+    return pytest.approx(1e3 * (layers + sum(metal.thickness for metal in found.design.metals[1:-1])))
 
 
 def vias(found):
@@ -129,8 +129,6 @@ def test_the_ports_lie_at_the_ends_of_pads_that_are_narrower_than_their_track():
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("via_unused_removed", r"changes layer at \(110, 104\) mm, through a hole that is not joined to In1.Cu"),
-        ("narrow-ground", r"B.Cu, is missing beside the signal at \(\d"),
         ("nightly_transform", r"line 9: \(transform \.\.\.\).*newer than KiCad 10"),
         ("inner-missing", "no file holds In1.Cu or In2.Cu"),
     ],
@@ -146,6 +144,17 @@ def test_the_line_that_a_refusal_shows_settles_it(name, h):
         read(name)
     line = tomllib.loads(re.search(r'ground = "[^"]+"|copper_files = \[.*\]', str(refusal.value))[0])
     assert h == height(read(name, **{f"layout__{key}": value for key, value in line.items()}))
+
+
+def test_a_via_whose_unused_pads_are_removed_passes_the_plane_in_its_antipad():
+    layout = read("via_unused_removed").layout
+    (via,) = [via for via in layout.vias if via.at == pytest.approx((110e-3, 104e-3))]
+    assert via.touches(layout.copper) and not via.touches(layout.metal("In1.Cu"))
+
+
+def test_a_ground_that_is_no_wider_than_the_line_is_simulated_as_it_is():
+    layout = read("narrow-ground").layout
+    assert shapely.intersects_xy(layout.metal("B.Cu"), 10e-3, [0, 1e-3, 30e-3]).tolist() == [True, False, False]
 
 
 def test_show_lists_the_pads_over_a_launch_s_cut_outs(tmp_path):

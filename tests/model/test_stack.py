@@ -1,48 +1,69 @@
-from dataclasses import replace
+"""A stack of several copper layers, and the section of it that one of them sees."""
 
 import numpy as np
 import pytest
-import shapely
 
 import emharness
 from emharness.circuit.stackup import Stackup
-from emharness.fdtd.scenes import plan
-from emharness.model.layout import Via
-from emharness.model.stack import GROUND, SIGNAL, Foil, Layer, Stack
-from emharness.structures.registry import build_structure
+from emharness.design.builds import BUILDS
+from emharness.model.stack import Layer, Stack
 
-AIR, PREPREG, CORE, MASK = Layer(1.0, np.inf), Layer(4.1, 2e-4), Layer(4.6, 1e-3), Layer(3.8, 2e-5)
-TOP, FIRST, SECOND, BOTTOM = (Foil(name, 3.5e-5, enig=True) for name in ("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"))
-FOUR_LAYERS = Stack((AIR, TOP, PREPREG, FIRST, CORE, SECOND, PREPREG, BOTTOM), MASK)
+AIR, MASK = Layer(1.0, np.inf), Layer(3.8, 2e-5)
+FOUR_LAYERS = {
+    "kind": "line",
+    "stack": [
+        {"copper": "F.Cu"},
+        {"er": 4.1, "h": 0.2},
+        {"copper": "In1.Cu", "thickness": 0.015},
+        {"er": 4.6, "h": 1.0},
+        {"copper": "In2.Cu", "thickness": 0.015},
+        {"er": 4.1, "h": 0.2},
+        {"copper": "B.Cu"},
+    ],
+    "conductor": {"thickness": 0.035, "finish": "enig"},
+    "mask": {"er": 3.8, "thickness": 0.02},
+}
 
 
-def test_the_top_layer_sees_its_mask_and_the_layers_down_to_its_reference():
-    nearest, deeper = (Stackup.section(FOUR_LAYERS, "F.Cu", reference) for reference in (None, "In2.Cu"))
-    assert (nearest.below, nearest.above, nearest.mask, nearest.enig) == ((PREPREG,), (AIR,), MASK, True)
-    assert deeper.below == (PREPREG, CORE)
+def section(signal, reference=None):
+    return Stackup.section(Stack.of(emharness.load(FOUR_LAYERS)), signal, reference)
+
+
+def sizes(layers):
+    return [(layer.er, round(layer.thickness * 1e3, 9)) for layer in layers]
+
+
+def test_an_outer_layer_sees_its_mask_and_the_height_from_face_to_face():
+    top = section("F.Cu")
+    assert (sizes(top.below), top.above, top.mask, top.enig) == ([(4.1, 0.2)], (AIR,), MASK, True)
+    assert sizes(section("B.Cu").below) == [(4.1, 0.2)] and section("B.Cu").mask == MASK
+
+
+def test_the_prepreg_fills_the_room_of_a_bare_layer():
+    assert sizes(section("F.Cu", "In2.Cu").below) == sizes(section("B.Cu", "In1.Cu").below) == [(4.1, 0.215), (4.6, 1)]
 
 
 def test_an_inner_layer_is_a_stripline_without_mask_or_finish():
-    inner = Stackup.section(FOUR_LAYERS, "In1.Cu")
-    assert (inner.depth, inner.lid, inner.mask, inner.enig) == (1e-3, 2e-4, None, False)
+    upper, lower = section("In1.Cu"), section("In2.Cu")
+    assert (upper.depth, upper.lid, lower.depth, lower.lid) == pytest.approx((1e-3, 0.215e-3, 0.2e-3, 1.015e-3))
+    assert (upper.mask, upper.enig, upper.copper_thickness) == (None, False, pytest.approx(15e-6))
 
 
 @pytest.mark.parametrize(
-    ("signal", "reference", "words"),
-    [("In3.Cu", None, "no copper layer 'In3.Cu'"), ("B.Cu", None, "no reference"), ("In2.Cu", "F.Cu", "no reference")],
+    ("name", "total"),
+    [
+        *[("JLC04161H-7628", 1.5862), ("JLC04161H-3313", 1.5642), ("JLC06161H-3313", 1.546), ("OSHPark-2L", 1.5952)],
+        *[("OSHPark-4L", 1.5118), ("OSHPark-4L-old", 1.641), ("OSHPark-6L", 1.5066), ("PCBWay-4L-1", 1.541)],
+        *[("PCBWay-6L-1", 1.484), ("Aisler-4L-HD", 1.529)],
+    ],
 )
-def test_a_section_that_cannot_be_is_refused(signal, reference, words):
-    with pytest.raises(emharness.InputError, match=words):
-        Stackup.section(FOUR_LAYERS, signal, reference)
+def test_a_named_build_is_as_thick_as_its_house_says_and_has_real_copper(name, total):
+    design = emharness.load({"kind": "line", "stack": name.lower()})
+    thickness = Stack.of(design).height("F.Cu") + 2 * design.metals[0].thickness
+    assert thickness == pytest.approx(total * 1e-3) and not design.has_ideal_metal
+    assert design.build == name and emharness.load(design) == design and len(BUILDS) == 10
 
 
-def test_the_field_solver_refuses_what_is_more_than_one_sheet_over_a_plane():
-    problem = build_structure(emharness.load("notch")).problem("draft")
-    layout = problem.layout
-    for words, changed in {
-        "layer 'ground'": replace(layout, layers={**layout.layers, GROUND: shapely.box(0, 0, 1e-3, 1e-3)}),
-        "layer 'lid'": replace(layout, ports=(layout.ports[0], replace(layout.ports[1], layer="lid"))),
-        "joins lid to signal": replace(layout, vias=(Via((0, 0), 3e-4, ("lid", SIGNAL)),)),
-    }.items():
-        with pytest.raises(emharness.InputError, match=words):
-            plan.make(replace(problem, layout=changed))
+def test_ideal_metal_on_a_named_build_is_thin():
+    design = emharness.load({"kind": "line", "stack": "OSHPark-4L", "conductor": "ideal"})
+    assert all(metal.is_ideal and not metal.thickness for metal in design.metals) and emharness.load(design) == design

@@ -49,16 +49,16 @@ def _port_factors(constants: Array, delays: Array, offset: Array) -> Array:
     return passing[:, :, None] * passing[:, None, :]
 
 
-def _minima(misfit: Callable[[float], float], tried: Array) -> Iterator[float]:
+def _minima(residual: Callable[[float], float], tried: Array) -> Iterator[float]:
     """The lowest few minima of a function, from its values at evenly spaced places."""
     from scipy.optimize import minimize_scalar
 
-    values = np.array([np.inf, *map(misfit, tried), np.inf])
+    values = np.array([np.inf, *map(residual, tried), np.inf])
     step = tried[1] - tried[0]
     dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:]))
     for near in tried[dips[np.argsort(values[dips + 1])[:_TRIES]]]:
         yield float(
-            minimize_scalar(misfit, bounds=(near - step, near + step), method="bounded", options={"xatol": 1e-7}).x
+            minimize_scalar(residual, bounds=(near - step, near + step), method="bounded", options={"xatol": 1e-7}).x
         )
 
 
@@ -74,7 +74,7 @@ def _delays(omega: Array, offset: Array, s: Array, order: int) -> Iterator[Array
     def without(total: float) -> rational.Ratio:
         return rational.fit(omega, (determinant * np.exp(2j * total * offset))[:, None], order, order, 3)
 
-    def misfit(total: float, basis: Array, first: float) -> float:
+    def residual(total: float, basis: Array, first: float) -> float:
         plain = s[:, [0, 1], [0, 1]] * np.exp(2j * np.outer(offset, [first, total - first]))
         return float(np.linalg.norm(plain - basis @ (basis.conj().T @ plain)))
 
@@ -82,7 +82,7 @@ def _delays(omega: Array, offset: Array, s: Array, order: int) -> Iterator[Array
     for total in _minima(lambda total: without(total).residual, turned / np.ptp(offset) / 2 + _DELAYS):
         below = chebyshev.chebval(x, without(total).denominator)
         basis = np.linalg.qr(chebyshev.chebvander(x, order) / below[:, None])[0]
-        first = next(_minima(partial(misfit, total, basis), np.arange(min(total, 0) - 1, max(total, 0) + 1, 0.01)))
+        first = next(_minima(partial(residual, total, basis), np.arange(min(total, 0) - 1, max(total, 0) + 1, 0.01)))
         yield np.array([first, total - first])
 
 

@@ -40,22 +40,24 @@ def _unexplained(data: Array, numerator_basis: Array, denominator_basis: Array, 
     return (products - explained).reshape(-1, denominator_basis.shape[1])
 
 
-def fit(x: Array, data: Array, zeros: int, poles: int, rounds: int = 4) -> Ratio:
+def fit(x: Array, data: Array, zeros: int, poles: int, rounds: int = 4, importance: Array | float = 1.0) -> Ratio:
     """The ratio of these degrees that lies nearest to the data.
 
         data(x) = N(x) / D(x)
 
-    Each round minimises |data D - N| / |D of the round before|, which is linear in N and D.
+    Each round minimises |data D - N| / |D of the round before|, which is linear in N and D. SciPy's AAA would
+    take one channel and choose its own degree, and here all channels share their poles, whose number is known.
 
     Parameters
     ----------
     x : real, (samples,)
     data : complex, (samples, channels)
     zeros, poles : the degrees of each N and of D
+    importance : real, (samples,); a further weight on each sample's error
     """
     numerator_basis = _basis(x, zeros)
     denominator_basis = _basis(x, poles)
-    weight = np.ones(len(x))
+    weight = importance * np.ones(len(x))
     for _ in range(rounds):
         # The weighted denominator is held to a norm of 1, which keeps noise from pulling its roots onto the axis.
         orthonormal, triangle = np.linalg.qr(denominator_basis * weight[:, None])
@@ -63,8 +65,9 @@ def fit(x: Array, data: Array, zeros: int, poles: int, rounds: int = 4) -> Ratio
         _, _, right_vectors = np.linalg.svd(unexplained, full_matrices=False)
         denominator = np.linalg.solve(triangle, right_vectors[-1].conj())
         values = denominator_basis @ denominator
-        weight = 1 / np.maximum(np.abs(values), _LEAST_DENOMINATOR * np.abs(values).max())
-    numerators = np.linalg.lstsq(numerator_basis / values[:, None], data, rcond=None)[0]
+        weight = importance / np.maximum(np.abs(values), _LEAST_DENOMINATOR * np.abs(values).max())
+    rows = np.broadcast_to(importance, len(x))[:, None]
+    numerators = np.linalg.lstsq(rows * numerator_basis / values[:, None], rows * data, rcond=None)[0]
     errors = numerator_basis @ numerators / values[:, None] - data
     return Ratio(numerators, denominator, float(np.sqrt(np.mean(np.abs(errors) ** 2))))
 

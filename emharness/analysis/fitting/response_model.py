@@ -16,8 +16,12 @@ from emharness.core.constants import Array
 _MOST_POLES = 16
 _EXTRA_ZEROS = 3  # which stand for the delay of lines
 _CLOSE = 1.5e-3  # the rms error in S at which a fit has poles enough
-_PULL = 2e-3
-_SHIFTS = np.linspace(-0.25, 0.25, 251)
+_COST_OF_A_POLE = 1.3  # the factor by which one more pole must lower the residual
+_REGULARISATION = 2e-3  # draws a denominator towards the reference's, where the response leaves it open
+_SHIFTS = np.linspace(-0.25, 0.25, 251)  # logarithms of the factor on the frequency axis that are tried first
+_SHIFT_PENALTY, _SHIFT_TOLERANCE = 1e-4, 1e-7  # the first keeps a response without features where it is
+_NEAREST_SQUARED = 0.1  # squared tuning steps, within which a point counts no more for being nearer
+_LEAST_SINGULAR = 1e-6  # of the largest; in a direction that is spanned less, the derivative is left at zero
 
 
 def _at(f: Array, values: Array, where: Array) -> Array:
@@ -31,7 +35,11 @@ def _at(f: Array, values: Array, where: Array) -> Array:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Turns responses on the frequencies f into vectors that are nearly linear in the parameters, and back."""
+    """Turns responses on the frequencies f into vectors that are nearly linear in the parameters, and back.
+
+    `reference` is S (frequencies, ports, ports) of the response that the others are laid on. It has so many `poles`,
+    and `denominator` has the values of their polynomial at f.
+    """
 
     f: Array
     reference: Array
@@ -48,7 +56,7 @@ class Coordinates:
             fits.append(rational.fit(x[::2], data[::2], poles + _EXTRA_ZEROS, poles))
             if fits[-1].residual < _CLOSE:
                 break
-        best = min(fits, key=lambda fit: fit.residual * 1.3 ** len(fit.denominator))
+        best = min(fits, key=lambda fit: fit.residual * _COST_OF_A_POLE ** len(fit.denominator))
         return cls(f, s, len(best.denominator) - 1, chebyshev.chebval(x, best.denominator))
 
     @staticmethod
@@ -62,14 +70,16 @@ class Coordinates:
         size = np.abs(data).T
         wanted = np.abs(self.reference.reshape(data.shape)).T
 
-        def misfit(shift: float) -> float:
+        def residual(shift: float) -> float:
             moved = np.array([np.interp(self.f * np.exp(shift), self.f, column) for column in size])
-            return float(np.mean((moved - wanted) ** 2)) + 1e-4 * shift**2
+            return float(np.mean((moved - wanted) ** 2)) + _SHIFT_PENALTY * shift**2
 
-        best = min(_SHIFTS, key=misfit)
+        best = min(_SHIFTS, key=residual)
         step = _SHIFTS[1] - _SHIFTS[0]
         return float(
-            minimize_scalar(misfit, bounds=(best - step, best + step), method="bounded", options={"xatol": 1e-7}).x
+            minimize_scalar(
+                residual, bounds=(best - step, best + step), method="bounded", options={"xatol": _SHIFT_TOLERANCE}
+            ).x
         )
 
     def of(self, s: Array) -> Array:
@@ -82,11 +92,10 @@ class Coordinates:
         moved = _at(self.f, data, there)
         x = self._scaled(self.f)[known]
         degrees = (self.poles + _EXTRA_ZEROS, self.poles)
-        below = np.interp(
-            self.f, self.f[known], rational.denominator_near(x, moved[known], *degrees, self.denominator[known], _PULL)
-        )
+        own = rational.denominator_near(x, moved[known], *degrees, self.denominator[known], _REGULARISATION)
+        denominator = np.interp(self.f, self.f[known], own)
         moved[~known] = self.reference.reshape(data.shape)[~known]
-        return np.append(shift, np.column_stack([below, moved * below[:, None]]))
+        return np.append(shift, np.column_stack([denominator, moved * denominator[:, None]]))
 
     def response(self, vector: Array, f: Array) -> Array:
         """The S-parameters at any frequencies for which a vector stands."""
@@ -99,5 +108,5 @@ def slopes(offsets: Array, changes: Array) -> Array:
 
     A linear model's error grows with the square of the distance, so near points count far more.
     """
-    weight = 1 / (np.sum(offsets**2, axis=1) + 0.1)[:, None]
-    return np.linalg.pinv(offsets * weight, 1e-6) @ (changes * weight)
+    weight = 1 / (np.sum(offsets**2, axis=1) + _NEAREST_SQUARED)[:, None]
+    return np.linalg.pinv(offsets * weight, _LEAST_SINGULAR) @ (changes * weight)

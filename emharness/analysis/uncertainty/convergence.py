@@ -49,6 +49,12 @@ LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands 
 # above. It adds no more than this, since the loss of thinner copper tends to that of its known resistance.
 THIN_COPPER_LOSS_SHARE = 0.15
 
+# The errors in S at the ports. k is the wavenumber of free space, and h the strip's height over its ground.
+NEAR_FIELD_ERROR = 0.8  # times k h, for a source close to the device: the most that five boards showed
+BEND_ERROR = 0.005  # times the electrical length of a slanted port's lead
+LAUNCH_RADIATION = 0.3  # times k h; what lengthening the feeds showed on boards of er 2.2 to 10.8
+MOST_RADIATED = 1.5  # times k h, for a device's radiated amplitude; any more that it loses is heat
+
 
 def extrapolated(coarse: float, fine: float) -> float:
     """Richardson's limit for a cell size that was halved."""

@@ -61,12 +61,12 @@ def find_shift(coarse: Response, fine: Response) -> Shift:
         return NO_SHIFT
     first = _slopes(coarse)
     second = _slopes(fine)(f)
-    misfit = np.array([np.sum(np.abs(first(f * (1 + share)) - second) ** 2, axis=1) for share in _TRIED]) * np.gradient(
-        f
-    )
+    residual = np.array(
+        [np.sum(np.abs(first(f * (1 + share)) - second) ** 2, axis=1) for share in _TRIED]
+    ) * np.gradient(f)
     nodes = np.geomspace(f[0], f[-1], int(np.log(f[-1] / f[0]) / _WINDOW) + 2)
     # The window has long tails, so that a stretch without features follows its neighbours.
-    local = misfit @ (1 / (1 + (np.log(f[:, None] / nodes) / _WINDOW) ** 6))
+    local = residual @ (1 / (1 + (np.log(f[:, None] / nodes) / _WINDOW) ** 6))
     best = np.clip(local.argmin(axis=0), 1, len(_TRIED) - 2)
     columns = np.arange(len(nodes))
     before, least, after = (local[best + step, columns] for step in (-1, 0, 1))

@@ -27,10 +27,15 @@ def shortened(nodes: Array, beta: float, chosen: slice = slice(None)) -> Array:
 
 
 def compensated(model: GridModel, beta: float) -> GridModel:
-    """The model with the cells within the copper's extent shortened. The origin, where mirrors lie, stays."""
+    """The model with the cells within the copper's extent shortened. The origin, where mirrors lie, stays.
+
+    The extent of an endless plane is that of its holes.
+    """
+    drawn = np.logical_or.reduce([each.raster.nodes != each.sheet.is_plane for each in model.sheets])
     axes = []
     for axis, nodes in enumerate(model.lines[:2]):
-        copper = np.flatnonzero(model.raster.nodes.any(axis=1 - axis))
+        copper = np.flatnonzero(drawn.any(axis=1 - axis))
         moved = shortened(nodes, beta, slice(copper[0], copper[-1]))
         axes.append(np.round(moved - np.interp(0, nodes, moved), 12) + 0.0)
-    return replace(model, raster=replace(model.raster, x=axes[0], y=axes[1]))
+    sheets = [replace(each, raster=replace(each.raster, x=axes[0], y=axes[1])) for each in model.sheets]
+    return replace(model, sheets=sheets)

@@ -14,6 +14,8 @@ from emharness.core.constants import Array
 from emharness.fdtd.mesh import vertical
 from emharness.model.stack import Layer
 
+_SAME_HEIGHT = 1e-11  # metres
+
 
 class Slab(NamedTuple):
     """Cells between the z lines `bottom` and `top`, with their complex permittivity `across` the layers. That along
@@ -29,7 +31,10 @@ class Slab(NamedTuple):
 
 @dataclass(frozen=True)
 class Media:
-    """A stack-up on the z lines of a mesh, with its permittivities as they are at `f` in Hz."""
+    """A stack-up on the z lines of a mesh, with its permittivities as they are at `f` in Hz.
+
+    `sheet` is the index of the line that carries the copper's foot.
+    """
 
     stackup: Stackup
     z: tuple[float, ...]
@@ -51,6 +56,14 @@ class Media:
         """See `vertical.edge_cell`."""
         return vertical.edge_cell(self.stackup, np.array(self.z), self.sheet)
 
+    def within(self, near: Stackup) -> "Media":
+        """The lines between the ground plane and any lid of a nearer section, with that plane at 0."""
+        z = np.round(np.array(self.z) - self.z[self.sheet] + near.depth, 12)
+        top = round(near.depth + (near.lid or np.inf), 12)
+        inside = z[(z > _SAME_HEIGHT) & (z < top - _SAME_HEIGHT)].tolist()
+        lines = (0.0, *inside, *([top] if near.lid else []))
+        return Media(near, lines, lines.index(z[self.sheet]), self.f)
+
     def of(self, stackup: Stackup) -> "Media":
         """Another stack-up on the same lines."""
         return replace(self, stackup=stackup)
@@ -61,9 +74,12 @@ class Media:
     def _contents(self, low: float, high: float, coat_from: float | None = None) -> tuple[Array, Array]:
         """The heights at which the material changes between two others, and the permittivity between those."""
         stackup = self.stackup
-        tops = np.cumsum([layer.thickness for layer in stackup.layers])[:-1]
+        below, above = (np.cumsum([layer.thickness for layer in side[:-1]]) for side in (stackup.below, stackup.above))
+        tops = self.z[self.sheet] + np.concatenate([-below[::-1], [0.0], above])
         coat = (coat_from, coat_from + stackup.mask.thickness) if stackup.mask and coat_from is not None else ()
-        faces = np.array([low, *sorted(at for at in (*tops, *coat) if low + 1e-11 < at < high - 1e-11), high])
+        faces = np.array(
+            [low, *sorted(at for at in (*tops, *coat) if low + _SAME_HEIGHT < at < high - _SAME_HEIGHT), high]
+        )
         middles = (faces[1:] + faces[:-1]) / 2
         eps = np.array([self._permittivity(stackup.layers[index]) for index in np.searchsorted(tops, middles)])
         if stackup.mask and coat:

@@ -19,6 +19,12 @@ from emharness.fdtd.mesh import sheet_edge
 
 REACH = 8.0  # substrate heights beyond which a strip's width, or a gap, no longer matters to an edge
 _SHIFT_STEP, _MOST_SHIFT = 0.3, 0.97  # in cells
+_SLIVER = 0.1  # of the first cell; no cell of the section is thinner
+_HIGH_GROWTH = 1.5  # from one cell to the next, above the mesh's own lines
+_SAME_HEIGHT = 1e-11  # metres
+_LEAST_BOOST, _BOOST_TOLERANCE, _MOST_ROUNDS = 0.2, 1e-3, 12
+_LEAST_SPAN = 1.2  # cells; the narrowest strip and gap that the table holds
+_LEAST_SIZE = 1e-3  # substrate heights, of a width or a gap
 
 
 class Correction(NamedTuple):
@@ -46,17 +52,18 @@ def _graded(first: float, length: float, growth: float) -> Array:
     nodes = [0.0, first]
     while nodes[-1] < length:
         nodes.append(nodes[-1] + first + growth * nodes[-1])
-    return np.array([0.0, *(at for at in nodes[1:] if at < length - 0.1 * first), length])
+    return np.array([0.0, *(at for at in nodes[1:] if at < length - _SLIVER * first), length])
 
 
 def _section(media: Media, growth: float, across: float, inside: float, w: float, s: float) -> _Section:
-    behind = _graded(across * (1 + growth), max(w / 2 - inside, 0.1 * across), growth)
+    """A strip of width w beside a gap s, whose last metal line lies `inside` its edge; all in metres."""
+    behind = _graded(across * (1 + growth), max(w / 2 - inside, _SLIVER * across), growth)
     x = np.concatenate([-behind[:0:-1], _graded(across, s / 2 + inside, growth)]) - inside
     z = list(media.z)
     top = media.stackup.depth + edge_field.ceiling(media.stackup, w, s)
-    while z[-1] < top - 1e-11:
-        z.append(z[-1] + 1.5 * (z[-1] - z[-2]))
-    z = [*(at for at in z if at < top - 1e-11), top]
+    while z[-1] < top - _SAME_HEIGHT:
+        z.append(z[-1] + _HIGH_GROWTH * (z[-1] - z[-2]))
+    z = [*(at for at in z if at < top - _SAME_HEIGHT), top]
     metal = np.zeros((len(x), len(z)), bool)
     metal[: len(behind), media.planes] = True
     return _Section(x, np.array(z), len(behind) - 1, edge_field.held_nodes(metal, electric_wall=True))
@@ -81,16 +88,16 @@ def _matched(media: Media, section: _Section, target: float) -> tuple[float, Arr
     along, across = _links(media, section)
     edge = section.last, media.planes
     own = along[edge].copy()
-    boost = 1.0
     stiffness = float(sheet_edge.stiffness(section.x[section.last + 1] - section.x[section.last], media.dz))
     most = 1 + stiffness * _MOST_SHIFT / (1 - _MOST_SHIFT)
-    for _ in range(12):  # Newton's method. The capacitance is concave in the boost, so it does not overshoot upwards.
+    boost = 1.0
+    for _ in range(_MOST_ROUNDS):  # Newton's method. The capacitance is concave in the boost, so it cannot overshoot.
         along[edge] = boost * own
         potential, capacitance = lattice.potentials(along, across, section.held)
         slope = own @ (1 - potential[section.last + 1, media.planes]) ** 2
         before = boost
-        boost = float(np.clip(boost + (target - capacitance) / slope, 0.2, most))
-        if abs(boost / before - 1) < 1e-3:
+        boost = float(np.clip(boost + (target - capacitance) / slope, _LEAST_BOOST, most))
+        if abs(boost / before - 1) < _BOOST_TOLERANCE:
             break
     return boost, potential
 
@@ -133,14 +140,15 @@ def correction(media: Media, growth: float, across: Array, shift: Array, width: 
     depth = stackup.nearest_ground
 
     def entry(cell: int, steps: int, strip: int, slot: int) -> Array:
+        """A node of the table: the cell in half octaves of the height, the width and the gap in whole ones."""
         size = depth * 2.0 ** (cell / 2)
         # A table's node may lie beyond what a grid can hold, and then takes the values of the nearest that it can.
-        least = int(np.ceil(np.log2(1.2 * size / depth)))
+        least = int(np.ceil(np.log2(_LEAST_SPAN * size / depth)))
         sizes = depth * 2.0 ** max(strip, least + 1), depth * 2.0 ** max(slot, least)
         return _entry(static, growth, size, steps * _SHIFT_STEP, *sizes)
 
     places = 2 * np.log2(across / depth), np.clip(np.round(shift, 2) / _SHIFT_STEP, -1, 2)
-    spans = (np.log2(np.clip(size / depth, 1e-3, most)) for size, most in ((width, REACH / 2), (gap, REACH)))
+    spans = (np.log2(np.clip(size / depth, _LEAST_SIZE, most)) for size, most in ((width, REACH / 2), (gap, REACH)))
     values = lattice.interpolated(entry, *places, *spans)
     resistances = np.real(stackup.surface_impedances(media.f))
     return Correction(values[:, 0], values[:, 1], np.maximum(values[:, 2:] @ resistances, 0))

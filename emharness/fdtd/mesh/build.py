@@ -1,63 +1,56 @@
 """The mesher. Every cell size and the grading scale with 1 / resolution, so errors fall nearly with its square."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import shapely
-from shapely.geometry.base import BaseGeometry
 
-from emharness.circuit.stackup import Stackup
 from emharness.core import limits
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.design.schema import Enclosure
 from emharness.fdtd.mesh import feeds as feeding
-from emharness.fdtd.mesh import leads, vertical
+from emharness.fdtd.mesh import fixtures, preparation, vertical
 from emharness.fdtd.mesh.axis import Division, Mark, place
 from emharness.fdtd.mesh.features import MeshConstraints, demands
 from emharness.fdtd.mesh.feeds import Feed
-from emharness.fdtd.mesh.scale import Scale, scale_for
-from emharness.fdtd.mesh.vias import SIDE
-from emharness.model import grounds, symmetry
-from emharness.model.layout import Layout, Via, merge, mm, pieces
+from emharness.fdtd.mesh.preparation import FedLayout
+from emharness.fdtd.mesh.scale import Scale
+from emharness.fdtd.mesh.sheets import ActiveStack, Sheet
+from emharness.model import symmetry
+from emharness.model.layout import Layout, mm
 from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.stack import Stack
 from emharness.model.symmetry import Symmetry
 
 _PER_HEIGHT = 3.0  # edge cells in one substrate height
-_HEEDED = 1.5  # substrate heights from the signal copper, beyond which the edges of a pour get no lines
+_MOST_FIELD_SCALE = 4.0  # spacings of the layers; cells any flatter would be beyond the rules for an edge
 _FINEST = 1 / 400  # of the substrate height: narrower copper or gaps are a slip of the pen
 _LAYERS_PER_HEIGHT = 4  # at least, of the cells over and under the copper
 _TALLEST_CELL = 1.6  # times the smallest cell in the plane, for the cells over and under the copper
 _FEWEST_LAYERS = 10  # of cells in any mesh, by which a huge board is refused before it is meshed
-_LAUNCH_CELLS = 5  # from a feed's end to the line that closes off its launch, if the feed has twice as many
-_THIN_VIA = 0.7  # of the cell at a lone edge: a thinner via is one wire, and a thicker one a square post
-# The weights of lines. A source's gives way to any edge. A wire's place must be exact. A post's side may give way to a
-# long edge, though not to its own pad's.
-_SOURCE_WEIGHT, _WIRE_WEIGHT, _POST_WEIGHT = 1e-3, 1e4, 12
-_ON_MIRROR, _PAST_PAD = 1e-9, 1e-6  # metres
-
+_ON_MIRROR = 1e-9  # metres
 
 Placing = Callable[[Sequence[Mark], tuple[float, float]], Division]  # from marks and ends to the lines between
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Lines around a centred layout. `sheet` indexes the z line that carries the copper.
+    """Lines around a centred layout, which is `fed`, in the `active` part of its `stack`.
 
-    `walls` tells for x, y and the top whether the outermost lines are metal; otherwise they absorb. `divisions` tells
-    how x, y, and z below and above the copper were divided. `layout` is the copper as it is simulated, of which `pours`
-    is held at ground.
+    `walls` tells for x and y whether the outermost lines are metal; otherwise they absorb. `divisions` tells how x, y,
+    and then each stretch of z were divided.
     """
 
     x: Array
     y: Array
     z: Array
-    sheet: int
-    walls: tuple[bool, bool, bool]
-    layout: Layout
-    feeds: tuple[Feed, ...]
+    stack: Stack
+    active: ActiveStack
+    walls: tuple[bool, bool]
+    fed: FedLayout
     symmetry: Symmetry
     plan: MeasurementPlan
     scale: Scale
@@ -65,7 +58,21 @@ class Mesh:
     limited_by: str
     divisions: tuple[Division, ...] = ()
     warnings: tuple[str, ...] = ()
-    pours: BaseGeometry = shapely.Polygon()
+
+    @property
+    def layout(self) -> Layout:
+        """The copper as it is simulated, without the feeds."""
+        return self.fed.layout
+
+    @property
+    def feeds(self) -> tuple[Feed, ...]:
+        """The feed of each port."""
+        return self.fed.feeds
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether there is metal on all six sides."""
+        return bool(all(self.walls) and self.active.floor and self.active.ceiling)
 
     @property
     def cells(self) -> int:
@@ -85,65 +92,49 @@ def _horizontal(
     return np.concatenate([-half[:0:-1], half]), division
 
 
-def _via_marks(via: Via, axis: int, coarse: float, resolution: float) -> list[Mark]:
-    """The line of a wire, or the two sides of a square post of about the via's inductance."""
-    if via.d < _THIN_VIA * coarse:
-        return [Mark(via.at[axis], min(coarse, 2 * via.d) / resolution, weight=_WIRE_WEIGHT)]
-    size = min(coarse, 2 * SIDE * via.d) / resolution
-    return [Mark(via.at[axis] + offset * via.d, size, weight=_POST_WEIGHT) for offset in (-SIDE, SIDE)]
+def _field_scale(fed: FedLayout, active: ActiveStack, sheet: Sheet) -> float:
+    """The distance in metres over which the field at a sheet's edges changes.
 
-
-def _feed_marks(feeds: Sequence[Feed]) -> list[Mark]:
-    """The line of each source. Another closes off its launch, which lets the points of a curve share a calibration."""
-    marks = [Mark(feed.end, feed.cell, weight=_SOURCE_WEIGHT) for feed in feeds]
-    for feed in feeds:
-        if feed.length > 2 * _LAUNCH_CELLS * feed.cell:
-            at = feed.end - feed.port.outward * _LAUNCH_CELLS * feed.cell
-            marks.append(Mark(at, feed.cell, weight=_SOURCE_WEIGHT))
-    return marks
-
-
-def _add_fixtures(
-    constraints: MeshConstraints, layout: Layout, feeds: Sequence[Feed], coarse: float, resolution: float
-) -> None:
-    """Lines and small cells for sources and vias, and at least two cells across each lumped part."""
-    for axis in (0, 1):
-        marks = _feed_marks([feed for feed in feeds if feed.port.axis == axis])
-        for via in layout.vias:
-            marks += _via_marks(via, axis, coarse, resolution)
-        constraints.marks[axis].extend(marks)
-        constraints.zones[axis].extend((mark.at - mark.size / 2, mark.at + mark.size / 2, mark.size) for mark in marks)
-        for part in layout.parts:
-            low = part.box[axis]
-            high = part.box[axis + 2]
-            constraints.zones[axis].append((low, high, (high - low) / 2 / resolution))
-
-
-def _heeded(pours: BaseGeometry, signal: BaseGeometry, height: float) -> BaseGeometry:
-    """Where the edges of pours get lines. A lone via's pad hardly changes the field, unless it is very near."""
-    pads = [piece.buffer(_PAST_PAD) for piece in pieces(pours) if piece.area < height**2]
-    far_pads = shapely.union_all(pads).difference(signal.buffer(height / 2, 2))
-    return signal.buffer(_HEEDED * height, 2).difference(far_pads)
-
-
-def _exact_vias(layout: Layout, pours: BaseGeometry, signal: BaseGeometry, height: float) -> tuple[Via, ...]:
-    """The vias that get lines of their own: all but those that only stitch a pour.
-
-    A via that grounds a part does more, and so does a large one near the signal.
+    That is from the signal to the nearest other conductor, of which one is on this sheet. Where the next layer is cut
+    away, it is more than the spacing of the layers.
     """
-    near_parts = shapely.union_all([shapely.box(*part.box).buffer(2 * _HEEDED * height) for part in layout.parts])
-    stitching = pours.difference(signal).difference(near_parts)
-    shapely.prepare(stitching)
-    return tuple(
-        via
-        for via in layout.vias
-        if not shapely.intersects_xy(stitching, *via.at) or via.d > max(height, signal.distance(shapely.Point(via.at)))
-    )
+    spacing = sheet.near.nearest_ground
+    if active.is_one_sheet:
+        return spacing
+    own = fed.layout.layers[sheet.name]
+    signal = fed.signal(sheet.name)
+    distances = [active.stack.distance(sheet.name, wall) for wall in (active.floor, active.ceiling) if wall]
+    for other in (name for name in active.names if name != sheet.name):
+        pairs = (signal, fed.layout.layers[other]), (fed.signal(other), own)
+        sideways = min((first.distance(second) for first, second in pairs if first and second), default=np.inf)
+        distances.append(float(np.hypot(active.stack.distance(sheet.name, other), sideways)))
+    return float(np.clip(min(distances, default=spacing), spacing, _MOST_FIELD_SCALE * spacing))
+
+
+def _constraints(fed: FedLayout, stack: Stack, active: ActiveStack, scale: Scale, resolution: float) -> MeshConstraints:
+    """What the edges of all sheets, and the vias, parts and sources, ask for."""
+    largest = scale.cap * resolution / 2
+    cut_ends = shapely.union_all([feed.cut_end for feed in fed.feeds])
+    signal = shapely.union_all([fed.signal(name) for name in active.names])
+    asked = []
+    lone_edge = {sheet.name: min(_field_scale(fed, active, sheet) / _PER_HEIGHT, largest) for sheet in active.sheets}
+    for sheet in active.sheets:
+        heeded = None
+        if pours := fed.pours(sheet.name):
+            height = max([sheet.near.nearest_ground, *(feed.path.height for feed in fed.feeds)])
+            heeded = fixtures.heeded(pours, signal, height)
+            if not active.is_one_sheet:
+                heeded = heeded.union(fixtures.heeded_holes(pours, signal, height, 2 * largest))
+        copper = fed.with_feeds(sheet.name)
+        asked.append(demands(copper, cut_ends, lone_edge[sheet.name], resolution, heeded))
+    constraints = MeshConstraints.together(asked)
+    fixtures.add(constraints, fed, stack, active, (min(lone_edge.values()), largest), resolution)
+    return constraints
 
 
 def build(
     drawn: Layout,
-    stackup: Stackup,
+    stack: Stack,
     enclosure: Enclosure,
     plan: MeasurementPlan,
     resolution: float = 1.0,
@@ -154,54 +145,36 @@ def build(
 
     `coarser` is the same layout's mesh at half the resolution, whose cells are to be halved.
     """
-    scale = scale_for(stackup, plan, resolution)
-    walls = (enclosure.length, enclosure.width)
-    h = stackup.nearest_ground
-    wavelength = stackup.wavelength(plan.band.stop)
-
-    # The copper as it is simulated: etched, with straight leads, and with a feed at each port.
-    layout = leads.etched(drawn.centred(), stackup.etch, drawn.centre)
-    layout = leads.straightened(layout, stackup, wavelength, drawn.centre)
-    sorted_copper = grounds.classify(layout, h, wavelength)
-    feeds = feeding.plan(layout, sorted_copper, stackup, walls, plan, min(scale.cap, h / resolution), drawn.centre)
-    layout = feeding.fitted(layout, sorted_copper.pours, feeds, h)
-    feeds = feeding.crowded(layout, stackup, feeds)
-    sides = [box for feed in feeds for box in feed.side_boxes(feed.root, feed.end) if box.area]
-    copper = merge([layout.copper, *(feed.shape for feed in feeds), *sides])
-    pours = shapely.union_all([sorted_copper.pours, *sides])
-    signal = shapely.union_all([sorted_copper.signal, *(feed.shape for feed in feeds)])
-
-    # What its edges, vias, parts and sources ask for.
-    coarse = min(h / _PER_HEIGHT, scale.cap * resolution / 2)
-    cut_ends = [feed.cut_end for feed in feeds]
-    heeded = _heeded(pours, signal, h) if pours else None
-    constraints = demands(copper, shapely.union_all(cut_ends), coarse, resolution, heeded)
+    active = ActiveStack.of(stack, drawn)
+    stackup = active.stackup
+    fed, scale = preparation.fed(drawn, stack, active, enclosure, plan, resolution)
+    constraints = _constraints(fed, stack, active, scale, resolution)
     culprit = f"{constraints.feature} at {mm(np.add(constraints.place, drawn.centre))}"
     if constraints.narrowest < _FINEST * stackup.nearest_ground:
         raise InputError(
             f"{culprit} is under 1/400 of the substrate height, the limit for a feature; close or widen it"
         )
-    _add_fixtures(constraints, replace(layout, vias=_exact_vias(layout, pours, signal, h)), feeds, coarse, resolution)
 
     # The z lines come first, since an edge's line depends on the height of the cells beside it.
-    dz = min(h / _LAYERS_PER_HEIGHT / resolution, _TALLEST_CELL * constraints.smallest)
-    halved: Sequence[Division | None] = coarser.divisions if coarser else [None] * 4
-    under, over = vertical.lines(stackup, scale, dz, dz * resolution / plan.refinement, halved[2:])
-    z = np.round(np.append(under.lines, over.lines) + stackup.depth, 12)
-    sheet = len(under.lines) - 1
-    edge_cell = vertical.edge_cell(stackup, z, sheet)
+    height = stackup.nearest_ground if active.is_one_sheet else active.least_gap
+    dz = min(height / _LAYERS_PER_HEIGHT / resolution, _TALLEST_CELL * constraints.smallest)
+    grading = vertical.Grading(scale, dz, usual=dz * resolution / plan.refinement)
+    z, upright = vertical.lines(active, grading, coarser.divisions[2:] if coarser else ())
+    edge_cell = vertical.edge_cell(stackup, *vertical.turned(z, active.sheet(active.main)))
 
-    found = symmetry.find(layout, enclosure)
-    _refuse_oversize(copper.envelope.area / scale.cap**2 * _FEWEST_LAYERS, "the copper's size in wavelengths")
+    found = symmetry.find(fed.layout, enclosure)
+    bounds = fed.bounds
+    _refuse_oversize(shapely.box(*bounds).area / scale.cap**2 * _FEWEST_LAYERS, "the copper's size in wavelengths")
     axes = []
     divisions = []
-    for axis, between_walls in enumerate(walls):
-        low = copper.bounds[axis]
-        high = copper.bounds[axis + 2]
+    for axis, between_walls in enumerate((enclosure.length, enclosure.width)):
+        low = bounds[axis]
+        high = bounds[axis + 2]
         ends = (-between_walls / 2, between_walls / 2) if between_walls else (low - scale.margin, high + scale.margin)
         sizing = scale.sizing(constraints.zones[axis], (low - stackup.depth, high + stackup.depth))
         counts = like.divisions[axis].counts if like else None
-        placed = partial(place, sizing=sizing, dz=edge_cell, counts=counts, coarser=halved[axis])
+        halved = coarser.divisions[axis] if coarser else None
+        placed = partial(place, sizing=sizing, dz=edge_cell, counts=counts, coarser=halved)
         lines, division = _horizontal(constraints.marks[axis], found.mirrors[axis] is not None, ends, placed)
         axes.append(lines)
         divisions.append(division)
@@ -211,18 +184,17 @@ def build(
         x=x,
         y=y,
         z=z,
-        sheet=sheet,
-        walls=(bool(walls[0]), bool(walls[1]), bool(stackup.lid)),
-        layout=layout,
-        feeds=feeds,
+        stack=stack,
+        active=active,
+        walls=(bool(enclosure.length), bool(enclosure.width)),
+        fed=fed,
         symmetry=found,
         plan=plan,
         scale=scale,
         resolution=resolution,
         limited_by=culprit,
-        divisions=(*divisions, under, over),
-        warnings=feeding.warnings(feeds, drawn.centre),
-        pours=pours,
+        divisions=(*divisions, *upright),
+        warnings=feeding.warnings(fed.feeds, drawn.centre),
     )
 
 

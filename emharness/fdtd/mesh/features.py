@@ -1,6 +1,7 @@
 """What the copper asks of the mesh: a line at each straight edge, and small cells where it is narrow or slanted."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from emharness.core.constants import Array
 from emharness.fdtd.mesh.axis import Mark
 from emharness.model.layout import outline, pieces
 
-_PER_STRIP, _PER_GAP = 3.0, 1.8  # cells across the narrowest part, at resolution 1
+_PER_STRIP, PER_GAP = 3.0, 1.8  # cells across the narrowest part, at resolution 1
 _SLANT = 0.7  # cells on a slanted edge, against those on a straight one
 _STRAIGHT = 2e-3  # radians off an axis, within which a mesh line can follow an edge
 _FACING = -0.9  # the cosine between two normals from which their edges face each other, about 25 degrees off parallel
@@ -99,6 +100,13 @@ class MeshConstraints:
     place: tuple[float, float]
     narrowest: float
 
+    @classmethod
+    def together(cls, several: Sequence["MeshConstraints"]) -> "MeshConstraints":
+        """What several layers ask for."""
+        x, y = ([mark for each in several for mark in each.marks[axis]] for axis in (0, 1))
+        along_x, along_y = ([zone for each in several for zone in each.zones[axis]] for axis in (0, 1))
+        return replace(min(several, key=lambda each: each.smallest), marks=(x, y), zones=(along_x, along_y))
+
 
 def _facing_distance(edges: Edges, side: int, reach: float) -> Array:
     """Distance from each edge to one that faces it, across the copper (side -1) or across a gap (side +1)."""
@@ -164,9 +172,9 @@ def _along_axis(
 
 def _feature_in_words(strip: float, gap: float, cell: float) -> str:
     """What asks for a cell of this size at resolution 1, at an edge between a strip and a gap of these widths."""
-    if min(strip / _PER_STRIP, gap / _PER_GAP) > cell * _ROUNDING:
+    if min(strip / _PER_STRIP, gap / PER_GAP) > cell * _ROUNDING:
         return "a copper edge"
-    if gap / _PER_GAP < strip / _PER_STRIP:
+    if gap / PER_GAP < strip / _PER_STRIP:
         return f"the {gap * 1e3:.3g} mm gap"
     return f"the {strip * 1e3:.3g} mm strip"
 
@@ -183,7 +191,7 @@ def demands(
     strip = _width(edges, -1, coarse)
     gap = _width(edges, 1, coarse)
     when_alone = np.where(edges.straight, 1, _SLANT) * coarse
-    sizes = np.minimum(np.minimum(strip / _PER_STRIP, gap / _PER_GAP), when_alone)
+    sizes = np.minimum(np.minimum(strip / _PER_STRIP, gap / PER_GAP), when_alone)
 
     is_short = edges.straight & (edges.lengths < sizes / _SHORT_EDGE)
     wanted = ~shapely.intersects_xy(ignore, *middles.T) & ~is_short
@@ -192,7 +200,7 @@ def demands(
         wanted &= shapely.intersects(heeded, edges.tree.geometries)
     sizes = np.where(wanted, sizes / resolution, np.inf)
 
-    at_narrow_gap = gap / _PER_GAP <= sizes * resolution * _ROUNDING
+    at_narrow_gap = gap / PER_GAP <= sizes * resolution * _ROUNDING
     marks_x, zones_x = _along_axis(edges, 0, sizes, at_narrow_gap, resolution)
     marks_y, zones_y = _along_axis(edges, 1, sizes, at_narrow_gap, resolution)
 
@@ -204,7 +212,7 @@ def demands(
     for middle, width in _pinches(copper, coarse):
         if heeded is not None and not shapely.intersects_xy(heeded, *middle):
             continue
-        size = width / _PER_GAP / resolution
+        size = width / PER_GAP / resolution
         near = edges.tree.query(shapely.Point(middle), "dwithin", distance=width * _JUST_UNDER)
         if sizes[near].min(initial=np.inf) <= _PINCH_MARGIN * size:
             continue

@@ -21,6 +21,9 @@ from emharness.model.layout import Point, mm, outline, pieces
 _LEAST_BOOST, _MOST_SHIFT = 0.25, 0.62  # the shift is in cells; beyond these the time step would suffer
 _SMALLEST_AREA = 0.06
 _MOST_CORNER_SHIFT = 0.98  # cells
+_NEAR = 2  # nodes from the copper's edge, within which a slanted one can matter
+_BISECTIONS = 24  # of a grid edge, in finding where it leaves the copper
+_NOT_FREE = 1e-9  # a share of a cell
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Raster:
         along_x, along_y = sum(_pairs(free[0], 1)), sum(_pairs(free[1], 0))
         count = self.corners
         at_convex_corner = 1 - np.abs(1 - along_x) * np.abs(1 - along_y) * (along_x < 1) * (along_y < 1)
-        inner = 1 / np.maximum(along_x, 1e-9), 1 / np.maximum(along_y, 1e-9)
+        inner = 1 / np.maximum(along_x, _NOT_FREE), 1 / np.maximum(along_y, _NOT_FREE)
         in_concave_corner = sheet_edge.inner_corner(inner, self._cells_along(0), self._cells_along(1), dz)
         places = [count == 1, (count == 2) & (along_x * along_y == 0), count == 3]
         area = np.select(places, [at_convex_corner, (along_x + along_y) / 2, in_concave_corner], 1.0)
@@ -108,6 +111,7 @@ class Raster:
 
 
 def _pairs(values: Array, axis: int) -> tuple[Array, Array]:
+    """The values at the lower and at the upper end of each step along an axis."""
     return (values[:-1], values[1:]) if axis == 0 else (values[:, :-1], values[:, 1:])
 
 
@@ -122,8 +126,8 @@ def _midpoints(x: Array, y: Array, axis: int) -> list[Array]:
 
 
 def _near_copper_edge(inside: Array) -> Array:
-    padded = np.pad(inside, 2, mode="edge")
-    window = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))
+    padded = np.pad(inside, _NEAR, mode="edge")
+    window = np.lib.stride_tricks.sliding_window_view(padded, (2 * _NEAR + 1,) * 2)
     return np.asarray(window.any(axis=(2, 3)) & ~window.all(axis=(2, 3)))
 
 
@@ -134,7 +138,8 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     inside = shapely.intersects_xy(copper, grid[..., 0], grid[..., 1])
     edges = Edges(*outline(copper))
     near = _near_copper_edge(inside)
-    slanted, deep = np.zeros_like(inside), np.zeros_like(inside)
+    slanted = np.zeros_like(inside)
+    deep = np.zeros_like(inside)
     slanted[near], deep[near] = slant.metal_nodes(edges, grid[near], _sizes(np.gradient(x), np.gradient(y))[near], dz)
     nodes = inside & (deep | ~slanted)
     own = _conductance(nodes, x, y)
@@ -180,8 +185,13 @@ def _conductance(nodes: Array, x: Array, y: Array) -> Array:
 
 
 def _straight_boost(copper: BaseGeometry, start: Array, end: Array, inside: Array, dz: float) -> Array:
-    low, high = np.zeros(len(start)), np.ones(len(start))
-    for _ in range(24):
+    """The boosts of grid edges from their `start` on the copper to their `end` off it, both (edges, 2) in metres.
+
+    `inside` is the length of the cell behind each start.
+    """
+    low = np.zeros(len(start))
+    high = np.ones(len(start))
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         on_copper = shapely.intersects_xy(copper, *(start + middle[:, None] * (end - start)).T)
         low = np.where(on_copper, middle, low)
@@ -227,6 +237,7 @@ def check_connectivity(
             raise SolverError(
                 f"the mesh {problem} the copper at {mm(where)}; widen its narrowest part, or use finer accuracy"
             )
+    # Euler's formula counts the holes: grid edges, less nodes, less cells, plus pieces.
     counted = np.zeros_like(raster.nodes)
     counted[i, j] = np.isin(owner, strict)
     links = sum((raster.metal[axis] & _pairs(counted, axis)[0]).sum() for axis in (0, 1))

@@ -8,6 +8,7 @@ import numpy as np
 from emharness.circuit.stackup import Stackup
 from emharness.core.constants import C0
 from emharness.fdtd.mesh.axis import Sizing
+from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.model.measurement_plan import MeasurementPlan
 
 _PER_WAVELENGTH = 16  # cells at the highest frequency, in the densest dielectric
@@ -27,14 +28,17 @@ class Scale:
     """Cell sizes and distances in metres for one board, band and resolution.
 
     `cap` is the largest cell near the copper, and `growth` the size that cells gain per distance from an edge. The far
-    ones are those out in the air. `margin` is the distance from the copper to the absorbers.
+    ones hold out beyond the copper, and `air_cap` above and below the board. `margin` is the distance from the copper
+    to the absorbers at the sides, and `headroom` that to those above and below.
     """
 
     cap: float
     far_cap: float
+    air_cap: float
     growth: float
     far_growth: float
     margin: float
+    headroom: float
 
     def sizing(self, zones: Sequence[tuple[float, float, float]], core: tuple[float, float]) -> Sizing:
         """The size function for one axis."""
@@ -65,8 +69,35 @@ def _margin(stackup: Stackup, plan: MeasurementPlan) -> float:
     return max(near, far if plan.measures_radiation else min(far, _FAR_HEIGHTS * h))
 
 
-def scale_for(stackup: Stackup, plan: MeasurementPlan, resolution: float) -> Scale:
-    """The scale of one mesh."""
-    cap = C0 / plan.band.stop / np.sqrt(stackup.er_max) / _PER_WAVELENGTH / resolution
-    far_cap = max(cap, C0 / plan.band.stop / np.sqrt(stackup.above[-1].er) / _PER_FAR_WAVELENGTH / np.sqrt(resolution))
-    return Scale(cap, far_cap, _GROWTH / resolution, _FAR_GROWTH / resolution, _margin(stackup, plan))
+def _slot_margin(plan: MeasurementPlan) -> float:
+    """The distance to the absorbers where no whole plane backs the copper. Slots and loops radiate as antennas do."""
+    wavelength = C0 / plan.band.at
+    shortest = C0 / plan.band.stop
+    if plan.near_absorbers:
+        return min(wavelength / 4, _MOST_NEAR * shortest)
+    return min(_FAR_WAVELENGTHS * wavelength, _MOST_FAR * shortest)
+
+
+def scale_for(active: ActiveStack, sections: Sequence[Stackup], plan: MeasurementPlan, resolution: float) -> Scale:
+    """The scale of one mesh. `sections` are those of the lines on the board."""
+    shortest = C0 / plan.band.stop
+    cap = shortest / np.sqrt(active.er_max) / _PER_WAVELENGTH / resolution
+
+    def far_cap(index: float) -> float:
+        return max(cap, shortest / index / _PER_FAR_WAVELENGTH / np.sqrt(resolution))
+
+    headroom = max(_margin(section, plan) for section in sections)
+    if not active.is_backed:
+        headroom = max(headroom, _slot_margin(plan))
+    indices = [cavity.refractive_index for cavity in active.pierced_cavities]
+    plate_waves = [min(_PLATE_WAVE * C0 / plan.band.at, _MOST_PLATE_WAVE * shortest) / index for index in indices]
+    outer_index = np.sqrt(active.stackup.above[-1].er)
+    return Scale(
+        cap=cap,
+        far_cap=far_cap(max([outer_index, *indices])),
+        air_cap=far_cap(outer_index),
+        growth=_GROWTH / resolution,
+        far_growth=_FAR_GROWTH / resolution,
+        margin=max([headroom, *plate_waves]),
+        headroom=headroom,
+    )

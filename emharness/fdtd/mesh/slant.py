@@ -18,6 +18,13 @@ from emharness.fdtd.mesh import sheet_edge
 from emharness.fdtd.mesh.features import Edges
 
 _LEAST = 0.5  # the boost at which a node stops being metal; lower ones cost accuracy, and higher ones time step
+# A node at the very limit may seem a little beyond it, since an edge's direction changes from one cell to the next.
+_PAST_INMOST, _SHORT_OF_OUTMOST = 1.2, 0.8  # times the most negative shift
+_MOST_EDGE_SHIFT, _MOST_CELL_SHIFT, _MOST_THICK_SHIFT = 0.98, 1.5, 1.6  # cells; the last is with real copper's part
+# A cell blocks at most this many times the flux that it passes, which keeps the time step; or, if the second cell is
+# nearly as closed, a little more than that one.
+_MOST_BLOCKED_PER_STIFFNESS, _OVER_SECOND_CELL = 0.6, 1.06
+_NO_FLUX = 1e-9
 
 
 def _inmost(across: Array, dz: float) -> Array:
@@ -54,12 +61,16 @@ class CutEdges:
         index, across, _ = _nearest(outline, ends.mean(axis=0), cells)
         outside = np.sum((ends[1] - outline.starts[index]) * outline.normals[index], axis=1)
         inmost = _inmost(across, dz)
-        shift = np.clip(1 - (outside + sheet_edge.overhang(across, dz)) / across, 1.2 * inmost, 1 + 0.8 * inmost)
+        shift = np.clip(
+            1 - (outside + sheet_edge.overhang(across, dz)) / across,
+            _PAST_INMOST * inmost,
+            1 + _SHORT_OF_OUTMOST * inmost,
+        )
         return cls(where, shift, across, 1 / (own * across**2))
 
     def boost(self, dz: float, further: Array | float = 0.0) -> Array:
         """The scale on each edge's capacitance, for a copper edge that lies `further` cells out."""
-        shift = np.minimum(self.shift + further, 0.98)
+        shift = np.minimum(self.shift + further, _MOST_EDGE_SHIFT)
         return np.maximum(1 + self.share * sheet_edge.stiffness(self.across, dz) * shift / (1 - shift), _LEAST / 2)
 
 
@@ -81,7 +92,7 @@ class CutCells:
         axis = np.abs(steps).argmax(axis=1)
         first = sides[each, 2 * axis + (steps[each, axis] < 0)]
         shift = 0.5 - (outside + sheet_edge.overhang(across, dz)) / across + ~first
-        return cls(where, np.clip(shift, 1.2 * _inmost(across, dz), 1.5), across, first)
+        return cls(where, np.clip(shift, _PAST_INMOST * _inmost(across, dz), _MOST_CELL_SHIFT), across, first)
 
     def boost(self, dz: float, further: Array | float = 0.0) -> tuple[Array, Array]:
         """The scale on each cell's reluctance, and its magnetic field over that at a copper edge with no shift.
@@ -91,12 +102,12 @@ class CutCells:
         are equally closed do both close further. `fall` is the flux in the second open cell over that in the first.
         """
         stiffness = sheet_edge.stiffness(self.across, dz)
-        shift = np.minimum(self.shift + further, 1.6)
+        shift = np.minimum(self.shift + further, _MOST_THICK_SHIFT)
         fall = (1 + stiffness**-2) / 2
-        most = np.maximum(0.6 * stiffness, 1.06 * (2 - fall) * shift / (2 - shift))
+        most = np.maximum(_MOST_BLOCKED_PER_STIFFNESS * stiffness, _OVER_SECOND_CELL * (2 - fall) * shift / (2 - shift))
         third = np.maximum(shift - most * (1 - shift), 0) / (most + fall)
         own = 1 - shift + third
         flux = np.where(self.first, own, own * fall + shift - 2 * third)
         blocked = np.where(self.first, shift - fall * third, third)
-        boost = 1 + stiffness * np.minimum(blocked / np.maximum(flux, 1e-9), most)
+        boost = 1 + stiffness * np.minimum(blocked / np.maximum(flux, _NO_FLUX), most)
         return boost, boost * flux

@@ -20,6 +20,9 @@ _WIDEST_SIDE = 0.47  # the same on small cells; a square of 0.424 has the induct
 _WINDOW = 4  # cells beyond a block at which the static solution takes the field of the round via
 _EQUALLY_NEAR = 0.3  # radii, by which two nodes may differ in their distance from the centre and both be its own
 _LEAST_MU, _MOST_MU = 0.15, 8.0
+_SETTLED, _MOST_TRIALS = 1e-3, 12  # of the search for a post's size and place, in radii
+_OWN_SIDE = 0.2  # diameters within which a line will do as the side of a square post
+_LEAST_LOGGED = 1e-3  # a permeability under this counts as this in choosing a block
 SidePermeabilities = tuple[float, ...]
 NodeSpan = tuple[int, int]
 
@@ -113,6 +116,8 @@ def _centred(window: _Window) -> SidePermeabilities:
     Scaling the cells at a side is the same as moving that side. Its lines may have given way to others, and a resonator
     would be longer or shorter by as much.
     """
+    from scipy.optimize import least_squares
+
     i0, i1 = window.i
     j0, j1 = window.j
     x = window.x
@@ -129,13 +134,7 @@ def _centred(window: _Window) -> SidePermeabilities:
         return window.solved(sides(square)).excess
 
     square = np.array([faces.mean(), (faces[1] - faces[0]) / 2, (faces[3] - faces[2]) / 2])
-    for _ in range(4):  # Newton's method, which takes a shorter step or none if the whole one overshoots
-        if np.abs(here := excess(square)).max() < 1e-3:
-            break
-        slopes = np.array([excess(square + nudge) - here for nudge in 1e-3 * np.eye(3)]) / 1e-3
-        step = np.linalg.lstsq(slopes.T, here, rcond=0.01)[0]
-        shorter = (square - share * step for share in (1, 0.5, 0.2))
-        square = next((trial for trial in shorter if np.linalg.norm(excess(trial)) < np.linalg.norm(here)), square)
+    square = least_squares(excess, square, ftol=_SETTLED, xtol=_SETTLED, gtol=_SETTLED**2, max_nfev=_MOST_TRIALS).x
     return tuple(round(mu, 4) for mu in sides(square))
 
 
@@ -154,7 +153,7 @@ def _own_sides(lines: Array, centre: float, diameter: float) -> list[tuple[int, 
     """
     distances = np.abs(lines - (centre + SIDE * diameter * np.array([[-1], [1]])))
     first, last = distances.argmin(axis=1).tolist()
-    if distances.min(axis=1).max() >= 0.2 * diameter:
+    if distances.min(axis=1).max() >= _OWN_SIDE * diameter:
         return []
     inside = [first, last, *np.flatnonzero(np.abs(lines - centre) < _WIDEST_SIDE * diameter).tolist()]
     spans = [(min(inside), max(inside)), (first, last)]
@@ -186,6 +185,6 @@ def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
         if tried and oblong((i, j)) > min(tried)[0]:
             break
         mu = _permeability(_Window.of(via, x, y, i, j))
-        unlike = round(abs(float(np.log(max(mu, 1e-3)))) + oblong((i, j)), 9)
+        unlike = round(abs(float(np.log(max(mu, _LEAST_LOGGED)))) + oblong((i, j)), 9)
         tried.append((unlike, rank, Post(i, j, (round(float(np.clip(mu, _LEAST_MU, _MOST_MU)), 4),) * 4)))
     return min(tried)[2]

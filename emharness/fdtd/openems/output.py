@@ -64,7 +64,7 @@ class Probes:
         stride = round(interval / self._time_step)
         dt = interval / stride
         channels = self._content["channels"]
-        witnesses = self._content["witnesses"]
+        auxiliary = self._content["witnesses"]
         return Signals(
             samples=np.array([sum(weight * table[probe, :, 1] for probe, weight in channel) for channel in channels]),
             starts=np.array([table[channel[0][0], 0, 0] for channel in channels]),
@@ -75,7 +75,7 @@ class Probes:
             source_start=float(dt / 2),
             earlier=0,
             stats={"time_step": float(dt), "stride": stride},
-            witnesses=table[-witnesses:, :, 1] if witnesses else None,
+            auxiliary=table[-auxiliary:, :, 1] if auxiliary else None,
         )
 
 

@@ -14,9 +14,8 @@ from emharness.core.constants import Array
 from emharness.fdtd.scenes.compose import LOOP_SCALE
 from emharness.fdtd.scenes.standard import Standard
 
-_CELLS_OF_A_LINE = (
-    2**14
-)  # so many that a ladder is a continuous line to eight digits; a power of two is quick to raise to
+# So many that a ladder is a continuous line to eight digits; a power of two is quick to raise to.
+_CELLS_OF_A_LINE = 2**14
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Calibration:
     """Per frequency: `box` takes a launch's (voltages, source currents) to (voltages, currents) at the reference plane.
 
     `series` and `shunt` are the line's matrices per metre. Voltages are those that give the true power with the
-    strip currents, which makes impedances the power-current ones. `residual` is the relative misfit of the probes.
+    strip currents, which makes impedances the power-current ones. `residual` is the relative residual of the probes.
     """
 
     box: Array

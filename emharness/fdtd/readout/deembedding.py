@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit import lines
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import Array
+from emharness.fdtd.mesh.sheets import Sheet
 from emharness.fdtd.readout import far_coupling
 from emharness.fdtd.readout.calibration import Calibration, calibrate, line_transfer
 from emharness.fdtd.scenes import ringdown
@@ -20,36 +24,71 @@ from emharness.solving.records import Signals
 Lookup = Callable[[Scene], Signals]
 
 
-def material_scaling(experiment: Experiment, f: Array, loss_factor: float = 1.0) -> tuple[Array, Array]:
+def material_scaling(
+    experiment: Experiment, f: Array, loss_factor: float = 1.0, layer: str | None = None
+) -> tuple[Array, Array]:
     """The complex frequency at which to read the simulation, and the factor on its impedances, for true materials.
 
     The solver's conductivities are right at `f_loss` only. Scaling permittivity by e and permeability by m is the
     same as scaling frequency by sqrt(e m) and impedance by sqrt(m / e), so the drift of loss and permittivity away
     from `f_loss`, and the metal's internal inductance, are applied that way, as they act on a typical strip. So is
     a `loss_factor` on all dissipation.
+
+    Each layer that carries the signal has its typical strip, and counts by its share of the delay, unless one `layer`
+    is to stand for all.
     """
     model = experiment.stage.model
-    if not model.stackup.lossy:
+    if not model.active.lossy:
         return 2j * np.pi * f, np.ones(len(f))
-    section = _typical_strip(experiment)
-    true = lines.line_of(section, f).with_loss_times(loss_factor)
-    simulated = lines.as_simulated(section, f, model.f_loss)
-    electric = true.electric / simulated.electric
-    magnetic = true.magnetic / simulated.magnetic
+    strips = typical_strips(experiment)
+    chosen = [strips[layer]] if layer else list(strips.values())
+    total = sum(strip.delay for strip in chosen)
+    electric = magnetic = np.zeros(len(f), complex)
+    for section, delay in chosen:
+        true = lines.line_of(section, f).with_loss_times(loss_factor)
+        simulated = lines.as_simulated(section, f, model.f_loss)
+        electric = electric + delay / total * true.electric / simulated.electric
+        magnetic = magnetic + delay / total * true.magnetic / simulated.magnetic
     return 2j * np.pi * f * np.sqrt(electric * magnetic), np.sqrt(magnetic / electric)
 
 
-def _typical_strip(experiment: Experiment) -> CrossSection:
-    """The feed of a plain line. Else a strip of twice the copper's area over its perimeter, masked if most of it is."""
+class TypicalStrip(NamedTuple):
+    """The line that stands for a layer's signal, and that signal's length in metres times its refractive index."""
+
+    section: CrossSection
+    delay: float
+
+
+def _typical_strip(experiment: Experiment, sheet: Sheet, copper: BaseGeometry) -> TypicalStrip:
+    """A strip of twice the copper's area over its perimeter, masked if most of it is. On a layer that has a port, it
+    has the ground of that port's line.
+    """
     mesh = experiment.mesh
-    model = experiment.stage.model
-    if mesh.plan.plain_line:
-        return replace(mesh.feeds[0].cross_section, stackup=model.stackup)
-    copper = mesh.layout.copper.difference(mesh.pours) if mesh.pours else mesh.layout.copper
-    stackup = model.stackup
-    if model.openings is not None and copper.intersection(model.openings).area > copper.area / 2:
+    feed = next(iter(mesh.fed.feeds_on(sheet.name)), None)
+    stackup = sheet.near
+    if feed and not mesh.active.is_one_sheet:
+        stackup = replace(feed.cross_section.stackup, mask=sheet.near.mask)
+    openings = mesh.layout.mask_openings.get(sheet.name)
+    if openings is not None and copper.intersection(openings).area > copper.area / 2:
         stackup = stackup.bare()
-    return CrossSection(stackup, (2 * copper.area / copper.length,))
+    is_feeds_line = feed and (mesh.plan.plain_line or not feed.path.planes)
+    section = (
+        feed.cross_section if feed and is_feeds_line else CrossSection(stackup, (2 * copper.area / copper.length,))
+    )
+    return TypicalStrip(replace(section, stackup=stackup), copper.length / 2 * np.sqrt(stackup.equivalent.er))
+
+
+def typical_strips(experiment: Experiment) -> dict[str, TypicalStrip]:
+    """The typical strip of each layer that has a signal. One that is joined to its plane is taken to be its feed."""
+    fed = experiment.mesh.fed
+    found = {}
+    for sheet in experiment.stage.model.active.sheets:
+        copper = fed.layout.layers[sheet.name]
+        if pours := fed.pours(sheet.name):
+            copper = fed.copper[sheet.name].signal if sheet.is_plane else copper.difference(pours)
+        if copper := copper or shapely.union_all([feed.shape for feed in fed.feeds_on(sheet.name)]):
+            found[sheet.name] = _typical_strip(experiment, sheet, copper)
+    return found
 
 
 def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array]) -> Array:
@@ -104,13 +143,18 @@ def _scattering(experiment: Experiment, states: list[Array], z0: Array, scale: A
 
 
 def measure(
-    experiment: Experiment, lookup: Lookup, f: Array, early: bool = False, loss_factor: float = 1.0
+    experiment: Experiment,
+    lookup: Lookup,
+    f: Array,
+    early: bool = False,
+    loss_factor: float = 1.0,
+    layer: str | None = None,
 ) -> tuple[Response, Array]:
-    """The calibrated response and the calibration's misfit.
+    """The calibrated response and the calibration's residual.
 
-    `early` uses the last extrapolation of the ring-down but two, and `loss_factor` multiplies all dissipation.
+    `early` uses the last extrapolation of the ring-down but two. See `material_scaling` for the rest.
     """
-    s, scale = material_scaling(experiment, f, loss_factor)
+    s, scale = material_scaling(experiment, f, loss_factor, layer)
     spectra: dict[str, Array] = {}
 
     def read(scene: Scene) -> Array:

@@ -20,7 +20,7 @@ _TRUSTED = 0.85  # of the part that is restored; the rest of it goes into the er
 
 
 def missing(experiment: Experiment, f: Array) -> tuple[Array, Array]:
-    """The part of that capacitance which is known at each frequency, and the part which is in doubt, in farads.
+    """The part of that capacitance which is known at each frequency, and the part which is uncertain, in farads.
 
     The sum is static, so it holds only while the feeds are short against a wavelength.
     """

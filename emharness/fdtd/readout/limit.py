@@ -51,21 +51,22 @@ def observe(
     f: Array,
     early: bool = False,
     loss_factor: float = 1.0,
+    layer: str | None = None,
 ) -> tuple[Observation, Array]:
-    """What one mesh saw at the frequencies f, and the calibration's misfit there. See `deembedding.measure`.
+    """What one mesh saw at the frequencies f, and the calibration's residual there. See `deembedding.measure`.
 
     `lossless` is the same experiment on a lossless board, if there is one.
     """
     if not experiment.standards:
         return Observation(poles=_poles(experiment, lookup, early, loss_factor)), np.zeros(0)
     parts = []
-    misfits = []
+    residuals = []
     for stretch in np.array_split(f, len(f) // _CHUNK + 1):
-        part, misfit = deembedding.measure(experiment, lookup, stretch, early, loss_factor)
+        part, residual = deembedding.measure(experiment, lookup, stretch, early, loss_factor, layer)
         parts.append(part)
-        misfits.append(misfit)
+        residuals.append(residual)
     without_loss = observe(lossless, None, lookup, f, early)[0].network if lossless else None
-    return Observation(_joined(parts), lossless=without_loss), np.concatenate(misfits)
+    return Observation(_joined(parts), lossless=without_loss), np.concatenate(residuals)
 
 
 def _response(experiment: Experiment, lookup: Lookup, f: Array) -> Response:

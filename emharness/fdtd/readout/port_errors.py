@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from emharness.analysis.uncertainty.convergence import BEND_ERROR, LAUNCH_RADIATION, MOST_RADIATED, NEAR_FIELD_ERROR
+from emharness.circuit.stackup import Stackup
 from emharness.core.constants import C0, Array
 from emharness.core.errors import SolverError
 from emharness.fdtd.readout import far_coupling
@@ -11,16 +13,12 @@ from emharness.fdtd.scenes.experiment import Experiment
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 
-_NEAR_FIELD = 0.8  # the most that five boards showed, against the same boards with whole feeds
-_BEND = 0.005  # of the bend's electrical length
-_LAUNCH_RADIATION = 0.3  # times k h; what lengthening the feeds showed on boards of er 2.2 to 10.8
-_MOST_RADIATED = 1.5  # times k h, for a device's radiated amplitude; any more that it loses is heat
 _NEAR_CUT_OFF = 2.5  # radians between the side walls, from which the wave under a lid travels; its cut-off is at pi
 _NO_WALLS = 1e9  # metres
-_IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration misfit at which a result is refused
+_IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration residual at which a result is refused
 
 
-def check_trust(response: Response, misfit: Array) -> None:
+def check_trust(response: Response, residual: Array) -> None:
     """Raise SolverError for a result that no passive, reciprocal board could give."""
     f, s = response.f, response.s
     if not np.isfinite(s).all():
@@ -28,7 +26,10 @@ def check_trust(response: Response, misfit: Array) -> None:
     for flaw, cause in (
         (np.linalg.svd(s, compute_uv=False)[:, 0] - 1, "the result is not passive: it gains"),
         (np.abs(s - s.mT).max(axis=(1, 2)), "the result is not reciprocal: S and its transpose differ by"),
-        (misfit, "the feed carries more than one wave, so the ports cannot be calibrated: the standard misfits by"),
+        (
+            residual,
+            "the feed carries more than one wave, so the ports cannot be calibrated: the residual is",
+        ),
     ):
         if flaw.max() > _IMPLAUSIBLE:
             raise SolverError(
@@ -37,7 +38,7 @@ def check_trust(response: Response, misfit: Array) -> None:
             )
 
 
-def _under_lid(experiment: Experiment, k: Array) -> Array:
+def _under_lid(experiment: Experiment, stackup: Stackup, k: Array) -> Array:
     """The power that a launch loses to the wave between ground and lid, at the wavenumbers k of free space.
 
         k h**2 / (h + lid) (1 - er_above / er)**2
@@ -45,7 +46,6 @@ def _under_lid(experiment: Experiment, k: Array) -> Array:
     It is none while side walls keep that wave well under its cut-off.
     """
     mesh = experiment.mesh
-    stackup = experiment.stage.model.stackup
     assert stackup.lid is not None
     spans = [lines[-1] - lines[0] for lines, closed in zip((mesh.x, mesh.y), mesh.walls, strict=False) if closed]
     travels = k * stackup.plate_index * min(spans, default=_NO_WALLS) > _NEAR_CUT_OFF
@@ -53,19 +53,19 @@ def _under_lid(experiment: Experiment, k: Array) -> Array:
     return np.where(travels, k * h**2 / (h + stackup.lid) * (1 - er_above / er) ** 2, 0.0)
 
 
-def _radiated(experiment: Experiment, response: Response, k: Array) -> Array:
+def _radiated(experiment: Experiment, depth: float, response: Response, k: Array) -> Array:
     """On an open board: a launch's radiated amplitude, k h, times the device's, times a factor for the spreading.
 
     The device's is what its S-matrix lacks of being lossless. The spreading grows with the distance k d in the near
-    field, and falls as that of a surface wave, sqrt(2 pi / (k d)), beyond.
+    field, and falls as that of a surface wave, sqrt(2 pi / (k d)), beyond. A slot can radiate far more than
+    a strip, so there all that is lost counts.
     """
-    depth = experiment.stage.model.stackup.depth
     distance = k * (min(feed.length for feed in experiment.mesh.feeds) + depth)
     spreading = np.minimum(distance, np.sqrt(2 * np.pi / distance))
     least_returned = np.linalg.svd(response.s, compute_uv=False)[:, -1]
     lost = np.sqrt(np.maximum(1 - least_returned**2, 0))
-    from_device = np.minimum(lost, _MOST_RADIATED * k * depth)
-    return _LAUNCH_RADIATION * k * depth * from_device * spreading
+    from_device = lost if experiment.mesh.fed.has_open_slot else np.minimum(lost, MOST_RADIATED * k * depth)
+    return LAUNCH_RADIATION * k * depth * from_device * spreading
 
 
 def stray(experiment: Experiment, response: Response) -> Array:
@@ -75,28 +75,30 @@ def stray(experiment: Experiment, response: Response) -> Array:
     """
     mesh = experiment.mesh
     k = 2 * np.pi * response.f / C0
-    if mesh.plan.plain_line or all(mesh.walls):
+    if mesh.plan.plain_line or mesh.is_closed:
         return np.zeros(len(k))
-    if experiment.stage.model.stackup.lid:
-        return _under_lid(experiment, k)
-    _, capacitance_in_doubt = far_coupling.missing(experiment, response.f)
-    across_gap = 4 * np.pi * response.f * response.z0[0] * capacitance_in_doubt
-    return np.hypot(_radiated(experiment, response, k), across_gap)
+    _, uncertain_capacitance = far_coupling.missing(experiment, response.f)
+    across_gap = 4 * np.pi * response.f * response.z0[0] * uncertain_capacitance
+    of_feeds = []
+    for stackup, height in {(feed.cross_section.stackup, feed.path.height) for feed in mesh.feeds}:
+        of_feeds.append(
+            _under_lid(experiment, stackup, k) if stackup.lid else _radiated(experiment, height, response, k)
+        )
+    return np.hypot(np.max(of_feeds, axis=0), across_gap)
 
 
-def port_error(experiment: Experiment, response: Response, misfit: Array) -> Array:
-    """How far S may be off for what the calibration cannot remove: the standard's misfit, any gain, and stray waves.
+def port_error(experiment: Experiment, response: Response, residual: Array) -> Array:
+    """How far S may be off for what the calibration cannot remove: the standard's residual, any gain, and stray waves.
 
     A source that stands close to the device, or to other copper, shares its near field with it, whose reactance is
     about k h times the line's impedance. The bend of a slanted port's lead is de-embedded as a straight line.
     """
-    stackup = experiment.stage.model.stackup
     feeds = experiment.mesh.feeds
     k = 2 * np.pi * response.f / C0
-    near_field = _NEAR_FIELD * k * stackup.nearest_ground * max(feed.is_crowded or feed.shortfall for feed in feeds)
-    bend = _BEND * k * np.sqrt(stackup.er_max) * max(feed.port.bend for feed in feeds)
+    near_field = NEAR_FIELD_ERROR * k * max(feed.path.height * (feed.is_crowded or feed.shortfall) for feed in feeds)
+    bend = BEND_ERROR * k * np.sqrt(experiment.mesh.active.er_max) * max(feed.port.bend for feed in feeds)
     gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
-    return np.linalg.norm([np.maximum(misfit, gain), stray(experiment, response), near_field, bend], axis=0)
+    return np.linalg.norm([np.maximum(residual, gain), stray(experiment, response), near_field, bend], axis=0)
 
 
 def leaking(observation: Observation, leak: Array) -> Observation:

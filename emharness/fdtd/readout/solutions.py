@@ -9,10 +9,10 @@ from emharness.analysis.uncertainty import convergence, extrapolation
 from emharness.core.constants import Array
 from emharness.core.errors import SolverError
 from emharness.fdtd.readout import port_errors
-from emharness.fdtd.readout.deembedding import Lookup
+from emharness.fdtd.readout.deembedding import Lookup, typical_strips
 from emharness.fdtd.readout.limit import MeshLimit, observe
 from emharness.fdtd.scenes.experiment import Experiment
-from emharness.fdtd.scenes.plan import Plan, section_of
+from emharness.fdtd.scenes.plan import Plan
 from emharness.model.layout import Point
 from emharness.network.observation import Observation
 from emharness.solving.records import MeshResult
@@ -26,13 +26,25 @@ Variants = list[list[Observation]]  # in groups of one cause each
 
 def _lossier(plan: Plan, lookup: Lookup, finest: Observation) -> Variants:
     """The observation with as much more loss as the model of the copper may lack; none for ideal metal."""
-    stackup = section_of(plan.problem)
-    if not stackup.conductivity:
+    experiment = plan.experiments[-1]
+    active = experiment.mesh.active
+    if not active.has_lossy_metal:
         return []
-    thinness = stackup.skin_depth(plan.problem.measurement.band.at) / stackup.copper_thickness
+    at = plan.problem.measurement.band.at
+    sections = [sheet.near for sheet in active.sheets if sheet.near.conductivity]
+    thinness = max((section.skin_depth(at) / section.copper_thickness for section in sections), default=0.0)
     factor = 1 + convergence.LOSS_SHARE + min(thinness, convergence.THIN_COPPER_LOSS_SHARE)
-    lossier, _ = observe(plan.experiments[-1], None, lookup, plan.problem.f, loss_factor=factor)
+    lossier, _ = observe(experiment, None, lookup, plan.problem.f, loss_factor=factor)
     return [[replace(lossier, lossless=finest.lossless)]]
+
+
+def _by_layer(plan: Plan, lookup: Lookup) -> Variants:
+    """Where the signal lies on several layers: the observation with the loss carried across the band as on each."""
+    experiment = plan.experiments[-1]
+    layers = list(typical_strips(experiment)) if experiment.mesh.active.lossy else []
+    if len(layers) < 2:
+        return []
+    return [[observe(experiment, None, lookup, plan.problem.f, layer=layer)[0] for layer in layers]]
 
 
 def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array) -> Variants:
@@ -45,7 +57,7 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
     if finest.network:
         leak = port_errors.stray(experiment, finest.network)
         groups.append([port_errors.leaking(finest, phase * leak) for phase in _PHASES])
-    return groups + _lossier(plan, lookup, finest)
+    return groups + _lossier(plan, lookup, finest) + _by_layer(plan, lookup)
 
 
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
@@ -56,7 +68,7 @@ def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: 
     else:
         reflection = np.hypot(port_error, convergence.DRAFT_REFLECTION)
         mismatched = [port_errors.reflecting(draft, phase * reflection) for phase in _PHASES]
-    return [detuned, mismatched, *_lossier(plan, lookup, draft)]
+    return [detuned, mismatched, *_lossier(plan, lookup, draft), *_by_layer(plan, lookup)]
 
 
 def _limits(plan: Plan, lookup: Lookup, levels: list[Observation], port_error: Array) -> list[Limit]:
@@ -94,12 +106,12 @@ def _observe_levels(plan: Plan, lookup: Lookup) -> tuple[list[Observation], Arra
     """What each mesh saw, and how far the finest one's S may be off at its ports, at each frequency."""
     levels = []
     for experiment, lossless in zip(plan.experiments, plan.lossless, strict=True):
-        observation, misfit = observe(experiment, lossless, lookup, plan.problem.f)
+        observation, residual = observe(experiment, lossless, lookup, plan.problem.f)
         levels.append(observation)
     if not observation.network:
-        return levels, misfit
-    port_errors.check_trust(observation.network, misfit)
-    return levels, port_errors.port_error(plan.experiments[-1], observation.network, misfit)
+        return levels, residual
+    port_errors.check_trust(observation.network, residual)
+    return levels, port_errors.port_error(plan.experiments[-1], observation.network, residual)
 
 
 def read(plan: Plan, lookup: Lookup) -> Solution:

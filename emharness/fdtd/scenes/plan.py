@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
-from emharness.circuit.stackup import Stackup
 from emharness.core.constants import C0
 from emharness.core.errors import InputError
 from emharness.fdtd.mesh.build import Mesh, build
+from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.fdtd.scenes.experiment import Experiment, prepare
 from emharness.fdtd.scenes.scene import Scene
-from emharness.model.layout import merge, mm, pieces
-from emharness.model.stack import GROUND, SIGNAL
+from emharness.model.layout import is_endless, merge, pieces
 from emharness.solving.problem import Problem
 from emharness.solving.solver import Task
 
@@ -34,7 +34,8 @@ class Plan(Task):
     def is_along_grid(self) -> bool:
         """Whether the copper is thin and bare, without slanted edges or vias, so that the meshes converge fastest."""
         model = self.experiments[-1].stage.model
-        return model.stackup.has_thin_edges and not (model.posts or model.raster.slanted.any())
+        is_plain = all(each.sheet.near.has_thin_edges and not each.raster.slanted.any() for each in model.sheets)
+        return is_plain and model.active.is_one_sheet and not model.posts
 
     @property
     def scenes(self) -> list[Scene]:
@@ -50,47 +51,41 @@ class Plan(Task):
         return max(loads)
 
 
-def section_of(problem: Problem) -> Stackup:
-    """The section of the stack that the grid holds: one sheet over a whole plane. Raises InputError for any more."""
-    layout = problem.layout
-    limit = "the field solver takes one patterned copper layer over a whole plane"
-    used = {*layout.layers, *(port.layer for port in layout.ports), *(part.layer for part in layout.parts)}
-    if others := sorted(used - {SIGNAL}):
-        raise InputError(f"the layout also uses the layer {others[0]!r}, and {limit}")
-    for via in layout.vias:
-        if via.span != (SIGNAL, GROUND):
-            raise InputError(f"the via at {mm(via.at)} joins {' to '.join(via.span)}, and {limit}")
-    return Stackup.section(problem.stack, SIGNAL, GROUND)
-
-
 def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coarser: Mesh | None = None) -> Mesh:
     """One mesh of a problem. See `build` for `like` and `coarser`."""
-    stackup = section_of(problem)
+    stackup = ActiveStack.of(problem.stack, problem.layout).stackup
     band = problem.measurement.band
     if band.stop > stackup.highest_frequency:
         raise InputError(f"frequency.stop is too high: {stackup.too_thick(band.stop)}")
     # A sweep far below the structure's own scale would only mean a needlessly long pulse.
-    x0, y0, x1, y1 = problem.layout.copper.bounds
+    x0, y0, x1, y1 = problem.layout.bounds
     diagonal = np.hypot(x1 - x0, y1 - y0)
     longest_wave = max(_LONGEST_WAVE_IN_SIZES * diagonal, _LONGEST_WAVE_IN_HEIGHTS * stackup.depth)
     least_stop = C0 / np.sqrt(stackup.er_max) / longest_wave
     band = band._replace(stop=max(band.stop, float(f"{least_stop:.1g}")))
     measurement = replace(problem.measurement, near_absorbers=problem.accuracy == "draft", band=band)
     resolution *= measurement.refinement
-    return build(problem.layout, stackup, problem.enclosure, measurement, resolution, like, coarser)
+    return build(problem.layout, problem.stack, problem.enclosure, measurement, resolution, like, coarser)
 
 
 def make(problem: Problem, like: Plan | None = None) -> Plan:
     """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
-    layout, stackup = problem.layout, section_of(problem)
+    layout = problem.layout
     meshes: list[Mesh] = []
     for index, resolution in enumerate(RESOLUTIONS[problem.accuracy]):
         earlier = like.experiments[index].mesh if like else None
         meshes.append(mesh_of(problem, resolution, earlier, meshes[-1] if meshes else None))
-    experiments = [prepare(mesh, stackup, layout.centre) for mesh in meshes]
-    is_lossy_line = meshes[0].plan.plain_line and stackup.lossy and len(layout.ports) == 2
-    lossless = [prepare(mesh, stackup.lossless()) if is_lossy_line else None for mesh in meshes]
+    experiments = [prepare(mesh, mesh.active, layout.centre) for mesh in meshes]
+    is_lossy_line = meshes[0].plan.plain_line and meshes[0].active.lossy and len(layout.ports) == 2
+    lossless = [prepare(mesh, mesh.active.lossless()) if is_lossy_line else None for mesh in meshes]
     return Plan(problem, tuple(experiments), tuple(lossless))
+
+
+def _without_holes(copper: BaseGeometry) -> BaseGeometry:
+    """Copper with its holes filled. A plane keeps its own, for vias and strips lie in them."""
+    if copper.is_empty or is_endless(copper):
+        return copper
+    return merge(shapely.Polygon(piece.exterior) for piece in pieces(copper))
 
 
 def preview(problem: Problem) -> Plan:
@@ -99,10 +94,11 @@ def preview(problem: Problem) -> Plan:
     A layout that is slow to lay on the grid gets its finest mesh alone, and scenes without the holes in its copper.
     """
     layout = problem.layout
-    if shapely.get_num_coordinates(layout.copper) + _VIA_VERTICES * len(layout.vias) <= _INTRICATE:
+    drawn = [*layout.layers.values(), *layout.cuts.values()]
+    if shapely.get_num_coordinates(drawn).sum() + _VIA_VERTICES * len(layout.vias) <= _INTRICATE:
         return make(problem)
     mesh = mesh_of(problem, RESOLUTIONS[problem.accuracy][-1])
-    whole = merge(shapely.Polygon(piece.exterior) for piece in pieces(mesh.layout.copper))
-    plain = mesh.layout if layout.parts else mesh.layout.with_copper(whole)
-    experiment = prepare(replace(mesh, layout=plain), section_of(problem), layout.centre)
+    whole = {name: _without_holes(copper) for name, copper in mesh.layout.layers.items()}
+    plain = mesh.layout if layout.parts else replace(mesh.layout, layers=whole)
+    experiment = prepare(replace(mesh, fed=replace(mesh.fed, layout=plain)), mesh.active, layout.centre)
     return Plan(problem, (replace(experiment, mesh=mesh),), (None,))

@@ -49,7 +49,7 @@ def _roots(channels: Array) -> Array:
     return roots[np.abs(roots) < _MOST_GROWTH ** (1 / length)]
 
 
-def fit(samples: Array, quiet: int, witnesses: Array | None = None) -> Tail:
+def fit(samples: Array, quiet: int, auxiliary: Array | None = None) -> Tail:
     """One set of poles for all channels after sample `quiet`, by the matrix pencil of Hua and Sarkar (1990).
 
     One channel needs two samples for each pole, and many more for poles that lie close together. Auxiliary probes at
@@ -58,10 +58,10 @@ def fit(samples: Array, quiet: int, witnesses: Array | None = None) -> Tail:
     Parameters
     ----------
     samples : real, (channels, time)
-    witnesses : real, (auxiliary probes, time); they help to find the roots, and get no amplitudes
+    auxiliary : real, (auxiliary probes, time); they help to find the roots, and get no amplitudes
     """
     start = max(quiet, samples.shape[1] - _WINDOW)
-    heard = samples if witnesses is None else np.concatenate([samples, witnesses])
+    heard = samples if auxiliary is None else np.concatenate([samples, auxiliary])
     peaks = np.abs(heard).max(axis=1, keepdims=True)
     least_peak = _FAINTEST_CHANNEL * peaks.max() + np.finfo(float).tiny
     roots = _roots(heard[:, start:] / np.maximum(peaks, least_peak))
@@ -76,7 +76,7 @@ def tail_of(signals: Signals, count: int | None = None) -> Tail:
     known = _tails.setdefault(signals, {})
     if count not in known:
         cut = signals.first(count)
-        known[count] = fit(cut.samples, cut.quiet, cut.witnesses)
+        known[count] = fit(cut.samples, cut.quiet, cut.auxiliary)
     return known[count]
 
 

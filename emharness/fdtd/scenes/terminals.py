@@ -8,166 +8,172 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import shapely
-from shapely.geometry.base import BaseGeometry
 
 from emharness.circuit import lines as circuit
+from emharness.circuit.stackup import Stackup
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.fdtd.grid.model import Column, GridModel
 from emharness.fdtd.mesh.feeds import Feed
 from emharness.fdtd.scenes.compose import Terminal
-from emharness.model.layout import Box, Part, Point, mm
+from emharness.fdtd.scenes.launch import Launch, nearest, rows
+from emharness.model.layout import Part, Point, mm
+from emharness.model.stack import DOWN, UP
 
-LAUNCH_CELLS = 3  # from the feed's end to the node at which the calibrated line begins
-Sides = tuple[list[Column], list[Column]]  # a node's columns below the copper, and above it
+Node = tuple[int, int]
+Sides = tuple[list[Column], list[Column]]  # a node's columns to the ground plane, and to the lid
 PART_LOAD = 50.0  # ohms across a part's internal port, taken away again afterwards
-_PAST_LAST_NODE = 0.3  # of a cell, by which a feed's copper reaches past its last node, and well short of the next
-_EQUALLY_NEAR, _SHORT_OF_LINE = 1e-9, 1e-8  # metres
 
 
-@dataclass(frozen=True)
-class Launch:
-    """Node indices along a feed: where its metal ends, and the step that leads towards the device."""
-
-    end: int
-    inward: int
-
-    @classmethod
-    def of(cls, feed: Feed, lines: Array) -> "Launch":
-        """The launch of a feed on the lines along it."""
-        inward = -feed.port.outward
-        distances = np.round(np.abs(lines - feed.end), 10)
-        equally_near = np.flatnonzero(distances == distances.min())
-        at = int(equally_near[0] if inward > 0 else equally_near[-1])  # the outer one, on either side of the board
-        return cls(at + inward if feed.walled else at, inward)
-
-    @property
-    def anchor(self) -> int:
-        """The node at which the calibrated line begins."""
-        return self.end + LAUNCH_CELLS * self.inward
-
-    def copper(self, feed: Feed, lines: Array) -> tuple[BaseGeometry, BaseGeometry]:
-        """The feed as far as its last metal node, with its side grounds; and what lies behind that and must be bare."""
-        back = float(lines[self.end - self.inward])
-        tip = float(lines[self.end] + _PAST_LAST_NODE * (back - lines[self.end]))
-        plane = feed.port.at[feed.port.axis]
-        strip = feed.port.strip(tip, plane) if self.inward * (plane - tip) > 0 else shapely.Polygon()
-        short_of_back = back - _SHORT_OF_LINE * self.inward
-        sides = feed.side_boxes(feed.root, short_of_back if feed.walled else tip)
-        return shapely.union_all([strip, *sides]), feed.port.strip(tip, short_of_back, _SHORT_OF_LINE)
-
-    def via_walls(self, feed: Feed, lines: Array) -> list[Box]:
-        """The walls under the side grounds."""
-        last = float(lines[self.end - self.inward if feed.walled else self.end])
-        return [box.bounds for box in feed.side_boxes(feed.port.at[feed.port.axis], last, walls=True)]
-
-
-def wall_nodes(wall: Box, x: Array, y: Array) -> tuple[tuple[int, int], tuple[int, int]]:
-    """The first and last nodes of a via wall along x and along y: those within it, or else the nearest."""
-    x0, y0, x1, y1 = wall
-    i = rows(x, (x0 + x1) / 2, x1 - x0 + _EQUALLY_NEAR)
-    j = rows(y, (y0 + y1) / 2, y1 - y0 + _EQUALLY_NEAR)
-    return (i[0], i[-1]), (j[0], j[-1])
-
-
-def nearest(lines: Array, at: float) -> list[int]:
-    """The nearest node, or both when two are equally near."""
-    distance = np.abs(lines - at)
-    return [int(i) for i in np.flatnonzero(distance < distance.min() + _EQUALLY_NEAR)]
-
-
-def rows(lines: Array, centre: float, width: float) -> list[int]:
-    """The nodes within a strip."""
-    return [int(i) for i in np.flatnonzero(np.abs(lines - centre) < width / 2)] or nearest(lines, centre)
-
-
-def _node(axis: int, along: int, across: int) -> tuple[int, int]:
+def _node(axis: int, along: int, across: int) -> Node:
     return (along, across) if axis == 0 else (across, along)
 
 
-def column_terminal(
-    model: GridModel, nodes: list[tuple[int, int]], shares: Array | None = None, lid_share: float | None = None
-) -> Terminal:
-    """From ground up to the copper at these nodes, and under a lid also from the lid down.
+def _columns(model: GridModel, node: Node, layer: str, plane: str, way: int) -> list[Column]:
+    """The columns at a node from a sheet to a plane that lies UP or DOWN from it; one for each material."""
+    low, high = sorted((model.face(layer, way), model.face(plane, -way)))
+    faces = {slab.top for slab in model.board.slabs}
+    for each in model.sheets:
+        if each.media.stackup.copper_thickness or each.media.stackup.mask:
+            faces.add(each.line(each.media.planes[-1] + 1))
+    cuts = [low, *sorted(face for face in faces if low < face < high), high]
+    return [Column(2, (*node, start), stop, 1.0) for start, stop in pairwise(cuts)]
 
-    The current divides in the ratio of the two capacitances, which leaves the wave between ground and lid unexcited
-    by the copper's charge. See `_filled_for` for `lid_share`.
+
+@dataclass(frozen=True)
+class _Upright:
+    """The way from a strip on a `layer` to its `ground` plane, and to any `lid`, which lies `up` from it.
+
+    The current divides in the ratio of the two capacitances, which leaves the wave between ground and lid unexcited by
+    the copper's charge. `lid_share`, if given, sets that ratio.
     """
-    weights = np.ones(len(nodes)) if shares is None else shares
-    columns = []
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        below, above = _columns(model, node, lid_share)
-        upper = _elastance(model, below) / _elastance(model, below + above) if above else 0.0
-        columns += [replace(column, weight=(upper - 1) * weight) for column in below]
-        columns += [replace(column, weight=upper * weight) for column in above]
-    return tuple(columns)
+
+    model: GridModel
+    stackup: Stackup
+    layer: str
+    ground: str
+    lid: str | None
+    up: int
+    lid_share: float | None = None
+
+    @classmethod
+    def of(cls, model: GridModel, feed: Feed, lid_share: float | None = None) -> "_Upright":
+        """That of a plain feed."""
+        ground, lid = (feed.path.below, feed.path.above)[:: feed.up]
+        assert ground is not None
+        return cls(model, feed.cross_section.stackup, feed.port.layer, ground, lid, feed.up, lid_share)
+
+    def _filled(self, below: list[Column], above: list[Column], lid_share: float) -> Sides:
+        """A launch's columns, in dielectrics whose capacitances send this share of its current to the lid.
+
+        A launch's current flows on along the line, and its return currents divide as they would in air. Fed in any
+        other ratio, the difference would spread between ground and lid, and add to the line's delay.
+        """
+        depth, height = (sum(map(self.model.length, side)) for side in (below, above))
+        ratio = lid_share / (1 - lid_share) * height / depth  # the permittivity above over that below
+        # Neither may be less than the board's own, for that would shorten the time step.
+        densest_above = max(layer.er for layer in self.stackup.above)
+        lower = max(self.stackup.er_max, densest_above / ratio)
+        return (
+            [replace(column, permittivity=lower) for column in below],
+            [replace(column, permittivity=lower * ratio) for column in above],
+        )
+
+    def _sides(self, node: Node) -> Sides:
+        below = _columns(self.model, node, self.layer, self.ground, -self.up)
+        above = _columns(self.model, node, self.layer, self.lid, self.up) if self.lid else []
+        return self._filled(below, above, self.lid_share) if self.lid_share else (below, above)
+
+    def _elastance(self, columns: Sequence[Column]) -> float:
+        """The inverse capacitance of a unit area of columns in series, times eps0."""
+        return sum(self.model.length(column) / self.model.medium(column)[0] for column in columns)
+
+    def terminal(self, nodes: list[Node], shares: Array | None = None) -> Terminal:
+        """The terminal of the strip at these nodes, which take these shares of its current."""
+        weights = np.ones(len(nodes)) if shares is None else shares
+        columns = []
+        for node, weight in zip(nodes, self.up * weights / weights.sum(), strict=True):
+            below, above = self._sides(node)
+            to_lid = self._elastance(below) / self._elastance(below + above) if above else 0.0
+            columns += [replace(column, weight=(to_lid - 1) * weight) for column in below]
+            columns += [replace(column, weight=to_lid * weight) for column in above]
+        return tuple(columns)
+
+    def voltage_share(self, column: Column) -> float:
+        """The share of a terminal's voltage that lies across one of its columns."""
+        below, above = self._sides(column.start[:2])
+        is_below = any(column.start == own.start for own in below)
+        return self._elastance([column]) / self._elastance(below if is_below else above)
 
 
-def _filled_for(model: GridModel, below: list[Column], above: list[Column], lid_share: float) -> Sides:
-    """A launch's columns, in dielectrics whose capacitances send this share of its current to the lid.
-
-    A launch's current flows on along the line, and its return currents divide as they would in air. Fed in any other
-    ratio, the difference would spread between ground and lid, and add to the line's delay.
-    """
-    depth, height = (sum(map(model.length, side)) for side in (below, above))
-    ratio = lid_share / (1 - lid_share) * height / depth  # the permittivity above over that below
-    # Neither may be less than the board's own, for that would shorten the time step.
-    densest_above = max(layer.er for layer in model.stackup.above)
-    lower = max(model.stackup.er_max, densest_above / ratio)
-    return (
-        [replace(column, permittivity=lower) for column in below],
-        [replace(column, permittivity=lower * ratio) for column in above],
-    )
+def _load(feed: Feed) -> float:
+    """The conductance that ends a feed. It is about the line's own, so that the structure soon rings down."""
+    impedance = circuit.static_impedance(feed.cross_section) if feed.path.is_plain else feed.port.z0
+    return 1 / float(f"{impedance:.3g}")
 
 
-def _columns(model: GridModel, node: tuple[int, int], lid_share: float | None) -> Sides:
-    """The columns from the ground up to the copper at a node, and from there to any lid; one for each material."""
-    top = model.media.planes[-1]
-    faces = {slab.top for slab in model.media.slabs}
-    if model.stackup.copper_thickness or model.stackup.mask:
-        faces.add(top + 1)
-    below = [0, *sorted(face for face in faces if face <= model.sheet)]
-    above = [top, *sorted(face for face in faces if face > top)] if model.stackup.lid else []
-    lower, upper = ([Column(2, (*node, low), high, 1.0) for low, high in pairwise(side)] for side in (below, above))
-    return _filled_for(model, lower, upper, lid_share) if lid_share else (lower, upper)
-
-
-def _elastance(model: GridModel, columns: Sequence[Column]) -> float:
-    """The inverse capacitance of a unit area of columns in series, times eps0."""
-    return sum(model.length(column) / model.medium(column)[0] for column in columns)
-
-
-def _voltage_share(model: GridModel, column: Column, lid_share: float | None) -> float:
-    """The share of a terminal's voltage that lies across one of its columns."""
-    if column.axis < 2:
-        return 1.0
-    below, above = _columns(model, column.start[:2], lid_share)
-    return _elastance(model, [column]) / _elastance(model, above if column.stop > model.sheet else below)
-
-
-def attach_feed(model: GridModel, feed: Feed, launch: Launch) -> Terminal:
-    """End a feed in a terminal of about its own impedance: across a gap to the wall, or else down to ground."""
+def attach_feed(model: GridModel, launch: Launch) -> Terminal:
+    """End a feed in a loaded terminal: across the gap to its wall or flange, or else down to ground."""
+    feed = launch.feed
     port = feed.port
     across = model.lines[1 - port.axis]
-    centre = port.at[1 - port.axis]
-    strip = rows(across, centre, port.width)
+    strip = rows(across, port.at[1 - port.axis], port.width)
     shares = np.gradient(across)[strip]
-    conductance = 1 / float(f"{circuit.static_impedance(feed.cross_section):.3g}")
-    is_uneven = model.stackup.lid and (feed.sides or model.stackup.er_max > model.stackup.er_min)
-    lid_share = feed.cross_section.lid_share() if is_uneven else None
-    if feed.walled:
+    conductance = _load(feed)
+    if feed.is_end_fed:
         first = min(launch.end, launch.end - launch.inward)
-        loads = [
-            Column(port.axis, (*_node(port.axis, first, row), model.sheet), first + 1, -launch.inward * share)
+        foot = model.sheet(port.layer).foot
+        loads = tuple(
+            Column(port.axis, (*_node(port.axis, first, row), foot), first + 1, -launch.inward * share)
             for row, share in zip(strip, shares / shares.sum(), strict=True)
-        ]
-    else:
-        loads = list(column_terminal(model, [_node(port.axis, launch.end, row) for row in strip], shares, lid_share))
-    model.resistors += [
-        (column, conductance * abs(column.weight) / _voltage_share(model, column, lid_share)) for column in loads
-    ]
-    return tuple(loads)
+        )
+        model.resistors += [(column, conductance * abs(column.weight)) for column in loads]
+        return loads
+    stackup = feed.cross_section.stackup
+    is_uneven = stackup.lid and (feed.sides or stackup.er_max > stackup.er_min)
+    upright = _Upright.of(model, feed, feed.cross_section.lid_share() if is_uneven else None)
+    loads = upright.terminal([_node(port.axis, launch.end, row) for row in strip], shares)
+    model.resistors += [(column, conductance * abs(column.weight) / upright.voltage_share(column)) for column in loads]
+    return loads
+
+
+def _round_the_corner(model: GridModel, feed: Feed, i: int, j: int, layer: str) -> list[Column]:
+    """From a node of a strip along x to the ground of a layer: first up or down to it, and then across to its copper.
+
+    If that lies on both sides, each way counts half.
+    """
+    own = feed.port.layer
+    columns = []
+    if layer != own:
+        way = UP if model.face(layer, UP) > model.face(own, UP) else DOWN
+        low, high = sorted((model.face(own, way), model.face(layer, -way)))
+        columns.append(Column(2, (i, j, low), high, way))
+    if any(strip.layer == layer and strip.holds(0.0) for strip in feed.path.grounds):
+        return columns
+    sheet = model.sheet(layer)
+    metal = np.flatnonzero(sheet.raster.nodes[i])
+    y = model.lines[1]
+    left = feed.port.outward * (y[metal] - feed.port.at[1])
+    grounded = metal[[any(s.layer == layer and s.holds(place) for s in feed.path.grounds) for place in left]]
+    ends = [*grounded[grounded < j][-1:], *grounded[grounded > j][:1]]
+    for end in ends:
+        columns.append(Column(1, (i, min(j, end), sheet.foot), max(j, end), np.sign(end - j) / len(ends)))
+    return columns
+
+
+def voltage_probe(model: GridModel, feed: Feed, i: int) -> Terminal:
+    """The voltage of a feed that runs along x, at its i-th node. The calibration puts any path's scale right."""
+    middles = nearest(model.lines[1], feed.port.at[1])
+    if feed.path.is_plain:
+        return _Upright.of(model, feed).terminal([(i, j) for j in middles])
+    heights = model.active.heights
+
+    def distance(layer: str, low: float, high: float) -> float:
+        return float(np.hypot(heights[layer] - heights[feed.port.layer], max(low, -high, 0.0)))
+
+    layer = min(feed.path.grounds, key=lambda strip: distance(*strip)).layer
+    paths = [_round_the_corner(model, feed, i, j, layer) for j in middles]
+    return tuple(replace(column, weight=column.weight / len(paths)) for path in paths for column in path)
 
 
 def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
@@ -178,8 +184,9 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
     axis = part.axis
     along = model.lines[part.axis]
     across = model.lines[1 - part.axis]
-    metal = model.raster.metal[axis] if axis == 0 else model.raster.metal[axis].T
-    nodes = model.raster.nodes if axis == 0 else model.raster.nodes.T
+    sheet = model.sheet(part.layer)
+    metal = sheet.raster.metal[axis] if axis == 0 else sheet.raster.metal[axis].T
+    nodes = sheet.raster.nodes if axis == 0 else sheet.raster.nodes.T
     inside = np.flatnonzero((along[1:] > part.box[axis]) & (along[:-1] < part.box[axis + 2]))
     spans = {}
     for row in rows(across, part.at[1 - axis], part.width):
@@ -191,7 +198,7 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
         raise InputError(f"the lumped part at {mm(np.add(part.at, origin))} does not bridge exactly one gap")
     shares = np.gradient(across)[list(spans)]
     columns = tuple(
-        Column(axis, (*_node(axis, first, row), model.sheet), last, share)
+        Column(axis, (*_node(axis, first, row), sheet.foot), last, share)
         for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
     )
     resistance = PART_LOAD if part.needs_port else part.value.r
@@ -203,7 +210,11 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
 
 
 def probe_terminal(model: GridModel, at: Point) -> Terminal:
-    """An unloaded terminal under the metal node nearest to a point."""
-    i, j = np.nonzero(model.raster.nodes)
-    distance = np.hypot(model.raster.x[i] - at[0], model.raster.y[j] - at[1])
-    return column_terminal(model, [(int(i[n]), int(j[n])) for n in nearest(distance, 0.0)])
+    """An unloaded terminal under the main sheet's metal node that is nearest to a point."""
+    main = model.sheet(model.active.main)
+    sheet = main.sheet
+    assert sheet.reference is not None
+    i, j = np.nonzero(main.raster.nodes)
+    distance = np.hypot(main.raster.x[i] - at[0], main.raster.y[j] - at[1])
+    upright = _Upright(model, sheet.near, sheet.name, sheet.reference, sheet.lid, sheet.facing)
+    return upright.terminal([(int(i[n]), int(j[n])) for n in nearest(distance, 0.0)])

@@ -91,13 +91,13 @@ def _account_for(files: list[SetFile], roles: Roles, used: dict[SetFile, str], b
     if binary := [file.name for file in files if file.is_binary]:
         board.notes.warn(f"left out {', '.join(binary)}, which cannot be read as text; save any board file as UTF-8")
     unused = [file for file in files if file not in used and not file.is_binary]
-    doubtful = [file for file in unused if file in roles and roles[file].function in ("unknown", "copper")]
-    if doubtful and not is_sure:
+    unsure = [file for file in unused if file in roles and roles[file].function in ("unknown", "copper")]
+    if unsure and not is_sure:
         board.notes.warn(
-            f"left out {', '.join(file.name for file in doubtful)}, which could be copper, as no name tells its layer; "
+            f"left out {', '.join(file.name for file in unsure)}, which could be copper, as no name tells its layer; "
             "layout.copper_files lists the copper files from the top down"
         )
-        unused = [file for file in unused if file not in doubtful]
+        unused = [file for file in unused if file not in unsure]
     if unused:
         board.notes.mention(f"not used: {', '.join(file.name for file in unused)}")
 

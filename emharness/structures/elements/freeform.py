@@ -13,7 +13,7 @@ from emharness.core.errors import InputError
 from emharness.design import files
 from emharness.design.spec import Spec
 from emharness.importing import drawn, surroundings
-from emharness.model import grounds
+from emharness.model import grounds, return_path
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
@@ -50,7 +50,7 @@ class Freeform(Structure):
     def _understand(self, dimensions: Dimensions) -> drawn.Understood:
         if self.design.layout is None:
             raise InputError("the kind 'layout' needs a [layout] table")
-        return drawn.understand(files.drawing_at(self.design, dimensions))
+        return drawn.understand(files.drawing_at(self.design, dimensions), drawn.Layering.of(self.design))
 
     @cached_property
     def understood(self) -> drawn.Understood:
@@ -78,8 +78,18 @@ class Freeform(Structure):
             beside, layout, self.stackup.nearest_ground, self.stackup.wavelength(highest), highest
         )
 
+    def checked_layout(self, dimensions: Dimensions) -> Layout:
+        layout = super().checked_layout(dimensions)
+        if self.design.stack:  # a port without a reference is refused here, before any mesh is made
+            filled = layout.filled()
+            copper = grounds.of_layers(
+                filled, self.stack, self.stackup.nearest_ground, self.stackup.wavelength(self.band.stop)
+            )
+            return_path.find(filled, self.stack, copper, (0.0, 0.0))
+        return layout
+
     def routine_notes(self) -> list[str]:
-        return self.understood.routine
+        return super().routine_notes() + self.understood.routine
 
     @cached_property
     def passband(self) -> Passband:
@@ -147,16 +157,20 @@ class Freeform(Structure):
         drawing = self.design.layout
         own = self.understood.tables
         stands = {
-            "conductor": np.isclose(design.conductor.thickness * 1e3, own.get("conductor", {}).get("thickness", -1)),
+            "conductor": np.isclose(design.metals[0].thickness * 1e3, own.get("conductor", {}).get("thickness", -1)),
             "mask": (design.mask and design.mask.er) == own.get("mask", {}).get("er"),
-            "finish": design.conductor.finish == "none" and not design.conductor.is_ideal,
+            "finish": design.conductor.finish == "none" and not design.has_ideal_metal,
         }
         notes = [note for table, note in self.understood.assumed.items() if stands[table]]
-        if drawing and (drawing.mask or drawing.openings) and not self.stackup.mask:
+        if drawing and (drawing.mask or drawing.openings) and not self.stack.mask:
             notes.append("the mask's openings change nothing, as there is no [mask] on the copper")
         if unused := [name for name in self.parameters if drawing and not drawing.formulas.uses(name)]:
             notes.append(f"no expression in [layout] uses {', '.join(unused)} of [dimensions]")
-        return notes + self._beside_the_signal + grounds.floating_notes(self.layout, self.stackup.nearest_ground)
+        return (
+            notes
+            + self._beside_the_signal
+            + grounds.floating_notes(self.layout, self.stack, self.stackup.nearest_ground)
+        )
 
     def measurement_plan(self) -> MeasurementPlan:
         return MeasurementPlan(self.band, ring_time=3 / self.band.stop)
@@ -165,4 +179,6 @@ class Freeform(Structure):
         f, s = observation.response.f, observation.response.s
         if self.design.spec:
             return filters.quantities(f, s, self.passband, self._scale[0], self.judged_spec)
+        if self.pairs:
+            return filters.differential(f, s, self.pairs, self.band.at)
         return filters.general(f, s, self.band.at)

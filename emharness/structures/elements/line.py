@@ -26,6 +26,10 @@ from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.protocols import CircuitModel, Synthesis, Synthesised, Traced, Traces
 
 _DB_PER_NEPER = 20 / np.log(10)
+_Z0 = 50.0
+_REFINEMENT = 1.4  # of the mesh, which costs little for a plain line
+_LINE_LENGTH, _PAIR_LENGTH = 8, 4  # substrate heights, if the design gives none
+_NARROWEST, _WIDEST, _SIZE_TOLERANCE = 1 / 30, 20, 1e-7  # of the search for a coplanar size, in substrate heights
 
 
 class Uniform(CircuitModel, Synthesised, Traced):
@@ -36,8 +40,7 @@ class Uniform(CircuitModel, Synthesised, Traced):
         """The strips side by side."""
 
     def measurement_plan(self) -> MeasurementPlan:
-        # A finer mesh costs little here.
-        return MeasurementPlan(self.band, precise_ports=True, plain_line=True, refinement=1.4)
+        return MeasurementPlan(self.band, precise_ports=True, plain_line=True, refinement=_REFINEMENT)
 
     def draw(self, dimensions: Dimensions) -> Layout:
         section = self.cross_section(dimensions)
@@ -54,7 +57,8 @@ class Uniform(CircuitModel, Synthesised, Traced):
         net = Netlist(f)
         near, far = ([net.node() for _ in section.widths[len(section.grounded) :]] for _ in range(2))
         net.coupled(near, far, lines.modes(section, f), dimensions["length"])
-        return Response(f, net.scattering(near + far, [50.0] * 2 * len(near)), np.full(2 * len(near), 50.0))
+        z0 = np.full(len(near + far), _Z0)
+        return Response(f, net.scattering(near + far, z0.tolist()), z0)
 
     def quantities(self, observation: Observation) -> Values:
         at = self.band.at
@@ -81,7 +85,7 @@ class SingleLine(Uniform):
         return [Parameter("w", Role.WIDTH, "strip width"), length]
 
     def synthesise(self) -> Synthesis:
-        found = {"length": self.design.enclosure.length or 8 * self.stackup.depth}
+        found = {"length": self.design.enclosure.length or _LINE_LENGTH * self.stackup.depth}
         if self.options["z0"]:
             found["w"] = lines.width_for(self.stackup, float(self.options["z0"]), self.band.at)
         return Synthesis(found)
@@ -102,9 +106,8 @@ class SingleLine(Uniform):
     def traces(self, observation: Observation) -> Traces:
         # A bound wave does not radiate, so what a lossless board seems to lose is the absorbers' and launches' doing.
         z, gamma = observation.response.line()
-        return self._traces(
-            observation.response.f, z, gamma, gamma.real - (observation.lossless or observation.response).line()[1].real
-        )
+        _, without_loss = (observation.lossless or observation.response).line()
+        return self._traces(observation.response.f, z, gamma, gamma.real - without_loss.real)
 
     def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
         strip = lines.line_of(self.cross_section(dimensions), f)
@@ -121,7 +124,7 @@ class CoplanarLine(SingleLine):
         return [*super().declare(), Parameter("s", Role.GAP, "gap to each side ground")]
 
     def synthesise(self) -> Synthesis:
-        found = {"length": self.design.enclosure.length or 8 * self.stackup.depth}
+        found = {"length": self.design.enclosure.length or _LINE_LENGTH * self.stackup.depth}
         z0 = float(self.options["z0"])
         missing = [name for name in ("w", "s") if name not in self.given]
         if not z0 or len(missing) != 1:
@@ -132,7 +135,9 @@ class CoplanarLine(SingleLine):
             return float(np.log(lines.line_of(section, self.band.at).z0 / z0))
 
         h = self.stackup.nearest_ground
-        root = find_root(excess, np.log(h / 30 + 2 * abs(self.stackup.etch)), np.log(20 * h), 1e-7)
+        root = find_root(
+            excess, np.log(_NARROWEST * h + 2 * abs(self.stackup.etch)), np.log(_WIDEST * h), _SIZE_TOLERANCE
+        )
         if root is None:
             other = "a wider or narrower strip" if missing == ["s"] else "a wider gap"
             raise InputError(f"no {missing[0]} gives this coplanar line an impedance of {z0:g} ohm; try {other}")
@@ -178,7 +183,7 @@ class CoupledLines(Uniform):
         ]
 
     def synthesise(self) -> Synthesis:
-        found = {"length": self.design.enclosure.length or 4 * self.stackup.depth}
+        found = {"length": self.design.enclosure.length or _PAIR_LENGTH * self.stackup.depth}
         even = float(self.options["z_even"])
         odd = float(self.options["z_odd"])
         if even or odd:

@@ -17,6 +17,15 @@ from emharness.structures.geometry.strips import Strip, Strips
 from emharness.structures.parameter import Dimensions, Parameter, Role
 from emharness.structures.protocols import StripNetwork, Synthesis, Synthesised
 
+_Z0 = 50.0
+_ROUNDS = 8  # in which a resonance settles, since its wavelength hardly depends on dispersion
+_LEAST_HOLE = 0.05  # of the radius, which the effective width must leave open
+_NEAR_LINE_MODEL = (0.8, 1.2)  # shares of the line model's resonance, between which the other model's is sought
+_SWEEP_START, _PAST_THIRD = 0.5, 0.4  # in first resonances
+_DENSE_POINTS = 3001
+_FAINTEST_PEAK_DB, _LEAST_PROMINENCE_DB = 70, 6
+_MOST_RESONANCES = 19
+
 
 class RingResonator(StripNetwork, Synthesised):
     """A closed loop between two feed gaps: its resonances, which the line model puts at whole wavelengths."""
@@ -41,7 +50,7 @@ class RingResonator(StripNetwork, Synthesised):
         return [Parameter("w", Role.WIDTH, "strip width"), size, *feed]
 
     def synthesise(self) -> Synthesis:
-        w0 = lines.width_for(self.stackup, 50)
+        w0 = lines.width_for(self.stackup, _Z0)
         at = self.design.frequency.at
         dimensions = {"w": w0, "w0": w0, "s": self.stackup.depth / 2} | self.given
         if at and not {"radius", "l"} & dimensions.keys():
@@ -51,33 +60,42 @@ class RingResonator(StripNetwork, Synthesised):
         return Synthesis(dimensions, series("magnetic_wall", found, "Hz"))
 
     def _line_model(self, dimensions: Dimensions, n: int) -> float:
+        """The frequency in Hz at which the loop is n wavelengths round."""
         length = 2 * np.pi * dimensions["radius"] if self.round else 4 * dimensions["l"] - 2 * dimensions["w"]
         f = n * C0 / length
-        for _ in range(8):
+        for _ in range(_ROUNDS):
             f *= n * lines.wavelength(self.stackup, dimensions["w"], f) / length
         return f
 
     def _magnetic_wall(self, dimensions: Dimensions) -> list[float]:
-        """Roots of Jn'(ka) Yn'(kb) = Jn'(kb) Yn'(ka) (Wolff and Knoppik, 1971), with the strip's effective width."""
+        """The first resonances in Hz of a ring with magnetic walls (Wolff and Knoppik, 1971).
+
+            Jn'(k a) Yn'(k b) = Jn'(k b) Yn'(k a)
+
+        a and b are the inner and the outer radius of the strip's effective width.
+        """
         from scipy.special import jvp, yvp
 
-        half = min(discontinuities.plate_width(self.stackup, dimensions["w"]) / 2, 0.95 * dimensions["radius"])
-        a, b = dimensions["radius"] - half, dimensions["radius"] + half
+        half = min(
+            discontinuities.plate_width(self.stackup, dimensions["w"]) / 2, (1 - _LEAST_HOLE) * dimensions["radius"]
+        )
+        a = dimensions["radius"] - half
+        b = dimensions["radius"] + half
 
         def determinant(f: float, n: int) -> float:
             k = 2 * np.pi / lines.wavelength(self.stackup, dimensions["w"], f)
             return float(jvp(n, k * a) * yvp(n, k * b) - jvp(n, k * b) * yvp(n, k * a))
 
         guesses = {n: self._line_model(dimensions, n) for n in (1, 2, 3)}
-        roots = (find_root(partial(determinant, n=n), 0.8 * f, 1.2 * f) for n, f in guesses.items())
+        roots = (find_root(partial(determinant, n=n), *np.multiply(_NEAR_LINE_MODEL, f)) for n, f in guesses.items())
         return [root for root in roots if root]
 
     def usual_band(self) -> Band:
         first, third = (self._line_model(self.dimensions, n) for n in (1, 3))
-        return Band(float(f"{0.5 * first:.2g}"), float(f"{third + 0.4 * first:.3g}"), first)
+        return Band(float(f"{_SWEEP_START * first:.2g}"), float(f"{third + _PAST_THIRD * first:.3g}"), first)
 
     def dense_grid(self) -> Array:
-        return np.linspace(*self.band[:2], 3001)
+        return np.linspace(*self.band[:2], _DENSE_POINTS)
 
     def measurement_plan(self) -> MeasurementPlan:
         return MeasurementPlan(self.band, ring_time=2 / self.band.at)
@@ -94,18 +112,17 @@ class RingResonator(StripNetwork, Synthesised):
             net.path([*corners, corners[0]], dimensions["w"])
         for at, way in zip(taps, ways, strict=True):
             end = way * (half + dimensions["w"] / 2 + dimensions["s"])
-            net.feed((end.real, end.imag), way, dimensions["w0"], 2 * self.stackup.depth, 50.0)
+            net.feed((end.real, end.imag), way, dimensions["w0"], 2 * self.stackup.depth, _Z0)
             net.side_gaps.append(((end.real, end.imag), at, dimensions["w0"], dimensions["s"]))
         return net
 
     def quantities(self, observation: Observation) -> Values:
         f = observation.response.f
         through = observation.response.s[:, 1, 0]
-        peaks = filters.dips(f, 1 / through, 70, 6)
+        peaks = filters.dips(f, 1 / through, _FAINTEST_PEAK_DB, _LEAST_PROMINENCE_DB)
         return series("resonance", peaks, "Hz")
 
     def predicted(self, dimensions: Dimensions) -> Values:
-        inside = [
-            f for f in (self._line_model(dimensions, n) for n in range(1, 20)) if self.band.start < f < self.band.stop
-        ]
+        every = (self._line_model(dimensions, n) for n in range(1, _MOST_RESONANCES + 1))
+        inside = [f for f in every if self.band.start < f < self.band.stop]
         return {f"resonance_{n}": Value(f, "Hz") for n, f in enumerate(inside, 1)}

@@ -14,7 +14,11 @@ import numpy as np
 from emharness.analysis.values import Values
 from emharness.analysis.verdict import verdict
 from emharness.core.constants import Array
+from emharness.core.errors import InputError
 from emharness.design.spec import Limit, across
+from emharness.network import mixed_mode
+from emharness.network.mixed_mode import AnyEntry
+from emharness.network.response import Pairs
 
 # The margin that is aimed for on a level in dB, as a share of that level. A null, such as a return loss, is the
 # difference of large terms and has the wider error bar: about 1 dB at 20 dB, and 2 dB at 25 dB.
@@ -101,7 +105,7 @@ def about(quantity: str, unit: str, wanted: float, tolerance: float, key: str, d
 class Mask:
     """An entry of S must stay under a level in dB across a band, or over it."""
 
-    entry: tuple[int, int]
+    entry: AnyEntry
     band: tuple[float, float]
     level: float
     is_ceiling: bool = True
@@ -128,7 +132,11 @@ def mask_term(demand: Demand, mask: Mask, points: int = _MASK_POINTS) -> Term:
     """The shortfalls across a mask. They are taken of magnitudes, which stay smooth near a null."""
     limit = amplitude(mask.level)
     aim = amplitude(mask.level - demand.aim if mask.is_ceiling else mask.level + demand.aim)
-    return Term(demand.quantity, across(mask.band, points), lambda s: shortfall(np.abs(s[:, *mask.entry]), limit, aim))
+    return Term(
+        demand.quantity,
+        across(mask.band, points),
+        lambda s: shortfall(np.abs(mixed_mode.pick(s, mask.entry)), limit, aim),
+    )
 
 
 def offset_term(demand: Demand, f: Array, offset: Callable[[Array], Array]) -> Term:
@@ -228,16 +236,25 @@ def masked(demand: Demand, masks: Sequence[Mask], points: int = _MASK_POINTS) ->
     return Goal([demand], list(masks), [mask_term(demand, mask, points) for mask in masks])
 
 
-def of_limits(limits: Sequence[Limit]) -> Goal:
+def entry_of(limit: Limit, index: int, pairs: Pairs) -> AnyEntry:
+    """The entry of S that the `[[goal]]` of this index names. Raises InputError if the pairs have no such wave."""
+    try:
+        return mixed_mode.entry_named(limit.parameter, pairs)
+    except ValueError as error:
+        raise InputError(f"goal[{index}].parameter = {limit.parameter!r}: {error}") from None
+
+
+def of_limits(limits: Sequence[Limit], pairs: Pairs = ()) -> Goal:
     """The goal of a design's `[[goal]]` tables."""
     goal = Goal()
     for index, limit in enumerate(limits):
-        is_reflection = limit.entry[0] == limit.entry[1]
+        entry = entry_of(limit, index, pairs)
+        is_reflection = entry[0] == entry[1]
         if (level := limit.at_most_db) is not None:
             aim = null_margin(level) if is_reflection else level_margin(level)
             demand = at_most(f"goal_{index + 1}_highest_db", level, aim, f"goal.{index}.at_most_db")
-            goal += masked(demand, [Mask(limit.entry, limit.band, level)])
+            goal += masked(demand, [Mask(entry, limit.band, level)])
         if (level := limit.at_least_db) is not None:
             demand = at_least(f"goal_{index + 1}_lowest_db", level, level_margin(level), f"goal.{index}.at_least_db")
-            goal += masked(demand, [Mask(limit.entry, limit.band, level, is_ceiling=False)])
+            goal += masked(demand, [Mask(entry, limit.band, level, is_ceiling=False)])
     return goal

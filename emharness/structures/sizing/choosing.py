@@ -110,15 +110,17 @@ def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
     """What a user could change, the least drastic first."""
     design = essence(structure.design)
     spec = structure.spec
-    board = structure.design.substrate
     for rule in (rule for rule in _RULES if rule < spec.min_feature * 0.99):
         finer = spec.model_copy(update={"min_feature": rule})
         yield f"spec.min_feature = {rule * 1e3:g}", design.model_copy(update={"spec": finer})
     for kind in structure.relatives:
         yield f'kind = "{kind}"', design.model_copy(update={"kind": kind, "options": {}})
+    if design.build:  # its thicknesses are the house's
+        return
     for factor in (2, 0.5, 4, 0.25):
-        other = board.model_copy(update={"h": float(f"{board.h * factor:.4g}")})
-        yield f"substrate.h = {other.h * 1e3:g}", design.model_copy(update={"substrate": other})
+        key = f"{design.laminate_key}.h"
+        height = float(f"{design.laminate.h * factor:.4g}")
+        yield f"{key} = {height * 1e3:g}", design.with_values({key: height})
 
 
 def _remedy(structure: Specified, kinds: Mapping[str, type[Structure]]) -> str:

@@ -14,7 +14,7 @@ from emharness.structures.goals.goal import Demand, Goal
 from emharness.structures.registry import build_structure
 from emharness.workflows import run
 from emharness.workflows.sweeps import covering, with_sweep
-from emharness.workflows.tolerance.spread import SIGMAS, Spread, boards, variables
+from emharness.workflows.tolerance.spread import SIGMAS, Spread, sample_places, variables
 
 BOARDS = 1024
 _SEEN = 0.95  # the share of the boards that must show a quantity for it to have a spread
@@ -60,7 +60,7 @@ def _causes(model: Spread, effects: Array, names: list[str]) -> list[Cause]:
             for n in names
             if n in upper and n in lower
         }
-        causes.append(Cause(variable.name, variable.reach, float(variance / (variances.sum() or 1)), moves))
+        causes.append(Cause(variable.name, variable.tolerance, float(variance / (variances.sum() or 1)), moves))
     return sorted(causes, key=lambda cause: -cause.share)
 
 
@@ -73,19 +73,19 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
         f = model.structure.aim.f if model.structure.aim else model.f
         modelled = model.response(place, f, as_draft=True)
         simulated = corner.limit.response(f).s
-        misfit = float(np.abs(np.abs(modelled) - np.abs(simulated)).max())
-        error = f"{misfit:.2g} in |S|"
-        is_poor = misfit > _POOR_RESPONSE
+        residual = float(np.abs(np.abs(modelled) - np.abs(simulated)).max())
+        error = f"{residual:.2g} in |S|"
+        is_poor = residual > _POOR_RESPONSE
     else:
-        foreseen = model.values(place, as_draft=True)
+        predicted = model.values(place, as_draft=True)
         centre = model.values(0 * place, as_draft=True)
         found = align(model.nominal, as_values(corner.result.quantities))[0]
-        name = next(name for name in foreseen if name in found)
-        misfit = abs(foreseen[name].value - found[name].value) / (abs(found[name].value - centre[name].value) or 1)
-        error = f"{misfit:.0%} of the change in {name}"
-        is_poor = misfit > _POOR_VALUE
+        name = next(name for name in predicted if name in found)
+        residual = abs(predicted[name].value - found[name].value) / (abs(found[name].value - centre[name].value) or 1)
+        error = f"{residual:.0%} of the change in {name}"
+        is_poor = residual > _POOR_VALUE
     note = f"at a corner of the tolerances the model is off by {error}, so the spread and the yield are rough"
-    return misfit, [note] if is_poor else []
+    return residual, [note] if is_poor else []
 
 
 def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
@@ -96,7 +96,7 @@ def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     simulated = run.one(structure, accuracy, solver)
     nominal = simulated.result
     model = Spread(simulated, moved, solver)
-    places = boards(BOARDS, len(moved))
+    places = sample_places(BOARDS, len(moved))
     samples = [model.values(place) for place in places]
     effects = _effects(model)
     goal = structure.aim
@@ -104,9 +104,9 @@ def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     for name, quantity in nominal.quantities.items():
         if len(seen := [values[name].value for values in samples if name in values]) >= _SEEN * BOARDS:
             spread[name] = Quantity(float(np.std(seen)), quantity.unit)
-    misfit, notes = _corner(model, effects)
+    residual, notes = _corner(model, effects)
     found = Tolerance(
-        structure.design, accuracy, nominal.quantities, spread, _causes(model, effects, list(spread)), misfit
+        structure.design, accuracy, nominal.quantities, spread, _causes(model, effects, list(spread)), residual
     )
     if goal:
         found.masks = list(goal.masks)

@@ -32,12 +32,13 @@ class Variable:
 
     name: str
     nominal: float
-    reach: float
+    tolerance: float
 
 
 def _laminate_thickness(design: Design) -> float:
     """The thickness of all layers between the copper and the ground that are of the substrate's laminate."""
     board = design.substrate
+    assert board is not None
     return sum(layer.h for layer in (board, *board.under) if board.is_same_laminate(layer))
 
 
@@ -48,7 +49,7 @@ def variables(structure: Structure) -> list[Variable]:
     if not design.tolerances:
         raise InputError('the design has no [tolerances]; add some, such as er = 0.05, h = "5 %" and etch = "20 um"')
     for given, amount in design.tolerances.items():
-        name = keys.in_full(given, structure.parameters)
+        name = design.key_in_full(given, structure.parameters)
         try:
             if name in found:
                 raise ValueError(f"{name} is given twice")
@@ -60,21 +61,21 @@ def variables(structure: Structure) -> list[Variable]:
             nominal = structure.dimensions[name] if name in structure.parameters else keys.value_of(design, name)
             is_share = str(amount).strip().endswith("%")
             whole = _laminate_thickness(design) if name == "substrate.h" else abs(nominal)
-            reach = whole * units.parse(amount, units.NUMBER) if is_share else units.parse(amount, kind)
-            if reach <= 0:
+            tolerance = whole * units.parse(amount, units.NUMBER) if is_share else units.parse(amount, kind)
+            if tolerance <= 0:
                 raise ValueError(
                     "a share of nothing is nothing; give an amount" if is_share else "must be greater than zero"
                 )
             for way in (-1, 1):
-                _ = build_structure(changed(design, {name: nominal + way * reach})).layout
+                _ = build_structure(changed(design, {name: nominal + way * tolerance})).layout
         except ValueError as error:
             raise InputError(f"tolerances.{given} = {amount!r}: {error}") from None
-        found[name] = Variable(name, nominal, reach)
+        found[name] = Variable(name, nominal, tolerance)
     return list(found.values())
 
 
 class Spread:
-    """A design near its nominal values. A place is a multiple of each variable's reach.
+    """A design near its nominal values. A place is a multiple of each variable's tolerance.
 
     Each variable acts as a parabola through its three drafts, and the effects add, on top of the accurate nominal
     result. Where the design has a network that shows its quantities, it is the response that is modelled.
@@ -107,7 +108,9 @@ class Spread:
 
     def settings(self, place: Array) -> Mapping[str, float]:
         """The variables' values at a place."""
-        return {v.name: v.nominal + v.reach * share for v, share in zip(self.variables, place.tolist(), strict=True)}
+        return {
+            v.name: v.nominal + v.tolerance * share for v, share in zip(self.variables, place.tolist(), strict=True)
+        }
 
     def simulate(self, places: Sequence[Array]) -> list[Simulated]:
         """Drafts at these places, all solved like the very first."""
@@ -144,7 +147,7 @@ class Spread:
         return {name: Value(value, own.unit) for (name, own), value in found if np.isfinite(value)}
 
 
-def boards(count: int, variables: int) -> Array:
+def sample_places(count: int, variables: int) -> Array:
     """The places of so many boards, drawn from normal distributions. They are the same each time, and evenly spread."""
     from scipy.stats import qmc
 

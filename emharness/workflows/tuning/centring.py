@@ -5,7 +5,7 @@ import numpy as np
 from emharness.core.constants import Array
 from emharness.structures.sizing.objectives import minimise
 from emharness.workflows.tolerance.monte_carlo import share_met
-from emharness.workflows.tolerance.spread import Spread, Variable, boards, variables
+from emharness.workflows.tolerance.spread import Spread, Variable, sample_places, variables
 from emharness.workflows.tuning.layouts import Layouts, Tried
 
 _BOARDS, _JUDGED = 32, 512  # over which the errors are minimised, and by which a yield is judged
@@ -34,7 +34,7 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
     model = Spread(tuned.simulated, list(moved.values()), layouts.solver)
     layouts.results += model.results
     free = np.eye(len(moved))[[list(moved).index(name) for name in layouts.free]]
-    places = boards(_JUDGED, varying)
+    places = sample_places(_JUDGED, varying)
     places = np.pad(places, ((0, 0), (0, len(moved) - varying)))
 
     def errors(x: Array) -> Array:
@@ -46,7 +46,7 @@ def centred(tuned: Tried, layouts: Layouts, rounds: int = 3) -> tuple[Tried, tup
         dimensions = layouts.on_grid(
             tuned.dimensions | {n: v for n, v in model.settings(x @ free).items() if n in layouts.free}
         )
-        made = np.array([(dimensions[name] - moved[name].nominal) / moved[name].reach for name in layouts.free])
+        made = np.array([(dimensions[name] - moved[name].nominal) / moved[name].tolerance for name in layouts.free])
         drawable = layouts.can_be_drawn(dimensions)
         if not drawable:
             return 0.0, dimensions

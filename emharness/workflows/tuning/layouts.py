@@ -12,8 +12,7 @@ from emharness.core import units
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.design.schema import Check
-from emharness.model.checks import checked
-from emharness.model.layout import pieces
+from emharness.model.layout import Layout, pieces
 from emharness.results.curve import Curve
 from emharness.results.quantities import Quantities, as_values, verdict_of
 from emharness.results.simulation import Result
@@ -197,8 +196,8 @@ class Layouts:
     def can_be_drawn(self, dimensions: Dimensions) -> bool:
         """Whether dimensions give a layout without mistakes, whose copper is in as many pieces as the first."""
         with suppress(InputError):
-            drawn = checked(self.structure.draw(dimensions), self.structure.design.enclosure)
-            return len(pieces(drawn.copper)) == len(pieces(self.structure.layout.copper))
+            drawn = self.structure.checked_layout(dimensions)
+            return _piece_counts(drawn) == _piece_counts(self.structure.layout)
         return False
 
     def _lost_resonators(self, tried: Tried) -> list[str]:
@@ -230,3 +229,8 @@ class Layouts:
         runs = sum(cost.solver_runs for cost in costs)
         hits = sum(cost.cache_hits for cost in costs)
         return Tuning(result, self.results[0], self.goal.demands, self.steps, self.curves, sensitivities, runs, hits)
+
+
+def _piece_counts(layout: Layout) -> dict[str, int]:
+    """How many separate pieces of copper each layer has."""
+    return {name: len(pieces(layout.metal(name))) for name in layout.layers}

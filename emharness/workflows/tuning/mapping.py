@@ -93,7 +93,7 @@ class Surrogate:
             return float(1 - np.mean(np.sum(np.abs(s[:, :, 0]) ** 2, axis=1)))
 
         def damped(extra: float) -> Tunable:
-            return on_substrate(self.structure, tand=self.structure.design.substrate.tand + extra)
+            return on_substrate(self.structure, tand=self.structure.design.laminate.tand + extra)
 
         dimensions = self.space.dimensions(x)
         now, more = (lost(circuit_response(damped(extra), dimensions, self.goal.f)) for extra in (0.0, _DAMPING))

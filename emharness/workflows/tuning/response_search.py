@@ -43,7 +43,7 @@ _NEWTON_REGULARISATION = 0.3  # per range
 _NEWTON_STALLED = 0.9  # the share of the distance that a step would leave, from which none is taken
 _NO_MATRIX = 5 * _NEAR_IDEAL  # a distance that is left from which the matrices do not describe this filter
 
-# Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less doubt. Each is per step.
+# Near the goal, large moves that cancel are not to be trusted. A fine mesh leaves less uncertainty. Each is per step.
 _FAR_REGULARISATION, _FINE_REGULARISATION, _NEAR_REGULARISATION = 0.03, 0.06, 0.15
 
 # The trust region, in steps; and the true reduction of the cost over the predicted one.

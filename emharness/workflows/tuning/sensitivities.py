@@ -13,7 +13,7 @@ _ETCH, _PERMITTIVITY = 10e-6, 0.01  # the tolerances whose effect is reported: o
 def sensitivities(structure: Tunable, dimensions: Dimensions, names: list[str]) -> dict[str, Quantities]:
     """How the circuit's quantities move when every copper edge is etched back, and when er is higher."""
     etched = {name: structure.parameters[name].etched(size, _ETCH) for name, size in dimensions.items()}
-    denser = on_substrate(structure, er=structure.design.substrate.er * (1 + _PERMITTIVITY))
+    denser = on_substrate(structure, er=structure.design.laminate.er * (1 + _PERMITTIVITY))
     causes = {
         f"over-etched by {_ETCH * 1e6:g} um": (structure, etched),
         f"er higher by {_PERMITTIVITY:.0%}": (denser, dimensions),

@@ -1,4 +1,4 @@
-"""Hold designs to their checks, and compare the night with the last good one."""
+"""Hold designs to their checks, and compare the run with the last good one."""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -30,7 +30,7 @@ def _variants(design: Design) -> dict[Changes, Design]:
 
 
 def _drift(entry: Entry, validated: ValidationRun, past: Sequence[ValidationRun]) -> list[str]:
-    """Quantities that moved by more than their error bar, or 0.2 %, since the design's last good night."""
+    """Quantities that moved by more than their error bar, or 0.2 %, since the design's last good run."""
     alike = [
         (old, e) for old in past if old.accuracy == validated.accuracy for e in old.entries if e.name == entry.name
     ]
