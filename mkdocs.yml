@@ -7,6 +7,22 @@ use_directory_urls: false
 validation:
   omitted_files: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: true
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_style: null
 nav:
   - Start: [index.md, install.md]
   - Tutorials:
@@ -15,6 +31,7 @@ nav:
       - nightly.md
       - boards.md
       - own-layouts.md
+      - layers.md
       - coupling-matrices.md
       - tolerances.md
   - Reference:

@@ -9,6 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.formats import writers
+from emharness.formats.stackup import job_file, kicad_names
 from emharness.model.layout import Layout
 from emharness.model.stack import Stack
 
@@ -26,11 +27,6 @@ class Panel:
     ground: Mapping[str, BaseGeometry]
     bare: tuple[BaseGeometry, BaseGeometry]
     notes: list[str]
-
-
-def kicad_names(count: int) -> list[str]:
-    """The usual names of so many copper layers, from the top down. No board has fewer than two."""
-    return ["F.Cu", *(f"In{number}.Cu" for number in range(1, count - 1)), "B.Cu"]
 
 
 def _copper_files(board: Panel) -> dict[str, str]:
@@ -57,11 +53,12 @@ def _drill_files(board: Panel) -> dict[str, str]:
 
 
 def archive(board: Panel, name: str, extras: Mapping[str, str | bytes]) -> bytes:
-    """A zip file of the Gerber layers, the drill files and these further files."""
+    """A zip file of the Gerber layers, the job file, the drill files and these further files."""
     own = _copper_files(board) | {
         "F_Mask.gts": writers.gerber(board.bare[0], "Soldermask,Top"),
         "B_Mask.gbs": writers.gerber(board.bare[1], "Soldermask,Bot"),
         "Edge_Cuts.gm1": writers.gerber(board.outline, "Profile,NP"),
+        "job.gbrjob": job_file(board.stack),
     }
     files = {f"{name}-{end}": text for end, text in (own | _drill_files(board)).items()}
     buffer = io.BytesIO()

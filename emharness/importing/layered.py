@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
@@ -26,6 +27,7 @@ from emharness.model.layout import Layout, Point, Port, Via, merge, pieces
 _BROAD = 0.25  # of the area that is read: where no net is named, a piece without a port that is this large is ground
 _ENDLESS = 0.6  # of that area's rim: ground that reaches so much of it is taken to go on beyond
 _NEAR_EDGE = 3.0  # heights from the signal, within which the end of the board's ground is simulated
+_PAD_DIAMETERS = 3.0  # a piece of copper that lies within so many diameters of its via is only that via's pad
 _SLIVER = 1e-6  # metres
 
 Piece = tuple[str, int]  # a layer, and the index of a piece of its copper
@@ -102,6 +104,15 @@ class _Nets:
         """The area of some pieces, or of those among them that lie on one layer."""
         return shapely.union_all([self.pieces[name][n] for name, n in chosen if layer in (None, name)])
 
+    def via_pads(self) -> set[Piece]:
+        """The pieces that are nothing but the pad of a via."""
+        return {
+            (name, n)
+            for via, touched in zip(self.vias, self.touched, strict=True)
+            for name, n in touched
+            if self.pieces[name][n].length < np.pi * _PAD_DIAMETERS * via.d
+        }
+
     def joined(self, seeds: set[Piece], barred: set[Piece], more: Iterable[set[Piece]] = ()) -> set[Piece]:
         """All that vias, and `more` links, join to some pieces without passing through the `barred` ones."""
         neighbours = defaultdict[Piece, set[Piece]](set)
@@ -160,6 +171,7 @@ class _Sorter:
         self._nets = nets
         self._ports = ports
         self._reach = reach
+        self._has_cavity = len(board.layers) > 2 and not drawing.window
         everything = nets.shape((name, n) for name, own in nets.pieces.items() for n in range(len(own)))
         self._outline = board.outline or everything.envelope
         inside = self._outline.buffer(-PULL_BACK, join_style="mitre")
@@ -176,7 +188,12 @@ class _Sorter:
         return bool(copper) and not surroundings.gaps_matter(seen, layout, self._reach._replace(height=height))
 
     def is_endless(self, copper: BaseGeometry, signal: BaseGeometry, height: float) -> bool:
-        """Whether ground may be taken to go on beyond the area that is read."""
+        """Whether ground may be taken to go on beyond the area that is read.
+
+        Two planes that end at the board's edge resonate, so they keep their size unless a crop leaves that edge out.
+        """
+        if self._has_cavity:
+            return False
         rim = self.known.buffer(-_SLIVER, join_style="mitre").boundary
         wide = _NEAR_EDGE * height + PULL_BACK
         at_ports = [port.patch((-wide, wide), (-port.width - 2 * wide, port.width + 2 * wide)) for port in self._ports]
@@ -194,7 +211,8 @@ def _kept_layers(
 ) -> Layers:
     """The layers from the signal's outwards to the first whole plane on each side."""
     names = list(depths)
-    carrying = [name for name in names if any(layer == name for layer, _ in signal)]
+    with_tracks = {layer for layer, _ in signal - nets.via_pads()} | {port.layer for port in ports}
+    carrying = [name for name in names if name in with_tracks]
     first, last = names.index(carrying[0]), names.index(carrying[-1])
     footprint = nets.shape(signal)
     found = Layers(names)

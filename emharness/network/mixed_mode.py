@@ -105,6 +105,13 @@ def from_first_pair(pairs: Pairs, modes: str) -> list[ModalEntry]:
     return [ModalEntry(out, waves(pairs, modes[1])[0]) for out in waves(pairs, modes[0])]
 
 
+def first_column(pairs: Pairs, ports: int) -> list[AnyEntry]:
+    """What a wave into port 1 gives at each port; or with pairs, what a differential one gives in both modes."""
+    if pairs:
+        return [*from_first_pair(pairs, "dd"), *from_first_pair(pairs, "cd")]
+    return [(row, 0) for row in range(ports)]
+
+
 def _paired_first(pairs: Pairs, count: int) -> list[int]:
     """The ports in the order in which scikit-rf wants them."""
     paired = [port for pair in pairs for port in pair]

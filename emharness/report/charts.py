@@ -234,7 +234,7 @@ def tolerance(found: Tolerance) -> list[Chart]:
     if not (envelope := found.envelope):
         return []
     f = envelope.f / 1e9
-    entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], len(COLOURS)))]
+    entries = found.envelope_entries[: len(COLOURS)]
     traces = []
     for i, entry in enumerate(entries):
         traces.append(_line(f"{mixed_mode.label(entry)} nominal", f, envelope.nominal[:, i], i))

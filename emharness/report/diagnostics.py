@@ -55,10 +55,10 @@ def tolerance(found: Tolerance) -> Figure:
     if envelope := found.envelope:
         panel = axes[0]
         f = envelope.f / 1e9
-        entries = [(i, 0) for i in range(min(envelope.nominal.shape[1], 6))]
-        for entry, colour in zip(entries, COLOURS, strict=False):
-            panel.plot(f, envelope.nominal[:, entry[0]], color=colour, label=mixed_mode.label(entry))
-            panel.fill_between(f, envelope.low[:, entry[0]], envelope.high[:, entry[0]], color=colour, alpha=0.25, lw=0)
+        entries = found.envelope_entries[: len(COLOURS)]
+        for column, (entry, colour) in enumerate(zip(entries, COLOURS, strict=False)):
+            panel.plot(f, envelope.nominal[:, column], color=colour, label=mixed_mode.label(entry))
+            panel.fill_between(f, envelope.low[:, column], envelope.high[:, column], color=colour, alpha=0.25, lw=0)
         limits = series.level_range(list(envelope.nominal.T), found.masks)
         panel.set(xlabel="frequency (GHz)", ylabel="dB", ylim=limits, xlim=f[[0, -1]])
         plots.draw_masks(panel, found.masks, entries)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from emharness.core.constants import Array
 from emharness.design.schema import Design
+from emharness.network.mixed_mode import AnyEntry, first_column
 from emharness.results.displayed import Displayed
 from emharness.results.quantities import Quantities, quantities_json
 from emharness.structures.goals.goal import Mask
@@ -21,7 +22,7 @@ class Cause(NamedTuple):
 
 
 class Envelope(NamedTuple):
-    """The first column of S in dB (frequency, port): nominal, and the range that holds 95 % of the boards."""
+    """The first column of S in dB (frequency, entry): nominal, and the range that holds 95 % of the boards."""
 
     f: Array
     nominal: Array
@@ -53,6 +54,12 @@ class Tolerance(Displayed):
     cache_hits: int = 0
     files: dict[str, Path] = field(default_factory=dict)
     inconclusive: float | None = None
+
+    @property
+    def envelope_entries(self) -> list[AnyEntry]:
+        """The S-parameter in each column of the envelope."""
+        pairs = self.design.layout.paired_ports if self.design.layout else ()
+        return first_column(pairs, self.envelope.nominal.shape[1]) if self.envelope else []
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""

@@ -114,19 +114,28 @@ class Structure(ABC):
         return self.band.at
 
     def specified_frequencies(self) -> dict[str, float]:
-        """The frequencies at which the design asks for something, each by its name in a message."""
-        return {
-            f"the {end} of goal {number}": f
-            for number, limit in enumerate(self.design.goal, 1)
-            for end, f in zip(("start", "end"), limit.band, strict=True)
-        }
+        """The frequencies at which its `[spec]` asks for something, each by its name in a message."""
+        return {}
+
+    @property
+    def unswept(self) -> dict[str, float]:
+        """The frequencies that are asked about and that its sweep leaves out.
+
+        A band edge is found only if the sweep reaches past it, but a goal may end where the sweep does.
+        """
+        start, stop, _ = self.band
+        found = {name: f for name, f in self.specified_frequencies().items() if not start < f < stop}
+        for number, limit in enumerate(self.design.goal, 1):
+            for end, f in zip(("start", "end"), limit.band, strict=True):
+                if not start <= f <= stop:
+                    found[f"the {end} of goal {number}"] = f
+        return found
 
     @property
     def can_be_judged(self) -> bool:
         """Whether its sweep takes in all that it asks for."""
-        start, stop, at = self.band
-        is_read_rightly = bool(np.isclose(at, self.judged_at, rtol=1e-9))
-        return is_read_rightly and all(start < f < stop for f in self.specified_frequencies().values())
+        is_read_rightly = bool(np.isclose(self.band.at, self.judged_at, rtol=1e-9))
+        return is_read_rightly and not self.unswept
 
     def defaults(self) -> Dimensions:
         """Values for dimensions that the design leaves out."""

@@ -16,8 +16,7 @@ def _too_low_an_order(structure: Structure) -> str | None:
 
 def _short_sweep(structure: Structure) -> str | None:
     start, stop, _ = structure.band
-    wanted = structure.specified_frequencies().items()
-    outside = [f"{name} at {f / 1e9:.4g} GHz" for name, f in wanted if not start < f < stop]
+    outside = [f"{name} at {f / 1e9:.4g} GHz" for name, f in structure.unswept.items()]
     if not outside:
         return None
     return (

@@ -1,6 +1,6 @@
 """The whole board that is ordered: the simulated layout, with its feeds drawn out to the edge as simulated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,10 @@ _BESIDE_PIN = 5e-4  # free of mask beside a feed's copper there
 _DRILLS = (2e-4, 4e-4)  # the least and the greatest via in a feed's side grounds
 _ANNULAR_RING = 1.5e-4  # of copper round such a via
 _VIA_PITCH = 2.5  # diameters
+# Vias that tie planes together stand so many of the shortest wavelengths apart, and so many from the circuit.
+_STITCH_PITCH, _STITCH_CLEARANCE = 1 / 8, 1 / 5
+_STITCH_HEIGHTS = 5  # they also keep this many heights of the signal over its ground from the circuit
+_STITCH_DRILL, _LEAST_PITCH = 3e-4, 1e-3
 _OVERLAP = 1e-6  # metres by which a feed reaches into its port
 
 
@@ -121,6 +125,30 @@ def _drilled_through(via: Via, layout: Layout, stack: Stack) -> Via:
     return replace(via, span=(ends[0], ends[1]))
 
 
+def _stitching(structure: Structure, layout: Layout, planes: Sequence[str], outline: shapely.Polygon) -> list[Via]:
+    """A grid of vias that ties the planes together, away from the circuit.
+
+    The planes were simulated as endless. On a board they end, and the space between two would resonate.
+    """
+    if len(planes) < 2:
+        return []
+    wavelength = structure.stackup.wavelength(structure.band.stop)
+    pitch = max(_STITCH_PITCH * wavelength, _LEAST_PITCH)
+    clearance = max(_STITCH_CLEARANCE * wavelength, _STITCH_HEIGHTS * structure.stackup.nearest_ground)
+    names = structure.stack.board_layers
+    circuit = [outline.difference(layout.metal(name)) if name in planes else layout.layers[name] for name in names]
+    holes = [via.disc(via.d + 2 * _LEAST_PITCH) for via in layout.vias]
+    taken = shapely.union_all([shapely.union_all(circuit).buffer(clearance), *holes])
+    room = outline.buffer(-_LEAST_PITCH).difference(taken)
+    x0, y0, x1, y1 = outline.buffer(-_LEAST_PITCH - _OVERLAP).bounds
+    x, y = (np.linspace(low, high, int(np.ceil((high - low) / pitch)) + 1) for low, high in ((x0, x1), (y0, y1)))
+    places = np.round([(each_x, each_y) for each_x in x for each_y in y], 6)
+    return [
+        Via(tuple(at), _STITCH_DRILL, (names[0], names[-1]))
+        for at in places[shapely.contains_xy(room, *places.T)].tolist()
+    ]
+
+
 def as_fabricated(structure: Structure) -> Layout:
     """A structure's layout with y pointing up, and with rows of vias for its via walls."""
     layout = structure.layout
@@ -138,6 +166,7 @@ def panel_of(structure: Structure) -> Panel:
     stackup = structure.stackup
     layout = as_fabricated(structure)
     outline = _outline(structure, layout)
+    planes = [name for name in stack.board_layers if name in layout.cuts or name not in layout.layers]
     layout = layout.filled()
     copper = grounds.of_layers(layout, stack, stackup.nearest_ground, stackup.wavelength(structure.band.stop))
     feeder = _Feeder(stack, copper, outline)
@@ -151,9 +180,15 @@ def panel_of(structure: Structure) -> Panel:
         if port.layer not in (stack.board_layers[0], stack.board_layers[-1]):
             notes.append(f"port {number} is on the inner layer {port.layer}, so its way to a connector is left to you")
     vias = tuple(_drilled_through(via, layout, stack) for via in layout.vias)
+    stitches = _stitching(structure, layout, planes, outline)
+    if stitches and structure.layout.cuts:
+        notes.append(
+            f"the planes were simulated as endless, and on the board {len(stitches)} more vias tie them together; to "
+            "simulate that, give the board's files as layout.file"
+        )
     layers = {name: merge(pieces(layout.metal(name).intersection(outline))) for name in stack.board_layers}
     ground = {name: copper[name].pours if name in copper else outline for name in layers}
     top, bottom = (layout.mask_openings.get(stack.board_layers[end], shapely.Polygon()) for end in (0, -1))
     design = structure.design
     bare = (top, bottom if design.stack else outline) if design.is_masked else (outline, outline)
-    return Panel(replace(layout, layers=layers, vias=vias), stack, outline, ground, bare, notes)
+    return Panel(replace(layout, layers=layers, vias=(*vias, *stitches)), stack, outline, ground, bare, notes)

@@ -14,8 +14,7 @@ def covering(structure: Structure) -> tuple[float, float, float]:
     """A structure's band, widened where it leaves out a frequency at which something is asked for."""
     start, stop, _ = structure.band
     at = structure.judged_at
-    wanted = structure.specified_frequencies().values()
-    if all(start < f < stop for f in wanted):
+    if not structure.unswept:
         return start, stop, at
     usual = type(structure)(structure.design.model_copy(update={"frequency": Sweep()})).band
     return min(start, usual.start), max(stop, usual.stop), at

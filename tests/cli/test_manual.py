@@ -13,7 +13,17 @@ from conftest import ROOT
 
 pytestmark = pytest.mark.slow
 
-PAGES = ["design", "curves", "nightly", "boards", "own-layouts", "coupling-matrices", "tolerances", "commands"]
+PAGES = [
+    "design",
+    "curves",
+    "nightly",
+    "boards",
+    "own-layouts",
+    "layers",
+    "coupling-matrices",
+    "tolerances",
+    "commands",
+]
 
 
 def test_the_commands_of_the_readme_work_in_order(tmp_path):

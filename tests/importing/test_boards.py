@@ -375,8 +375,8 @@ def test_public_boards_run_or_are_refused_for_a_true_reason(simulate, data):
         "frequency": {"start": 1, "stop": 10},
         "layout": {"file": data / "layouts" / "sma_launch.kicad_pcb"},
     }
-    with pytest.raises(InputError, match="In2.Cu, is cut under the signal"):
-        emharness.predict(launch, set={"layout.ports": [{"pad": "X1.1"}, {"pad": "X2.1"}]})
+    from_pads = emharness.load(launch, set={"layout.ports": [{"pad": "X1.1"}, {"pad": "X2.1"}]})
+    assert len(from_pads.metals) == 6  # In2.Cu is cut under the pads
     assert values(simulate(launch, set={"layout.ports": ports((15, 14), (34, 14))}))["s11_db"] < -25
     old = {"kind": "layout", "frequency": {"start": 1, "stop": 6}, "layout": {"file": data / "cpw-board" / "cpw.zip"}}
     with pytest.raises(InputError, match=r"add a \[substrate\] table"):

@@ -1,6 +1,6 @@
 """From the drawn layout to the copper that is simulated: etched, with straight leads, and with a feed at each port."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -15,7 +15,7 @@ from emharness.fdtd.mesh.scale import Scale, scale_for
 from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.model import grounds, return_path
 from emharness.model.grounds import Grounds
-from emharness.model.layout import Box, Layout, is_endless, merge, pieces
+from emharness.model.layout import Box, Layout, Port, is_endless, merge, pieces
 from emharness.model.measurement_plan import MeasurementPlan
 from emharness.model.stack import Stack
 
@@ -80,8 +80,11 @@ class FedLayout:
         return x0, y0, x1, y1
 
 
-def _has_slot(pours: BaseGeometry, wavelength: float) -> bool:
-    return any(ring.length > _SLOT * wavelength for piece in pieces(pours) for ring in piece.interiors)
+def _has_slot(pours: BaseGeometry, ports: Sequence[Port], wavelength: float) -> bool:
+    """Whether a layer's ground has a large hole. One in which a port's line lies is the gap of a coplanar line."""
+    holes = [shapely.Polygon(ring) for piece in pieces(pours) for ring in piece.interiors]
+    empty = [hole for hole in holes if not any(hole.intersects(shapely.Point(port.at)) for port in ports)]
+    return any(hole.length > _SLOT * wavelength for hole in empty)
 
 
 def _within(layout: Layout, stack: Stack, active: ActiveStack) -> Layout:
@@ -120,7 +123,10 @@ def fed(
         return min(scale.cap, height / resolution)
 
     wavelength = stackup.wavelength(plan.band.stop)
-    has_open_slot = not active.is_backed and any(_has_slot(each.pours, wavelength) for each in copper.values())
+    has_open_slot = not active.is_backed and any(
+        _has_slot(each.pours, [port for port in layout.ports if port.layer == name], wavelength)
+        for name, each in copper.items()
+    )
     room = feeding.Room((enclosure.length, enclosure.width), _FROM_SLOT * wavelength if has_open_slot else 0.0)
     feeds = feeding.plan(layout, stack, copper, paths, room, plan, source_cell, origin)
     layout = feeding.fitted(layout, stack, copper, feeds)

@@ -98,7 +98,8 @@ def port_error(experiment: Experiment, response: Response, residual: Array) -> A
     near_field = NEAR_FIELD_ERROR * k * max(feed.path.height * (feed.is_crowded or feed.shortfall) for feed in feeds)
     bend = BEND_ERROR * k * np.sqrt(experiment.mesh.active.er_max) * max(feed.port.bend for feed in feeds)
     gain = np.linalg.svd(response.s, compute_uv=False)[:, 0] - 1
-    return np.linalg.norm([np.maximum(residual, gain), stray(experiment, response), near_field, bend], axis=0)
+    of_line = residual * max(standard.leverage for standard in experiment.standards)
+    return np.linalg.norm([np.maximum(of_line, gain), stray(experiment, response), near_field, bend], axis=0)
 
 
 def leaking(observation: Observation, leak: Array) -> Observation:

@@ -53,6 +53,12 @@ class Standard:
     order: tuple[int, ...]
     to_plane: Array
 
+    @property
+    def leverage(self) -> float:
+        """How often the probed length fits into the feed, over which the line's constants are carried; at least 1."""
+        probed = self.nodes[self.first + self.count] - self.nodes[self.first]
+        return max(1.0, float(np.ptp(self.to_plane) / probed))
+
 
 def _extend(kept: Array, end: float, mesh: Mesh) -> Array:
     """Lines from the last of `kept` up to `end`, graded like the air around a device."""

@@ -37,6 +37,7 @@ def xy(points: list[complex]) -> list[tuple[float, float]]:
 
 
 def _arc(item: Item) -> list[complex]:
+    """Points along an arc. The circle through 0, z and 1 has its centre at (z - |z|**2) / (2j Im z)."""
     start, end = item.place("start"), item.place("end")
     if not item.get("mid"):  # up to version 5, an arc has its centre, its first point and its angle
         sweep = math.radians(number(item.word("angle")))

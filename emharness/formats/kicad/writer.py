@@ -7,10 +7,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.formats.fabrication import Panel, kicad_names
+from emharness.formats import stackup
+from emharness.formats.board import Sheet
+from emharness.formats.fabrication import Panel
+from emharness.formats.stackup import kicad_names
 from emharness.formats.writers import via_pad, without_holes
 from emharness.model.layout import Via, pieces
-from emharness.model.stack import DOWN, UP, Layer, Stack
+from emharness.model.stack import DOWN, UP, Stack
 
 _MM = 1e3
 _BOTTOM_LAYER = 31  # KiCad's number for B.Cu
@@ -33,29 +36,25 @@ def _filled(shape: BaseGeometry, layer: str, net: int | None = None) -> list[str
     return [_polygon(piece, layer, style) for piece in without_holes(shape)]
 
 
-def _figures(layer: Layer, thickness: float) -> str:
-    return f"(thickness {thickness * _MM:.6g}) (epsilon_r {layer.er:g}) (loss_tangent {layer.tand:g})"
+def _figures(sheet: Sheet) -> str:
+    return f"(thickness {sheet.thickness:.6g}) (epsilon_r {sheet.er:g}) (loss_tangent {sheet.tand:g})"
 
 
 def _stackup(stack: Stack) -> Iterator[str]:
-    """The entries of the stack-up. A dielectric's thickness runs from the face of one copper layer to the next."""
+    """The entries of the stack-up."""
     own = stack.board_layers
-    names = kicad_names(len(own))
-    mask = stack.mask
-    if mask:
-        yield f'(layer "F.Mask" (type "Top Solder Mask") {_figures(mask, mask.thickness)})'
-    for number, (name, kicad_name) in enumerate(zip(own, names, strict=False), 1):
+    for mask in stackup.masks(stack):
+        yield f'(layer "F.Mask" (type "Top Solder Mask") {_figures(mask)})'
+    for number, (name, kicad_name) in enumerate(zip(own, kicad_names(len(own)), strict=False), 1):
         foil = stack.copper(name)
         yield f'(layer "{kicad_name}" (type "copper") (thickness {foil.thickness * _MM:.6g}))'
         if name != own[-1]:
-            plies = stack.dielectrics(name, DOWN, own[number])
-            standing = [foil.thickness * (foil.facing == DOWN and ply is plies[0]) for ply in plies]
-            figures = " addsublayer ".join(_figures(p, p.thickness - t) for p, t in zip(plies, standing, strict=True))
+            figures = " addsublayer ".join(map(_figures, stackup.plies_under(stack, name)))
             is_prepreg = foil.facing == DOWN or stack.copper(own[number]).facing == UP
             yield f'(layer "dielectric {number}" (type "{"prepreg" if is_prepreg else "core"}") {figures})'
-    if mask:
-        yield f'(layer "B.Mask" (type "Bottom Solder Mask") {_figures(mask, mask.thickness)})'
-    yield f'(copper_finish "{"ENIG" if stack.copper(own[0]).enig else "None"}")'
+    for mask in stackup.masks(stack):
+        yield f'(layer "B.Mask" (type "Bottom Solder Mask") {_figures(mask)})'
+    yield f'(copper_finish "{stackup.finish(stack)}")'
 
 
 def _via(via: Via, panel: Panel) -> str:

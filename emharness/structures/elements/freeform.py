@@ -136,8 +136,7 @@ class Freeform(Structure):
         return filter_grid(self.band, *self._scale) if self.design.spec else super().dense_grid()
 
     def specified_frequencies(self) -> dict[str, float]:
-        own = filter_frequencies(self.judged_spec, self.passband) if self.design.spec else {}
-        return own | super().specified_frequencies()
+        return filter_frequencies(self.judged_spec, self.passband) if self.design.spec else {}
 
     def specified_goal(self) -> Goal | None:
         if self.design.spec is None:

@@ -258,7 +258,7 @@ class Filter(Specified):
         return values
 
     def specified_frequencies(self) -> dict[str, float]:
-        return filter_frequencies(self.judged_spec, self.passband) | super().specified_frequencies()
+        return filter_frequencies(self.judged_spec, self.passband)
 
     def matrix_model(self) -> MatrixModel | None:
         return ideal_matrix(self.spec, self.passband, self.order) if self.design.spec else None

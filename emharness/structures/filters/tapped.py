@@ -173,21 +173,24 @@ class Tapped(Filter):
         return {"z_resonator": Value(z, "ohm"), "tap_formula": Value(inverters.tap_position(arm, self.z0, z, qe), "m")}
 
     def network(self, dimensions: Dimensions) -> Strips:
-        net = Strips()
-        n = self.order
+        strips = Strips()
+        order = self.order
         x = 0.0
         taps = []
-        for i in range(n):
-            one = dimensions | {"l": dimensions[f"l{folded(i, n)}"]}
+        for i in range(order):
+            one = dimensions | {"l": dimensions[f"l{folded(i, order)}"]}
             way = -1 if i % 2 and self.orientation == "alternating" else 1
             bottom = 0.0 if self.resonator == "quarter-wave" else -way * one["l"] / 2
-            net.add(shapes.resonator(self.resonator, one), (1, way), (x, bottom))
+            strips.add(shapes.resonator(self.resonator, one), (1, way), (x, bottom))
             taps.append(dimensions["t"] if self.resonator == "straight" else bottom + way * dimensions["t"])
-            x += shapes.breadth(self.resonator, one) + (dimensions[f"s{folded(i, n - 1)}"] if i < n - 1 else 0)
-        net.probes.clear()
-        net.feed((dimensions["w"] / 2, taps[0]), -1, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
-        net.feed((x - dimensions["w"] / 2, taps[-1]), 1, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
-        return net
+            gap = dimensions[f"s{folded(i, order - 1)}"] if i < order - 1 else 0.0
+            x += shapes.breadth(self.resonator, one) + gap
+        strips.probes.clear()
+        half_width = dimensions["w"] / 2
+        lead = self.lead + half_width
+        strips.feed((half_width, taps[0]), -1, dimensions["w0"], lead, self.z0)
+        strips.feed((x - half_width, taps[-1]), 1, dimensions["w0"], lead, self.z0)
+        return strips
 
     def curves(self, dimensions: Dimensions) -> list[CurveRequest]:
         one = {parameter.name: dimensions[parameter.name] for parameter in self.common()}

@@ -213,7 +213,7 @@ class Passive(Specified):
     def specified_frequencies(self) -> dict[str, float]:
         named = {"the centre": self.f0} if self.design.spec else {}
         named |= zip(("the lower band edge", "the upper band edge"), self.span or (), strict=False)
-        return named | super().specified_frequencies()
+        return named
 
     @property
     def judged_at(self) -> float:

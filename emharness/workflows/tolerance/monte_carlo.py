@@ -7,6 +7,7 @@ from emharness.analysis.values import Values, align
 from emharness.analysis.verdict import gravest
 from emharness.core.constants import Array
 from emharness.design.schema import Design
+from emharness.network import mixed_mode
 from emharness.results.quantities import Quantities, Quantity, as_values
 from emharness.results.tolerance import Cause, Envelope, Tolerance
 from emharness.solving.solver import Solver
@@ -17,6 +18,7 @@ from emharness.workflows.sweeps import covering, with_sweep
 from emharness.workflows.tolerance.spread import SIGMAS, Spread, sample_places, variables
 
 BOARDS = 1024
+_DRAWN_BOARDS, _DRAWN_POINTS = 256, 400  # of the envelope
 _SEEN = 0.95  # the share of the boards that must show a quantity for it to have a spread
 _POOR_RESPONSE, _POOR_VALUE = 0.05, 0.2  # the model's error at the corner: in S, or as a share of a quantity's change
 
@@ -88,6 +90,19 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
     return residual, [note] if is_poor else []
 
 
+def _envelope(model: Spread, places: Array) -> Envelope:
+    """The levels of the nominal board, and the range of those at these places."""
+    f = model.f[:: len(model.f) // _DRAWN_POINTS]
+    entries = mixed_mode.first_column(model.structure.pairs, len(model.structure.layout.ports))
+
+    def levels(place: Array) -> Array:
+        s = model.response(place, f)
+        return db(np.column_stack([mixed_mode.pick(s, entry) for entry in entries]))
+
+    low, high = np.percentile([levels(place) for place in places], [2.5, 97.5], axis=0)
+    return Envelope(f, levels(np.zeros_like(places[0])), low, high)
+
+
 def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
     """The nominal design is simulated at the accuracy asked for, and its variations as drafts."""
     own = build_structure(design)
@@ -116,11 +131,7 @@ def analyse(design: Design, accuracy: str, solver: Solver) -> Tolerance:
         for demand in goal.demands:
             found.failing[demand.quantity] = 1 - share_met(Goal([demand]), samples, nominal.quantities)
     if model.has_response:
-        f = model.f[:: len(model.f) // 400]
-        levels = np.array([db(model.response(place, f)[:, :, 0]) for place in places[:256]])
-        found.envelope = Envelope(
-            f, db(model.response(0 * places[0], f)[:, :, 0]), *np.percentile(levels, [2.5, 97.5], axis=0)
-        )
+        found.envelope = _envelope(model, places[:_DRAWN_BOARDS])
     found.warnings = [*nominal.warnings, *notes]
     if not goal:
         found.warnings.append("there is no yield, since the design has neither a [spec] nor [[goal]] masks")

@@ -3,7 +3,8 @@
     PYTHON finite_elements.py FILE [NAME ...]
 
 PYTHON is that of an environment which has EMerge; the harness is not needed. Each board's zero on three meshes is
-added to the JSON file. A zero does not depend on the ports, so lumped ones serve.
+added to the JSON file. Lumped ports serve, since a zero does not depend on their match. But a slot under the line
+radiates into ports that stand near it, which moves its zero by up to 2 %, so there the line is made longer.
 """
 
 import json
@@ -22,6 +23,7 @@ EDGE_ELEMENTS = (0.4, 0.2, 0.1)  # mm, at the copper's edges
 _MM = 1e-3
 _AIR = 7.0  # mm from the copper to the absorbers
 _VIA_SIDES, _VIA_GROWTH = 16, 1.0119  # a polygon with the logarithmic capacity of the circle
+_HALF_LINE_OVER_SLOT = 16.0  # mm
 _WINDOW = 0.03  # to each side of the last mesh's zero, in which the next one's is sought
 
 
@@ -43,7 +45,11 @@ def transmission(design: Design, element: float, band: tuple[float, float], coun
     layout = design["layout"]
     z = _heights(design)
     top = z["F.Cu"]
-    outlines = layout["polygons"] + [o for entry in layout["copper"] for o in entry.get("polygons", entry.get("holes"))]
+    line, *stubs = layout["polygons"]
+    has_open_slot = any(entry["layer"] == "B.Cu" and entry.get("plane") for entry in layout["copper"])
+    half_line = _HALF_LINE_OVER_SLOT if has_open_slot else HALF_LINE
+    on_top = [[[np.copysign(half_line, x), y] for x, y in line], *stubs]
+    outlines = on_top + [o for entry in layout["copper"] for o in entry.get("polygons", entry.get("holes"))]
     corners = np.concatenate(outlines)
     x0, y0 = (corners.min(axis=0) - _AIR) * _MM
     length, width = (np.ptp(corners, axis=0) + 2 * _AIR) * _MM
@@ -53,7 +59,7 @@ def transmission(design: Design, element: float, band: tuple[float, float], coun
     if any(entry["layer"] == "B.Cu" for entry in layout["copper"]):  # or else the back is a whole plane
         spaces["top"] = geo.Box(length, width, _AIR * _MM, (x0, y0, -_AIR * _MM))
 
-    strips = [polygon(outline, top) for outline in layout["polygons"]]
+    strips = [polygon(outline, top) for outline in on_top]
     metal = [geo.unite(*strips) if len(strips) > 1 else strips[0]]
     refined = list(metal)
     for entry in layout["copper"]:
@@ -73,9 +79,9 @@ def transmission(design: Design, element: float, band: tuple[float, float], coun
     for piece in metal:
         piece.set_material(emerge.lib.PEC)
 
-    w = 2 * layout["polygons"][0][2][1] * _MM
+    w = 2 * line[2][1] * _MM
     h = design["stack"][1]["h"] * _MM
-    faces = [geo.Plate((x * _MM, -w / 2, top - h), (0, w, 0), (0, 0, h)) for x in (-HALF_LINE, HALF_LINE)]
+    faces = [geo.Plate((x * _MM, -w / 2, top - h), (0, w, 0), (0, 0, h)) for x in (-half_line, half_line)]
     model.commit_geometry()
     model.mw.set_frequency_range(band[0] * 1e9, band[1] * 1e9, count)
     model.mw.set_resolution(0.16)
