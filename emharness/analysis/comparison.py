@@ -39,6 +39,11 @@ def overlap(a: Response, b: Response) -> tuple[float, float]:
 
 def resampled(response: Response, f: Array) -> Array:
     """S on other frequencies, with magnitude and phase interpolated apart, which suits a long line."""
+    if f.min() < response.f[0] * (1 - _ROUNDING) or f.max() > response.f[-1] * (1 + _ROUNDING):
+        raise InputError(
+            f"a response that holds {response.f[0] / 1e9:g} to {response.f[-1] / 1e9:g} GHz is needed from "
+            f"{f.min() / 1e9:g} to {f.max() / 1e9:g} GHz; it is never extrapolated"
+        )
     entries = []
     for entry in response.s.reshape(len(response.f), -1).T:
         magnitude = np.interp(f, response.f, np.abs(entry))
@@ -77,9 +82,9 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
         inside = np.flatnonzero((response.f >= low * (1 - _ROUNDING)) & (response.f <= high * (1 + _ROUNDING)))
         return response.rows(inside) if len(inside) > 2 else response
 
-    a, b = shared_part(a), shared_part(b)
-    f = np.clip(max(a.f, b.f, key=len), low, high)
+    f = np.clip(max(shared_part(a).f, shared_part(b).f, key=len), low, high)
     first, second = resampled(a, f), resampled(b, f)
+    a, b = shared_part(a), shared_part(b)
     main = next(
         entry for entry in ((1, 0), (0, 1), (0, 0), *np.argwhere(a.known)) if max(entry) < len(a.z0) and a.known[*entry]
     )

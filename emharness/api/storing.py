@@ -12,6 +12,7 @@ from emharness.api import exporting
 from emharness.core.errors import HarnessError, HarnessWarning, SolverError
 from emharness.core.version import __version__
 from emharness.design import files as design_files
+from emharness.model import mounting
 from emharness.model.layout import mm
 from emharness.network import touchstone
 from emharness.report import tables
@@ -69,12 +70,24 @@ def touchstone_header(result: Result) -> list[str]:
         f"Accuracy: {result.accuracy or 'circuit prediction, not simulated'}",
         f"Verdict: {result.verdict or 'none; no specification is judged'}",
     ]
-    for number, port in enumerate(result.layout.ports, 1):
+    lines += [f"Joined to the layout's ports: {each.network.in_words}" for each in result.layout.attached]
+    for number, port in enumerate(result.layout.free_ports, 1):
         plane = complex(*port.at) - port.inset * port.direction
         lines.append(
             f"Reference plane {number}: at {mm((plane.real, plane.imag))}, on a line {port.width * 1e3:.6g} mm wide"
             + (f" on {port.layer}" if design.stack else "")
         )
+    return lines
+
+
+def _multiport_header(result: Result) -> list[str]:
+    layout = result.layout
+    lines = [f"The copper of {result.name}, without its parts and loads; accuracy: {result.accuracy}"]
+    lines += [f"Port {number}: the layout's, at {mm(port.at)}" for number, port in enumerate(layout.ports, 1)]
+    for part, numbers in mounting.terminals(layout):
+        where = ("across the gap",) if len(numbers) == 1 else ("the first pin", "the second pin")
+        for number, words in zip(numbers, where, strict=True):
+            lines.append(f"Port {number + 1}: {words} of {part.reference or 'the part'} at {mm(part.at)}")
     return lines
 
 
@@ -89,6 +102,9 @@ def store_result(output: Output, folder: Folder, result: Result) -> Result:
         result.files["touchstone"] = output.write(path / f"{name}.s{len(response.z0)}p", text)
         if (response.z0 != 50).any():
             result.files["touchstone_2"] = output.write(path / f"{name}.ts", touchstone.version_2(response, header))
+    if multiport := result.multiport:
+        text = touchstone.version_1(multiport, _multiport_header(result))
+        result.files["multiport"] = output.write(path / f"{name}.copper.s{len(multiport.z0)}p", text)
     result.files["plot"] = _result_plot(output, path / f"{name}.png", result)
     if result.fields:
         from emharness.report import drawings

@@ -95,3 +95,8 @@ def decoded(data: bytes, path: Path, words_matter: bool = False) -> str:
         note = f"{path} is not in UTF-8 and is read as Windows-1252, which gives {word[1]!r}; save it as UTF-8"
         warnings.warn(note, HarnessWarning, stacklevel=2)
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+
+
+def as_cell(text: str) -> str:
+    """Text for a CSV file, which a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -90,6 +90,19 @@ def parse(value: object, kind: Kind) -> float:
     return float(f"{result:.12g}")  # "1270 um" and 1.27 must give the same cache key
 
 
+def parse_impedance(value: object) -> complex:
+    """The ohms of a number, or of a string such as "25-40j" or "25 - j40 ohm"."""
+    if isinstance(value, str) and re.search(r"[ij]", text := re.sub(r"ohms?$", "", _fold(value)).strip("()")):
+        try:
+            value = complex(re.sub(r"[ij]\*?([\d.]+)$", r"\1j", text).replace("i", "j"))
+        except ValueError:
+            raise ValueError('cannot be read as an impedance; write it like "25-40j"') from None
+    z = complex(value) if isinstance(value, complex) else complex(parse(value, RESISTANCE))
+    if not (math.isfinite(abs(z)) and z.real >= 0):
+        raise ValueError("a load's resistance must be finite, and not negative")
+    return z
+
+
 def is_bare(value: object) -> bool:
     """Whether a value is a number without a unit, which may be written in quotes."""
     return not isinstance(value, str) or not re.search(r"[^\d\s.,+\-−eE]", value)

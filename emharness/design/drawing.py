@@ -11,6 +11,7 @@ from emharness.core.text import files_of
 from emharness.design.fields import (
     ANY_CASE,
     Capacitance,
+    ComplexOhms,
     Coordinate,
     Count,
     Frozen,
@@ -87,22 +88,74 @@ class PortEntry(Frozen):
 
 
 class LumpedEntry(Frozen):
-    """A part that bridges two pieces of copper. Parts that lie end to end in one gap are in series."""
+    """A part that bridges two pieces of copper. Its pins lie at the edges of the gap, and the gap adds nothing to it.
 
-    rect: Rect = Field(description="x0, y0, x1, y1")
-    along: Annotated[Literal["x", "y"], ANY_CASE] = Field(description="Direction of the current, x or y")
+    Parts that lie end to end in one gap are in series.
+    """
+
+    rect: Rect | None = Field(default=None, description="x0, y0, x1, y1")
+    along: Annotated[Literal["x", "y"], ANY_CASE] | None = Field(
+        default=None, description="Direction of the current, x or y"
+    )
+    ref: str | None = Field(
+        default=None,
+        pattern=r"^\w[\w.+-]{0,39}$",
+        description='Its name, such as "C3". On a board file, this takes the place of `rect` and `along`',
+    )
     r: Ohms | None = Field(default=None, ge=0, description="Resistance, ohm; 0 is a link of copper")
     c: Capacitance | None = Field(default=None, description="Capacitance; a bare number is in pF")
     l: Inductance | None = Field(default=None, description="Inductance; a bare number is in nH")  # noqa: E741
     series: bool = Field(default=False, description="Whether `r`, `c` and `l` are in series. Omitted: in parallel")
+    file: str | None = Field(
+        default=None, description="In place of those: its Touchstone file, measured in series, in shunt or on one port"
+    )
+    files: tuple[str, ...] = Field(
+        default=(), max_length=limits.PARTS, description="Files among which `design` chooses `file`"
+    )
     layer: str | None = Field(default=None, description="Its layer in a `stack`. Omitted: the top one")
 
     @model_validator(mode="after")
     def _has_value(self) -> Self:
-        if self.r is None and not (self.c or self.l):
-            raise ValueError("give r, c or l")
+        is_ideal = self.r is not None or bool(self.c or self.l)
+        if is_ideal == bool(self.file or self.files):
+            raise ValueError("give r, c or l, or else a file")
         if self.r == 0 and (self.c or self.l) and not self.series:
             raise ValueError("r = 0 in parallel would short c and l; leave r out, or add series = true")
+        if (self.rect is None) != (self.along is None) or not (self.rect or self.ref):
+            raise ValueError("give rect and along; or on a board file, the part's ref")
+        return self
+
+    @property
+    def chosen_file(self) -> str | None:
+        """The file that is simulated."""
+        return self.file or next(iter(self.files), None)
+
+    @property
+    def corners(self) -> Rect:
+        """Its rectangle, once a board's pads have given that."""
+        assert self.rect is not None
+        return self.rect
+
+
+class PartEntry(Frozen):
+    """Any network, joined to ports of the layout. Those ports leave the result, and the others keep their order."""
+
+    file: str | None = Field(default=None, description="Its Touchstone file, relative to the design file")
+    z: ComplexOhms | None = Field(default=None, description='In place of a file: a load in ohms, such as "25-40j"')
+    ports: tuple[Count, ...] = Field(
+        min_length=1,
+        max_length=limits.PORTS,
+        description="The layout's port for each of its own. With 0, that one becomes a further port of the result",
+    )
+
+    @model_validator(mode="after")
+    def _has_network(self) -> Self:
+        if (self.file is None) == (self.z is None):
+            raise ValueError("give a file, or else z")
+        if self.z is not None and len(self.ports) != 1:
+            raise ValueError("z is a load, and takes one port")
+        if not any(self.ports):
+            raise ValueError("ports names no port of the layout; they count from 1")
         return self
 
 
@@ -119,7 +172,7 @@ class Drawing(Frozen):
     )
     vias: tuple[ViaEntry, ...] = Field(default=(), max_length=limits.VIAS, description="List of `{ x, y, d }`")
     lumped: tuple[LumpedEntry, ...] = Field(
-        default=(), max_length=limits.PARTS, description="List of `{ rect, along, r, c, l }`"
+        default=(), max_length=limits.PARTS, description="List of `{ rect, along, r, c, l }` or `{ rect, along, file }`"
     )
     ports: tuple[PortEntry, ...] = Field(
         default=(), max_length=limits.PORTS, description="List of `{ x, y, z0 }` or `{ pad, z0 }`, in order"
@@ -194,6 +247,11 @@ class Drawing(Frozen):
             raise ValueError("drill_origin and drill_format describe a `drill` file, and there is none")
         if not self.file and self.ground_nets:
             raise ValueError("ground_nets describes a `file`, and there is none")
+        if not is_board(self.file) and any(entry.rect is None for entry in self.lumped):
+            raise ValueError("a lumped part needs rect and along; only a board file has parts to which `ref` can point")
+        names = [entry.ref for entry in self.lumped if entry.ref]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two lumped parts are named {repeated[0]}")
         if self.crop and (self.crop[0] == self.crop[2] or self.crop[1] == self.crop[3]):
             raise ValueError("crop has no area; it is x0, y0, x1, y1")
         return self
@@ -210,11 +268,6 @@ class Drawing(Frozen):
             if self.ports[positive - 1].z0 != self.ports[negative - 1].z0:
                 raise ValueError(f"ports {positive} and {negative} are a pair, so they need the same z0")
         return self
-
-    @property
-    def paired_ports(self) -> tuple[tuple[int, int], ...]:
-        """The pairs, with their ports counted from 0."""
-        return tuple((positive - 1, negative - 1) for positive, negative in self.pairs)
 
     @property
     def named_layers(self) -> dict[str, str]:

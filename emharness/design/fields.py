@@ -1,5 +1,6 @@
 """Field types that read bare numbers and strings with units, and write them back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, NoReturn, Self, TypeVar
@@ -105,6 +106,25 @@ def _zero_is_lowest(value: object) -> object:
     return "1 MHz" if value == 0 and not isinstance(value, bool) else value
 
 
+def is_touchstone(name: object) -> bool:
+    """Whether a value is the name of a Touchstone file."""
+    return isinstance(name, str) and bool(re.search(r"\.(s\d+p|ts)$", name, re.IGNORECASE))
+
+
+def _impedance(value: object) -> float | str:
+    """A real impedance as a number, and a complex one as text that TOML can hold."""
+    z = units.parse_impedance(value)
+    return f"{z.real:.12g}{z.imag:+.12g}j" if z.imag else z.real
+
+
+def _load(value: object) -> object:
+    if is_touchstone(value):
+        return value
+    z = _impedance(value)
+    _positive(complex(z).real)
+    return z
+
+
 def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -142,6 +162,8 @@ Frequency = Annotated[float, _reads(_FREQUENCY), _writes(_FREQUENCY), AfterValid
 Start = Annotated[Frequency, BeforeValidator(_zero_is_lowest)]
 Ohms = Annotated[float, _reads(Sensible(units.RESISTANCE))]
 Resistance = Annotated[Ohms, _POSITIVE]
+ComplexOhms = Annotated[float | str, BeforeValidator(_impedance)]
+Load = Annotated[float | str, BeforeValidator(_load)]  # that, or the name of a one-port file
 Capacitance = Annotated[float, _reads(CAPACITOR), _writes(CAPACITOR), _POSITIVE]
 Inductance = Annotated[float, _reads(_INDUCTOR), _writes(_INDUCTOR), _POSITIVE]
 Conductivity = Annotated[float, _reads(_METAL), _POSITIVE]

@@ -22,6 +22,7 @@ from emharness.design import expressions
 from emharness.design import stack as stacks
 from emharness.design.board import IDEAL, LAMINATE_COPPER, PERFECT, Conductor, on_copper, spelt_out
 from emharness.design.drawing import Drawing, is_board
+from emharness.design.fields import is_touchstone
 from emharness.design.parametric import Formulas
 from emharness.design.schema import Design
 from emharness.design.upgrade import upgrade
@@ -93,9 +94,21 @@ def _toml_advice(text: str, error: str) -> str:
 def _anchor_files(raw: dict[str, Any], folder: Path) -> None:
     if isinstance(raw.get("measurement"), str):
         raw["measurement"] = {"file": raw["measurement"]}
-    for table, key in _FILE_KEYS:
-        if isinstance(raw.get(table), dict) and isinstance(raw[table].get(key), str):
-            raw[table][key] = str(user_path(raw[table][key], folder).absolute())
+
+    def anchored(name: Any) -> Any:
+        if isinstance(name, list):
+            return [anchored(each) for each in name]
+        return str(user_path(name, folder).absolute()) if isinstance(name, str) else name
+
+    places = [(raw.get(table), key) for table, key in _FILE_KEYS]
+    lumped = raw["layout"].get("lumped") if isinstance(raw.get("layout"), dict) else None
+    for entries in (lumped, raw.get("part")):
+        places += [(entry, key) for entry in entries for key in ("file", "files")] if isinstance(entries, list) else []
+    if isinstance(raw.get("spec"), dict) and is_touchstone(raw["spec"].get("z_load")):
+        places.append((raw["spec"], "z_load"))
+    for table, key in places:
+        if isinstance(table, dict) and key in table:
+            table[key] = anchored(table[key])
 
 
 def _plain(value: Any, origin: str, depth: int = 0) -> Any:
@@ -313,11 +326,7 @@ def dumps(design: Design, resolved: bool = False) -> str:
 
 
 def fingerprint(design: Design) -> str:
-    """A hash of what a design simulates, its layout files included; its checks and labels are not."""
+    """A hash of what a design simulates, its layout files and parts included; its checks and labels are not."""
     text = dumps(design.model_copy(update={"check": (), "description": "", "tags": ()}))
-    data = (
-        [read_bytes(path, limits.LAYOUT_BYTES) for path in design.layout.files if path.is_file()]
-        if design.layout
-        else []
-    )
+    data = [read_bytes(path, limits.DATA_BYTES) for path in design.simulated_files if path.is_file()]
     return hashlib.sha256(b"".join([text.encode(errors="replace"), *data])).hexdigest()[:16]

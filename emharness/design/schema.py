@@ -11,7 +11,7 @@ from emharness.core import limits, units
 from emharness.design import keys
 from emharness.design import stack as stacks
 from emharness.design.board import Conductor, Dielectric, SolderMask, Substrate
-from emharness.design.drawing import Drawing
+from emharness.design.drawing import Drawing, PartEntry
 from emharness.design.fields import (
     ANY_CASE,
     CAPACITOR,
@@ -24,6 +24,7 @@ from emharness.design.fields import (
     Number,
     Sensible,
     Start,
+    is_touchstone,
 )
 from emharness.design.spec import Limit, Spec
 from emharness.design.stack import CopperEntry, StackEntry
@@ -172,6 +173,7 @@ class Design(Frozen):
         default=FrozenDict(), description="Named sizes; those left out come from synthesis"
     )
     layout: Drawing | None = None
+    part: tuple[PartEntry, ...] = Field(default=(), max_length=limits.PORTS)
     goal: tuple[Limit, ...] = Field(default=(), max_length=limits.GOALS)
     bounds: Annotated[dict[str, tuple[float, float]], FROZEN] = Field(
         default=FrozenDict(),
@@ -311,11 +313,52 @@ class Design(Frozen):
             )
         return self
 
+    @model_validator(mode="after")
+    def _parts_have_ports(self) -> Self:
+        if self.part and self.layout is None:
+            raise ValueError("[[part]] joins ports of a [layout], and there is none; a matching kind takes spec.z_load")
+        count = len(self.layout.ports) if self.layout else 0
+        joined = [number for entry in self.part for number in entry.ports if number]
+        for index, entry in enumerate(self.part):
+            for number in filter(None, entry.ports):
+                if not 1 <= number <= count:
+                    raise ValueError(f"part[{index}].ports names port {number}, and the layout has {count}")
+                if joined.count(number) > 1:
+                    raise ValueError(f"part[{index}].ports: port {number} is joined twice")
+        if self.part and len(joined) == count and all(all(entry.ports) for entry in self.part):
+            raise ValueError("every port is joined to a [[part]], so the result would have none")
+        return self
+
+    @property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        """The differential pairs among the ports of the result, counted from 0."""
+        if self.layout is None:
+            return ()
+        joined = {number for entry in self.part for number in entry.ports}
+        free = [number for number in range(1, len(self.layout.ports) + 1) if number not in joined]
+        return tuple((free.index(a), free.index(b)) for a, b in self.layout.pairs if a in free and b in free)
+
+    @property
+    def lumped_files(self) -> list[str]:
+        """The Touchstone files of its lumped parts, with those that `design` may choose."""
+        entries = self.layout.lumped if self.layout else ()
+        return [file for entry in entries for file in (entry.file, *entry.files) if file]
+
+    @property
+    def network_files(self) -> list[str]:
+        """The Touchstone files of its loads, and of any other networks that are joined to its ports."""
+        load = self.spec.z_load if self.spec else None
+        return [*(entry.file for entry in self.part if entry.file), *([str(load)] if is_touchstone(load) else [])]
+
+    @property
+    def simulated_files(self) -> list[Path]:
+        """The files on which its response depends."""
+        return [*(self.layout.files if self.layout else ()), *map(Path, self.lumped_files + self.network_files)]
+
     @property
     def input_files(self) -> list[Path]:
-        """The layout, drill and measurement files that the design reads."""
-        measured = [Path(self.measurement.file)] if self.measurement else []
-        return [*(self.layout.files if self.layout else ()), *measured]
+        """Every file that the design reads."""
+        return self.simulated_files + ([Path(self.measurement.file)] if self.measurement else [])
 
     @property
     def is_masked(self) -> bool:

@@ -19,6 +19,7 @@ from emharness.design.fields import (
     Frozen,
     Length,
     Level,
+    Load,
     Number,
     Resistance,
     Start,
@@ -63,8 +64,9 @@ class Limit(Frozen):
     """A mask: one S-parameter must stay under or over a level, across a band."""
 
     parameter: Annotated[str, ANY_CASE] = Field(
-        pattern=r"^s([dcs]{2})?([1-9][1-9]|[1-9]\d?_[1-9]\d?)$",
-        description='Such as "s21"; with ten ports or more, as "s12_1"; with `layout.pairs`, also such as "sdd21"',
+        pattern=r"^s([dcs]{2})?([1-9][1-9]|[1-9]\d?_[1-9]\d?)$|^delivered$",
+        description='Such as "s21"; with ten ports or more, as "s12_1"; with `layout.pairs`, also such as "sdd21"; '
+        'or "delivered", the power that reaches the one load',
     )
     band: Annotated[tuple[Start, Frequency], BeforeValidator(_one_or_two)] = Field(
         description="The lower and the upper frequency, or a single one"
@@ -134,13 +136,18 @@ class Spec(Frozen):
     )
     directivity_db: Decibels | None = Field(default=None, description="The least directivity of a coupler")
     z0: Resistance = Field(default=50.0, description="Port impedance, ohm")
-    z_load: Resistance | None = Field(default=None, description="Load of a matching network, ohm")
+    z_load: Load | None = Field(
+        default=None, description='Load of a matching network: ohms, such as 100 or "25-40j", or a one-port file'
+    )
     coupling_db: Decibels | None = Field(
         default=None, description="The loss to port 3 of a coupler or divider, as a positive number"
     )
     max_size: tuple[Length, Length] | None = Field(
         default=None,
         description="The copper's greatest extent up to its reference planes, either way round",
+    )
+    part_series: Annotated[Literal["e3", "e6", "e12", "e24", "e48", "e96", "e192"], ANY_CASE] | None = Field(
+        default=None, description='The series, such as "E24", from which `design` takes the values of parts'
     )
     min_feature: DesignRule = Field(default=1e-4, description="Narrowest strip and gap that can be made")
     grid: DesignRule = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.formats import writers
+from emharness.formats import assembly, writers
 from emharness.formats.stackup import job_file, kicad_names
 from emharness.model.layout import Layout
 from emharness.model.stack import Stack
@@ -52,15 +52,29 @@ def _drill_files(board: Panel) -> dict[str, str]:
     return found
 
 
+def _assembly_files(board: Panel) -> dict[str, str]:
+    """The parts' pads, their list and their places, if the board has any."""
+    layout = board.layout
+    names = board.stack.board_layers
+    found = {}
+    for layer, file, side in ((names[0], "F_Paste.gtp", "Top"), (names[-1], "B_Paste.gbp", "Bot")):
+        if pads := assembly.paste(layout, layer):
+            found[file] = writers.gerber(pads, f"Paste,{side}")
+    if layout.parts:
+        found["BOM.csv"] = assembly.bill_of_materials(layout.parts)
+        found["pos.csv"] = assembly.placement(layout.parts, names[0])
+    return found
+
+
 def archive(board: Panel, name: str, extras: Mapping[str, str | bytes]) -> bytes:
-    """A zip file of the Gerber layers, the job file, the drill files and these further files."""
+    """A zip file of the Gerber layers, the job file, the drill files, those for assembly, and these further files."""
     own = _copper_files(board) | {
         "F_Mask.gts": writers.gerber(board.bare[0], "Soldermask,Top"),
         "B_Mask.gbs": writers.gerber(board.bare[1], "Soldermask,Bot"),
         "Edge_Cuts.gm1": writers.gerber(board.outline, "Profile,NP"),
         "job.gbrjob": job_file(board.stack),
     }
-    files = {f"{name}-{end}": text for end, text in (own | _drill_files(board)).items()}
+    files = {f"{name}-{end}": text for end, text in (own | _drill_files(board) | _assembly_files(board)).items()}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as zipped:
         for file, content in {**files, **extras}.items():

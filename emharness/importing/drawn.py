@@ -144,7 +144,6 @@ def _drilled(drawing: Drawing, board: Layers, artwork: Artwork, ports: Sequence[
 
 
 def _assembled(
-    drawing: Drawing,
     board: Layers,
     ports: Sequence[Port],
     vias: Sequence[Via],
@@ -173,7 +172,6 @@ def _assembled(
         signal=ports[0].layer if ports else next(name for name in board.names if name in board.copper),
         cuts=board.cuts,
         mask_openings={name: area for name, area in openings.items() if area},
-        pairs=drawing.paired_ports,
     )
 
 
@@ -190,7 +188,7 @@ def _typed_in(drawing: Drawing, names: Sequence[str]) -> Understood:
     mask = _mask(drawing, None)
     artwork.notes.add(mask.notes)
     vias += _drilled(drawing, board, artwork, ports)
-    layout = _assembled(drawing, board, ports, vias, drawing.lumped, top, {top: mask.copper}, artwork.notes)
+    layout = _assembled(board, ports, vias, drawing.lumped, top, {top: mask.copper}, artwork.notes)
     return Understood(layout, pads, artwork.notes.routine)
 
 
@@ -211,6 +209,7 @@ def _over_one_plane(drawing: Drawing, whole_board: Board) -> Understood:
     pads = parts.pads_of(artwork.labels)
     pads |= fitting.pads_from_placement(board, pads)
     _refuse_other_layers(drawing, board, pads)
+    drawing = fitting.with_referenced_parts(drawing, {None: pads})
     drawn = _drawn(drawing, (SIGNAL, GROUND), artwork, board)
     vias = drawn.drill(drawing.vias)
     ports = placing.place_ports(drawing, drawn, {SIGNAL: pads}, SIGNAL, notes)
@@ -219,14 +218,14 @@ def _over_one_plane(drawing: Drawing, whole_board: Board) -> Understood:
 
     fitting.check_unfitted(board, pads, drawing)
     present = fitting.present_parts(board, pads, drawing, copper)
-    links = [part.area for part in present if part.entry] + [shapely.box(*entry.rect) for entry in drawing.lumped]
+    links = [part.area for part in present if part.entry] + [shapely.box(*entry.corners) for entry in drawing.lumped]
     signal = planes.signal_copper(copper, ports, board.holes, links)
     entries = [*drawing.lumped, *fitting.on_path(board, present, pads, drawing, signal, notes)]
 
     plane = planes.reference_plane(board, copper, signal, drawing, ports, notes)
     notes.add(mask.notes)
     vias += _drilled(drawing, drawn, replace(artwork, holes=plane.holes), ports)
-    layout = _assembled(drawing, drawn, ports, vias, entries, SIGNAL, {SIGNAL: mask.copper}, notes)
+    layout = _assembled(drawn, ports, vias, entries, SIGNAL, {SIGNAL: mask.copper}, notes)
     tables, assumed = stack.tables(board, plane.index)
     surroundings = Surroundings(signal, plane, artwork.unread, mask.unread)
     return Understood(replace(layout, y_down=board.y_down), pads, notes.routine, tables, assumed, surroundings)
@@ -251,9 +250,7 @@ def _with_all_layers(drawing: Drawing, board: Board, layering: Layering) -> Unde
         top: _mask(drawing, board),
     }
     openings = {name: mask.copper for name, mask in masks.items() if name in kept.copper}
-    layout = _assembled(
-        drawing, kept, found.ports, vias, [*drawing.lumped, *found.lumped], usual_layer, openings, notes
-    )
+    layout = _assembled(kept, found.ports, vias, found.lumped, usual_layer, openings, notes)
     layout = replace(layout, y_down=board.y_down, ground_marks=tuple(found.ground_marks))
     tables, assumed = stack.tables(board, None)
     return Understood(layout, found.pads, notes.routine, tables, assumed, found.unread)
@@ -261,7 +258,10 @@ def _with_all_layers(drawing: Drawing, board: Board, layering: Layering) -> Unde
 
 def _stamps(drawing: Drawing) -> tuple[bytes, ...]:
     """What tells whether the drawing's files have changed."""
-    files = [file for file in drawing.files if file.is_file() and file.stat().st_size <= limits.LAYOUT_BYTES]
+    of_parts = [Path(file) for entry in drawing.lumped if (file := entry.chosen_file)]
+    files = [
+        file for file in (*of_parts, *drawing.files) if file.is_file() and file.stat().st_size <= limits.LAYOUT_BYTES
+    ]
     return tuple(hashlib.sha256(read_bytes(file, limits.LAYOUT_BYTES)).digest() for file in files[: limits.BOARD_FILES])
 
 

@@ -1,6 +1,6 @@
 """Which of a board's parts lie on the signal's path, and what is said of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -32,7 +32,7 @@ def pads_from_placement(board: Board, named: Pads) -> Pads:
 def _warn_of_unplaced(board: Board, pads: Pads, drawing: Drawing, signal: BaseGeometry, notes: Notes) -> None:
     """Parts of the placement file whose pads were not found. If none was found, its origin may be another."""
     settled = {reference_of(name) for name in pads}
-    replaced = shapely.union_all([shapely.box(*entry.rect) for entry in drawing.lumped])
+    replaced = shapely.union_all([shapely.box(*entry.corners) for entry in drawing.lumped])
     unplaced = {
         reference: shapely.MultiPoint(placement.places)
         for reference, placement in board.placements.items()
@@ -73,6 +73,26 @@ def check_unfitted(board: Board, pads: Iterable[str], drawing: Drawing) -> None:
     for reference in set(drawing.unfitted) - references:
         known = suggest(reference, sorted(references))
         raise InputError(f"layout.unfitted: there is no part {reference!r} on this layer; {known}")
+
+
+def _on_its_pads(entry: LumpedEntry, number: int, pads: Mapping[str | None, Pads]) -> LumpedEntry:
+    label = f"layout.lumped[{number}].ref = {entry.ref!r}"
+    for layer, on_layer in pads.items():
+        if own := [shape for name, (shape, _) in on_layer.items() if reference_of(name) == entry.ref]:
+            if len(own) != 2 or not (place := parts.footprint(own)):
+                raise InputError(f"{label} has not two pads along x or y; put ports on its pads, and use [[part]]")
+            return entry.model_copy(update=place | {"layer": layer})
+    known = sorted({reference_of(name) for on_layer in pads.values() for name in on_layer})
+    raise InputError(f"{label}: there is no such part on the simulated layers; {suggest(entry.ref or '', known)}")
+
+
+def with_referenced_parts(drawing: Drawing, pads: Mapping[str | None, Pads]) -> Drawing:
+    """The drawing, in which each lumped part that only names a part of the board has that part's place.
+
+    `pads` are those of each layer, or of None if there is only one.
+    """
+    entries = [entry if entry.rect else _on_its_pads(entry, n, pads) for n, entry in enumerate(drawing.lumped)]
+    return drawing.model_copy(update={"lumped": tuple(entries)})
 
 
 def present_parts(board: Board, pads: Pads, drawing: Drawing, copper: BaseGeometry) -> list[parts.BoardPart]:

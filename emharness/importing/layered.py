@@ -34,7 +34,7 @@ Piece = tuple[str, int]  # a layer, and the index of a piece of its copper
 
 
 class LayeredBoard(NamedTuple):
-    """A board's layers, ports and vias; the parts on its signal's path; and a point of each piece on a ground net."""
+    """A board's layers, ports and vias; the parts that are simulated; and a point of each piece on a ground net."""
 
     layers: Layers
     ports: list[Port]
@@ -268,6 +268,7 @@ def read(board: Board, drawing: Drawing, depths: Mapping[str, float], reach: Rea
     for name, side in sides.items():
         pads[name] |= fitting.pads_from_placement(side, pads[name])
 
+    drawing = fitting.with_referenced_parts(drawing, {name: pads[name] for name in sides})
     usual_layer = drawing.layer if drawing.layer in names else names[0]
     drawn = Layers(names, {name: artwork.copper for name, artwork in artworks.items()})
     with_pad_ports = {name for name in names for entry in drawing.ports if entry.pad in pads[name]}
@@ -288,10 +289,10 @@ def read(board: Board, drawing: Drawing, depths: Mapping[str, float], reach: Rea
         name: fitting.present_parts(side, pads[name], drawing, drawn.copper[name]) for name, side in sides.items()
     }
     links = [nets.near([name], part.area, 0.0) for name, own in on_sides.items() for part in own if part.entry]
-    links += [nets.near([entry.layer or usual_layer], shapely.box(*entry.rect), 0.0) for entry in drawing.lumped]
+    links += [nets.near([entry.layer or usual_layer], shapely.box(*entry.corners), 0.0) for entry in drawing.lumped]
     signal = _signal(nets, at_ports, ground, links, planes.widest_coupling_gap(ports))
 
-    lumped = []
+    lumped = list(drawing.lumped)
     for name, side in sides.items():
         if on_side := nets.shape(signal, name):
             entries = fitting.on_path(side, on_sides[name], pads[name], drawing, on_side, notes)

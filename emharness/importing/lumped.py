@@ -6,18 +6,30 @@ from dataclasses import replace
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.core.errors import InputError
 from emharness.design.drawing import LumpedEntry
-from emharness.model.layout import TOUCH, Box, Footprint, Part, ordered_box
+from emharness.importing.parts import BoardEntry
+from emharness.model.layout import TOUCH, Footprint, Mounting, Part, mm, ordered_box
+from emharness.network import parts as network_parts
 from emharness.network.rlc import Rlc
 
 
-def _part(entry: LumpedEntry, box: Box) -> Part:
-    axis = "xy".index(entry.along)
+def _rlc(entry: LumpedEntry) -> Rlc:
     if not entry.series:
-        return Part(box, axis, Rlc(entry.r, entry.c, entry.l))
+        return Rlc(entry.r, entry.c, entry.l)
     elements = [(entry.r or None, None, None), (None, entry.c, None), (None, None, entry.l)]
     first, *rest = (element for element in elements if any(element))
-    return Part(box, axis, Rlc(*first, tuple(rest)))
+    return Rlc(*first, tuple(rest))
+
+
+def _part(entry: LumpedEntry, footprint: Footprint) -> Part:
+    """A part of which a board gives only the value lies in its gap, whose inductance then stands for its own."""
+    file = entry.chosen_file
+    value = network_parts.read(file, has_two_terminals=True) if file else _rlc(entry)
+    mounting = Mounting.PINS
+    if isinstance(entry, BoardEntry):
+        mounting = Mounting.GAP if entry.l else Mounting.MATERIAL
+    return Part(footprint.box, footprint.axis, value, mounting, entry.ref or "", layer=footprint.layer)
 
 
 def _follows(first: Part, second: Part, copper: BaseGeometry) -> bool:
@@ -41,11 +53,12 @@ def build(entries: Mapping[int, LumpedEntry], copper: BaseGeometry, layer: str) 
     parts = []
     links = []
     for number, entry in entries.items():
-        box = ordered_box(entry.rect, f"layout.lumped[{number}].rect")
+        box = ordered_box(entry.corners, f"layout.lumped[{number}].rect")
+        footprint = Footprint(box, int(entry.along == "y"), layer=layer)
         if entry.r == 0 and not (entry.series and (entry.c or entry.l)):
-            links.append(Footprint(box, "xy".index(entry.along), layer=layer))
+            links.append(footprint)
         else:
-            parts.append(replace(_part(entry, box), layer=layer))
+            parts.append(_part(entry, footprint))
     copper = shapely.union_all([copper, *(shapely.box(*link.box) for link in links)])
     chains: list[tuple[int, Part]] = []
     for number, part in sorted(enumerate(parts), key=lambda item: item[1].box[item[1].axis]):
@@ -54,6 +67,10 @@ def build(entries: Mapping[int, LumpedEntry], copper: BaseGeometry, layer: str) 
             chains.append((number, part))
             continue
         first_number, chain = chains[before]
+        if not (isinstance(chain.value, Rlc) and isinstance(part.value, Rlc)):
+            raise InputError(
+                f"the part at {mm(part.at)} lies end to end with another; one from a file needs its own pads"
+            )
         corners = list(chain.box)
         corners[part.axis + 2] = part.box[part.axis + 2]
         value = replace(chain.value, in_series=(*chain.value.in_series, *part.value.groups))

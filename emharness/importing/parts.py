@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -24,6 +25,10 @@ _UNITS = {"R": "ohm", "C": "F", "L": "H"}
 _SKEW = 0.05  # of the distance between a part's pads, by which they may lie off a line along x or y
 _LONGEST = 4e-3  # metres from a chip's centre to that of a pad
 _OFF_CENTRE = 1e-4  # metres by which the middle between two pads may miss a part's place
+
+
+class BoardEntry(LumpedEntry):
+    """A part whose value the board's files give, and not the design."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +93,8 @@ def placed_pads(placements: Mapping[str, Placement], lands: BaseGeometry) -> Pad
     return found
 
 
-def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEntry | None:
-    """The part from the middle of one pad to that of the other; None if it does not lie along x or y."""
+def footprint(pads: Sequence[BaseGeometry]) -> dict[str, Any] | None:
+    """The `rect` and `along` from the middle of one pad to that of the other; None if that is not along x or y."""
     boxes = np.array([pad.bounds for pad in pads])
     centres = (boxes[:, :2] + boxes[:, 2:]) / 2
     step = np.abs(centres[1] - centres[0])
@@ -99,8 +104,7 @@ def _entry(letter: str, value: float, pads: Sequence[BaseGeometry]) -> LumpedEnt
     low = boxes[:, :2].max(axis=0)  # across the current, it covers what both pads share
     high = boxes[:, 2:].min(axis=0)
     low[axis], high[axis] = np.sort(centres[:, axis])
-    rect = tuple(np.round([*low, *high], 12).tolist())
-    return LumpedEntry.model_construct(None, **{"rect": rect, "along": "xy"[axis], letter.lower(): value})
+    return {"rect": tuple(np.round([*low, *high], 12).tolist()), "along": "xy"[axis]}
 
 
 def _part(reference: str, pads: list[BaseGeometry], text: str) -> BoardPart:
@@ -118,9 +122,10 @@ def _part(reference: str, pads: list[BaseGeometry], text: str) -> BoardPart:
         return BoardPart(
             reference, area, f"its value {text!r} cannot be read" if text else "the files give it no value"
         )
-    entry = _entry(letter, value, pads)
-    words = units.show(value, _UNITS[letter]) if entry else "it does not lie along x or y"
-    return BoardPart(reference, area, words, entry)
+    if not (place := footprint(pads)):
+        return BoardPart(reference, area, "it does not lie along x or y")
+    entry = BoardEntry.model_construct(None, **place | {letter.lower(): value, "ref": reference})
+    return BoardPart(reference, area, units.show(value, _UNITS[letter]), entry)
 
 
 def board_parts(pads: Pads, values: Mapping[str, str], typed: Sequence[LumpedEntry]) -> list[BoardPart]:
@@ -128,6 +133,6 @@ def board_parts(pads: Pads, values: Mapping[str, str], typed: Sequence[LumpedEnt
     owned = defaultdict(list)
     for name, (shape, _) in pads.items():
         owned[reference_of(name)].append(shape)
-    replaced = shapely.union_all([shapely.box(*entry.rect) for entry in typed])
+    replaced = shapely.union_all([shapely.box(*entry.corners) for entry in typed])
     found = [_part(reference, shapes, values.get(reference, "")) for reference, shapes in owned.items()]
     return [part for part in found if not replaced.intersects(part.area.centroid)]

@@ -70,13 +70,8 @@ def _check_via(layout: Layout, via: Via, joined: list[str], label: str) -> None:
             raise InputError(f"{label} covers port {number}; move it, or lengthen the port's line")
 
 
-def _ends(part: Footprint) -> list[Point]:
-    (x0, y0, x1, y1), (x, y) = part.box, part.at
-    return [(x0, y), (x1, y)] if part.axis == 0 else [(x, y0), (x, y1)]
-
-
 def _check_ends(part: Footprint, copper: BaseGeometry, label: str) -> None:
-    for end in _ends(part):
+    for end in part.ends:
         if not shapely.dwithin(copper, shapely.Point(end), TOUCH):
             raise InputError(f"{label} touches no copper at its end {mm(end)}; check `rect` and `along`")
 
@@ -92,5 +87,5 @@ def _check_part(copper: BaseGeometry, part: Part, label: str) -> None:
     if x1 - x0 < TOUCH or y1 - y0 < TOUCH:
         raise InputError(f"{label} has no area; rect is x0, y0, x1, y1")
     _check_ends(part, copper, label)
-    if shapely.LineString(_ends(part)).difference(copper).length < TOUCH:
+    if shapely.LineString(part.ends).difference(copper).length < TOUCH:
         raise InputError(f"{label} is shorted: it lies wholly on copper and bridges no gap")

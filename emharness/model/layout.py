@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,8 @@ from shapely.geometry.base import BaseGeometry
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.model.stack import GROUND, SIGNAL, Stack
-from emharness.network.rlc import Rlc
+from emharness.network.joining import Attached
+from emharness.network.parts import PART_Z0, PartValue
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
@@ -114,6 +116,13 @@ class Footprint:
         return (x0 + x1) / 2, (y0 + y1) / 2
 
     @property
+    def ends(self) -> tuple[Point, Point]:
+        """The middles of its two ends."""
+        x0, y0, x1, y1 = self.box
+        x, y = self.at
+        return ((x0, y), (x1, y)) if self.axis == 0 else ((x, y0), (x, y1))
+
+    @property
     def width(self) -> float:
         """Its size across the current."""
         x0, y0, x1, y1 = self.box
@@ -125,16 +134,44 @@ class Footprint:
         return self.box[self.axis + 2] - self.box[self.axis]
 
 
+class Mounting(Enum):
+    """How a field solver takes a part.
+
+    As a `MATERIAL` it fills its gap, which only R and C in parallel can. In a `GAP` it is joined afterwards to one port
+    there. Either way it lies in a strip as wide as itself, whose inductance stands for its own. On `PINS` it is joined
+    to a calibrated port at each edge of the gap, and the gap adds nothing.
+    """
+
+    MATERIAL = auto()
+    GAP = auto()
+    PINS = auto()
+
+
 @dataclass(frozen=True)
 class Part(Footprint):
-    """A footprint, and the `value` that is soldered to it."""
+    """A footprint, the `value` that is soldered to it, and any `reference` such as "C3"."""
 
-    value: Rlc
+    value: PartValue
+    mounting: Mounting = Mounting.MATERIAL
+    reference: str = ""
+
+
+@dataclass(frozen=True)
+class Pins:
+    """The `ports` of one part that are calibrated together, without feeds, between a `ground` plane and any `lid`.
+
+    `numbers` are their places in the solver's multiport.
+    """
+
+    ports: tuple[Port, ...]
+    numbers: tuple[int, ...]
+    ground: str
+    lid: str | None
 
     @property
-    def needs_port(self) -> bool:
-        """Whether the solver cannot hold it as a material, so that it is connected afterwards to an internal port."""
-        return bool(self.value.inductance or self.value.in_series)
+    def layer(self) -> str:
+        """The layer on which they all lie."""
+        return self.ports[0].layer
 
 
 @dataclass(frozen=True)
@@ -145,9 +182,12 @@ class Layout:
     layer that is also in `cuts` is an endless plane, less that area, and its copper is added to that. `signal` names
     the main layer, which is the only one that the families know. `via_walls` are solid walls from it to its ground.
 
-    `mask_openings` has the places on an outer layer where the solder mask is open. `pairs` are the differential ports,
-    counted from 0. `ground_marks` has a layer and a point for each piece that a board's nets say is ground.
-    `y_down` says that the user's y points down the page, as KiCad's does.
+    `mask_openings` has the places on an outer layer where the solder mask is open. `ground_marks` has a layer and a
+    point for each piece that a board's nets say is ground. `y_down` says that the user's y points down the page, as
+    KiCad's does.
+
+    `attached` networks are joined to some of the ports, and `pairs` are the differential ones among those that remain,
+    counted from 0. Only the layout that a field solver makes for itself has `pins`.
     """
 
     layers: Mapping[str, BaseGeometry]
@@ -163,6 +203,25 @@ class Layout:
     ground_marks: tuple[tuple[str, Point], ...] = field(default=(), kw_only=True)
     pairs: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
     y_down: bool = field(default=False, kw_only=True)
+    attached: tuple[Attached, ...] = field(default=(), kw_only=True)
+    pins: tuple[Pins, ...] = field(default=(), kw_only=True)
+
+    @property
+    def free_ports(self) -> list[Port]:
+        """The ports to which nothing is attached."""
+        joined = {number for each in self.attached for number in each.ports}
+        return [port for number, port in enumerate(self.ports) if number not in joined]
+
+    @property
+    def z0(self) -> Array:
+        """The impedance of each port of the result: the free ones, and then any that attached networks bring."""
+        brought = sum(each.ports.count(None) for each in self.attached)
+        return np.array([*(port.z0 for port in self.free_ports), *[PART_Z0] * brought])
+
+    @property
+    def load_count(self) -> int:
+        """How many of the attached networks are loads."""
+        return sum(each.is_load for each in self.attached)
 
     @property
     def copper(self) -> BaseGeometry:
@@ -273,6 +332,10 @@ class Layout:
             ports=tuple(replace(port, at=moved(port.at)) for port in self.ports),
             vias=tuple(replace(via, at=moved(via.at)) for via in self.vias),
             parts=tuple(replace(part, box=(*moved(part.box[:2]), *moved(part.box[2:]))) for part in self.parts),
+            pins=tuple(
+                replace(pins, ports=tuple(replace(port, at=moved(port.at)) for port in pins.ports))
+                for pins in self.pins
+            ),
             probes=tuple(map(moved, self.probes)),
             ground_marks=tuple((layer, moved(at)) for layer, at in self.ground_marks),
             via_walls=tuple((*moved(wall[:2]), *moved(wall[2:])) for wall in self.via_walls),

@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.core.constants import Array
 from emharness.design.schema import Enclosure
-from emharness.model.layout import TOUCH, Layout, Point
+from emharness.model.layout import TOUCH, Layout, Mounting, Part, Point
 
 _MAPS = {
     "x": [[-1, 0], [0, 1]],
@@ -24,9 +24,10 @@ Permutation = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Symmetry:
-    """Where each port goes under the mirrors x -> -x and y -> -y (None: no such mirror), and under other maps.
+    """Where each terminal goes under the mirrors x -> -x and y -> -y (None: no such mirror), and under other maps.
 
-    A mirror halves the model. The other maps only spare excitations.
+    The terminals are the ports, the pins, and then the parts that are joined in their gaps. A mirror halves the model.
+    The other maps only spare excitations.
     """
 
     mirrors: tuple[Permutation | None, Permutation | None] = (None, None)
@@ -54,28 +55,43 @@ def _is_own_image(shape: BaseGeometry, matrix: Array) -> bool:
     return bool(shape.buffer(TOUCH, join_style="mitre").covers(image))
 
 
+def _as_simulated(part: Part) -> object:
+    """What the solver knows of a part. Only a material's value enters the fields."""
+    return part.value if part.mounting is Mounting.MATERIAL else part.mounting
+
+
+def _terminals(layout: Layout) -> tuple[list[Point], list[object]]:
+    """The place of each terminal, and what must be the same at its image."""
+    pins = [port for group in layout.pins for port in group.ports]
+    gaps = [part for part in layout.parts if part.mounting is Mounting.GAP]
+    tags: list[object] = [port.layer for port in layout.ports]
+    tags += [(pin.layer, round(pin.width, 9), pin.axis) for pin in pins]
+    tags += [(part.layer, part.mounting) for part in gaps]
+    return [each.at for each in (*layout.ports, *pins)] + [part.at for part in gaps], tags
+
+
 def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permutation | None:
     swaps = matrix[0, 0] == 0
-    if swaps and (enclosure.width != enclosure.length or layout.parts):
+    if swaps and (enclosure.width != enclosure.length or layout.parts or layout.pins):
         return None
-    parts = [(round(p.width, 9), round(p.length, 9), p.axis, p.value, p.layer) for p in layout.parts]
-    ports = _images([port.at for port in layout.ports], [port.layer for port in layout.ports], matrix)
+    tags = [(round(p.width, 9), round(p.length, 9), p.axis, p.layer, _as_simulated(p)) for p in layout.parts]
+    parts = _images([part.at for part in layout.parts], tags, matrix)
     vias = _images([via.at for via in layout.vias], [(via.d, via.span) for via in layout.vias], matrix)
-    if ports is None or vias is None or _images([part.at for part in layout.parts], parts, matrix) is None:
+    terminals = _images(*_terminals(layout), matrix)
+    if terminals is None or vias is None or parts is None:
         return None
     walls = shapely.union_all([shapely.box(*wall) for wall in layout.via_walls])
     shapes = [walls, *layout.mask_openings.values(), *layout.layers.values(), *layout.cuts.values()]
-    return ports if all(_is_own_image(shape, matrix) for shape in shapes if shape) else None
+    return terminals if all(_is_own_image(shape, matrix) for shape in shapes if shape) else None
 
 
 def find(layout: Layout, enclosure: Enclosure) -> Symmetry:
-    """Symmetries of a centred layout. Inductors are ports of their own, and probes must hear every mode."""
-    if any(part.needs_port for part in layout.parts):
-        return Symmetry()
+    """Symmetries of a centred layout. Probes must hear every mode."""
     found = {name: _permutation(layout, enclosure, np.array(matrix)) for name, matrix in _MAPS.items()}
     if layout.probes:  # only a mirror through all probes, whose odd modes they could not hear anyway
         x, y = (found[name] if all(abs(p[a]) < TOUCH for p in layout.probes) else None for a, name in enumerate("xy"))
         return Symmetry((x, y))
     x, y = found.pop("x"), found.pop("y")
-    others = () if x is not None or y is not None else tuple(p for p in found.values() if p is not None)
+    has_gaps = any(part.mounting is Mounting.GAP for part in layout.parts)  # a turn would reverse their currents
+    others = () if x is not None or y is not None or has_gaps else tuple(p for p in found.values() if p is not None)
     return Symmetry((x, y), others)

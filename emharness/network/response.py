@@ -50,6 +50,10 @@ class Response:
         """The response at some of its frequencies."""
         return replace(self, f=self.f[index], s=self.s[index], feeds=tuple((z[index], y[index]) for z, y in self.feeds))
 
+    def first_ports(self, count: int) -> "Response":
+        """The response at its first ports, with the others ended in their reference impedances."""
+        return replace(self, s=self.s[:, :count, :count], z0=self.z0[:count])
+
     def at(self, f: float) -> "Response":
         """The response at the nearest frequency."""
         return self.rows(np.array([np.argmin(np.abs(self.f - f))]))

@@ -370,7 +370,12 @@ def _data_notes(response: Response) -> list[str]:
 
 def read(path: Path) -> tuple[Response, list[str]]:
     """A file's network, single-ended and in rising frequency; and notes on whatever was set aside or changed."""
-    header, rows, noise_rows = _scan(read_text(path, limits.DATA_BYTES), path)
+    return parse(read_text(path, limits.DATA_BYTES), path)
+
+
+def parse(text: str, path: Path, may_gain: bool = False) -> tuple[Response, list[str]]:
+    """The same from a file's text. A network that `may_gain`, as an amplifier does, gets no note for that."""
+    header, rows, noise_rows = _scan(text, path)
     if not rows:
         raise InputError(f"{path}: holds no Touchstone data")
     ports = _port_count(header, rows, path)
@@ -382,7 +387,8 @@ def read(path: Path) -> tuple[Response, list[str]]:
     table = _table(rows, 1 + 2 * entries, path)
     _check_table(rows, table, header, path)
     response, notes = _response(table, ports, header, path)
-    notes += [*_gain_notes(response.f, response.s), *_header_notes(header, ports, noise_rows), *_data_notes(response)]
+    notes += [] if may_gain and ports > 1 else _gain_notes(response.f, response.s)
+    notes += [*_header_notes(header, ports, noise_rows), *_data_notes(response)]
     return response.rows(np.argsort(response.f, kind="stable")), [f"{path.name}: {note}" for note in notes]
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 
 from emharness.core import units
 from emharness.design.schema import Design
+from emharness.formats import assembly
 from emharness.formats.fabrication import Panel
 from emharness.model import features
 from emharness.model.layout import mm
@@ -67,8 +68,12 @@ def text(design: Design, panel: Panel, verdict: str) -> str:
         + ("before the etch above." if any(metal.etch for metal in design.metals) else "finished sizes.")
     )
     lines += _tolerances(design)
-    lines += [
-        f"Part at {mm(part.at)}{f' on {part.layer}' if design.stack else ''}: {part.value.in_words}"
-        for part in panel.layout.parts
-    ]
+    layout = panel.layout
+    for name, part in zip(assembly.references(layout.parts), layout.parts, strict=True):
+        lines.append(
+            f"Part {name} at {mm(part.at)}{f' on {part.layer}' if design.stack else ''}: {part.value.in_words}"
+        )
+    for attached in layout.attached:
+        places = ", ".join(mm(layout.ports[number].at) for number in attached.ports if number is not None)
+        lines.append(f"Joined at {places}, where its lines end: {attached.network.in_words}")
     return "\n".join([*lines, *panel.notes, ""])

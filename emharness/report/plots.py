@@ -138,6 +138,23 @@ def responses(
     return made
 
 
+def _add_delivered(made: Figure, found: Result) -> Figure:
+    """The figure of a result's responses, with the power that reaches each load in its first panel."""
+    if found.delivered is None:
+        return made
+    panel = made.axes[0]
+    response = found.responses["full_wave"]
+    ports = len(response.z0)
+    loads = found.delivered.shape[1]
+    for load, share in enumerate(found.delivered.T):
+        label = "delivered" if loads == 1 else f"delivered to load {load + 1}"
+        panel.plot(response.f / 1e9, db(np.sqrt(share)), color=COLOURS[(ports + load) % len(COLOURS)], label=label)
+    of_loads = [mask for mask in found.masks if max(mixed_mode.ports_of(mask.entry)) >= ports]
+    draw_masks(panel, of_loads, mixed_mode.first_column((), ports + loads))
+    panel.legend(fontsize=9, loc="lower right")
+    return made
+
+
 def _title(found: Result) -> str:
     """A curve may lie inside its mask and still be too near it, so the title gives the verdict."""
     return f"{found.name}: specification {found.verdict}" if found.verdict else found.name
@@ -147,13 +164,15 @@ def first_and_final(first: Result, final: Result) -> Figure:
     """The response of a tuned layout, beside that of the first one that was simulated and its own circuit's."""
     shown = {"final": final.responses["full_wave"], "first": first.responses["full_wave"]}
     shown |= {"circuit": final.responses["circuit"]} if "circuit" in final.responses else {}
-    return responses(_title(final), shown, [final.s_error], final.masks)
+    return _add_delivered(responses(_title(final), shown, [final.s_error], final.masks), final)
 
 
 def result(found: Result) -> Figure | None:
     """What there is to plot of a result: its quantities against frequency, or else its responses."""
+    if not (found.traces or found.responses):
+        return None
     if not found.traces:
-        return responses(_title(found), found.responses, [found.s_error], found.masks) if found.responses else None
+        return _add_delivered(responses(_title(found), found.responses, [found.s_error], found.masks), found)
     made, axes = panels(len(found.traces), found.name)
     f = next(iter(found.responses.values())).f / 1e9
     for panel, (name, trace) in zip(axes, found.traces.items(), strict=True):

@@ -39,6 +39,9 @@ class Result(Displayed):
     `s_error` has the shape of the full wave's S, and says how far each complex entry may be off. A draft has none.
     `masks` are the levels that the design asks for, and `verdict` says whether a simulation meets them, if its sweep
     takes them all in. After `design`, `specification` has the verdict on each demand.
+
+    With parts, `multiport` is the copper without them, on the same frequencies. `delivered` (frequency, load) is the
+    share of the power offered at port 1 that each load takes in.
     """
 
     design: Design
@@ -61,6 +64,8 @@ class Result(Displayed):
     masks: list[Mask] = field(default_factory=list)
     specification: list[dict[str, Any]] = field(default_factory=list)
     verdict: str = ""
+    multiport: Response | None = None
+    delivered: Array | None = None
 
     @property
     def name(self) -> str:

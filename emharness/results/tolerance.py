@@ -58,8 +58,7 @@ class Tolerance(Displayed):
     @property
     def envelope_entries(self) -> list[AnyEntry]:
         """The S-parameter in each column of the envelope."""
-        pairs = self.design.layout.paired_ports if self.design.layout else ()
-        return first_column(pairs, self.envelope.nominal.shape[1]) if self.envelope else []
+        return first_column(self.design.pairs, self.envelope.nominal.shape[1]) if self.envelope else []
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""

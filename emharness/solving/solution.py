@@ -41,6 +41,8 @@ class Solution:
 
     `variants` are the finest level as errors of other kinds could have left it. Each group has one independent cause.
 
+    All these have the layout's parts in them. If any was joined afterwards, `multiport` is the copper without those.
+
     The rest is kept with the result. `records` has one entry for each level, if the solver keeps any.
     `timings` has at least the solver's own "seconds".
     """
@@ -55,3 +57,4 @@ class Solution:
     cache_hits: int = 0
     timings: dict[str, float] = field(default_factory=dict)
     log: str = ""
+    multiport: Limit | None = None

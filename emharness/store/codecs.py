@@ -11,9 +11,12 @@ from shapely.geometry.base import BaseGeometry
 
 from emharness.design import files as design_files
 from emharness.design.schema import Design
-from emharness.model.layout import Layout, Part, Port, Via
+from emharness.model.layout import Layout, Mounting, Part, Port, Via
 from emharness.model.stack import GROUND, SIGNAL
+from emharness.network import parts
+from emharness.network.joining import Attached
 from emharness.network.mixed_mode import ModalEntry, Wave
+from emharness.network.parts import Impedance, PartFile, PartValue
 from emharness.network.rlc import Rlc
 from emharness.results.quantities import Quantities, Quantity
 from emharness.structures.goals.goal import Mask
@@ -133,17 +136,48 @@ def _via(record: dict[str, Any]) -> Via:
     return Via(at=tuple(record["at"]), d=record["d"], span=tuple(record.get("span", (SIGNAL, GROUND))))
 
 
+def _file_record(file: PartFile) -> dict[str, Any]:
+    return {"file": file.name, "content": file.text}
+
+
 def _part_record(part: Part) -> dict[str, Any]:
-    rlc = part.value
-    values = {"r": rlc.r, "c": rlc.c, "inductance": rlc.inductance, "in_series": rlc.in_series}
-    return {"box": part.box, "axis": part.axis, "layer": part.layer} | values
+    value = part.value
+    place = {"box": part.box, "axis": part.axis, "layer": part.layer}
+    place |= {"mounting": part.mounting.name.lower(), "reference": part.reference}
+    if isinstance(value, PartFile):
+        return place | _file_record(value)
+    return place | {"r": value.r, "c": value.c, "inductance": value.inductance, "in_series": value.in_series}
+
+
+def _part_value(record: dict[str, Any]) -> PartValue:
+    """Release 0.2.0 had no elements in series."""
+    if "file" in record:
+        return parts.parsed(record["file"], record["content"], has_two_terminals=True)
+    in_series = tuple(map(tuple, record.get("in_series", ())))
+    return Rlc(r=record["r"], c=record["c"], inductance=record["inductance"], in_series=in_series)
 
 
 def _part(record: dict[str, Any]) -> Part:
-    """Release 0.2.0 had no elements in series, and format 1 has no layers."""
-    in_series = tuple(map(tuple, record.get("in_series", ())))
-    value = Rlc(r=record["r"], c=record["c"], inductance=record["inductance"], in_series=in_series)
-    return Part(box=tuple(record["box"]), axis=record["axis"], value=value, layer=record.get("layer", SIGNAL))
+    """Format 1 has no layers, and its parts lay in their gaps."""
+    return Part(
+        box=tuple(record["box"]),
+        axis=record["axis"],
+        value=_part_value(record),
+        mounting=Mounting[record.get("mounting", "gap").upper()],
+        reference=record.get("reference", ""),
+        layer=record.get("layer", SIGNAL),
+    )
+
+
+def _attached_record(attached: Attached) -> dict[str, Any]:
+    network = attached.network
+    own = _file_record(network) if isinstance(network, PartFile) else {"z": [network.z.real, network.z.imag]}
+    return {"ports": attached.ports} | own
+
+
+def _attached(record: dict[str, Any]) -> Attached:
+    network = parts.parsed(record["file"], record["content"]) if "file" in record else Impedance(complex(*record["z"]))
+    return Attached(tuple(record["ports"]), network)
 
 
 def _text(shape: BaseGeometry) -> str:
@@ -168,6 +202,7 @@ def put_layout(group: h5py.Group, layout: Layout) -> None:
         "ports": [_port_record(port) for port in layout.ports],
         "vias": [{"at": via.at, "d": via.d, "span": via.span} for via in layout.vias],
         "parts": [_part_record(part) for part in layout.parts],
+        "attached": [_attached_record(each) for each in layout.attached],
         "probes": layout.probes,
         "via_walls": layout.via_walls,
         "y_down": layout.y_down,
@@ -199,5 +234,6 @@ def get_layout(group: h5py.Group) -> Layout:
         mask_openings=_shapes(group, "openings"),
         pairs=tuple(map(tuple, fixtures.get("pairs", ()))),
         ground_marks=tuple((layer, tuple(at)) for layer, at in fixtures.get("ground_marks", ())),
+        attached=tuple(map(_attached, fixtures.get("attached", ()))),
         y_down=fixtures.get("y_down", False),
     )

@@ -44,7 +44,7 @@ class Folder:
     def result_files(self) -> list[Path]:
         """The files there that are named like those of a result or of a failed run."""
         name = re.escape(self.design.name)
-        pattern = re.compile(rf"result\.h5|solver\.log|fields\.png|{name}\.(?:s\d+p|ts|png)")
+        pattern = re.compile(rf"result\.h5|solver\.log|fields\.png|{name}\.(?:(?:copper\.)?s\d+p|ts|png)")
         return sorted(path for path in self.path.glob("*") if pattern.fullmatch(path.name))
 
 

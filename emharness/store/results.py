@@ -81,6 +81,11 @@ def _fill(file: h5py.File, result: Result) -> None:
     if result.s_error is not None:
         networks["full_wave/s_error"] = result.s_error
 
+    if result.multiport:
+        _put_response(file.create_group("multiport"), result.multiport)
+    if result.delivered is not None:
+        file["delivered"] = result.delivered
+
     traces = file.create_group("traces", track_order=True)
     for name, trace in result.traces.items():
         rows = [trace.values] if trace.circuit is None else [trace.values, trace.circuit]
@@ -123,4 +128,6 @@ def load(path: Path) -> Result:
             masks=codecs.get_masks(file),
             specification=json.loads(codecs.get_text(file["specification"]))["demands"] if has_specification else [],
             verdict=file.attrs.get("verdict", ""),
+            multiport=_get_response(file["multiport"]) if "multiport" in file else None,
+            delivered=file["delivered"][:] if "delivered" in file else None,
         )

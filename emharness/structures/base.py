@@ -1,6 +1,7 @@
 """The core of every family: its parameters, its copper and its quantities. `protocols` has what it may add."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,22 +9,25 @@ import numpy as np
 
 from emharness.analysis import filters
 from emharness.analysis.fitting.matrix_model import MatrixModel
-from emharness.analysis.values import Values
+from emharness.analysis.values import Value, Values
 from emharness.circuit.stackup import Stackup, usual_reference
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.design.builds import BUILDS
 from emharness.design.schema import Design
-from emharness.design.spec import Spec
-from emharness.model import checks
+from emharness.design.spec import Limit, Spec
+from emharness.model import checks, mounting
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.model.stack import SIGNAL, Stack
-from emharness.network import mixed_mode
+from emharness.network import mixed_mode, parts
+from emharness.network.joining import Attached
 from emharness.network.observation import Observation
+from emharness.network.parts import PartFile
 from emharness.network.response import Pairs, Response
 from emharness.solving.problem import Problem
 from emharness.structures import design_checks
+from emharness.structures.attaching import attached_of
 from emharness.structures.design_checks import Choice
 from emharness.structures.goals.goal import Goal, entry_of, of_limits
 from emharness.structures.goals.size import size_goal, size_values
@@ -81,16 +85,55 @@ class Structure(ABC):
         """
         found = self.quantities(observation)
         if network := observation.network:
-            found |= filters.limited(network.f, network.s, self.design.goal, self.pairs)
+            found |= self._delivered(network) | filters.limited(network.f, network.s, self.limits, self.pairs)
         if self.design.spec and self.spec.max_size:
             found |= size_values(self.draw(dimensions) if dimensions else self.layout)
         return found
+
+    def _delivered(self, response: Response) -> Values:
+        """The power that each load takes in at `frequency.at`, and all together, over that which port 1 is offered."""
+        if not (loads := sum(each.is_load for each in self.attached)) or len(response.z0) == len(self.layout.z0):
+            return {}
+        waves = np.array([filters.at(response.f, wave, self.band.at) for wave in response.s[:, -loads:, 0].T])
+        each = {f"delivered_{n}_db": Value(float(level), "dB") for n, level in enumerate(filters.db(waves), 1)}
+        return {"delivered_db": Value(float(filters.db(np.linalg.norm(waves, axis=0))), "dB")} | (
+            each if loads > 1 else {}
+        )
+
+    @cached_property
+    def attached(self) -> tuple[Attached, ...]:
+        """The networks that are joined to its ports."""
+        return tuple(attached_of(entry, index) for index, entry in enumerate(self.design.part))
+
+    @cached_property
+    def part_files(self) -> list[PartFile]:
+        """The files of all its parts and loads."""
+        lumped = [parts.read(file, has_two_terminals=True) for file in self.design.lumped_files]
+        return [*lumped, *map(parts.read, self.design.network_files)]
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        """Its `[[goal]]` masks. The power that is delivered is the entry of S that leads to the load's own port."""
+        found = []
+        for index, limit in enumerate(self.design.goal):
+            if limit.parameter == "delivered":
+                drawn = replace(self.draw(self.dimensions), attached=self.attached)
+                if drawn.load_count != 1:
+                    raise InputError(
+                        f"goal[{index}]: 'delivered' needs one load, and the design has {drawn.load_count}"
+                    )
+                limit = limit.model_copy(update={"parameter": f"s{len(drawn.z0) + 1}_1"})
+            found.append(limit)
+        return tuple(found)
 
     def routine_notes(self) -> list[str]:
         """What was done to the layout as a matter of course. `show` lists these, and no run repeats them."""
         name = self.design.build
         build = BUILDS.get(name or "")
-        return [f"{name} is from {build.origin}; {build.assumed}"] if build else []
+        notes = [f"{name} is from {build.origin}; {build.assumed}"] if build else []
+        for file in (part.value for part in self.layout.parts if isinstance(part.value, PartFile)):
+            notes.append(f"{file.name} is taken as measured in {file.fixture}")
+        return notes
 
     def specified_goal(self) -> Goal | None:
         """What the design's `[spec]` asks for, if it can be judged."""
@@ -103,7 +146,7 @@ class Structure(ABC):
     @cached_property
     def aim(self) -> Goal | None:
         """All that the design asks for, in its `[spec]` and its `[[goal]]` masks."""
-        goal = (self.specified_goal() or Goal()) + of_limits(self.design.goal, self.pairs)
+        goal = (self.specified_goal() or Goal()) + of_limits(self.limits, self.pairs)
         if self.design.spec and self.spec.max_size:
             goal += size_goal(self.spec.max_size)
         return goal if goal.terms else None
@@ -196,7 +239,8 @@ class Structure(ABC):
 
     def checked_layout(self, dimensions: Dimensions) -> Layout:
         """The copper for some dimensions, on its layers. Raises InputError if it has a mistake."""
-        return checks.checked(self._on_its_layers(self.draw(dimensions)), self.stack, self.design.enclosure)
+        layout = replace(self._on_its_layers(self.draw(dimensions)), attached=self.attached, pairs=self.pairs)
+        return mounting.mounted(checks.checked(layout, self.stack, self.design.enclosure), self.stack)
 
     @cached_property
     def layout(self) -> Layout:
@@ -204,11 +248,14 @@ class Structure(ABC):
         layout = self.checked_layout(self.dimensions)
         if self.stack.mask:
             layout = layout.with_solder_openings()
+        ports = len(layout.z0)
         for index, limit in enumerate(self.design.goal):
-            if max(mixed_mode.ports_of(entry_of(limit, index, self.pairs))) >= len(layout.ports):
-                raise InputError(
-                    f"goal[{index}].parameter = {limit.parameter!r}: the design has {len(layout.ports)} ports"
-                )
+            if limit.parameter != "delivered" and max(mixed_mode.ports_of(entry_of(limit, index, self.pairs))) >= ports:
+                raise InputError(f"goal[{index}].parameter = {limit.parameter!r}: the design has {ports} ports")
+        asked = {"the sweep's start": self.band.start, "the sweep's end": self.band.stop, "frequency.at": self.band.at}
+        for file in self.part_files:
+            for what, f in (self.unswept | asked).items():
+                file.check_covers(f, what)
         return layout
 
     @cached_property
@@ -226,8 +273,20 @@ class Structure(ABC):
             stop = max(stop, (1 + _PAST_AT) * sweep.at)
         stop = sweep.stop or max(stop, _LEAST_SPAN * (sweep.start or 0))
         start = sweep.start or min(start, stop / _LEAST_SPAN)
+        if self.part_files:
+            start, stop = self._within_files(start, stop)
         keeps_centre = start <= centre <= stop and (self.is_specified or not (sweep.start and sweep.stop))
         return Band(start, stop, sweep.at or (centre if keeps_centre else (start + stop) / 2))
+
+    def _within_files(self, start: float, stop: float) -> tuple[float, float]:
+        """A band whose ends lie within the parts' files, but for those that the design states."""
+        sweep = self.design.frequency
+        low = max(file.band[0] for file in self.part_files)
+        high = min(file.band[1] for file in self.part_files)
+        is_apart = stop <= low or start >= high
+        return sweep.start or (low if is_apart else max(start, low)), sweep.stop or (
+            high if is_apart else min(stop, high)
+        )
 
     @property
     def spec(self) -> Spec:
@@ -245,7 +304,7 @@ class Structure(ABC):
     @property
     def pairs(self) -> Pairs:
         """Its differential ports."""
-        return self.design.layout.paired_ports if self.design.layout else ()
+        return self.design.pairs
 
     @property
     def z0(self) -> float:

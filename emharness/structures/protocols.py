@@ -14,7 +14,9 @@ from emharness.core.constants import Array
 from emharness.core.errors import Infeasible, InputError, SolverError
 from emharness.design.schema import Design, Option, Sweep
 from emharness.model.layout import Layout
+from emharness.network.joining import joined, joints_of
 from emharness.network.observation import Observation
+from emharness.network.parts import PartFile
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
 from emharness.structures.base import Structure
@@ -53,7 +55,7 @@ class Synthesised(Structure):
     @cached_property
     def synthesis(self) -> Synthesis:
         """The synthesis, done once. It never sees the sweep, which therefore cannot change a design."""
-        return _synthesis(type(self), essence(self.design))
+        return _synthesis(type(self), essence(self.design), tuple(self.part_files))
 
     def refined(self, synthesis: Synthesis) -> Synthesis:
         """The textbook's synthesis, improved where it falls short."""
@@ -83,7 +85,7 @@ class Synthesised(Structure):
 
 
 @lru_cache(maxsize=64)
-def _synthesis(family: type[Synthesised], design: Design) -> Synthesis:
+def _synthesis(family: type[Synthesised], design: Design, _: tuple[PartFile, ...]) -> Synthesis:
     structure = family(design)
     with threadpool_limits(1):  # or the last digits of a fit, and so the dimensions, would depend on the machine
         return structure.refined(structure.synthesise())
@@ -138,9 +140,9 @@ class StripNetwork(CircuitModel):
         network = self.network(dimensions)
         if not network.ports:
             return None
-        return Response(
-            f, EquivalentCircuit(network, self.stackup, f).scattering(), np.array([z for _, z in network.ports])
-        )
+        z0 = np.array([z for _, z in network.ports])
+        response = Response(f, EquivalentCircuit(network, self.stackup, f).scattering(), z0)
+        return joined(response, joints_of(self.attached, f))
 
     def swept(self, dimensions: Dimensions, f: Array) -> Response | None:
         if not self.circuit(dimensions, f[:1]):

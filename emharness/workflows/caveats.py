@@ -50,5 +50,6 @@ def _covered_finish(structure: Structure) -> str | None:
 def warnings_for(structure: Structure) -> list[str]:
     """The warnings of its layout and of its family, and those that any design may earn."""
     notes = [*structure.layout.notes, *structure.caveats()]
+    notes += dict.fromkeys(note for file in structure.part_files for note in file.notes)
     general = [check(structure) for check in (_too_low_an_order, _short_sweep, _box_modes, _covered_finish)]
     return notes + [note for note in general if note]

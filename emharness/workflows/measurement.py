@@ -17,7 +17,7 @@ from emharness.structures.base import Structure
 def measured(structure: Structure) -> tuple[Response | None, list[str]]:
     """The design's measurement within its band, on the design's ports and their impedances; and notes."""
     entry = structure.design.measurement
-    z0 = np.array([port.z0 for port in structure.layout.ports])
+    z0 = structure.layout.z0
     if entry is None:
         return None, []
     if not len(z0):

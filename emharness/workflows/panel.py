@@ -173,6 +173,8 @@ def panel_of(structure: Structure) -> Panel:
     notes = []
     paths = return_path.find(layout, stack, copper, (0.0, 0.0))
     for number, (port, path) in enumerate(zip(layout.ports, paths, strict=True), 1):
+        if port not in layout.free_ports:  # any more line would turn what is joined there
+            continue
         if fed := feeder.fed(layout, port, path):
             layout = fed
         else:

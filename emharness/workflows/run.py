@@ -15,6 +15,7 @@ from emharness.core import limits
 from emharness.core.constants import Array
 from emharness.core.errors import HarnessError, InputError, contained
 from emharness.design.schema import Design
+from emharness.model import mounting
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
 from emharness.results.quantities import Quantities, Quantity, as_quantities, as_values, verdict_of
@@ -43,11 +44,12 @@ class Prepared(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    """A structure, its result, and what gives its network at any other frequencies."""
+    """A structure, its result, and what gives its network at any other frequencies; and its multiport without parts."""
 
     structure: Structure
     result: Result
     limit: Limit
+    multiport: Limit | None
 
 
 def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantities, Values]:
@@ -59,7 +61,7 @@ def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantiti
 
 def _check_size(structure: Structure) -> None:
     points = structure.design.frequency.points
-    ports = len(structure.layout.ports)
+    ports = len(structure.layout.ports) + sum(len(numbers) for _, numbers in mounting.terminals(structure.layout))
     if points * ports**2 > limits.NETWORK_ENTRIES:
         raise InputError(
             f"frequency.points = {points} with {ports} ports is over the limit of {limits.NETWORK_ENTRIES} entries of S"
@@ -81,9 +83,9 @@ def _predictions(structure: Structure) -> tuple[Result, Values]:
     f = _frequencies(structure)
     result = Result(structure.design.with_dimensions(dimensions), layout, {}, warnings=caveats.warnings_for(structure))
     if circuit := structure.circuit_response(f):
-        result.responses["circuit"] = circuit
+        result.responses["circuit"] = circuit.first_ports(len(layout.z0))
     if isinstance(structure, Synthesised) and structure.ideal(f[:1]) is not None:
-        z0 = np.array([port.z0 for port in layout.ports])
+        z0 = layout.z0
         result.responses["ideal"] = sampled(lambda some: Response(some, np.asarray(structure.ideal(some)), z0), f)
     with suppress(InputError):  # a design with all its dimensions may have a specification that cannot be judged
         result.masks = list(structure.aim.masks) if structure.aim else []
@@ -133,11 +135,17 @@ def _add_network(result: Result, structure: Structure, solution: Solution, limit
     """Add the S-parameters on the sweep that was asked for, with their error and any traces."""
     f = _frequencies(structure)
     observation = limit.observation(f)
-    result.responses = {"full_wave": replace(observation.response, pairs=structure.pairs)} | result.responses
+    ports = len(structure.layout.z0)
+    network = replace(observation.response.first_ports(ports), pairs=structure.pairs)
+    result.responses = {"full_wave": network} | result.responses
+    if structure.layout.load_count:
+        result.delivered = np.abs(observation.response.s[:, ports:, 0]) ** 2
+    if solution.multiport:
+        result.multiport = solution.multiport.observation(f).response
     if len(solution.levels) > 1:
         coarse, fine = solution.levels
         result.s_change = float(np.abs(fine.response.s - coarse.response.s).max())
-        result.s_error = limit.error_band(observation.response)
+        result.s_error = limit.error_band(observation.response)[:, :ports, :ports]
     if isinstance(structure, Traced):
         predicted = structure.predicted_traces(structure.dimensions, f)
         for name, (values, unit) in structure.traces(observation).items():
@@ -173,7 +181,7 @@ def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     result.accuracy = accuracy
     result.solver_version = solver.version
     result.timings["extraction_seconds"] = result.timings.get("extraction_seconds", 0.0) + time.perf_counter() - began
-    return Simulated(structure, result, found.limit)
+    return Simulated(structure, result, found.limit, solution.multiport)
 
 
 def prepare(structure: Structure, accuracy: str, solver: Solver, like: Prepared | None = None) -> Prepared:

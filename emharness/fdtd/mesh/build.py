@@ -115,7 +115,8 @@ def _constraints(fed: FedLayout, stack: Stack, active: ActiveStack, scale: Scale
     """What the edges of all sheets, and the vias, parts and sources, ask for."""
     largest = scale.cap * resolution / 2
     cut_ends = shapely.union_all([feed.cut_end for feed in fed.feeds])
-    signal = shapely.union_all([fed.signal(name) for name in active.names])
+    pads = [port.patch((-port.width, 0)) for pins in fed.layout.pins for port in pins.ports]  # some are on a pour
+    signal = shapely.union_all([*(fed.signal(name) for name in active.names), *pads])
     asked = []
     lone_edge = {sheet.name: min(_field_scale(fed, active, sheet) / _PER_HEIGHT, largest) for sheet in active.sheets}
     for sheet in active.sheets:

@@ -12,7 +12,7 @@ from emharness.fdtd.mesh.feeds import Feed
 from emharness.fdtd.mesh.preparation import FedLayout
 from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.fdtd.mesh.vias import SIDE
-from emharness.model.layout import Via, pieces
+from emharness.model.layout import Layout, Mounting, Via, pieces
 from emharness.model.stack import Stack
 
 _HEEDED = 1.5  # substrate heights from the signal copper, beyond which the edges of a pour get no lines
@@ -110,6 +110,16 @@ def _antipad_zones(
     return [(via.at[axis] - r, via.at[axis] + r, (r - via.d / 2) / PER_GAP / resolution) for r in radii]
 
 
+def _pin_zones(layout: Layout, vias: Sequence[Via], axis: int, resolution: float) -> list[tuple[float, float, float]]:
+    """Cells small enough to keep each pin apart from a via just behind it."""
+    zones = []
+    for pin in (port for pins in layout.pins for port in pins.ports if port.axis == axis):
+        for via in (via for via in vias if via.touches(pin.patch((-via.d, 0)))):
+            low, high = sorted((pin.at[axis], via.at[axis]))
+            zones.append((low, high, max(high - low - SIDE * via.d, via.d / 4) / resolution))
+    return zones
+
+
 def add(
     constraints: MeshConstraints,
     fed: FedLayout,
@@ -133,7 +143,8 @@ def add(
         for via in by_cell[0][0]:
             passed = [layout.layers[name] for name in stack.spanned(via.span) if name in layout.layers]
             zones += _antipad_zones(via, passed, axis, resolution)
-        for part in layout.parts:
+        zones += _pin_zones(layout, by_cell[0][0], axis, resolution)
+        for part in (part for part in layout.parts if part.mounting is not Mounting.PINS):
             low = part.box[axis]
             high = part.box[axis + 2]
             zones.append((low, high, (high - low) / 2 / resolution))

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.core.errors import InputError
 from emharness.design.schema import Enclosure
 from emharness.fdtd.mesh import feeds as feeding
 from emharness.fdtd.mesh import leads
@@ -15,7 +16,7 @@ from emharness.fdtd.mesh.scale import Scale, scale_for
 from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.model import grounds, return_path
 from emharness.model.grounds import Grounds
-from emharness.model.layout import Box, Layout, Port, is_endless, merge, pieces
+from emharness.model.layout import Box, Layout, Mounting, Port, is_endless, merge, pieces
 from emharness.model.measurement_plan import MeasurementPlan
 from emharness.model.stack import Stack
 
@@ -91,6 +92,9 @@ def _within(layout: Layout, stack: Stack, active: ActiveStack) -> Layout:
     """The layout without what whole planes shield from its ports. A whole plane between two ports is drawn."""
     inside = stack.spanned((active.ceiling or stack.conductors[0], active.floor or stack.conductors[-1]))
     undrawn = dict.fromkeys((name for name in active.names if name not in layout.layers), shapely.Polygon())
+    for part in layout.parts:
+        if part.layer not in inside and part.mounting is not Mounting.MATERIAL:
+            raise InputError(f"a lumped part lies on {part.layer}, which a whole plane shields from every port")
     return replace(
         layout,
         layers={name: copper for name, copper in layout.layers.items() if name in inside} | undrawn,

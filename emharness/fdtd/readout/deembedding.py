@@ -17,7 +17,8 @@ from emharness.fdtd.readout.calibration import Calibration, calibrate, line_tran
 from emharness.fdtd.scenes import ringdown
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.fdtd.scenes.scene import Scene
-from emharness.fdtd.scenes.terminals import PART_LOAD
+from emharness.network.joining import Joint, joined
+from emharness.network.parts import PART_Z0
 from emharness.network.response import Response
 from emharness.solving.records import Signals
 
@@ -98,30 +99,17 @@ def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array])
     return voltages @ np.linalg.inv(currents)
 
 
-def _connect_parts(experiment: Experiment, z: Array, s: Array, scale: Array) -> Array:
-    """Z at the outer ports, once each inner port's load is swapped for the part that belongs there.
-
-    Z = Zoo - Zoi (1 + Y Zii)^-1 Y Zio,    Y = the parts' admittances, less those of the simulated loads
-    """
-    if not experiment.port_parts:
-        return z
-    outer = slice(len(experiment.mesh.feeds))
-    inner = slice(len(experiment.mesh.feeds), None)
-    one = np.eye(len(experiment.port_parts))
-    admittances = np.stack([part.value.admittance(s) for part in experiment.port_parts], axis=1)
-    y = (admittances * scale[:, None] - 1 / PART_LOAD)[:, :, None] * one
-    inner_currents = np.linalg.solve(one + y @ z[:, inner, inner], y @ z[:, inner, outer])
-    return z[:, outer, outer] - z[:, outer, inner] @ inner_currents
-
-
 def _device_states(experiment: Experiment, calibrations: list[Calibration], z: Array) -> list[Array]:
-    """For each standard's ports, (V, I) at their reference planes with each terminal driven in turn by 1 A."""
+    """With each terminal driven in turn by 1 A: (V, I) at the reference planes of each standard's ports; and last, at
+    the terminals of the parts, less the current in their loads.
+    """
     drive = np.broadcast_to(np.eye(z.shape[1]), z.shape)
     states = []
     for calibration, standard in zip(calibrations, experiment.standards, strict=True):
         at_terminals = np.concatenate([z[:, standard.order], drive[:, standard.order]], axis=1)
         states.append(calibration.box @ at_terminals)
-    return states
+    inner = slice(len(experiment.mesh.feeds), None)
+    return [*states, np.concatenate([z[:, inner], drive[:, inner] - z[:, inner] / PART_Z0], axis=1)]
 
 
 def _line_states(experiment: Experiment, line: Calibration) -> list[Array]:
@@ -134,12 +122,32 @@ def _line_states(experiment: Experiment, line: Calibration) -> list[Array]:
 
 
 def _scattering(experiment: Experiment, states: list[Array], z0: Array, scale: Array) -> Array:
-    """S = (v - i) (v + i)^-1, with v = V / sqrt(z0) and i = I sqrt(z0), in the order of the layout's ports."""
-    by_port = np.argsort([port for standard in experiment.standards for port in standard.order])
+    """S = (v - i) (v + i)^-1, with v = V / sqrt(z0) and i = I sqrt(z0), in the order of the terminals."""
+    of_feeds = [port for standard in experiment.standards for port in standard.order]
+    by_port = np.argsort([*of_feeds, *range(len(of_feeds), len(z0))])
     voltages, currents = zip(*(np.split(state, 2, axis=1) for state in states), strict=True)
     v = np.concatenate(voltages, axis=1)[:, by_port] * scale[:, None, None] / np.sqrt(z0)[:, None]
     i = np.concatenate(currents, axis=1)[:, by_port] * np.sqrt(z0)[:, None]
     return (v - i) @ np.linalg.inv(v + i)
+
+
+def _without_pin_errors(experiment: Experiment, response: Response, boxes: list[Array]) -> Response:
+    """The response at the terminals, as that at the pads' edges and in the order of the multiport.
+
+    Each error box has S among the pads' edges and then the terminals. The network whose S is the inverse undoes it.
+    """
+    if not boxes:
+        return response
+    numbers = experiment.numbers
+    joints = []
+    calibrated: list[int] = []
+    for pins, box in zip(experiment.mesh.layout.pins, boxes, strict=True):
+        at_terminals = [numbers.index(number) for number in pins.numbers]
+        joints.append(Joint((*[None] * len(pins.ports), *at_terminals), np.linalg.inv(box)))
+        calibrated += pins.numbers
+    found = joined(response, joints)
+    order = np.argsort([*(number for number in numbers if number not in calibrated), *calibrated])
+    return replace(found, s=found.s[:, order][:, :, order], z0=found.z0[order])
 
 
 def measure(
@@ -150,7 +158,7 @@ def measure(
     loss_factor: float = 1.0,
     layer: str | None = None,
 ) -> tuple[Response, Array]:
-    """The calibrated response and the calibration's residual.
+    """The calibrated multiport, without its parts, and the calibration's residual.
 
     `early` uses the last extrapolation of the ring-down but two. See `material_scaling` for the rest.
     """
@@ -167,12 +175,14 @@ def measure(
         calibrate(standard, [read(scene) for scene in standard.scenes]) for standard in experiment.standards
     ]
     if experiment.excitations:
-        z = _connect_parts(experiment, _terminal_impedances(experiment, read), 2j * np.pi * f, scale)
-        states = _device_states(experiment, calibrations, z)
+        states = _device_states(experiment, calibrations, _terminal_impedances(experiment, read))
     else:
         states = _line_states(experiment, calibrations[0])
-    z0 = np.array([feed.port.z0 for feed in experiment.mesh.feeds])
+    z0 = np.full(len(experiment.terminals), PART_Z0)
+    z0[: len(experiment.mesh.feeds)] = [feed.port.z0 for feed in experiment.mesh.feeds]
     feeds = tuple((line.series * scale[:, None, None], line.shunt / scale[:, None, None]) for line in calibrations)
     response = Response(f, _scattering(experiment, states, z0, scale), z0, feeds)
     residual = np.max([calibration.residual for calibration in calibrations], axis=0)
+    boxes = {id(each): measure(each, lookup, f, early, loss_factor)[0].s for each in experiment.pin_standards}
+    response = _without_pin_errors(experiment, response, [boxes[id(each)] for each in experiment.pin_standards])
     return far_coupling.restored(experiment, response), residual

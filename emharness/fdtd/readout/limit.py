@@ -14,6 +14,7 @@ from emharness.fdtd.readout.deembedding import Lookup
 from emharness.fdtd.readout.ringing import ringing
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.fdtd.scenes.plan import Plan
+from emharness.model import mounting
 from emharness.network.observation import Observation, Pole
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
@@ -69,16 +70,12 @@ def observe(
     return Observation(_joined(parts), lossless=without_loss), np.concatenate(residuals)
 
 
-def _response(experiment: Experiment, lookup: Lookup, f: Array) -> Response:
-    return observe(experiment, None, lookup, f)[0].response
-
-
 @dataclass(frozen=True, eq=False)
 class MeshLimit(Limit):
     """The best network that a plan's runs give: that of its one mesh, or the limit of its two.
 
     `port_error` is how far S may be off at the ports, at each of the problem's frequencies. `shift`, `share` and
-    `steps` are as in `extrapolation.limit`.
+    `steps` are as in `extrapolation.limit`. The parts are joined to each mesh's multiport, unless it `is_bare`.
     """
 
     plan: Plan
@@ -87,9 +84,14 @@ class MeshLimit(Limit):
     shift: Shift = extrapolation.NO_SHIFT
     share: float = extrapolation.REMAINING
     steps: float = 1.0
+    is_bare: bool = False
+
+    def _on_mesh(self, experiment: Experiment, f: Array) -> Response:
+        multiport = observe(experiment, None, self.lookup, f)[0].response
+        return multiport if self.is_bare else mounting.connected(self.plan.problem.layout, multiport)
 
     def _limit_of(self, experiments: Sequence[Experiment | None], f: Array) -> Response:
-        meshes = [partial(_response, experiment, self.lookup) for experiment in experiments if experiment]
+        meshes = [partial(self._on_mesh, experiment) for experiment in experiments if experiment]
         if len(meshes) == 1:
             return meshes[0](f)
         coarse, fine = meshes
@@ -112,7 +114,7 @@ class MeshLimit(Limit):
         """The errors of the mesh, of the frequency axis and of the ports add as squares."""
         f = estimate.f
         along_grid = self.plan.is_along_grid
-        finest = sampled(partial(_response, self.plan.experiments[-1], self.lookup), f)
+        finest = sampled(partial(self._on_mesh, self.plan.experiments[-1]), f)
         of_mesh = convergence.bar_in_steps(along_grid) * np.abs(estimate.s - finest.s)
         slope = np.gradient(estimate.s, np.log(f), axis=0) if len(f) > 1 else 0.0
         of_frequency = np.abs(convergence.frequency_floor(along_grid) * slope)

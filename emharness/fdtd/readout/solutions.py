@@ -13,7 +13,8 @@ from emharness.fdtd.readout.deembedding import Lookup, typical_strips
 from emharness.fdtd.readout.limit import MeshLimit, observe
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.fdtd.scenes.plan import Plan
-from emharness.model.layout import Point
+from emharness.model import mounting
+from emharness.model.layout import Layout, Point
 from emharness.network.observation import Observation
 from emharness.solving.records import MeshResult
 from emharness.solving.solution import Limit, Solution
@@ -114,6 +115,18 @@ def _observe_levels(plan: Plan, lookup: Lookup) -> tuple[list[Observation], Arra
     return levels, port_errors.port_error(plan.experiments[-1], observation.network, residual)
 
 
+def _with_parts(layout: Layout, observation: Observation) -> Observation:
+    network = observation.network
+    return replace(observation, network=network and mounting.connected(layout, network))
+
+
+def _error_with_parts(layout: Layout, multiport: Observation, port_error: Array) -> Array:
+    """How far the errors at all ports of the multiport move the result, at each frequency."""
+    nominal = _with_parts(layout, multiport).response.s
+    varied = [_with_parts(layout, port_errors.miscalibrated(multiport, phase * port_error)) for phase in _PHASES]
+    return np.max([np.abs(each.response.s - nominal).max(axis=(1, 2)) for each in varied], axis=0)
+
+
 def read(plan: Plan, lookup: Lookup) -> Solution:
     """The solution of a plan whose runs have all finished. Raises SolverError if they cannot be trusted."""
     began = time.perf_counter()
@@ -124,8 +137,15 @@ def read(plan: Plan, lookup: Lookup) -> Solution:
     except (SolverError, np.linalg.LinAlgError) as error:
         raise SolverError.with_log(error, log) from None
     vary = _variants if len(levels) > 1 else _draft_variants
-    variants = vary(plan, lookup, levels[-1], port_error)
-    limits = _limits(plan, lookup, levels, port_error)
+    layout = plan.problem.layout
+    variants = [[_with_parts(layout, each) for each in group] for group in vary(plan, lookup, levels[-1], port_error)]
+    multiport = None
+    error_in_result = port_error
+    if layout.attached or mounting.terminals(layout):
+        multiport = MeshLimit(plan, lookup, port_error, is_bare=True)
+        error_in_result = _error_with_parts(layout, levels[-1], port_error)
+        levels = [_with_parts(layout, level) for level in levels]
+    limits = _limits(plan, lookup, levels, error_in_result)
     return Solution(
         levels,
         limits,
@@ -140,4 +160,5 @@ def read(plan: Plan, lookup: Lookup) -> Solution:
             "extraction_seconds": time.perf_counter() - began,
         },
         log=log,
+        multiport=multiport,
     )

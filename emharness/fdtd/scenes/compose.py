@@ -89,14 +89,21 @@ class Stage:
                 return 0.0
         return share
 
-    def _span(self, column: Column, pad: float = 0.0) -> Cuboid:
-        """The box of a column, which is `pad` metres thick to each side of its line."""
+    def _crosses_mirror(self, column: Column, parity: Parity) -> bool:
+        """Whether a column runs through a mirror, so that half of it is simulated."""
+        axis = column.axis
+        return bool(axis < 2 and parity[axis] and self.model.lines[axis][column.start[axis]] < 0)
+
+    def _span(self, column: Column, pad: float = 0.0, parity: Parity = (0, 0)) -> Cuboid:
+        """The box of a column's simulated part, which is `pad` metres thick to each side of its line."""
         low = []
         high = []
         for axis, lines in enumerate(self.model.lines):
             start = float(lines[column.start[axis]])
             low.append(start if axis == column.axis else start - pad)
             high.append(float(lines[column.stop]) if axis == column.axis else start + pad)
+        if self._crosses_mirror(column, parity):
+            low[column.axis] = 0.0
         return [round(value, 12) for value in (*low, *high)]
 
     def _sources(self, terminal: Terminal, parity: Parity) -> tuple[list[dict[str, Any]], list[float]]:
@@ -112,7 +119,7 @@ class Stage:
         for column, field in zip(terminal, fields, strict=True):
             if self._kept(column, parity):
                 vector = [_figure(field / scale) * (axis == column.axis) for axis in range(3)]
-                sources.append({"box": self._span(column, _SLIVER), "field": vector})
+                sources.append({"box": self._span(column, _SLIVER, parity), "field": vector})
         first = terminal[0]
         eps, kappa = model.medium(first)
         load = sum(conductance for column, conductance in model.resistors if column == first)
@@ -134,7 +141,12 @@ class Stage:
         shares = [(column, self._kept(column, parity)) for column in terminal if self._kept(column, parity)]
         kept_weight = sum(abs(column.weight) * share for column, share in shares)
         kept_share = kept_weight / sum(abs(column.weight) for column in terminal)
-        return [({"box": self._span(c), "loop": False}, c.weight * share / kept_share) for c, share in shares]
+        found = []
+        for column, share in shares:
+            halves = 2 if self._crosses_mirror(column, parity) else 1
+            probe = {"box": self._span(column, parity=parity), "loop": False}
+            found.append((probe, halves * column.weight * share / kept_share))
+        return found
 
     def _probes(self, listeners: Sequence[Terminal | CurrentLoop], parity: Parity) -> tuple[list[Probe], list[Any]]:
         """All probes; and for each listener's channel, the index and the weight of each probe that is summed in it."""

@@ -18,7 +18,7 @@ from emharness.fdtd.mesh.vias import Post
 from emharness.fdtd.scenes import terminals
 from emharness.fdtd.scenes.compose import Terminal
 from emharness.fdtd.scenes.launch import Launch, wall
-from emharness.model.layout import Point, Via, merge, mm, pieces
+from emharness.model.layout import Mounting, Point, Via, merge, mm, pieces
 from emharness.model.side_grounds import via_wall_span
 from emharness.model.stack import DOWN, UP
 
@@ -108,7 +108,8 @@ def gridded(mesh: Mesh, active: ActiveStack, f_loss: float, origin: Point) -> tu
         model.blocks += [wall(model, box, span) for box in layout.via_walls]
     model.blocks += [block for launch in launches for block in launch.blocks(model, mesh.stack)]
     found = [terminals.attach_feed(model, launch) for launch in launches]
-    for part in layout.parts:
+    found += [terminals.attach_pin(model, pins, pin, origin) for pins in layout.pins for pin in pins.ports]
+    for part in (part for part in layout.parts if part.mounting is not Mounting.PINS):
         terminal = terminals.attach_part(model, part, origin)
-        found += [terminal] if part.needs_port else []
+        found += [terminal] if part.mounting is Mounting.GAP else []
     return model, found + [terminals.probe_terminal(model, at) for at in layout.probes]

@@ -14,9 +14,10 @@ from emharness.fdtd.scenes.compose import Stage, Terminal, Timing
 from emharness.fdtd.scenes.scene import Scene
 from emharness.fdtd.scenes.shell import Parity
 from emharness.fdtd.scenes.standard import Standard
-from emharness.model.layout import Part, Point
+from emharness.model.layout import Mounting, Point
 
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-3, 1e-4  # how closely extrapolations of the ring-down must agree
+_ON_MIRROR = 1e-9  # metres
 _ELECTRIC, _MAGNETIC = 10, 11  # openEMS's numbers for dumps in the frequency domain
 
 
@@ -31,14 +32,25 @@ class Excitation:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Terminals are the ports, then the parts that need an internal port; or else the probes."""
+    """Terminals are the feeds, the pins, and then the parts that are joined in their gaps; or else the probes.
+
+    `standards` calibrate the feeds, and `pin_standards` the pins of each part.
+    """
 
     mesh: Mesh
     stage: Stage
     terminals: tuple[Terminal, ...]
     excitations: tuple[Excitation, ...]
     standards: tuple[Standard, ...]
-    port_parts: tuple[Part, ...]
+    pin_standards: tuple["Experiment", ...] = ()
+
+    @property
+    def numbers(self) -> list[int]:
+        """The place of each terminal in the multiport."""
+        of_pins = [number for pins in self.mesh.layout.pins for number in pins.numbers]
+        others = [number for number in range(len(self.terminals)) if number not in of_pins]
+        feed_count = len(self.mesh.feeds)
+        return [*others[:feed_count], *of_pins, *others[feed_count:]]
 
     def field_scene(self, f: float, layer: str) -> Scene:
         """A whole-model run that dumps H just under and over a sheet's copper, and E just under it."""
@@ -55,19 +67,27 @@ class Experiment:
     @property
     def scenes(self) -> list[Scene]:
         """Every run."""
-        return [e.scene for e in self.excitations] + [scene for s in self.standards for scene in s.scenes]
+        of_standards = [scene for standard in self.standards for scene in standard.scenes]
+        of_pins = [scene for standard in self.pin_standards for scene in standard.scenes]
+        return [*(run.scene for run in self.excitations), *of_standards, *of_pins]
 
 
 def _patterns(mesh: Mesh, count: int, parity: Parity) -> dict[int, Array]:
     """For each terminal of the simulated part, its sign at every image in the whole structure."""
+    layout = mesh.layout
+    ports = [*layout.ports, *(port for pins in layout.pins for port in pins.ports)]
+    gaps = [part for part in layout.parts if part.mounting is Mounting.GAP]
+    places = [port.at for port in ports] + [part.at for part in gaps]
     patterns = {}
     for index in range(count):
-        if index < len(mesh.feeds) and any(parity[a] and mesh.feeds[index].port.at[a] < -1e-9 for a in (0, 1)):
+        if index < len(places) and any(parity[axis] and places[index][axis] < -_ON_MIRROR for axis in (0, 1)):
             continue
+        gap = gaps[index - len(ports)] if len(ports) <= index < len(places) else None
         pattern = np.eye(count)[index]
-        for sign, images in zip(parity, mesh.symmetry.mirrors, strict=True):
+        for axis, images in enumerate(mesh.symmetry.mirrors):
+            is_reversed = gap and gap.axis == axis  # a current that flows towards a mirror flows back in its image
             if images:
-                pattern = pattern + sign * pattern[list(images)]
+                pattern = pattern + (-1 if is_reversed else 1) * parity[axis] * pattern[list(images)]
         if pattern.any():  # a port on an electric mirror carries nothing
             patterns[index] = np.sign(pattern)
     return patterns
@@ -125,5 +145,4 @@ def prepare(mesh: Mesh, active: ActiveStack, origin: Point = (0.0, 0.0)) -> Expe
     stage = Stage(model, timing)
     groups = feeds.groups([feed.path for feed in mesh.feeds])
     standards = [standard.build(mesh, group, active, f_loss, timing) for group in groups]
-    port_parts = tuple(part for part in mesh.layout.parts if part.needs_port)
-    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards), port_parts)
+    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards))

@@ -10,8 +10,10 @@ from emharness.core.constants import C0
 from emharness.core.errors import InputError
 from emharness.fdtd.mesh.build import Mesh, build
 from emharness.fdtd.mesh.sheets import ActiveStack
+from emharness.fdtd.scenes import pin_standard
 from emharness.fdtd.scenes.experiment import Experiment, prepare
 from emharness.fdtd.scenes.scene import Scene
+from emharness.model import mounting
 from emharness.model.layout import is_endless, merge, pieces
 from emharness.solving.problem import Problem
 from emharness.solving.solver import Task
@@ -68,14 +70,38 @@ def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coars
     return build(problem.layout, problem.stack, problem.enclosure, measurement, resolution, like, coarser)
 
 
-def make(problem: Problem, like: Plan | None = None) -> Plan:
-    """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
-    layout = problem.layout
+def _as_meshed(problem: Problem) -> Problem:
+    """The problem with pins for its parts."""
+    return replace(problem, layout=mounting.with_pins(problem.layout, problem.stack))
+
+
+def _meshes(problem: Problem, like: Plan | None = None) -> list[Mesh]:
     meshes: list[Mesh] = []
     for index, resolution in enumerate(RESOLUTIONS[problem.accuracy]):
         earlier = like.experiments[index].mesh if like else None
         meshes.append(mesh_of(problem, resolution, earlier, meshes[-1] if meshes else None))
-    experiments = [prepare(mesh, mesh.active, layout.centre) for mesh in meshes]
+    return meshes
+
+
+def _pin_standards(problem: Problem) -> list[tuple[Experiment, ...]]:
+    """On each mesh, the standard for each group of pins. Like groups share one."""
+    groups = [pin_standard.turned(pins) for pins in problem.layout.pins]
+    made = {
+        pins: [prepare(mesh, mesh.active) for mesh in _meshes(pin_standard.problem_for(problem, pins))]
+        for pins in dict.fromkeys(groups)
+    }
+    return [tuple(made[pins][level] for pins in groups) for level in range(len(RESOLUTIONS[problem.accuracy]))]
+
+
+def make(problem: Problem, like: Plan | None = None) -> Plan:
+    """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
+    layout = problem.layout
+    meshed = _as_meshed(problem)
+    meshes = _meshes(meshed, like)
+    experiments = [
+        replace(prepare(mesh, mesh.active, layout.centre), pin_standards=standards)
+        for mesh, standards in zip(meshes, _pin_standards(meshed), strict=True)
+    ]
     is_lossy_line = meshes[0].plan.plain_line and meshes[0].active.lossy and len(layout.ports) == 2
     lossless = [prepare(mesh, mesh.active.lossless()) if is_lossy_line else None for mesh in meshes]
     return Plan(problem, tuple(experiments), tuple(lossless))
@@ -97,7 +123,7 @@ def preview(problem: Problem) -> Plan:
     drawn = [*layout.layers.values(), *layout.cuts.values()]
     if shapely.get_num_coordinates(drawn).sum() + _VIA_VERTICES * len(layout.vias) <= _INTRICATE:
         return make(problem)
-    mesh = mesh_of(problem, RESOLUTIONS[problem.accuracy][-1])
+    mesh = mesh_of(_as_meshed(problem), RESOLUTIONS[problem.accuracy][-1])
     whole = {name: _without_holes(copper) for name, copper in mesh.layout.layers.items()}
     plain = mesh.layout if layout.parts else replace(mesh.layout, layers=whole)
     experiment = prepare(replace(mesh, fed=replace(mesh.fed, layout=plain)), mesh.active, layout.centre)

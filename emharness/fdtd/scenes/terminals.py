@@ -1,4 +1,4 @@
-"""Where current goes in and voltage is read: at the end of a feed, across a lumped part, or under a resonator.
+"""Where current goes in and voltage is read: at the end of a feed, at a part, or under a resonator.
 
 A terminal's voltage is weighted exactly as its source current is, so the two are a reciprocal pair.
 """
@@ -17,12 +17,14 @@ from emharness.fdtd.grid.model import Column, GridModel
 from emharness.fdtd.mesh.feeds import Feed
 from emharness.fdtd.scenes.compose import Terminal
 from emharness.fdtd.scenes.launch import Launch, nearest, rows
-from emharness.model.layout import Part, Point, mm
+from emharness.model.layout import Mounting, Part, Pins, Point, Port, mm
 from emharness.model.stack import DOWN, UP
+from emharness.network.parts import PART_Z0
+from emharness.network.rlc import Rlc
 
 Node = tuple[int, int]
 Sides = tuple[list[Column], list[Column]]  # a node's columns to the ground plane, and to the lid
-PART_LOAD = 50.0  # ohms across a part's internal port, taken away again afterwards
+_PIN_REACH = 4  # nodes from where a pad's edge is drawn, within which it lies once it is etched
 
 
 def _node(axis: int, along: int, across: int) -> Node:
@@ -201,12 +203,41 @@ def attach_part(model: GridModel, part: Part, origin: Point) -> Terminal:
         Column(axis, (*_node(axis, first, row), sheet.foot), last, share)
         for (row, (first, last)), share in zip(spans.items(), shares / shares.sum(), strict=True)
     )
-    resistance = PART_LOAD if part.needs_port else part.value.r
-    if resistance:
-        model.resistors += [(column, column.weight / resistance) for column in columns]
-    if part.value.c and not part.needs_port:
-        model.capacitors += [(column, column.weight * part.value.c) for column in columns]
+    material = part.value if part.mounting is Mounting.MATERIAL else Rlc(PART_Z0)
+    assert isinstance(material, Rlc)
+    if material.r:
+        model.resistors += [(column, column.weight / material.r) for column in columns]
+    if material.c:
+        model.capacitors += [(column, column.weight * material.c) for column in columns]
     return columns
+
+
+def _last_node(model: GridModel, pin: Port, row: int) -> int | None:
+    """Along a row of nodes, the last one of a pin's pad; None if the pad does not reach that row."""
+    raster = model.sheet(pin.layer).raster
+    nodes, metal = (raster.nodes, raster.metal[0]) if pin.axis == 0 else (raster.nodes.T, raster.metal[1].T)
+    near = nearest(model.lines[pin.axis], pin.at[pin.axis])[:: pin.outward][0]
+    last = next((i for i in range(near, near - _PIN_REACH * pin.outward, -pin.outward) if nodes[i, row]), None)
+    for _ in range(_PIN_REACH):
+        if last is None or not metal[min(last, last + pin.outward), row]:
+            break
+        last += pin.outward
+    return last
+
+
+def attach_pin(model: GridModel, pins: Pins, pin: Port, origin: Point) -> Terminal:
+    """A loaded terminal from the edge of a pad to ground. `origin` is the model's centre in the user's coordinates."""
+    across = model.lines[1 - pin.axis]
+    ends = {row: _last_node(model, pin, row) for row in rows(across, pin.at[1 - pin.axis], pin.width)}
+    on_pad = {row: last for row, last in ends.items() if last is not None}
+    if not on_pad:
+        raise InputError(f"the pin at {mm(np.add(pin.at, origin))} misses its pad on the mesh; use finer accuracy")
+    sheet = model.sheet(pin.layer).sheet
+    upright = _Upright(model, sheet.near, pin.layer, pins.ground, pins.lid, sheet.facing)
+    nodes = [_node(pin.axis, last, row) for row, last in on_pad.items()]
+    loads = upright.terminal(nodes, np.gradient(across)[list(on_pad)])
+    model.resistors += [(column, abs(column.weight) / upright.voltage_share(column) / PART_Z0) for column in loads]
+    return loads
 
 
 def probe_terminal(model: GridModel, at: Point) -> Terminal:

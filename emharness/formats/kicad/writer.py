@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.formats import stackup
+from emharness.formats import assembly, stackup
 from emharness.formats.board import Sheet
 from emharness.formats.fabrication import Panel
 from emharness.formats.stackup import kicad_names
@@ -17,7 +17,13 @@ from emharness.model.stack import DOWN, UP, Stack
 
 _MM = 1e3
 _BOTTOM_LAYER = 31  # KiCad's number for B.Cu
-_OTHER_LAYERS = ('(38 "B.Mask" user)', '(39 "F.Mask" user)', '(44 "Edge.Cuts" user)')
+_OTHER_LAYERS = (
+    '(34 "B.Paste" user)',
+    '(35 "F.Paste" user)',
+    '(38 "B.Mask" user)',
+    '(39 "F.Mask" user)',
+    '(44 "Edge.Cuts" user)',
+)
 _GROUND_NET, _SIGNAL_NET = 1, 2
 _OUTLINE_WIDTH = 0.05  # mm
 
@@ -93,5 +99,7 @@ def text(panel: Panel, name: str) -> str:
             is_ground = panel.ground[layer].intersection(piece).area > 0
             lines += _filled(piece, kicad_name, _GROUND_NET if is_ground else _SIGNAL_NET)
     lines += [*_filled(panel.bare[0], "F.Mask"), *_filled(panel.bare[1], "B.Mask")]
+    for layer, paste in ((own[0], "F.Paste"), (own[-1], "B.Paste")):
+        lines += _filled(assembly.paste(panel.layout, layer), paste)
     lines += [_via(via, panel) for via in panel.layout.vias]
     return "\n  ".join(lines) + "\n)\n"

@@ -1,11 +1,12 @@
 """Any copper."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from emharness.analysis import filters
+from emharness.analysis import bode_fano, filters
 from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Values
 from emharness.core.constants import Array
@@ -39,6 +40,16 @@ class Freeform(Structure):
     uses_layout = True
     spec_keys = (*Filter.spec_keys, "fc", "zeros", "passband_ends")
 
+    @property
+    def is_filter(self) -> bool:
+        """Whether its `[spec]` says more than how it is to be made."""
+        spec = self.design.spec
+        return bool(spec and spec.model_dump(exclude_defaults=True).keys() & set(self.spec_keys))
+
+    @property
+    def is_specified(self) -> bool:
+        return self.is_filter
+
     def declare(self) -> list[Parameter]:
         design = self.design
         roles = {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
@@ -59,10 +70,8 @@ class Freeform(Structure):
 
     def draw(self, dimensions: Dimensions) -> Layout:
         layout = (self.understood if dimensions == self.dimensions else self._understand(dimensions)).layout
-        if self.design.spec and len(layout.ports) not in (0, 2):
-            raise InputError(
-                f"[spec] describes a filter of two ports, and the layout has {len(layout.ports)}; use [[goal]]"
-            )
+        if self.is_filter and layout.ports and (ports := len(replace(layout, attached=self.attached).z0)) != 2:
+            raise InputError(f"[spec] describes a filter of two ports, and the layout has {ports}; use [[goal]]")
         _ = self._beside_the_signal
         return layout
 
@@ -123,7 +132,7 @@ class Freeform(Structure):
         return (self.spec.fc, 1.0) if self.spec.fc else (self.spec.centre, self.spec.fraction)
 
     def usual_band(self) -> Band:
-        if self.design.spec:
+        if self.is_filter:
             return filter_band(self.judged_spec, self.passband, *self._scale)
         if not self.design.goal:
             return super().usual_band()
@@ -133,13 +142,13 @@ class Freeform(Structure):
         )
 
     def dense_grid(self) -> Array:
-        return filter_grid(self.band, *self._scale) if self.design.spec else super().dense_grid()
+        return filter_grid(self.band, *self._scale) if self.is_filter else super().dense_grid()
 
     def specified_frequencies(self) -> dict[str, float]:
-        return filter_frequencies(self.judged_spec, self.passband) if self.design.spec else {}
+        return filter_frequencies(self.judged_spec, self.passband) if self.is_filter else {}
 
     def specified_goal(self) -> Goal | None:
-        if self.design.spec is None:
+        if not self.is_filter:
             return None
         spec, mapping = self.spec, self._to_prototype
         shape: Callable[[Array], Array] = transforms.characteristic(spec, self._order, mapping)
@@ -149,7 +158,16 @@ class Freeform(Structure):
         return masks.goal()
 
     def matrix_model(self) -> MatrixModel | None:
-        return ideal_matrix(self.spec, self.passband, self.spec.order) if self.design.spec and self.spec.order else None
+        return ideal_matrix(self.spec, self.passband, self.spec.order) if self.is_filter and self.spec.order else None
+
+    def _beyond_bode_fano(self) -> list[str]:
+        """Each goal for the match of one port to one load that no lossless network could meet."""
+        if len(self.layout.z0) != 1 or len(self.attached) != 1 or not self.attached[0].is_load:
+            return []
+        load = self.attached[0].network
+        matches = [limit for limit in self.design.goal if limit.parameter == "s11" and limit.at_most_db]
+        found = (bode_fano.obstacle(load, limit.band, -(limit.at_most_db or 0.0)) for limit in matches)
+        return [words for words in found if words]
 
     def caveats(self) -> list[str]:
         design = self.design
@@ -167,6 +185,7 @@ class Freeform(Structure):
             notes.append(f"no expression in [layout] uses {', '.join(unused)} of [dimensions]")
         return (
             notes
+            + self._beyond_bode_fano()
             + self._beside_the_signal
             + grounds.floating_notes(self.layout, self.stack, self.stackup.nearest_ground)
         )
@@ -175,8 +194,10 @@ class Freeform(Structure):
         return MeasurementPlan(self.band, ring_time=3 / self.band.stop)
 
     def quantities(self, observation: Observation) -> Values:
-        f, s = observation.response.f, observation.response.s
-        if self.design.spec:
+        f = observation.response.f
+        ports = slice(len(self.layout.z0))  # any after these are the loads'
+        s = observation.response.s[:, ports, ports]
+        if self.is_filter:
             return filters.quantities(f, s, self.passband, self._scale[0], self.judged_spec)
         if self.pairs:
             return filters.differential(f, s, self.pairs, self.band.at)

@@ -12,7 +12,8 @@ from emharness.circuit.stackup import Stackup
 from emharness.circuit.statics import static_gap
 from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0, MU0, Array
-from emharness.model.layout import Part, Point, Via
+from emharness.model.layout import Footprint, Point, Via
+from emharness.network.rlc import Rlc
 from emharness.structures.geometry.strips import Arm, Key, Strip, Strips, crossing
 
 _REACH = 15  # substrate heights beyond which strips do not couple
@@ -215,8 +216,8 @@ class EquivalentCircuit:
             self._capacitor(self._node(a), series, self._node(b))
             self._capacitor(self._node(a), shunt)
             self._capacitor(self._node(b), -series / 2)  # the feed takes over some of the strip's own fringe
-        for a, b, part in network.parts:
-            self._part(a, b, part)
+        for a, b, footprint, value in network.parts:
+            self._part(a, b, footprint, value)
         for at, _, capacitance in network.patches + network.notches:
             self._capacitor(self._node(at), capacitance)
 
@@ -228,7 +229,7 @@ class EquivalentCircuit:
         inductance = model.via(stackup, via.d) + crowding
         self._net.admittance(self._node(via.at), GROUND, 1 / (self._net.s * inductance))
 
-    def _part(self, a: Point, b: Point, part: Part) -> None:
+    def _part(self, a: Point, b: Point, footprint: Footprint, value: Rlc) -> None:
         """A part from a to b. It is as inductive as a strip of its width, across the bare board that it spans."""
         s = self._net.s
         way = complex(*b) - complex(*a)
@@ -237,7 +238,7 @@ class EquivalentCircuit:
             arms = self._network.junctions[self._network.node(end)]
             widths_across = [arm.w for arm in arms if abs((arm.heading / way).real * abs(way)) < _SQUARE]
             on_copper += max(widths_across, default=0.0) / 2
-        z0, eps_eff = lines.static(self._stackup, part.width)
+        z0, eps_eff = lines.static(self._stackup, footprint.width)
         inductance = z0 * np.sqrt(eps_eff) / C0 * (abs(way) - on_copper)
-        impedance = 1 / part.value.admittance(s) + s * inductance
+        impedance = 1 / value.admittance(s) + s * inductance
         self._net.admittance(self._node(a), self._node(b), 1 / impedance)

@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.core.errors import InputError
-from emharness.model.layout import Layout, Part, Point, Via, merge, pieces
+from emharness.model.layout import Footprint, Layout, Part, Point, Via, merge, pieces
 from emharness.model.ports import port_on_edge
 from emharness.model.stack import SIGNAL
 from emharness.network.rlc import Rlc
@@ -107,7 +107,7 @@ class Strips:
     joins: list[tuple[Point, Point]] = field(default_factory=list)
     gaps: list[tuple[Point, Point, float]] = field(default_factory=list)
     side_gaps: list[tuple[Point, Point, float, float]] = field(default_factory=list)  # an end, a strip, width, gap
-    parts: list[tuple[Point, Point, Part]] = field(default_factory=list)
+    parts: list[tuple[Point, Point, Footprint, Rlc]] = field(default_factory=list)
     patches: list[tuple[Point, BaseGeometry, float]] = field(default_factory=list)
     notches: list[tuple[Point, BaseGeometry, float]] = field(default_factory=list)
 
@@ -125,7 +125,7 @@ class Strips:
         """A lumped part from one point of the network to another, in line along x or y."""
         axis = int(abs(a[1] - b[1]) > abs(a[0] - b[0]))
         x0, y0, x1, y1 = Strip(a, b, width).shape().bounds
-        self.parts.append((a, b, Part((x0, y0, x1, y1), axis, Rlc(r, c))))
+        self.parts.append((a, b, Footprint((x0, y0, x1, y1), axis), Rlc(r, c)))
 
     def add(self, other: "Strips", scale: tuple[int, int] = (1, 1), shift: Point = (0.0, 0.0)) -> Self:
         """Take in the straight strips, vias, gaps, parts and probes of another network, mirrored and then shifted."""
@@ -137,15 +137,15 @@ class Strips:
         self.vias += [replace(via, at=moved(via.at)) for via in other.vias]
         self.probes += map(moved, other.probes)
         self.gaps += [(moved(a), moved(b), w) for a, b, w in other.gaps]
-        for a, b, part in other.parts:
-            self.bridge(moved(a), moved(b), part.width, part.value.r, part.value.c)
+        for a, b, footprint, value in other.parts:
+            self.bridge(moved(a), moved(b), footprint.width, value.r, value.c)
         return self
 
     @cached_property
     def pieces(self) -> list[Strip]:
         """The strips, cut wherever something meets them."""
         points = [end for strip in self.strips for end in (strip.a, strip.b)]
-        points += [end for a, b, _ in self.parts for end in (a, b)]
+        points += [end for a, b, *_ in self.parts for end in (a, b)]
         points += [on_strip for _, on_strip, *_ in self.side_gaps]
         distinct = {key(point): point for point in points}.values()
         marks = np.array([complex(*point) for point in distinct])
@@ -228,7 +228,7 @@ class Strips:
             ports = [port_on_edge(copper, at, z0, f"port {n}", _AT_PORT) for n, (at, z0) in enumerate(self.ports, 1)]
         except InputError as error:
             raise InputError(f"dimensions: other copper covers a port's lead ({error})") from None
-        parts = tuple(part for _, _, part in self.parts)
+        parts = tuple(Part(footprint.box, footprint.axis, value) for _, _, footprint, value in self.parts)
         return Layout({SIGNAL: copper}, tuple(ports), tuple(self.vias), parts, tuple(self.probes))
 
 

@@ -1,5 +1,6 @@
 """What matching networks, dividers and couplers share."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,6 +15,7 @@ from emharness.core import limits
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.design import defaults
+from emharness.model.layout import Layout, Mounting
 from emharness.model.measurement_plan import Band
 from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
@@ -147,6 +149,11 @@ class Passive(Specified):
             net.ideal_line(a, b, z, quarters * np.pi / 2 * f / self.f0)
         return net
 
+    def draw(self, dimensions: Dimensions) -> Layout:
+        """Its parts are joined afterwards, so that another value needs no field run."""
+        layout = super().draw(dimensions)
+        return replace(layout, parts=tuple(replace(part, mounting=Mounting.GAP) for part in layout.parts))
+
     def quantities(self, observation: Observation) -> Values:
         f = observation.response.f
         s = observation.response.s
@@ -169,6 +176,8 @@ class Passive(Specified):
                 name: worst_case(filters.within(f, y, self.span).min()) for name, y in self._best_high(s).items()
             }
             values |= {name: worst_case(filters.within(f, y, self.span).max()) for name, y in self._best_low(s).items()}
+        if len(here) == 1:  # a measured match does not show what reaches its load
+            return values
         values["insertion_loss_db"] = Value(float(self._loss(here[None])[0]), "dB")
         if len(self.outputs) == 1:
             return values
@@ -203,7 +212,7 @@ class Passive(Specified):
 
     def _best_low(self, s: Array) -> dict[str, Array]:
         """Against frequency, the levels whose greatest value in the band is reported."""
-        found = {"worst_insertion_loss_db": self._loss(s)}
+        found = {"worst_insertion_loss_db": self._loss(s)} if s.shape[1] > 1 else {}
         if len(self.outputs) == 2:
             found["worst_balance_db"] = np.abs(
                 filters.db(s[:, self.outputs[0], 0] / s[:, self.outputs[1], 0]) - self.split_db

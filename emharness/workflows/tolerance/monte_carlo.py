@@ -93,7 +93,7 @@ def _corner(model: Spread, effects: Array) -> tuple[float, list[str]]:
 def _envelope(model: Spread, places: Array) -> Envelope:
     """The levels of the nominal board, and the range of those at these places."""
     f = model.f[:: len(model.f) // _DRAWN_POINTS]
-    entries = mixed_mode.first_column(model.structure.pairs, len(model.structure.layout.ports))
+    entries = mixed_mode.first_column(model.structure.pairs, len(model.structure.layout.z0))
 
     def levels(place: Array) -> Array:
         s = model.response(place, f)

@@ -14,6 +14,7 @@ from emharness.design import keys
 from emharness.design.files import suggest
 from emharness.design.schema import Design
 from emharness.network.observation import Observation
+from emharness.network.parts import PART_Z0
 from emharness.network.response import Response
 from emharness.results.quantities import as_values
 from emharness.results.simulation import Result
@@ -88,7 +89,7 @@ class Spread:
         self.results: list[Result] = []
         self.nominal = as_values(nominal.result.quantities)
         self.f = self.structure.dense_grid()
-        self._z0 = np.array([port.z0 for port in self.structure.layout.ports])
+        self._z0 = np.append(self.structure.layout.z0, [PART_Z0] * self.structure.layout.load_count)
         self._like: Prepared | None = None
         self._coordinates: Coordinates | None = None
         steps = np.eye(len(moved))
