@@ -48,7 +48,7 @@ def value_of(design: BaseModel, key: str) -> float:
         raise InputError(f"the design gives no value for {key}") from None
 
 
-def replaced(table: Any, path: list[str], value: float) -> Any:
+def replaced(table: Any, path: list[str], value: float | str) -> Any:
     """A copy of a table, or of a list of tables, with another value at the end of a path of keys."""
     if not path:
         return value

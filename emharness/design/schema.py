@@ -429,7 +429,7 @@ class Design(Frozen):
         is_filled_alike = figure == "er" and self.enclosure.er == laminate.er != 1
         return [*found, "enclosure.er"] if is_filled_alike else found
 
-    def with_values(self, values: Mapping[str, float]) -> Self:
+    def with_values(self, values: Mapping[str, float | str]) -> Self:
         """A copy in which dotted keys have other values, in SI units. They are not validated."""
         design = self
         for key, value in values.items():

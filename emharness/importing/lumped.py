@@ -58,7 +58,7 @@ def build(entries: Mapping[int, LumpedEntry], copper: BaseGeometry, layer: str) 
         if entry.r == 0 and not (entry.series and (entry.c or entry.l)):
             links.append(footprint)
         else:
-            parts.append(_part(entry, footprint))
+            parts.append(replace(_part(entry, footprint), entry=number))
     copper = shapely.union_all([copper, *(shapely.box(*link.box) for link in links)])
     chains: list[tuple[int, Part]] = []
     for number, part in sorted(enumerate(parts), key=lambda item: item[1].box[item[1].axis]):

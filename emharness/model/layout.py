@@ -15,6 +15,7 @@ from emharness.core.errors import InputError
 from emharness.model.stack import GROUND, SIGNAL, Stack
 from emharness.network.joining import Attached
 from emharness.network.parts import PART_Z0, PartValue
+from emharness.network.rlc import Rlc
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
@@ -149,11 +150,15 @@ class Mounting(Enum):
 
 @dataclass(frozen=True)
 class Part(Footprint):
-    """A footprint, the `value` that is soldered to it, and any `reference` such as "C3"."""
+    """A footprint, the `value` that is soldered to it, and any `reference` such as "C3".
+
+    `entry` is its number in `layout.lumped`, if it comes from there.
+    """
 
     value: PartValue
     mounting: Mounting = Mounting.MATERIAL
     reference: str = ""
+    entry: int = field(default=-1, compare=False)
 
 
 @dataclass(frozen=True)
@@ -227,6 +232,11 @@ class Layout:
     def copper(self) -> BaseGeometry:
         """The copper that is drawn on the main layer."""
         return self.layers[self.signal]
+
+    def as_solved(self) -> Self:
+        """The layout without all that is joined to it after the field run, so that two can be compared."""
+        parts = (part if part.mounting is Mounting.MATERIAL else replace(part, value=Rlc()) for part in self.parts)
+        return replace(self, parts=tuple(parts), attached=(), notes=())
 
     def with_copper(self, copper: BaseGeometry) -> Self:
         """The layout with other copper on its main layer."""

@@ -22,6 +22,7 @@ class MeasurementPlan:
     `measures_radiation` says that the radiated power is itself an answer, which needs distant absorbers.
     `near_absorbers` keeps them just outside the near field, which is cheap and good enough for a draft.
     `feeds_couple` says that two feeds face each other across a gap, so that their own coupling is part of the answer.
+    `mirrors` says for x and for y whether a mirror may halve the model, if the layout has one.
     """
 
     band: Band
@@ -32,3 +33,4 @@ class MeasurementPlan:
     measures_radiation: bool = False
     near_absorbers: bool = False
     feeds_couple: bool = False
+    mirrors: tuple[bool, bool] = (True, True)

@@ -85,9 +85,12 @@ def _permutation(layout: Layout, enclosure: Enclosure, matrix: Array) -> Permuta
     return terminals if all(_is_own_image(shape, matrix) for shape in shapes if shape) else None
 
 
-def find(layout: Layout, enclosure: Enclosure) -> Symmetry:
-    """Symmetries of a centred layout. Probes must hear every mode."""
+def find(layout: Layout, enclosure: Enclosure, mirrors: tuple[bool, bool] = (True, True)) -> Symmetry:
+    """Symmetries of a centred layout. Only the `mirrors` in x and in y that are True are sought. Probes must hear
+    every mode.
+    """
     found = {name: _permutation(layout, enclosure, np.array(matrix)) for name, matrix in _MAPS.items()}
+    found |= {name: None for name, is_sought in zip("xy", mirrors, strict=True) if not is_sought}
     if layout.probes:  # only a mirror through all probes, whose odd modes they could not hear anyway
         x, y = (found[name] if all(abs(p[a]) < TOUCH for p in layout.probes) else None for a, name in enumerate("xy"))
         return Symmetry((x, y))

@@ -25,6 +25,17 @@ class Rlc:
         return (self.r, self.c, self.inductance), *self.in_series
 
     @property
+    def figures(self) -> Array:
+        """All the ohms, farads and henries that it has, group by group."""
+        return np.array([value for group in self.groups for value in group if value])
+
+    def with_figures(self, figures: Array) -> "Rlc":
+        """The same circuit with other `figures`."""
+        others = iter(figures.tolist())
+        first, *rest = [(r and next(others), c and next(others), h and next(others)) for r, c, h in self.groups]
+        return Rlc(*first, tuple(rest))
+
+    @property
     def in_words(self) -> str:
         """All its values, such as "0.2 ohm in series with 2.2 pF"."""
         phrases = []

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from concurrent.futures import TimeoutError as StillRunning
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -203,6 +203,10 @@ class Session:
                 signals = self._attempt(scene.cautious() if failure.unstable else scene, batch, threads)
             self.cache.put(key, signals)
             self._made.add(key)
+            if signals.fields:  # the same signals serve a later run that does not ask for the fields
+                plain_key = scene.with_fields(False).key(self.version)
+                self.cache.put(plain_key, replace(signals, fields=None))
+                self._made.add(plain_key)
             seconds = signals.stats["seconds"]
             return signals
         finally:

@@ -1,7 +1,7 @@
 """A solver that answers at once, by the equivalent circuit. With it, workflows and commands are tested in seconds."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,10 +12,14 @@ from emharness.core.constants import Array
 from emharness.core.errors import InputError, SolverError
 from emharness.network.observation import Observation
 from emharness.network.response import Response
+from emharness.solving.derivatives import Derivatives, Slope
 from emharness.solving.problem import Problem
 from emharness.solving.records import FieldMap
 from emharness.solving.solution import Limit, Solution
 from emharness.solving.solver import Pending, Solver, Task
+
+_S21_FLOOR_SQUARED = 0.03  # under which the model fades into a linear one
+_NUDGE = 0.02  # steps of a variation
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,31 @@ class _CircuitLimit(Limit):
         return np.zeros(estimate.s.shape)
 
 
+class _CircuitDerivatives(Derivatives):
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def origin(self, f: Array) -> Observation:
+        return _CircuitLimit(self._problem).observation(f)
+
+    def model(self, f: Array, chosen: Sequence[int]) -> Callable[[Array], Array]:
+        """S / S21 and 1 / S21 are nearly linear in a resonator's detuning, so those are followed."""
+        linear = super().model(f, chosen)
+        origin = linear(np.zeros(len(chosen)))
+        s21 = origin[:, min(1, origin.shape[1] - 1), :1, None]
+
+        def response(steps: Array) -> Array:
+            change = linear(steps) - origin
+            of_s21 = change[:, min(1, origin.shape[1] - 1), :1, None]
+            return origin + change / (1 - of_s21 * s21.conj() / (np.abs(s21) ** 2 + _S21_FLOOR_SQUARED))
+
+        return response
+
+    def at(self, f: Array, chosen: Sequence[int]) -> list[Slope]:
+        nudged = (_CircuitLimit(self._problem.variations[number](_NUDGE)).observation(f) for number in chosen)
+        return [Slope.between(self.origin(f), each, _NUDGE) for each in nudged]
+
+
 def _solve(problem: Problem) -> Solution:
     """The circuit is exact for itself, so its levels are the same. It takes the field solver's floor in frequency."""
     began = time.perf_counter()
@@ -47,7 +76,8 @@ def _solve(problem: Problem) -> Solution:
     detuning = convergence.DRAFT_FREQUENCY if is_draft else convergence.frequency_floor(along_grid=True)
     levels = [observation] if is_draft else [observation, observation]
     variants = [[observation.detuned(1 + detuning)]]
-    return Solution(levels, [limit], variants, bar_in_steps=0.0, timings={"seconds": time.perf_counter() - began})
+    timings = {"seconds": time.perf_counter() - began}
+    return Solution(levels, [limit], variants, 0.0, timings=timings, derivatives=_CircuitDerivatives(problem))
 
 
 class CircuitSolver(Solver):

@@ -19,7 +19,7 @@ class Problem:
     """A layout on its stack, to be observed at the frequencies `f`, in Hz.
 
     `circuit` gives the response of its equivalent circuit at any frequencies, if it has one. The field solver never
-    calls it.
+    calls it. `variations` are those by which derivatives may be asked for.
     """
 
     layout: Layout
@@ -29,9 +29,15 @@ class Problem:
     f: Array
     accuracy: str
     circuit: Callable[[Array], Response | None]
+    variations: tuple["Variation", ...] = ()
 
     def __post_init__(self) -> None:
         if self.accuracy not in ACCURACIES:
             raise InputError(f"accuracy {self.accuracy!r}: expected one of {', '.join(ACCURACIES)}")
         if not (self.layout.ports or self.layout.probes):
             raise InputError("layout.ports is empty; `emharness show` lists the edges on which a port could stand")
+
+
+# The problem once a dimension or a key has moved by so many steps. One step is a change that is small, but well above
+# a solver's noise. It raises InputError for a layout that cannot be drawn.
+Variation = Callable[[float], Problem]

@@ -1,9 +1,18 @@
 """What the field solver leaves on record. Results carry it to the store and the report, and no workflow reads it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from emharness.core.constants import Array
+
+
+class FieldBasis(NamedTuple):
+    """A run's voltages along all grid edges, as the sum of `shapes` (shape, 3, x, y, z) times `amplitudes` (shape,
+    time).
+    """
+
+    shapes: Array
+    amplitudes: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,7 @@ class Signals:
     stats: dict[str, Any] = field(default_factory=dict)
     field_map: Array | None = None
     auxiliary: Array | None = None
+    fields: FieldBasis | None = None
 
     @property
     def quiet(self) -> int:
@@ -55,3 +65,14 @@ class FieldMap:
     current: Array
     strength: Array
     layer: str
+
+
+@dataclass(frozen=True)
+class EdgeMap:
+    """`places` (place, 2) along the copper's edges and their `layers`; and as their `weights`, how much S changes when
+    the edge moves there, over the most.
+    """
+
+    places: Array
+    weights: Array
+    layers: tuple[str, ...]

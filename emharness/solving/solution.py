@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from emharness.core.constants import Array
 from emharness.network.observation import Observation
 from emharness.network.response import Response
+from emharness.solving.derivatives import Derivatives
 from emharness.solving.records import MeshResult
 
 
@@ -42,6 +43,7 @@ class Solution:
     `variants` are the finest level as errors of other kinds could have left it. Each group has one independent cause.
 
     All these have the layout's parts in them. If any was joined afterwards, `multiport` is the copper without those.
+    There are `derivatives` if the problem has variations.
 
     The rest is kept with the result. `records` has one entry for each level, if the solver keeps any.
     `timings` has at least the solver's own "seconds".
@@ -58,3 +60,4 @@ class Solution:
     timings: dict[str, float] = field(default_factory=dict)
     log: str = ""
     multiport: Limit | None = None
+    derivatives: Derivatives | None = None

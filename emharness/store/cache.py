@@ -14,7 +14,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from emharness.solving.records import Signals
+from emharness.solving.records import FieldBasis, Signals
 from emharness.store import files, hdf5
 
 _ENTRY = re.compile(r"[0-9a-f]{40}\.h5")
@@ -38,6 +38,8 @@ def put_signals(group: h5py.Group, signals: Signals) -> None:
         group["field_map"] = signals.field_map
     if signals.auxiliary is not None:
         group.create_dataset("witnesses", data=signals.auxiliary).attrs["unit"] = "V"
+    if signals.fields is not None:
+        group.update({"field_shapes": signals.fields.shapes, "field_amplitudes": signals.fields.amplitudes})
     group.attrs.update(interval=signals.interval, source_start=signals.source_start, earlier=signals.earlier)
     group["stats"] = np.bytes_(json.dumps(signals.stats))
 
@@ -54,6 +56,7 @@ def get_signals(group: h5py.Group) -> Signals:
         json.loads(group["stats"][()]),
         group["field_map"][:] if "field_map" in group else None,
         group["witnesses"][:] if "witnesses" in group else None,
+        FieldBasis(group["field_shapes"][:], group["field_amplitudes"][:]) if "field_shapes" in group else None,
     )
 
 

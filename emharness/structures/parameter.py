@@ -58,6 +58,11 @@ class Parameter:
         return self.role in (Role.WIDTH, Role.GAP, Role.DRILL)
 
     @property
+    def is_own_length(self) -> bool:
+        """Whether it is a length or a place in a user's own layout, of which nothing more is known."""
+        return self.signed and self.role.unit == "m"
+
+    @property
     def tuning_step(self) -> float:
         """The relative change that the tuner counts as one step."""
         return self.step or (0.02 if self.role is Role.LENGTH else 0.15)

@@ -13,6 +13,7 @@ from emharness.network.observation import Observation
 from emharness.results.quantities import Quantities, Quantity
 from emharness.solving.solution import Limit, Solution
 from emharness.structures.base import Structure
+from emharness.structures.parameter import Dimensions
 
 
 class Reading(NamedTuple):
@@ -26,10 +27,10 @@ class Reading(NamedTuple):
     guessed: list[str]
 
 
-def structure_values(structure: Structure, observation: Observation) -> Values:
-    """The quantities of an observation; none if it shows no such thing."""
+def structure_values(structure: Structure, observation: Observation, dimensions: Dimensions | None = None) -> Values:
+    """The quantities of an observation; none if it shows no such thing. See `Structure.values`."""
     try:
-        return structure.values(observation)
+        return structure.values(observation, dimensions)
     except SolverError:
         return {}
 

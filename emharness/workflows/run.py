@@ -20,6 +20,8 @@ from emharness.network.response import Response
 from emharness.network.sampling import sampled
 from emharness.results.quantities import Quantities, Quantity, as_quantities, as_values, verdict_of
 from emharness.results.simulation import Result, Trace
+from emharness.solving.derivatives import Derivatives
+from emharness.solving.problem import Problem
 from emharness.solving.solution import Limit, Solution
 from emharness.solving.solver import Pending, Solver, Task
 from emharness.structures.base import Structure
@@ -27,6 +29,7 @@ from emharness.structures.protocols import CircuitModel, Synthesised, Traced
 from emharness.structures.registry import build_structure
 from emharness.workflows import caveats, reading
 from emharness.workflows.measurement import measured, measured_values
+from emharness.workflows.variables import Variable, problem_with
 
 
 class FieldRequest(NamedTuple):
@@ -37,19 +40,32 @@ class FieldRequest(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """A structure, and the task that a solver has made of its problem."""
+    """A structure, and the task that a solver has made of its problem, with a variation for each of the `variables`."""
 
     structure: Structure
     task: Task
+    variables: tuple[Variable, ...] = ()
 
 
 class Simulated(NamedTuple):
-    """A structure, its result, and what gives its network at any other frequencies; and its multiport without parts."""
+    """A structure, its result, and the `limit` that gives its network at any other frequencies.
+
+    `multiport` does the same for the copper alone, if parts are joined to it. `derivatives` are by the `variables`, for
+    each of which the `problem` has a variation.
+    """
 
     structure: Structure
     result: Result
     limit: Limit
     multiport: Limit | None
+    problem: Problem
+    variables: tuple[Variable, ...]
+    derivatives: Derivatives | None
+
+    @property
+    def costs(self) -> list[Result | Derivatives]:
+        """All that counts solver runs and cache hits for it."""
+        return [self.result, *([self.derivatives] if self.derivatives else [])]
 
 
 def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantities, Values]:
@@ -181,12 +197,30 @@ def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     result.accuracy = accuracy
     result.solver_version = solver.version
     result.timings["extraction_seconds"] = result.timings.get("extraction_seconds", 0.0) + time.perf_counter() - began
-    return Simulated(structure, result, found.limit, solution.multiport)
+    return Simulated(
+        structure,
+        result,
+        found.limit,
+        solution.multiport,
+        prepared.task.problem,
+        prepared.variables,
+        solution.derivatives,
+    )
 
 
-def prepare(structure: Structure, accuracy: str, solver: Solver, like: Prepared | None = None) -> Prepared:
-    """Hand a structure's problem to a solver. `like` is nearly the same layout; see `Solver.prepare`."""
-    return Prepared(structure, solver.prepare(structure.problem(accuracy), like.task if like else None))
+def prepare(
+    structure: Structure,
+    accuracy: str,
+    solver: Solver,
+    like: Prepared | None = None,
+    variables: Sequence[Variable] = (),
+) -> Prepared:
+    """Hand a structure's problem to a solver. `like` is nearly the same layout; see `Solver.prepare`.
+
+    Derivatives can afterwards be had by the `variables`.
+    """
+    task = solver.prepare(problem_with(structure, accuracy, variables), like.task if like else None)
+    return Prepared(structure, task, tuple(variables))
 
 
 def side_by_side(prepared: Sequence[Prepared], solver: Solver) -> list[Simulated]:
@@ -195,9 +229,9 @@ def side_by_side(prepared: Sequence[Prepared], solver: Solver) -> list[Simulated
     return [_finish(each, pending, solver) for each, pending in zip(prepared, started, strict=True)]
 
 
-def one(structure: Structure, accuracy: str, solver: Solver) -> Simulated:
+def one(structure: Structure, accuracy: str, solver: Solver, variables: Sequence[Variable] = ()) -> Simulated:
     """Simulate one structure."""
-    return side_by_side([prepare(structure, accuracy, solver)], solver)[0]
+    return side_by_side([prepare(structure, accuracy, solver, variables=variables)], solver)[0]
 
 
 def _add_fields(result: Result, structure: Structure, fields: FieldRequest, solver: Solver) -> None:

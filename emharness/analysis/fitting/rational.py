@@ -8,9 +8,6 @@ from numpy.polynomial import chebyshev
 from emharness.core.constants import Array
 
 _LEAST_DENOMINATOR = 1e-12  # of its largest value, so that a root on the axis does not get an infinite weight
-_LEAST_RATIO = 0.05  # of a denominator to its reference, for the same reason
-_ROUNDS_NEAR = 3  # a start from the reference needs no more
-_MEAN_WEIGHT = 1e3  # makes one row of a least-squares problem all but a constraint
 
 
 class Ratio(NamedTuple):
@@ -70,21 +67,3 @@ def fit(x: Array, data: Array, zeros: int, poles: int, rounds: int = 4, importan
     numerators = np.linalg.lstsq(rows * numerator_basis / values[:, None], rows * data, rcond=None)[0]
     errors = numerator_basis @ numerators / values[:, None] - data
     return Ratio(numerators, denominator, float(np.sqrt(np.mean(np.abs(errors) ** 2))))
-
-
-def denominator_near(x: Array, data: Array, zeros: int, poles: int, reference: Array, regularisation: float) -> Array:
-    """The data's denominator over a reference one, at the places x. The mean of that ratio R is 1.
-
-    It minimises |data R - N / reference|^2 + regularisation^2 |R - 1|^2, so what the data leave open is drawn towards
-    the reference, and like responses get like denominators. `reference` is complex, (samples,); see `fit` for the rest.
-    """
-    numerator_basis = _basis(x, zeros) / reference[:, None]
-    ratio_basis, _ = np.linalg.qr(_basis(x, poles) / reference[:, None])
-    ratio = np.ones(len(x), complex)
-    for _ in range(_ROUNDS_NEAR):
-        weight = 1 / np.maximum(np.abs(ratio), _LEAST_RATIO)
-        unexplained = _unexplained(data, numerator_basis, ratio_basis, weight)
-        rows = np.vstack([unexplained, regularisation * ratio_basis, _MEAN_WEIGHT * ratio_basis.mean(axis=0)])
-        target = np.concatenate([np.zeros(len(unexplained)), np.full(len(x), regularisation), [_MEAN_WEIGHT]])
-        ratio = ratio_basis @ np.linalg.lstsq(rows, target, rcond=None)[0]
-    return ratio

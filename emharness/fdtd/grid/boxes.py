@@ -30,8 +30,12 @@ _DIGITS = 7  # of a material's figures, so that those which differ only by round
 SUBSTRATE, FILLING, COAT, TOP_FILM, VIA, CELL_PRIORITY = 1, 2, 3, 4, 4, 6
 
 
-def _at(lines: Array, index: float) -> float:
-    return float(np.interp(index, np.arange(len(lines)), lines))
+def _at(lines: list[float], index: float) -> float:
+    """The coordinate at an index, which may be a fraction. One beyond the lines gives the nearest end."""
+    below = int(index)
+    if index <= 0 or below >= len(lines) - 1:
+        return lines[0 if index <= 0 else -1]
+    return (lines[below + 1] - lines[below]) * float(index - below) + lines[below]
 
 
 def rectangles(codes: Array) -> list[tuple[int, int, int, int, int]]:
@@ -62,6 +66,7 @@ class Boxes:
 
     def __init__(self, model: GridModel) -> None:
         self.model = model
+        self._lines = [lines.tolist() for lines in model.lines]
         self._materials: dict[tuple[Any, ...], list[Cuboid]] = {}
         self.metal: list[Cuboid] = []
         ends = [each.face(way) for each in model.sheets for way in (UP, DOWN)]
@@ -72,7 +77,7 @@ class Boxes:
 
     def box(self, i: IndexSpan, j: IndexSpan, k: IndexSpan) -> Cuboid:
         """The coordinates of a box that is given in node indices."""
-        spans = list(zip(self.model.lines, (i, j, k), strict=True))
+        spans = list(zip(self._lines, (i, j, k), strict=True))
         return [round(_at(lines, span[end]), 12) for end in (0, 1) for lines, span in spans]
 
     def add(

@@ -17,9 +17,13 @@ _LEAST_PERMITTIVITY = 0.6  # of a grid edge at a corner; a lower one would short
 
 
 class EdgeRules:
-    """`electric` scales the grid edges along x and along y. `permeability` and magnetic `loss` are the cells'."""
+    """`electric` scales the grid edges along x and along y. `permeability` and magnetic `loss` are the cells'.
 
-    def __init__(self, own: GridSheet, growth: float) -> None:
+    They are rounded, so that the solver has fewer materials to look up, unless they must be `smooth` for a derivative.
+    """
+
+    def __init__(self, own: GridSheet, growth: float, smooth: bool = False) -> None:
+        self._smooth = smooth
         self._own = own
         self._growth = growth
         self._dz = own.media.dz
@@ -35,9 +39,12 @@ class EdgeRules:
         boost, field_ratio = cut.boost(self._dz, real.magnetic)
         mu[cut.where] = 1 / boost
         loss[cut.where] = cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
-        self.electric = (_rounded(ex), _rounded(ey))
-        self.permeability = _rounded(mu)
-        self.loss = np.where(loss > 0, _rounded(np.maximum(loss, _LEAST_LOSS), _LOSS_STEP), 0.0)
+        self.electric = (self._rounded(ex), self._rounded(ey))
+        self.permeability = self._rounded(mu)
+        self.loss = np.where(loss > 0, self._rounded(np.maximum(loss, _LEAST_LOSS), _LOSS_STEP), 0.0)
+
+    def _rounded(self, values: Array, step: float = _STEP) -> Array:
+        return values if self._smooth else np.exp(np.round(np.log(values) / step) * step)
 
     def _real(self, points: Array, across: Array, shift: Array) -> Correction:
         """What real copper adds at the edges nearest to these points."""
@@ -50,7 +57,7 @@ class EdgeRules:
             for rows, stackup in ((masked, near), (~masked, near.bare())):
                 if rows.any() and not stackup.has_thin_edges:
                     media = own.media.within(stackup)
-                    places = (across, shift, width, gap)
+                    places = (across, shift if self._smooth else np.round(shift, 2), width, gap)
                     found[:, rows] = real_edge.correction(media, self._growth, *(values[rows] for values in places))
         return Correction(*found)
 
@@ -77,7 +84,3 @@ class EdgeRules:
         loss[straight] = real.loss * ((stiffness + magnetic[straight] - 1) / (magnetic[straight] * stiffness)) ** 2
         electric[cut.where] = cut.boost(self._dz, self._real(middles[cut.where], cut.across, cut.shift).electric)
         return electric, magnetic, loss
-
-
-def _rounded(values: Array, step: float = _STEP) -> Array:
-    return np.exp(np.round(np.log(values) / step) * step)

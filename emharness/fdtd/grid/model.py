@@ -93,7 +93,7 @@ class GridModel:
 
     Loss is made right at `f_loss`. Each of the `faces`, low and high along x, y and z, is "wall" or "open". `growth` is
     that of the cells away from a copper edge. `posts` are the vias, each with its first and last z line. `blocks` are
-    via walls and flanges.
+    via walls and flanges. One that `is_smooth` follows the smallest change of its copper, and is not meant to be run.
     """
 
     sheets: list[GridSheet]
@@ -106,6 +106,7 @@ class GridModel:
     blocks: list[Block] = field(default_factory=list)
     resistors: list[tuple[Column, float]] = field(default_factory=list)
     capacitors: list[tuple[Column, float]] = field(default_factory=list)
+    is_smooth: bool = False
 
     @property
     def lines(self) -> tuple[Array, Array, Array]:

@@ -147,7 +147,7 @@ def correction(media: Media, growth: float, across: Array, shift: Array, width: 
         sizes = depth * 2.0 ** max(strip, least + 1), depth * 2.0 ** max(slot, least)
         return _entry(static, growth, size, steps * _SHIFT_STEP, *sizes)
 
-    places = 2 * np.log2(across / depth), np.clip(np.round(shift, 2) / _SHIFT_STEP, -1, 2)
+    places = 2 * np.log2(across / depth), np.clip(shift / _SHIFT_STEP, -1, 2)
     spans = (np.log2(np.clip(size / depth, _LEAST_SIZE, most)) for size, most in ((width, REACH / 2), (gap, REACH)))
     values = lattice.interpolated(entry, *places, *spans)
     resistances = np.real(stackup.surface_impedances(media.f))

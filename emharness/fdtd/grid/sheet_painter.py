@@ -92,7 +92,7 @@ class SheetPainter:
 
     def rims(self) -> None:
         """Paint the corrections along the copper's edges, and the lumped parts."""
-        edges = EdgeRules(self._own, self._model.growth)
+        edges = EdgeRules(self._own, self._model.growth, self._model.is_smooth)
         for plane in self._media.planes:
             self._copper_plane(plane, edges)
 

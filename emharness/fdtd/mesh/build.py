@@ -163,7 +163,7 @@ def build(
     z, upright = vertical.lines(active, grading, coarser.divisions[2:] if coarser else ())
     edge_cell = vertical.edge_cell(stackup, *vertical.turned(z, active.sheet(active.main)))
 
-    found = symmetry.find(fed.layout, enclosure)
+    found = symmetry.find(fed.layout, enclosure, plan.mirrors)
     bounds = fed.bounds
     _refuse_oversize(shapely.box(*bounds).area / scale.cap**2 * _FEWEST_LAYERS, "the copper's size in wavelengths")
     axes = []

@@ -40,7 +40,8 @@ def _etched_layer(layout: Layout, depth: float, origin: Point) -> Layout:
     size = abs(depth)
     own = [port for port in layout.ports if port.layer == layout.signal]
     longer = merge([layout.copper, *(port.patch((-TOUCH, 2 * size)) for port in own)])
-    ends = [port.patch((0, 4 * size), (-port.width / 2 - size, port.width / 2 + size)) for port in own]
+    widest = size + TOUCH  # a line that has grown by the etch must leave no sliver beside the cut
+    ends = [port.patch((0, 4 * size), (-port.width / 2 - widest, port.width / 2 + widest)) for port in own]
     copper = merge(
         pieces(
             longer.buffer(-depth, join_style="mitre", mitre_limit=_SHARPEST_MITRE).difference(shapely.union_all(ends))

@@ -128,13 +128,15 @@ def _watch(solver: Worker, folder: Path, scene: Scene, stop: threading.Event) ->
 
 
 def _with_fields(signals: Signals, solver: Worker, folder: Path, scene: Scene, patience: float) -> Signals:
-    """Dumps are written only when openEMS ends by itself, which its ABORT file asks it to do."""
-    if not scene.content["dumps"]:
+    """Dumps are whole only when openEMS ends by itself, which its ABORT file asks it to do."""
+    if not (scene.content["dumps"] or "keeps_fields" in scene.content):
         return signals
     (folder / "ABORT").touch()
     if solver.status(patience) is None:
         raise RunFailed(f"the solver wrote no field dump within {patience:.0f} s", died=True)
     try:
+        if "keeps_fields" in scene.content:
+            return replace(signals, fields=output.read_basis(folder, scene.content, signals.samples.shape[1]))
         return replace(signals, field_map=output.read_fields(folder, len(scene.content["dumps"])))
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, LookupError, ValueError) as error:
         raise RunFailed(f"the solver's field dump cannot be read: {error}") from None

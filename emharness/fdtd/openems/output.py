@@ -8,7 +8,9 @@ import numpy as np
 
 from emharness.core.constants import Array
 from emharness.core.errors import SolverError
-from emharness.solving.records import Signals
+from emharness.fdtd.openems import turning
+from emharness.fdtd.scenes import field_basis
+from emharness.solving.records import FieldBasis, Signals
 
 _COMPLAINTS = (
     (r"Unused primitive.*property: copper", "lost metal: openEMS found no grid edge in a piece of copper"),
@@ -79,17 +81,44 @@ class Probes:
         )
 
 
-def _dump(group: Any) -> Array:
-    """A dump as (component, x, y, z). Up to openEMS 0.0.36 it is two real datasets with z first; later it is one
-    complex dataset, whose attribute `d_order` names its axes.
+def _by_component(values: Array, *holders: Any) -> Array:
+    """A dump as (component, x, y, z). Up to openEMS 0.0.36 it has z first; later the attribute `d_order` of its dataset
+    or of its group names its axes.
     """
+    stated = np.ravel(next((each.attrs["d_order"] for each in holders if "d_order" in each.attrs), "NZYX"))[0]
+    order = (stated.decode() if isinstance(stated, bytes) else str(stated)).upper()
+    return values.transpose([order.index(axis) for axis in "NXYZ"])
+
+
+def _dump(group: Any) -> Array:
+    """A dump in the frequency domain. Up to openEMS 0.0.36 it is two real datasets, and later one complex one."""
     dataset = group["f0"] if "f0" in group else group["f0_real"]
     values = dataset[:] if "f0" in group else dataset[:] + 1j * group["f0_imag"][:]
     if values.dtype.names:  # a compound type that h5py does not know as complex
         values = values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
-    stated = np.ravel(dataset.attrs.get("d_order", group.attrs.get("d_order", "NZYX")))[0]
-    order = (stated.decode() if isinstance(stated, bytes) else str(stated)).upper()
-    return values.transpose([order.index(axis) for axis in "NXYZ"])
+    return _by_component(values, dataset, group)
+
+
+def read_basis(folder: Path, content: dict[str, Any], count: int) -> FieldBasis:
+    """The basis of the first `count` samples of a run that has kept its fields."""
+    import h5py
+
+    first = turning.first_axis(content)
+    own_axes = [(axis - first) % 3 for axis in range(3)]  # where the worker had each of the scene's
+    lengths = np.zeros((3, *map(len, content["lines"])), np.float32)
+    for axis, lines in enumerate(content["lines"]):
+        np.moveaxis(lengths[axis], axis, -1)[..., :-1] = np.diff(lines)
+    with h5py.File(folder / "fields.h5", "r") as file:
+        group = file["FieldData/TD"]
+        names = sorted(group, key=int)
+        is_named = "d_order" in group.attrs or "d_order" in group[names[0]].attrs
+
+        def voltages(sample: int) -> Array:
+            dataset = group[names[sample]]
+            field = _by_component(dataset[:], *((dataset, group) if is_named else ()))
+            return field[own_axes].transpose(0, *np.add(own_axes, 1)) * lengths
+
+        return field_basis.of_moments(voltages, count)
 
 
 def read_fields(folder: Path, count: int) -> Array:

@@ -10,10 +10,15 @@ from typing import Any
 import numpy as np
 
 
-def turned(content: dict[str, Any]) -> dict[str, Any]:
-    """The content of a scene as the worker gets it. One with field dumps keeps its axes."""
+def first_axis(content: dict[str, Any]) -> int:
+    """The axis of a scene that the worker gets as x. A scene for a field map keeps its axes."""
     counts = [len(lines) for lines in content["lines"]]
-    first = 0 if content["dumps"] else (int(np.argmax(counts)) + 1) % 3  # the axis that becomes x
+    return 0 if content["dumps"] else (int(np.argmax(counts)) + 1) % 3
+
+
+def turned(content: dict[str, Any]) -> dict[str, Any]:
+    """The content of a scene as the worker gets it."""
+    first = first_axis(content)
 
     def triple(values: Any) -> list[Any]:
         return [*values[first:], *values[:first]]

@@ -63,6 +63,9 @@ def _structure(csxcad: Any, scene: dict[str, Any]) -> Any:
     for number, dump in enumerate(scene["dumps"]):
         prop = structure.AddDump(f"d{number}", dump_type=dump["type"], dump_mode=2, file_type=1, frequency=[dump["f"]])
         prop.AddBox(dump["box"][:3], dump["box"][3:])
+    if scene.get("keeps_fields"):  # the electric field at every sample, as the grid has it
+        prop = structure.AddDump("fields", dump_type=0, dump_mode=0, file_type=1)
+        prop.AddBox(*([lines[end] for lines in scene["lines"]] for end in (0, -1)))
     return structure
 
 

@@ -20,16 +20,20 @@ _CELLS_OF_A_LINE = 2**14
 
 @dataclass(frozen=True)
 class Calibration:
-    """Per frequency: `box` takes a launch's (voltages, source currents) to (voltages, currents) at the reference plane.
+    """Per frequency: `to_anchor` takes a launch's (voltages, source currents) to (voltages, currents) at its anchor.
 
     `series` and `shunt` are the line's matrices per metre. Voltages are those that give the true power with the
     strip currents, which makes impedances the power-current ones. `residual` is the relative residual of the probes.
     """
 
-    box: Array
+    to_anchor: Array
     series: Array
     shunt: Array
     residual: Array
+
+    def box(self, standard: Standard) -> Array:
+        """The same for the reference plane of a standard's feeds."""
+        return _ladder(self.series, self.shunt, standard.to_plane)[-1] @ self.to_anchor
 
 
 def _cell(series: Array, shunt: Array, length: float) -> Array:
@@ -150,6 +154,4 @@ def calibrate(standard: Standard, transfers: Sequence[Array]) -> Calibration:
 
     scale = _voltage_scale(to_anchor)
     to_power_voltages = np.block([[scale, 0 * one], [0 * one, one]])
-    anchor_to_plane = _ladder(series, shunt, standard.to_plane)[-1]
-    box = to_power_voltages @ anchor_to_plane @ to_anchor
-    return Calibration(box, scale @ series, shunt @ np.linalg.inv(scale), residual)
+    return Calibration(to_power_voltages @ to_anchor, scale @ series, shunt @ np.linalg.inv(scale), residual)

@@ -1,8 +1,9 @@
 """From the runs of an experiment to the device's S-matrix at its reference planes."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -99,15 +100,15 @@ def _terminal_impedances(experiment: Experiment, read: Callable[[Scene], Array])
     return voltages @ np.linalg.inv(currents)
 
 
-def _device_states(experiment: Experiment, calibrations: list[Calibration], z: Array) -> list[Array]:
+def _device_states(experiment: Experiment, boxes: list[Array], z: Array) -> list[Array]:
     """With each terminal driven in turn by 1 A: (V, I) at the reference planes of each standard's ports; and last, at
     the terminals of the parts, less the current in their loads.
     """
     drive = np.broadcast_to(np.eye(z.shape[1]), z.shape)
     states = []
-    for calibration, standard in zip(calibrations, experiment.standards, strict=True):
+    for box, standard in zip(boxes, experiment.standards, strict=True):
         at_terminals = np.concatenate([z[:, standard.order], drive[:, standard.order]], axis=1)
-        states.append(calibration.box @ at_terminals)
+        states.append(box @ at_terminals)
     inner = slice(len(experiment.mesh.feeds), None)
     return [*states, np.concatenate([z[:, inner], drive[:, inner] - z[:, inner] / PART_Z0], axis=1)]
 
@@ -150,39 +151,74 @@ def _without_pin_errors(experiment: Experiment, response: Response, boxes: list[
     return replace(found, s=found.s[:, order][:, :, order], z0=found.z0[order])
 
 
-def measure(
-    experiment: Experiment,
-    lookup: Lookup,
-    f: Array,
-    early: bool = False,
-    loss_factor: float = 1.0,
-    layer: str | None = None,
-) -> tuple[Response, Array]:
-    """The calibrated multiport, without its parts, and the calibration's residual.
+@dataclass(frozen=True)
+class Reading:
+    """The runs of an `experiment` at the frequencies `f`, for which they were read at the complex frequencies `s`.
 
-    `early` uses the last extrapolation of the ring-down but two. See `material_scaling` for the rest.
+    `scale` is the factor on its impedances. `z` is the matrix at its terminals, if the device was run at all.
+    `pin_boxes` are the error boxes of its pins.
     """
-    s, scale = material_scaling(experiment, f, loss_factor, layer)
-    spectra: dict[str, Array] = {}
 
-    def read(scene: Scene) -> Array:
-        if scene.text not in spectra:
-            signals = lookup(scene)
-            spectra[scene.text] = ringdown.transfer(signals, s, signals.earlier if early else None)
-        return spectra[scene.text]
+    experiment: Experiment
+    f: Array
+    s: Array
+    scale: Array
+    calibrations: list[Calibration]
+    z: Array | None
+    pin_boxes: list[Array]
 
-    calibrations = [
-        calibrate(standard, [read(scene) for scene in standard.scenes]) for standard in experiment.standards
-    ]
-    if experiment.excitations:
-        states = _device_states(experiment, calibrations, _terminal_impedances(experiment, read))
-    else:
-        states = _line_states(experiment, calibrations[0])
-    z0 = np.full(len(experiment.terminals), PART_Z0)
-    z0[: len(experiment.mesh.feeds)] = [feed.port.z0 for feed in experiment.mesh.feeds]
-    feeds = tuple((line.series * scale[:, None, None], line.shunt / scale[:, None, None]) for line in calibrations)
-    response = Response(f, _scattering(experiment, states, z0, scale), z0, feeds)
-    residual = np.max([calibration.residual for calibration in calibrations], axis=0)
-    boxes = {id(each): measure(each, lookup, f, early, loss_factor)[0].s for each in experiment.pin_standards}
-    response = _without_pin_errors(experiment, response, [boxes[id(each)] for each in experiment.pin_standards])
-    return far_coupling.restored(experiment, response), residual
+    @classmethod
+    def of(
+        cls,
+        experiment: Experiment,
+        lookup: Lookup,
+        f: Array,
+        early: bool = False,
+        loss_factor: float = 1.0,
+        layer: str | None = None,
+        materials: Experiment | None = None,
+    ) -> Self:
+        """Read the runs. `early` uses the last extrapolation of the ring-down but two.
+
+        `materials` is another experiment whose loss and dispersion are taken. See `material_scaling` for the rest.
+        """
+        s, scale = material_scaling(materials or experiment, f, loss_factor, layer)
+        spectra: dict[str, Array] = {}
+
+        def read(scene: Scene) -> Array:
+            if scene.text not in spectra:
+                signals = lookup(scene)
+                spectra[scene.text] = ringdown.transfer(signals, s, signals.earlier if early else None)
+            return spectra[scene.text]
+
+        calibrations = [calibrate(standard, list(map(read, standard.scenes))) for standard in experiment.standards]
+        z = _terminal_impedances(experiment, read) if experiment.excitations else None
+        distinct = {id(each): each for each in experiment.pin_standards}
+        boxes = {key: cls.of(each, lookup, f, early, loss_factor).multiport().s for key, each in distinct.items()}
+        return cls(experiment, f, s, scale, calibrations, z, [boxes[id(each)] for each in experiment.pin_standards])
+
+    @property
+    def residual(self) -> Array:
+        """That of the worst calibration, at each frequency."""
+        return np.max([calibration.residual for calibration in self.calibrations], axis=0)
+
+    def _boxes_of(self, experiment: Experiment) -> list[Array]:
+        return [line.box(standard) for line, standard in zip(self.calibrations, experiment.standards, strict=True)]
+
+    @cached_property
+    def _boxes(self) -> list[Array]:
+        return self._boxes_of(self.experiment)
+
+    def multiport(self, change: Array | float = 0.0, read_as: Experiment | None = None) -> Response:
+        """The calibrated multiport, without its parts. `change` is added to z, and `read_as` has other planes."""
+        experiment = read_as or self.experiment
+        if self.z is None:
+            states = _line_states(experiment, self.calibrations[0])
+        else:
+            states = _device_states(experiment, self._boxes_of(read_as) if read_as else self._boxes, self.z + change)
+        z0 = np.full(len(experiment.terminals), PART_Z0)
+        z0[: len(experiment.mesh.feeds)] = [feed.port.z0 for feed in experiment.mesh.feeds]
+        scale = self.scale[:, None, None]
+        feeds = tuple((line.series * scale, line.shunt / scale) for line in self.calibrations)
+        at_terminals = Response(self.f, _scattering(experiment, states, z0, self.scale), z0, feeds)
+        return far_coupling.restored(experiment, _without_pin_errors(experiment, at_terminals, self.pin_boxes))

@@ -54,7 +54,7 @@ def observe(
     loss_factor: float = 1.0,
     layer: str | None = None,
 ) -> tuple[Observation, Array]:
-    """What one mesh saw at the frequencies f, and the calibration's residual there. See `deembedding.measure`.
+    """What one mesh saw at the frequencies f, and the calibration's residual there. See `deembedding.Reading`.
 
     `lossless` is the same experiment on a lossless board, if there is one.
     """
@@ -63,9 +63,9 @@ def observe(
     parts = []
     residuals = []
     for stretch in np.array_split(f, len(f) // _CHUNK + 1):
-        part, residual = deembedding.measure(experiment, lookup, stretch, early, loss_factor, layer)
-        parts.append(part)
-        residuals.append(residual)
+        reading = deembedding.Reading.of(experiment, lookup, stretch, early, loss_factor, layer)
+        parts.append(reading.multiport())
+        residuals.append(reading.residual)
     without_loss = observe(lossless, None, lookup, f, early)[0].network if lossless else None
     return Observation(_joined(parts), lossless=without_loss), np.concatenate(residuals)
 

@@ -17,7 +17,7 @@ from emharness.model import mounting
 from emharness.model.layout import Layout, Point
 from emharness.network.observation import Observation
 from emharness.solving.records import MeshResult
-from emharness.solving.solution import Limit, Solution
+from emharness.solving.solution import Solution
 
 _STRAY = 0.01  # an error in S from which the user should know that the board itself radiates into its ports
 _PHASES = (1, 1j)  # an error of unknown phase is tried in phase and in quadrature
@@ -72,7 +72,7 @@ def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: 
     return [detuned, mismatched, *_lossier(plan, lookup, draft), *_by_layer(plan, lookup)]
 
 
-def _limits(plan: Plan, lookup: Lookup, levels: list[Observation], port_error: Array) -> list[Limit]:
+def _limits(plan: Plan, lookup: Lookup, levels: list[Observation], port_error: Array) -> list[MeshLimit]:
     """The extrapolated network; and the finer mesh's, only moved, in case the shift has not caught a resonance."""
     limit = MeshLimit(plan, lookup, port_error)
     if len(levels) == 1 or not levels[-1].network:
@@ -98,7 +98,7 @@ def _stray_waves(plan: Plan, port_error: Array) -> list[str]:
 def _record(experiment: Experiment, lookup: Lookup, centre: Point) -> MeshResult:
     mesh = experiment.mesh
     distinct = {scene.text: scene for scene in experiment.scenes}.values()
-    runs = {f"{number} {scene.label}": lookup(scene) for number, scene in enumerate(distinct)}
+    runs = {f"{number} {scene.label}": replace(lookup(scene), fields=None) for number, scene in enumerate(distinct)}
     lines = mesh.x + centre[0], mesh.y + centre[1], mesh.z
     return MeshResult(mesh.resolution, lines, runs, {})
 
@@ -142,13 +142,13 @@ def read(plan: Plan, lookup: Lookup) -> Solution:
     multiport = None
     error_in_result = port_error
     if layout.attached or mounting.terminals(layout):
-        multiport = MeshLimit(plan, lookup, port_error, is_bare=True)
+        multiport = replace(_limits(plan, lookup, levels, port_error)[0], is_bare=True)
         error_in_result = _error_with_parts(layout, levels[-1], port_error)
         levels = [_with_parts(layout, level) for level in levels]
     limits = _limits(plan, lookup, levels, error_in_result)
     return Solution(
         levels,
-        limits,
+        [*limits],
         variants,
         convergence.bar_in_steps(plan.is_along_grid),
         warnings=[*_stray_waves(plan, port_error), *plan.experiments[-1].mesh.warnings],

@@ -1,6 +1,6 @@
 """All the runs that one mesh needs: an excitation per port, less what symmetry makes redundant, and the standards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -23,11 +23,16 @@ _ELECTRIC, _MAGNETIC = 10, 11  # openEMS's numbers for dumps in the frequency do
 
 @dataclass(frozen=True)
 class Excitation:
-    """One run, unfolded: the whole structure's terminal voltages are `unfold @ channels` for the source `currents`."""
+    """One run, unfolded: the whole structure's terminal voltages are `unfold @ channels` for the source `currents`.
+
+    `parity` has its mirrors. One that `is_turned` was not run itself, and is the image of another by a symmetry.
+    """
 
     scene: Scene
     unfold: Array
     currents: Array
+    parity: Parity
+    is_turned: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,11 @@ class Experiment:
     excitations: tuple[Excitation, ...]
     standards: tuple[Standard, ...]
     pin_standards: tuple["Experiment", ...] = ()
+
+    @property
+    def keeps_fields(self) -> bool:
+        """Whether its runs keep their whole fields, for derivatives."""
+        return any("keeps_fields" in run.scene.content for run in self.excitations)
 
     @property
     def numbers(self) -> list[int]:
@@ -93,19 +103,21 @@ def _patterns(mesh: Mesh, count: int, parity: Parity) -> dict[int, Array]:
     return patterns
 
 
-def _usable_turns(mesh: Mesh) -> list[tuple[int, ...]]:
-    """The layout's other symmetries, provided that the lines share them."""
+def _usable_turns(mesh: Mesh, keeps_fields: bool) -> list[tuple[int, ...]]:
+    """The layout's other symmetries, provided that the lines share them. Kept fields are only turned by
+    half a circle.
+    """
 
     def same(a: Array, b: Array) -> bool:
         return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-8)
 
     turned = same(mesh.x, -mesh.x[::-1]) and same(mesh.y, -mesh.y[::-1])
-    crossed = same(mesh.x, mesh.y) or same(mesh.x, -mesh.y[::-1])
+    crossed = not keeps_fields and (same(mesh.x, mesh.y) or same(mesh.x, -mesh.y[::-1]))
     ports = mesh.layout.ports
     return [p for p in mesh.symmetry.others if (turned if ports[0].axis == ports[p[0]].axis else crossed)]
 
 
-def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excitation]:
+def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal], keeps_fields: bool) -> list[Excitation]:
     if mesh.plan.plain_line and len(found) > 2:  # coupled lines are their own standard
         return []
     signs = [(0,) if images is None else (1,) if mesh.layout.probes else (1, -1) for images in mesh.symmetry.mirrors]
@@ -124,16 +136,21 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal]) -> list[Excita
             scene = stage.scene(
                 f"{'probe' if mesh.layout.probes else 'port'} {index + 1}{half}", found[index], listeners, (px, py)
             )
-            runs.append(Excitation(scene, unfold, patterns[index]))
-            for images in _usable_turns(mesh):
+            scene = scene.with_fields(keeps_fields)
+            runs.append(Excitation(scene, unfold, patterns[index], (px, py)))
+            for images in _usable_turns(mesh, keeps_fields):
                 if images[index] not in done | {index}:
                     done.add(images[index])
-                    runs.append(Excitation(scene, unfold[list(images)], patterns[index][list(images)]))
+                    runs.append(Excitation(scene, unfold[list(images)], patterns[index][list(images)], (px, py), True))
     return runs
 
 
-def prepare(mesh: Mesh, active: ActiveStack, origin: Point = (0.0, 0.0)) -> Experiment:
-    """The scenes for a mesh, with these materials. `origin` is the layout's centre in the user's coordinates."""
+def of_device(
+    mesh: Mesh, active: ActiveStack, origin: Point, keeps_fields: bool = False, is_smooth: bool = False
+) -> Experiment:
+    """The device's scenes on a mesh, with these materials. `origin` is the layout's centre in the user's
+    coordinates.
+    """
     band = mesh.plan.band
     tolerance = _PRECISE_TOLERANCE if mesh.plan.precise_ports else _TOLERANCE
     # Carried down in frequency, an error in the loss would grow, so a plain line is simulated low in its band.
@@ -142,7 +159,14 @@ def prepare(mesh: Mesh, active: ActiveStack, origin: Point = (0.0, 0.0)) -> Expe
     x0, y0, x1, y1 = mesh.fed.extent
     transit = float(np.hypot(x1 - x0, y1 - y0) * np.sqrt(active.er_max) / C0)
     timing = Timing(band, tolerance, transit, mesh.plan.ring_time)
-    stage = Stage(model, timing)
+    stage = Stage(replace(model, is_smooth=is_smooth), timing)
+    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found, keeps_fields)), ())
+
+
+def prepare(mesh: Mesh, active: ActiveStack, origin: Point = (0.0, 0.0), keeps_fields: bool = False) -> Experiment:
+    """The same with the standards of its feeds."""
+    experiment = of_device(mesh, active, origin, keeps_fields)
+    stage = experiment.stage
     groups = feeds.groups([feed.path for feed in mesh.feeds])
-    standards = [standard.build(mesh, group, active, f_loss, timing) for group in groups]
-    return Experiment(mesh, stage, tuple(found), tuple(_excitations(mesh, stage, found)), tuple(standards))
+    standards = [standard.build(mesh, group, active, stage.model.f_loss, stage.timing) for group in groups]
+    return replace(experiment, standards=tuple(standards))

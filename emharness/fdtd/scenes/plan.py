@@ -1,19 +1,20 @@
 """From a problem to the meshes and scenes of an accuracy level. No solver is started here."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.core.constants import C0
+from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.fdtd.mesh.build import Mesh, build
 from emharness.fdtd.mesh.sheets import ActiveStack
 from emharness.fdtd.scenes import pin_standard
-from emharness.fdtd.scenes.experiment import Experiment, prepare
+from emharness.fdtd.scenes.experiment import Experiment, of_device, prepare
 from emharness.fdtd.scenes.scene import Scene
-from emharness.model import mounting
+from emharness.model import mounting, symmetry
 from emharness.model.layout import is_endless, merge, pieces
 from emharness.solving.problem import Problem
 from emharness.solving.solver import Task
@@ -21,6 +22,7 @@ from emharness.solving.solver import Task
 # A pair of meshes, the second with every cell of the first halved, gives the error and most of its removal.
 RESOLUTIONS = {"draft": (1.0,), "standard": (0.75, 1.5), "fine": (1.0, 2.0)}
 _INTRICATE = 5000  # vertices, from which a layout is slow to lay on the grid
+_MOST_CELLS_KEPT = 2_000_000  # beyond which the record of a run's fields would take gigabytes of disk
 _VIA_VERTICES = 20  # as many vertices take as long as one via
 _LONGEST_WAVE_IN_SIZES, _LONGEST_WAVE_IN_HEIGHTS = 6, 30  # the top of the pulse's band is no lower than at these
 
@@ -70,9 +72,57 @@ def mesh_of(problem: Problem, resolution: float, like: Mesh | None = None, coars
     return build(problem.layout, problem.stack, problem.enclosure, measurement, resolution, like, coarser)
 
 
-def _as_meshed(problem: Problem) -> Problem:
-    """The problem with pins for its parts."""
-    return replace(problem, layout=mounting.with_pins(problem.layout, problem.stack))
+def _as_meshed(problem: Problem, mirrors: tuple[bool, bool] = (True, True)) -> Problem:
+    """The problem with pins for its parts, and with only these mirrors in x and in y."""
+    layout = mounting.with_pins(problem.layout, problem.stack)
+    return replace(problem, layout=layout, measurement=replace(problem.measurement, mirrors=mirrors))
+
+
+def _lasting_mirrors(problem: Problem) -> tuple[bool, bool]:
+    """For x and for y, False if the layout has a mirror that one of its variations breaks."""
+
+    def mirrors(each: Problem) -> Array:
+        found = symmetry.find(each.layout.centred(), each.enclosure)
+        return np.array([images is not None for images in found.mirrors])
+
+    if not problem.variations or not (own := mirrors(problem)).any():
+        return True, True
+    kept = own.copy()
+    for variation in problem.variations:
+        with suppress(InputError):
+            kept &= mirrors(variation(1.0))
+    x, y = (kept == own).tolist()
+    return x, y
+
+
+def _keeps_fields(problem: Problem, mesh: Mesh) -> bool:
+    """Whether derivatives are to come from a mesh's fields. A line or a discontinuity is too much a part of
+    its feeds.
+    """
+    return bool(problem.variations) and not problem.measurement.precise_ports and mesh.cells < _MOST_CELLS_KEPT
+
+
+def _coarsest_mesh(problem: Problem, like: Plan) -> Mesh:
+    mesh = like.experiments[0].mesh
+    return mesh_of(_as_meshed(problem, mesh.plan.mirrors), RESOLUTIONS[like.problem.accuracy][0], mesh)
+
+
+def device_like(problem: Problem, like: Plan) -> Experiment:
+    """The device of nearly the same problem, as a plan has it on its coarsest mesh, smooth and without standards."""
+    mesh = _coarsest_mesh(problem, like)
+    return of_device(mesh, mesh.active, problem.layout.centre, is_smooth=True)
+
+
+def coarsest_like(problem: Problem, like: Plan) -> Experiment:
+    """The whole experiment of nearly the same problem, as a plan has it on its coarsest mesh."""
+    mesh = _coarsest_mesh(problem, like)
+    experiment = prepare(mesh, mesh.active, problem.layout.centre)
+    return replace(experiment, pin_standards=coarsest_pin_standards(problem))
+
+
+def coarsest_pin_standards(problem: Problem) -> tuple[Experiment, ...]:
+    """The standard for each group of a problem's pins, on its coarsest mesh."""
+    return _pin_standards(_as_meshed(problem))[0]
 
 
 def _meshes(problem: Problem, like: Plan | None = None) -> list[Mesh]:
@@ -96,12 +146,12 @@ def _pin_standards(problem: Problem) -> list[tuple[Experiment, ...]]:
 def make(problem: Problem, like: Plan | None = None) -> Plan:
     """The plan for a problem. `like` is that of nearly the same layout, whose cell counts are kept."""
     layout = problem.layout
-    meshed = _as_meshed(problem)
+    meshed = _as_meshed(problem, _lasting_mirrors(problem))
     meshes = _meshes(meshed, like)
-    experiments = [
-        replace(prepare(mesh, mesh.active, layout.centre), pin_standards=standards)
-        for mesh, standards in zip(meshes, _pin_standards(meshed), strict=True)
-    ]
+    experiments = []
+    for mesh, standards in zip(meshes, _pin_standards(meshed), strict=True):
+        keeps_fields = mesh is meshes[0] and _keeps_fields(problem, mesh)
+        experiments.append(replace(prepare(mesh, mesh.active, layout.centre, keeps_fields), pin_standards=standards))
     is_lossy_line = meshes[0].plan.plain_line and meshes[0].active.lossy and len(layout.ports) == 2
     lossless = [prepare(mesh, mesh.active.lossless()) if is_lossy_line else None for mesh in meshes]
     return Plan(problem, tuple(experiments), tuple(lossless))

@@ -49,6 +49,13 @@ def _roots(channels: Array) -> Array:
     return roots[np.abs(roots) < _MOST_GROWTH ** (1 / length)]
 
 
+def _with_roots(samples: Array, roots: Array, start: int) -> Tail:
+    """The tail with these roots that best gives the samples from `start` on."""
+    window = samples[:, start:]
+    powers = roots ** np.arange(window.shape[1])[:, None]
+    return Tail(roots, np.linalg.lstsq(powers, window.T, rcond=_LEAST_POWER)[0].T, start)
+
+
 def fit(samples: Array, quiet: int, auxiliary: Array | None = None) -> Tail:
     """One set of poles for all channels after sample `quiet`, by the matrix pencil of Hua and Sarkar (1990).
 
@@ -65,10 +72,7 @@ def fit(samples: Array, quiet: int, auxiliary: Array | None = None) -> Tail:
     peaks = np.abs(heard).max(axis=1, keepdims=True)
     least_peak = _FAINTEST_CHANNEL * peaks.max() + np.finfo(float).tiny
     roots = _roots(heard[:, start:] / np.maximum(peaks, least_peak))
-    window = samples[:, start:]
-    powers = roots ** np.arange(window.shape[1])[:, None]
-    amplitudes = np.linalg.lstsq(powers, window.T, rcond=_LEAST_POWER)[0].T
-    return Tail(roots, amplitudes, start)
+    return _with_roots(samples, roots, start)
 
 
 def tail_of(signals: Signals, count: int | None = None) -> Tail:
@@ -93,18 +97,36 @@ def source_spectrum(signals: Signals, s: Array) -> Array:
     return _transform(signals.source[None], np.exp(-s * signals.interval))[0] * np.exp(-s * signals.source_start)
 
 
-def transfer(signals: Signals, s: Array, count: int | None = None) -> Array:
-    """Each channel over the source current at the complex frequencies s = j omega: (frequencies, channels).
-
-    The first `count` samples are summed as they are. Each term A z ** n of the tail beyond them is a geometric series,
-    whose sum is A / (1 - z exp(-s interval)).
+def _summed(signals: Signals, samples: Array, starts: Array, tail: Tail, s: Array) -> Array:
+    """The samples are summed as they are. Each term A z ** n of the tail beyond them is a geometric series, whose sum
+    is
+    A / (1 - z exp(-s interval)).
     """
-    samples = signals.samples[:, :count]
-    tail = tail_of(signals, count)
     step = np.exp(-s * signals.interval)
     end = samples.shape[1]
     amplitudes_at_end = tail.amplitudes * tail.roots ** (end - tail.start)
     beyond_end = amplitudes_at_end @ (1 / (1 - tail.roots[:, None] * step))
     spectrum = _transform(samples, step) + beyond_end * step**end
-    delays = np.exp(-np.outer(signals.starts, s))
+    delays = np.exp(-np.outer(starts, s))
     return (spectrum * delays / source_spectrum(signals, s)).T
+
+
+def transfer(signals: Signals, s: Array, count: int | None = None) -> Array:
+    """Each channel over the source current at the complex frequencies s = j omega, from the first `count` samples.
+
+    The shape is (frequencies, channels).
+    """
+    return _summed(signals, signals.samples[:, :count], signals.starts, tail_of(signals, count), s)
+
+
+def field_tail(signals: Signals) -> Tail:
+    """The tail of each shape of a run's kept field. It has the poles that the probes have heard."""
+    assert signals.fields is not None
+    heard = tail_of(signals)
+    return _with_roots(signals.fields.amplitudes, heard.roots, heard.start)
+
+
+def field_transfer(signals: Signals, s: Array) -> Array:
+    """The amplitude of each shape of a run's kept field, over the source current: (frequencies, shapes)."""
+    assert signals.fields is not None
+    return _summed(signals, signals.fields.amplitudes, np.zeros(1), field_tail(signals), s)

@@ -31,6 +31,11 @@ class Scene:
         """The name under which the result is cached."""
         return hashlib.sha256(f"{METHOD_REVISION}|{solver_version}|{self.text}".encode()).hexdigest()[:40]
 
+    def with_fields(self, keeps_fields: bool = True) -> "Scene":
+        """The same run with its whole field kept, or without. Its signals are the same."""
+        content = {key: value for key, value in self.content.items() if key != "keeps_fields"}
+        return replace(self, content=content | ({"keeps_fields": True} if keeps_fields else {}))
+
     def cautious(self) -> "Scene":
         """The same run with a time step well under openEMS's own, in case the longest one was misjudged."""
         return replace(self, content=self.content | {"step_factor": 0.7})

@@ -1,5 +1,6 @@
-"""Tuning dimensions on a circuit, within a trust region, on a rational model of its response."""
+"""Tuning dimensions on a circuit or on a solver's model, within a trust region, on a rational model of its response."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from emharness.core.errors import InputError
 from emharness.structures.base import Structure
 from emharness.structures.goals.goal import Goal
 from emharness.structures.goals.size import size_shortfalls
-from emharness.structures.parameter import Dimensions
+from emharness.structures.parameter import Dimensions, Parameter
 from emharness.structures.protocols import Tunable
 from emharness.structures.sizing.objectives import NUDGE, LeastSquares, Minimax, Objective, ResponseAt
 
@@ -22,6 +23,7 @@ _GUIDE_REGULARISATION = 0.1  # per step; the guide only has to find the valley, 
 _SYNTHESIS_REGULARISATION = 0.02  # per step; just enough to settle what the masks leave free
 _SYNTHESIS_TRUST = 20.0  # steps that tuning may move from the textbook's dimensions
 
+_FARTHEST = 60.0  # steps, which is four decades of a part's value
 _TINY = 1e-30  # stands for a bound of zero, which has no logarithm
 
 # Regularises 1/S21 near a transmission zero: below -15 dB the model fades into a linear one.
@@ -37,33 +39,62 @@ _STALLED = 0.95  # the share of the cost that is left after a round from which n
 
 
 class Space:
-    """Dimensions as logarithmic steps of like effect. A position x counts them from `origin`."""
+    """Dimensions as steps of like effect. A position x counts them from `origin`.
 
-    def __init__(self, structure: Tunable, origin: Dimensions, names: Sequence[str]) -> None:
+    A step multiplies a dimension, but for those in `own_steps`, to which it adds that many metres.
+    """
+
+    def __init__(
+        self, structure: Structure, origin: Dimensions, names: Sequence[str], own_steps: Dimensions | None = None
+    ) -> None:
         self.origin = origin
         self.names = list(names)
         self.parameters = [structure.parameters[name] for name in names]
         self.oversize = oversize_of(structure, self.dimensions)
-        self._scale = np.array([parameter.tuning_step for parameter in self.parameters])
-        self._bounds = {p.name: p.bounds(origin, structure.spec.min_feature) for p in self.parameters}
-        for name, (least, most) in structure.design.bounds.items():
-            if name in self._bounds:
-                self._bounds[name] = max(self._bounds[name][0], least), min(self._bounds[name][1], most)
+        self._structure = structure
+        self._own_steps = own_steps or {}
+
+    def without(self, fixed: Dimensions) -> "Space":
+        """The space in which some dimensions have these values, and no longer move."""
+        names = [name for name in self.names if name not in fixed]
+        return Space(self._structure, self.origin | fixed, names, self._own_steps)
 
     def dimensions(self, x: Array) -> Dimensions:
         """The dimensions at x."""
-        factors = zip(self.names, np.exp(x * self._scale).tolist(), strict=True)
-        return self.origin | {name: self.origin[name] * factor for name, factor in factors}
+        moved = dict(self.origin)
+        for parameter, steps in zip(self.parameters, x.tolist(), strict=True):
+            if parameter.name in self._own_steps:
+                moved[parameter.name] += steps * self._own_steps[parameter.name]
+            else:
+                moved[parameter.name] *= math.exp(steps * parameter.tuning_step)
+        return moved
+
+    def _steps_to(self, parameter: Parameter, size: float) -> float:
+        origin = self.origin[parameter.name]
+        if parameter.name in self._own_steps:
+            return (size - origin) / self._own_steps[parameter.name]
+        return math.log(max(size, _TINY) / origin) / parameter.tuning_step
 
     def position(self, dimensions: Dimensions) -> Array:
         """The x of some dimensions."""
-        return np.log([max(dimensions[name], _TINY) / self.origin[name] for name in self.names]) / self._scale
+        return np.array([self._steps_to(parameter, dimensions[parameter.name]) for parameter in self.parameters])
 
-    def bounds(self, x: Array, trust: float) -> tuple[Array, Array]:
+    def _range(self, parameter: Parameter) -> tuple[float, float]:
+        """The least and the greatest value that can be made, and that the design allows."""
+        design = self._structure.design
+        least, most = design.bounds.get(parameter.name, (-np.inf, np.inf))
+        if parameter.signed or design.spec is None:
+            return least, most
+        low, high = parameter.bounds(self.origin, design.spec.min_feature)
+        return max(low, least), min(high, most)
+
+    def bounds(self, x: Array, trust: Array | float) -> tuple[Array, Array]:
         """What can be made, within `trust` steps of x."""
-        low, high = (self.position({name: pair[end] for name, pair in self._bounds.items()}) for end in (0, 1))
-        low = np.maximum(low, x - trust)
-        return low, np.maximum(np.minimum(high, x + trust), low + NUDGE)
+        ranges = {parameter.name: self._range(parameter) for parameter in self.parameters}
+        low, high = (self.position({name: pair[end] for name, pair in ranges.items()}) for end in (0, 1))
+        reach = np.minimum(trust, _FARTHEST)
+        low = np.maximum(low, np.minimum(x, high) - reach)
+        return low, np.maximum(np.minimum(high, np.maximum(x, low) + reach), low + NUDGE)
 
 
 def oversize_of(structure: Structure, dimensions: Callable[[Array], Dimensions]) -> Callable[[Array], Array] | None:
@@ -171,12 +202,14 @@ def descend(
     return x, s
 
 
-def meet(goal: Goal, space: Space, response: ResponseAt, start: Array, trust: float, regularisation: float) -> Array:
-    """The position within `trust` steps of `start` at which a response has the best worst margin on a goal.
+def meet(
+    goal: Goal, space: Space, response: ResponseAt, start: Array, limits: tuple[Array, Array], regularisation: float
+) -> Array:
+    """The position within `limits` at which a response has the best worst margin on a goal.
 
     From far off the goal's guide is followed first. If that does not end well, the masks are also tried alone.
     """
-    low, high = space.bounds(start, trust)
+    low, high = limits
     objective = Minimax(goal, start, regularisation, space.oversize)
     starts = [start]
     if goal.guide and goal.cost(response(start)) > _FAR_OFF:
@@ -201,4 +234,5 @@ def polish(structure: Tunable, dimensions: Dimensions, names: Sequence[str]) -> 
         return circuit_response(structure, space.dimensions(x), goal.f)
 
     origin = np.zeros(len(names))
-    return space.dimensions(meet(goal, space, response, origin, _SYNTHESIS_TRUST, _SYNTHESIS_REGULARISATION))
+    limits = space.bounds(origin, _SYNTHESIS_TRUST)
+    return space.dimensions(meet(goal, space, response, origin, limits, _SYNTHESIS_REGULARISATION))

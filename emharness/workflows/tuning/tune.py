@@ -1,6 +1,6 @@
 """From a specification or from goals to dimensions that meet them in full-wave simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from emharness.core import limits
@@ -13,11 +13,11 @@ from emharness.structures.filters.filter import Filter
 from emharness.structures.protocols import Tunable, without_sweep
 from emharness.structures.registry import build_structure
 from emharness.structures.sizing.choosing import order_advice, with_order
-from emharness.workflows.tuning import centring, remedy
-from emharness.workflows.tuning.circuit_search import CircuitSearch, Fitted, free_dimensions, reserve_dimensions
-from emharness.workflows.tuning.layouts import Layouts, Tried
-from emharness.workflows.tuning.response_search import ResponseSearch, bounds_of
-from emharness.workflows.tuning.sensitivities import sensitivities
+from emharness.workflows.tuning import centring, first_layout, freedom, remedy
+from emharness.workflows.tuning.freedom import free_dimensions, reserve_dimensions
+from emharness.workflows.tuning.layouts import Layouts, Trial, Tried, chosen_files
+from emharness.workflows.tuning.proposal import FAR
+from emharness.workflows.tuning.search import Search
 
 _HIGHER_ORDERS = 2  # that are tried, beyond the one that the circuit chose
 
@@ -42,38 +42,60 @@ def _refuse_low_order(asked: Filter) -> None:
         raise Infeasible(advice + (". For another order, leave [dimensions] out" if asked.given else ""))
 
 
-def _needs_fine(layouts: Layouts, best: Tried) -> bool:
-    """Whether to go on at fine accuracy, because the best layout at the standard one is inconclusive."""
-    return layouts.accuracy == "standard" and best.verdict == "inconclusive"
+def _first_draft(structure: Structure, layouts: Layouts) -> Tried:
+    """A layout that the user gives may be tuned already, so it is tried first. A family can also make its own."""
+    files = chosen_files(structure.design)
+    given = layouts.on_grid(structure.dimensions)
+    if not (isinstance(structure, Tunable) and freedom.is_by_circuit(structure)):
+        return layouts.one(Trial(given, files), "draft")
+    drafts = []
+    if layouts.free and set(layouts.free) <= set(structure.given) and layouts.can_be_drawn(given):
+        drafts.append(layouts.one(Trial(given, files), "draft"))
+    if not drafts or drafts[0].cost > FAR:
+        drafts.append(layouts.one(Trial(first_layout.from_circuit(structure, layouts), files), "draft"))
+    return min(drafts, key=lambda tried: tried.cost)
 
 
-def _supersedes(finer: Tried, earlier: Tried) -> bool:
-    """Whether a layout at fine accuracy is to be kept: it is the same one better known, or is no worse."""
-    return finer.dimensions == earlier.dimensions or finer.rank[0] <= earlier.rank[0]
+def _pinned(structure: Structure) -> Sequence[str] | None:
+    """What a second `design` on the tuned file is to keep, as this one has."""
+    if not (isinstance(structure, Tunable) and freedom.is_by_circuit(structure)):
+        return structure.design.pin
+    free = free_dimensions(structure)
+    reserve = reserve_dimensions(structure) if free else []
+    kept = [name for name in structure.reserve if name in structure.given and name not in reserve]
+    return [name for name in structure.tunable + kept if name not in free]
 
 
-def _by_circuit(design: Design, asked: Tunable, layouts: Layouts) -> tuple[Tunable, Fitted]:
-    """The structure of the order that the full wave needs, and its best layout."""
+def _searched(asked: Structure, layouts: Layouts, may_grow: bool) -> tuple[Search, Tried]:
+    """One search at one order. A family is on its own band, so that the sweep cannot change the design."""
+    structure = without_sweep(asked) if freedom.is_by_circuit(asked) else freedom.bounded(asked)
+    assert structure.aim is not None
+    layouts.begin(structure, structure.aim, _pinned(structure))
+    search = Search(layouts, may_grow)
+    return search, search.run(_first_draft(structure, layouts))
+
+
+def _best(design: Design, asked: Structure, layouts: Layouts) -> tuple[Structure, Tried]:
+    """The structure of the order that the full wave needs, and its best layout.
+
+    If that is inconclusive at standard accuracy, the search goes on at fine.
+    """
     for raised in range(_HIGHER_ORDERS + 1):
-        structure = without_sweep(asked)  # so that the sweep cannot change the design
-        may_grow = (
-            raised < _HIGHER_ORDERS and isinstance(asked, Filter) and asked.is_ours and type(asked)(design).may_grow
-        )
-        assert structure.aim is not None
-        search = CircuitSearch(structure, structure.aim, layouts, may_grow)
-        fitted = search.run()
+        is_ours = isinstance(asked, Filter) and asked.is_ours and type(asked)(design).may_grow
+        search, best = _searched(asked, layouts, is_ours and raised < _HIGHER_ORDERS)
         if not search.needs_higher_order:
             break
         if not (larger := _higher(design, asked)):
-            search = CircuitSearch(structure, structure.aim, layouts, False)
-            fitted = search.run()
+            search = Search(layouts)
+            best = search.run(best)
             break
         asked = larger
-    if _needs_fine(layouts, fitted.tried):
+    if layouts.accuracy == "standard" and best.verdict == "inconclusive":
         layouts.accuracy = "fine"
-        finer = search.confirm(fitted)
-        fitted = finer if _supersedes(finer.tried, fitted.tried) else fitted
-    return asked, fitted
+        finer = Search(layouts).confirm(best)
+        if finer.trial == best.trial or finer.rank[0] <= best.rank[0]:
+            best = finer
+    return asked, best
 
 
 def tune(
@@ -86,31 +108,19 @@ def tune(
     """
     asked = build_structure(design)
     layouts = Layouts(accuracy, solver, on_step)
-    if (goal := asked.aim) is None:
+    if asked.aim is None:
         mend = "give a [spec] or [[goal]] masks" if asked.spec_keys else "give [[goal]] masks, or use `curve --solve`"
         raise InputError(f"this design of the kind {design.kind!r} has no specification to design to; {mend}")
     if centre and not design.tolerances:
         raise InputError("--centre needs a [tolerances] table")
-    moves = {}
-    if isinstance(asked, Tunable) and design.spec:
-        if isinstance(asked, Filter) and design.spec.order:
-            _refuse_low_order(type(asked)(design))
-        asked, (final, surrogate) = _by_circuit(design, asked, layouts)
-        fitted = surrogate.dimensions(surrogate.space.position(final.dimensions))
-        moves = sensitivities(without_sweep(asked), fitted, [demand.quantity for demand in layouts.goal.demands])
-    else:
-        layouts.begin(asked, goal, list(bounds := bounds_of(asked)), design.pin)
-        search = ResponseSearch(layouts, asked.dimensions, bounds)
-        final = search.run()
-        if _needs_fine(layouts, final):
-            layouts.accuracy = "fine"
-            finer = search.confirm(final)
-            final = finer if _supersedes(finer, final) else final
+    if isinstance(asked, Filter) and design.spec and design.spec.order:
+        _refuse_low_order(type(asked)(design))
+    asked, final = _best(design, asked, layouts)
     layouts.accuracy = final.step.accuracy
     yields = None
     if centre:
         final, yields = centring.centred(final, layouts)
-    tuning = layouts.outcome(final, asked, moves)
+    tuning = layouts.outcome(final, asked)
     tuning.yields = yields
     if tuning.unmet or (tuning.verdict != "met" and accuracy != "draft"):
         tuning.remedy = remedy.working_changes(tuning.result, tuning.demands, solver)
