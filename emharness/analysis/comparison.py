@@ -1,29 +1,19 @@
-"""Two responses against each other, and a substrate from two measured lines."""
-
-from dataclasses import replace
+"""Two responses against each other."""
 
 import numpy as np
 
 from emharness.analysis import filters
 from emharness.analysis.values import Value, Values, align
-from emharness.circuit import lines
-from emharness.circuit.stackup import Stackup
-from emharness.core.constants import C0, Array
+from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.network import mixed_mode
 from emharness.network.response import Response
 
 _DEPTH = 40  # dB below the peak, beyond which levels say more about the noise floor than about the device
-# er and tand. The fit may find a negative tand, so that one which is truly 0 gets its scatter like any other.
-_LOWEST, _HIGHEST = [1.001, -0.1], [200.0, 0.1]
-_AT_BOUND = 1e-6  # of the range
 _ROUNDING = 1e-9  # of a frequency
 _STRETCHES = (0.2, 0.004, 0.0001)  # each search for a shift goes this far either way, which is two steps of the last
 _STRETCHES_TRIED = 101
 _FEWEST_FOR_SHIFT = 9  # frequencies
-_LOSS_WEIGHT = 10  # of an error in attenuation against one in phase, since a line's loss is that much the smaller
-_ER_OVER_EFFECTIVE, _LEAST_FIRST_ER, _FIRST_TAND = 1.2, 1.1, 0.005  # where the fit starts
-_BANDS = 4  # parts of the sweep, between which the scatter is taken
 
 
 def overlap(a: Response, b: Response) -> tuple[float, float]:
@@ -98,12 +88,19 @@ def differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float
     }
     if len(f) >= _FEWEST_FOR_SHIFT:
         values["frequency_shift"] = Value(_shift(f, *levels))
-    ours = filters.zeros(a.f, a.s)
-    paired, single = align(ours, filters.zeros(b.f, b.s))
+    return values, _paired_zeros(a, b, values["frequency_shift"].value if "frequency_shift" in values else 0.0)
+
+
+def _paired_zeros(a: Response, b: Response, shift: float) -> list[tuple[str, float | None, float | None]]:
+    """The zeros that stand above each side's noise. They are paired once the shift of the whole response is
+    taken off.
+    """
+    ours, theirs = (filters.zeros(side.f, side.s, is_noisy=True) for side in (a, b))
+    paired, single = align(ours, {name: zero._replace(value=zero.value / (1 + shift)) for name, zero in theirs.items()})
     zeros: list[tuple[str, float | None, float | None]] = [
-        (name, value.value, paired[name].value if name in paired else None) for name, value in ours.items()
+        (name, zero.value, paired[name].value * (1 + shift) if name in paired else None) for name, zero in ours.items()
     ]
-    return values, zeros + [(name.rpartition("_")[0], None, value.value) for name, value in single.items()]
+    return zeros + [(name.rpartition("_")[0], None, zero.value * (1 + shift)) for name, zero in single.items()]
 
 
 def _modal_differences(a: Response, b: Response) -> tuple[Values, list[tuple[str, float | None, float | None]]]:
@@ -118,62 +115,3 @@ def _modal_differences(a: Response, b: Response) -> tuple[Values, list[tuple[str
             largest = float(np.abs(mixed_mode.pick(change, entry)).max())
             values[f"largest_{mixed_mode.label(entry).lower()}_difference"] = Value(largest)
     return values, zeros
-
-
-def propagation(short: Response, long: Response, extra: float) -> tuple[Array, Array]:
-    """Frequencies, and gamma of the `extra` length by which two lines with like connectors differ (Engen and
-    Hoer, 1979).
-
-    With T the transfer matrices, T_long T_short^-1 has the eigenvalues exp(-gamma extra) and its inverse, whatever the
-    connectors are. `extra` is in metres, and gamma is per metre.
-    """
-    low, high = overlap(short, long)
-    f = short.f[(short.f >= low) & (short.f <= high) & (short.f > 0)]
-
-    def transfer(s: Array) -> Array:
-        scaled = np.array([[-np.linalg.det(s), s[:, 0, 0]], [-s[:, 1, 1], np.ones(len(s))]])
-        return scaled.transpose(2, 0, 1) / s[:, 1, 0, None, None]
-
-    a, b = resampled(short, f), resampled(long, f)
-    roots = np.linalg.eigvals(transfer(b) @ np.linalg.inv(transfer(a)))
-    roughly = b[:, 1, 0] / a[:, 1, 0]  # which tells the forward wave from the backward one
-    forward, backward = np.take_along_axis(roots, np.argsort(np.abs(roots - roughly[:, None]), axis=1), axis=1).T
-    wave = (forward + 1 / backward) / 2
-    phase = -np.unwrap(np.angle(wave))
-    # A line's phase goes through zero at DC, which tells how many whole turns lie below the first point.
-    first_quarter = slice(0, max(len(f) // 4, 2))
-    _, phase_at_dc = np.polyfit(f[first_quarter], phase[first_quarter], 1)
-    phase -= 2 * np.pi * round(phase_at_dc / (2 * np.pi))
-    return f, (-np.log(np.abs(wave)) + 1j * phase) / extra
-
-
-def fit_substrate(f: Array, gamma: Array, stackup: Stackup, w: float) -> tuple[Values, Array]:
-    """er and tand at the substrate's `f_ref` that give a line this gamma, with the scatter between four bands; and the
-    model's gamma.
-    """
-    from scipy.optimize import least_squares
-
-    def model(x: Array, rows: Array) -> Array:
-        laminate = replace(stackup.below[0], er=float(x[0]), tand=float(x[1]))
-        return lines.line(replace(stackup, below=(laminate,)), w, f[rows]).gamma
-
-    def solve(rows: Array) -> Array:
-        def errors(x: Array) -> Array:
-            error = (model(x, rows) - gamma[rows]) / np.abs(gamma[rows])
-            return np.concatenate([error.imag, _LOSS_WEIGHT * error.real]) * np.sqrt(np.tile(f[rows] / f[-1], 2))
-
-        eps_eff = float(np.median((gamma.imag * C0 / (2 * np.pi * f)) ** 2))
-        start = [np.clip(_ER_OVER_EFFECTIVE * eps_eff, _LEAST_FIRST_ER, 0.95 * _HIGHEST[0]), _FIRST_TAND]
-        return least_squares(errors, start, bounds=(_LOWEST, _HIGHEST), x_scale=[1, 0.01]).x
-
-    rows = np.arange(len(f))
-    best = solve(rows)
-    for name, value, low, high in zip(("er", "tand"), best, _LOWEST, _HIGHEST, strict=True):
-        if min(value - low, high - value) < _AT_BOUND * (high - low):
-            raise InputError(
-                f"no laminate explains these lines: the fit ends at {name} = {round(value, 3):g}, which is its bound; "
-                "check their order, their sizes and the units of those"
-            )
-    spread = np.std([solve(part) for part in np.array_split(rows, _BANDS)], axis=0, ddof=1)
-    tand = Value(max(best[1], 0.0), "", float(np.hypot(spread[1], min(best[1], 0.0))))
-    return {"er": Value(best[0], "", spread[0]), "tand": tand}, model(np.array([best[0], tand.value]), rows)

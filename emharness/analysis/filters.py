@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emharness.analysis import noise
 from emharness.analysis.bands import matched_bands, pass_bands, typed_edges
 from emharness.analysis.values import Value, Values, bandwidth, series, worst_case
 from emharness.core.constants import Array
@@ -17,6 +18,8 @@ from emharness.synthesis.transforms import Passband
 HALF_POWER_DB = 10 * np.log10(2)
 _FLOOR = 10 ** (-90 / 20)  # dips from below this level are rounding and stray coupling
 _MOST_DIPS = 200  # the deepest are kept; a noisy measurement has thousands
+_ABOVE_NOISE = 5.0  # times the root mean square of the noise, by which a dip must stand out
+_WIDEST_BOTTOM = 0.1  # of its frequency: a dip that is lost in noise across more than this cannot be placed
 _NOTHING = 1e-15  # a magnitude that stands for zero, at -300 dB
 _NO_BAND = 1e3  # the mismatch that stands for a band without a sample in it
 _ROUNDING = 1e-9  # of a frequency
@@ -76,28 +79,42 @@ def crossings(f: Array, level: Array) -> list[float]:
     return list(f[i] - level[i] * (f[i + 1] - f[i]) / (level[i + 1] - level[i]))
 
 
-def dips(f: Array, values: Array, below_db: float, prominence_db: float) -> list[float]:
-    """Minima of |values| that are this deep and stand out this much, placed between samples in the complex plane."""
+def dips(f: Array, values: Array, below_db: float, prominence_db: float, noise_rms: float = 0.0) -> list[float]:
+    """Minima of |values| that are this deep and stand out this much, placed between samples in the complex plane.
+
+    One is left out if noise of this size could have made it, or hides where it lies.
+    """
     level = db(values)
     before, own, after = level[:-2], level[1:-1], level[2:]
     minima = np.flatnonzero((own < before) & (own <= after) & (own < below_db)) + 1
     if not len(minima):
         return []
     shoulders = np.minimum(_highest_since_lower(level), _highest_since_lower(level[::-1])[::-1])[minima]
-    minima = minima[(shoulders - level[minima] >= prominence_db) & (shoulders > db(np.array(_FLOOR)))]
-    deepest = minima[np.argsort(level[minima])[:_MOST_DIPS]]
-    return [_lowest_near(f, values, index) for index in np.sort(deepest)]
+    is_prominent = (shoulders - level[minima] >= prominence_db) & (shoulders > db(np.array(_FLOOR)))
+    is_above_noise = 10 ** (shoulders / 20) - np.abs(values[minima]) >= _ABOVE_NOISE * noise_rms
+    minima = minima[is_prominent & is_above_noise]
+    found = []
+    for index in np.sort(minima[np.argsort(level[minima])[:_MOST_DIPS]]):
+        bottom = _bottom(np.abs(values), index, _ABOVE_NOISE * noise_rms)
+        if f[bottom.stop - 2] - f[bottom.start + 1] <= _WIDEST_BOTTOM * f[index]:
+            found.append(_lowest_near(f[bottom], values[bottom], index - bottom.start))
+    return found
+
+
+def _bottom(sizes: Array, index: int, depth: float) -> slice:
+    """The samples round a minimum that lie under so much above it, with one more on each side."""
+    outside = np.flatnonzero(sizes >= sizes[index] + depth)
+    return slice(outside[outside < index].max(initial=0), outside[outside > index].min(initial=len(sizes) - 1) + 1)
 
 
 def _lowest_near(f: Array, values: Array, index: int) -> float:
-    """Where a parabola through three complex samples comes nearest to zero."""
-    three = slice(index - 1, index + 2)
-    offsets = f[three] - f[index]
-    if not (offsets[0] and offsets[2]):  # a frequency that occurs twice
+    """Where a parabola through some complex samples, of which this one is the lowest, comes nearest to zero."""
+    offsets = f - f[index]
+    if not (offsets[0] and offsets[-1]):  # a frequency that occurs twice
         return float(f[index])
-    parabola = np.polyfit(offsets / offsets[2], values[three], 2)
-    places = np.linspace(offsets[0], offsets[2], _BETWEEN_SAMPLES)
-    return float(f[index] + places[np.argmin(np.abs(np.polyval(parabola, places / offsets[2])))])
+    parabola = np.polyfit(offsets / offsets[-1], values, 2)
+    places = np.linspace(offsets[0], offsets[-1], _BETWEEN_SAMPLES)
+    return float(f[index] + places[np.argmin(np.abs(np.polyval(parabola, places / offsets[-1])))])
 
 
 def _highest_since_lower(level: Array) -> Array:
@@ -113,11 +130,15 @@ def _highest_since_lower(level: Array) -> Array:
     return highest
 
 
-def zeros(f: Array, s: Array, window: tuple[float, float] | None = None) -> Values:
-    """Every transmission zero, and every reflection zero inside `window`."""
+def zeros(f: Array, s: Array, window: tuple[float, float] | None = None, is_noisy: bool = False) -> Values:
+    """Every transmission zero, and every reflection zero inside `window`. A measurement `is_noisy`."""
+
+    def dips_of(trace: Array, below_db: float, prominence_db: float) -> list[float]:
+        return dips(f, trace, below_db, prominence_db, noise.level(f, trace) if is_noisy else 0.0)
+
     low, high = window or (f[0], f[-1])
-    matches = [z for z in dips(f, s[:, 0, 0], _MATCH_DB, _MATCH_PROMINENCE_DB) if low <= z <= high]
-    nulls = dips(f, s[:, 1, 0], _NULL_DB, _NULL_PROMINENCE_DB) if s.shape[1] > 1 else []
+    matches = [z for z in dips_of(s[:, 0, 0], _MATCH_DB, _MATCH_PROMINENCE_DB) if low <= z <= high]
+    nulls = dips_of(s[:, 1, 0], _NULL_DB, _NULL_PROMINENCE_DB) if s.shape[1] > 1 else []
     reflection_zeros = series("reflection_zero", matches[:_MOST_LISTED], "Hz")
     return reflection_zeros | series("transmission_zero", nulls[:_MOST_LISTED], "Hz")
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from emharness.core.errors import InputError
+from emharness.design import files as design_files
+from emharness.design.schema import Design
 from emharness.fdtd.openems import launch
 from emharness.fdtd.scenes import plan as planning
 from emharness.formats import fabrication, writers
@@ -12,7 +14,7 @@ from emharness.report import order_sheet, tables
 from emharness.structures import marks
 from emharness.structures.base import Structure
 from emharness.structures.protocols import Tunable
-from emharness.workflows import panel
+from emharness.workflows import coupon, panel
 
 _BARE_HEIGHTS = 3.0  # substrate heights round the copper, beyond which solder mask no longer detunes it
 IDEAL_METAL = (
@@ -53,12 +55,20 @@ def refuse_unfit_to_order(structure: Structure, out: Path) -> None:
         raise InputError(f"no zip is written: {'. Also, '.join(faults)}. Drawings and single layers still export")
 
 
-def for_board_house(structure: Structure, verdict: str = "") -> tuple[bytes, list[str]]:
-    """The zip file of a whole board, with its drawing and order sheet; and notes for the user."""
+def _coupon_files(coupons: Mapping[str, Design]) -> dict[str, str]:
+    """The design files with which the coupons are fitted, by name. The thru needs none."""
+    return {f"{design.name}.toml": design_files.dumps(design) for name, design in coupons.items() if name != "thru"}
+
+
+def for_board_house(
+    structure: Structure, verdict: str = "", coupons: Mapping[str, Design] | None = None
+) -> tuple[bytes, list[str]]:
+    """The zip file of a whole board, with its drawing, its order sheet and any coupons; and notes for the user."""
     design = structure.design
-    board = panel.panel_of(structure)
-    sheet = order_sheet.text(design, board, verdict)
+    board = coupon.with_coupons(panel.panel_of(structure), coupons or {})
+    sheet = order_sheet.text(design, board, verdict) + (order_sheet.COUPONS if coupons else "")
     extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": sheet.encode()}
+    extras |= {name: text.encode() for name, text in _coupon_files(coupons or {}).items()}
     return fabrication.archive(board, design.name, extras), board.notes
 
 
@@ -71,16 +81,22 @@ def _as_simulated(structure: Structure) -> Layout:
     return layout.with_openings(bare)
 
 
-def contents(structure: Structure, suffix: str, accuracy: str) -> tuple[Mapping[str, str | bytes], list[str]]:
+def contents(
+    structure: Structure, suffix: str, accuracy: str, with_coupons: bool = False
+) -> tuple[Mapping[str, str | bytes], list[str]]:
     """The file with this suffix (under ""), and any that goes with it (under its own suffix); and notes."""
+    if with_coupons and suffix not in (".zip", ".kicad_pcb"):
+        raise InputError("--coupon adds boards to a whole panel, so the file must end in .zip or .kicad_pcb")
+    coupons = coupon.designs(structure) if with_coupons else {}
     if suffix == ".zip":
-        archive, notes = for_board_house(structure)
+        archive, notes = for_board_house(structure, coupons=coupons)
         return {"": archive}, notes
     if suffix == ".kicad_pcb":
         from emharness.formats.kicad import writer
 
-        board = panel.panel_of(structure)
-        return {"": writer.text(board, structure.design.name)}, board.notes
+        board = coupon.with_coupons(panel.panel_of(structure), coupons)
+        beside = {f".{name}": text for name, text in _coupon_files(coupons).items()}
+        return {"": writer.text(board, structure.design.name)} | beside, board.notes
     if suffix in (".svg", ".pdf", ".png"):
         return {"": _drawing(structure, suffix[1:])}, []
     if suffix == ".xml":

@@ -129,6 +129,7 @@ def export(
     design: Source,
     file: str | Path | None = None,
     *,
+    coupon: bool = False,
     out: str | Path = "runs",
     accuracy: str = "draft",
     set: Settings = None,
@@ -139,7 +140,8 @@ def export(
     (.svg, .pdf, .png); or .xml for CSXCAD.
 
     Without `file`, the whole board goes into the design's folder under `out`. A zip needs real copper, and
-    dimensions that are given or tuned.
+    dimensions that are given or tuned. `coupon` adds a 2x-thru and two lines to a whole board, with the designs that
+    `fit` needs for them.
     """
     structure = build_structure(load(design, set))
     name = structure.design.name
@@ -147,7 +149,7 @@ def export(
     suffix = user_path(file).suffix.lower() if file else ".zip"
     if suffix == ".zip":
         exporting.refuse_unfit_to_order(structure, user_path(out))
-    found, notes = exporting.contents(structure, suffix, accuracy)
+    found, notes = exporting.contents(structure, suffix, accuracy, coupon)
     if file:
         path = user_path(file)
     else:

@@ -1,34 +1,29 @@
-"""The calls that take measurements: comparing two responses, and fitting a substrate."""
+"""The call that compares two responses, and how a measurement is said to have been made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from emharness.analysis import comparison
-from emharness.api.outcomes import SubstrateFit
 from emharness.api.simulation import result_of, run_each
 from emharness.api.sources import Source, inputs_of, load, number
-from emharness.api.storing import picture, warn
-from emharness.circuit.stackup import Stackup
+from emharness.api.storing import picture
 from emharness.core import units
 from emharness.core.errors import InputError
 from emharness.core.text import user_path
 from emharness.design import files as design_files
 from emharness.design.files import Settings
-from emharness.network import touchstone
+from emharness.network import fixtures, touchstone
 from emharness.network.response import Response
 from emharness.results.quantities import Quantities, Quantity, quantities_json
 from emharness.results.simulation import as_network
 from emharness.runtime.session import Executor, Progress
 from emharness.store.output import Output
-from emharness.structures.registry import build_structure
 from emharness.workflows import measurement
 
-__all__ = ["compare", "fit_substrate"]
+__all__ = ["compare"]
 
 
 @dataclass(frozen=True)
@@ -73,11 +68,30 @@ def is_design(source: Source) -> bool:
     return path.suffix.lower() == ".toml" or is_bare_name or str(source) in design_files.shipped_models()
 
 
-def _port_numbers(ports: str | Sequence[int]) -> list[int]:
+def port_numbers(ports: str | Sequence[int]) -> list[int]:
+    """The numbers that `--ports` gives."""
     try:
         return [int(number) for number in (ports.split(",") if isinstance(ports, str) else ports)]
     except ValueError:
         raise InputError(f"--ports {ports}: expected port numbers, such as 1,3") from None
+
+
+def fixture_of(
+    thru: str | Path | None, lines: Mapping[str | Path, float | str] | None
+) -> tuple[fixtures.Fixture | None, list[Path], list[str]]:
+    """The fixture that a 2x-thru gives, alone or with longer lines; the files that were read; and notes on those."""
+    if thru is None:
+        if lines:
+            raise InputError("--line gives a line that is longer than the thru, so it needs --thru")
+        return None, [], []
+    paths = [user_path(file) for file in (thru, *(lines or ()))]
+    standards, notes = zip(*map(touchstone.read, paths), strict=True)
+    names = [path.name for path in paths]
+    extras = [number(extra, units.LENGTH, f"--line {file}") for file, extra in (lines or {}).items()]
+    if min(extras, default=1.0) <= 0:
+        raise InputError("--line: each line must be longer than the thru")
+    fixture = fixtures.of_lines(standards, [0.0, *extras], names) if lines else fixtures.of_thru(standards[0], names[0])
+    return fixture, paths, [note for own in notes for note in own]
 
 
 def _on_common_ground(sides: list[Response], names: list[str], holds: str | None) -> tuple[Response, Response]:
@@ -102,6 +116,8 @@ def compare(
     *,
     holds: str | None = None,
     ports: str | Sequence[int] | None = None,
+    thru: str | Path | None = None,
+    lines: Mapping[str | Path, float | str] | None = None,
     out: str | Path = "runs",
     accuracy: str = "standard",
     set: Settings = None,
@@ -115,15 +131,24 @@ def compare(
 
     `holds` is "s11" or "s21": what a one-port file of a larger device holds. `ports`, such as (1, 3), are the ports
     of `a` to which those of `b` were connected; its others are taken as matched.
+
+    `thru` is the file of a 2x-thru, whose halves are taken off the last Touchstone file by IEEE 370. With `lines`,
+    which maps files of longer lines to how much longer each is, they are found by multiline TRL instead.
     """
     from emharness.report import plots
 
     if holds not in (None, "s11", "s21"):
         raise InputError(f"--holds {holds}: expected s11 or s21")
-    numbers = None if ports is None else _port_numbers(ports)
+    numbers = None if ports is None else port_numbers(ports)
     paths = {n: user_path(str(source)) for n, source in enumerate((a, b)) if not is_design(source)}
     read = {n: touchstone.read(path) for n, path in paths.items()}
-    inputs = list(paths.values())
+    fixture, inputs, fixture_notes = fixture_of(thru, lines)
+    if fixture:
+        if not read:
+            raise InputError("--thru is taken off a Touchstone file, and both sides are designs")
+        last = max(read)
+        read[last] = fixture.removed_from(read[last][0], paths[last].name), [*read[last][1], *fixture_notes]
+    inputs += paths.values()
     designs = {n: source for n, source in enumerate((a, b)) if n not in read}
     for source in designs.values():
         inputs += inputs_of(source, load(source, set))
@@ -161,59 +186,3 @@ def compare(
     quantities = {key: Quantity(value.value, value.unit) for key, value in values.items()}
     counts = sum(result.solver_runs for result in ran.values()), sum(result.cache_hits for result in ran.values())
     return Comparison(name, quantities, zeros, (first, second), warnings, plot, *counts)
-
-
-def fit_substrate(
-    short: str | Path,
-    long: str | Path,
-    *,
-    extra: float | str,
-    w: float | str,
-    h: float | str,
-    thickness: float | str = "35 um",
-    conductivity: float | str = 5.8e7,
-    at: float | str = 1,
-    stop: float | str | None = None,
-    out: str | Path | None = None,
-) -> SubstrateFit:
-    """er and tand at the frequency `at`, from two measured lines that differ only by the length `extra`.
-
-    The uncertainty is the scatter between four parts of the band. With `out`, the fit is also plotted.
-    """
-    is_thick = number(thickness, units.THICKNESS, "thickness") != 0
-    metal = {"thickness": thickness, "conductivity": conductivity} if is_thick else {}
-    board = {"substrate": {"er": 2, "h": h, "at": at}, "conductor": metal}
-    design = load({"kind": "line", "dimensions": {"w": w, "length": extra}} | board)
-    sizes = build_structure(design).dimensions
-    paths = [user_path(short), user_path(long)]
-    lines = []
-    for path in paths:
-        line, notes = touchstone.read(path)
-        if line.unmeasured:
-            raise InputError(
-                f"{path} is a one-path measurement, and `fit` needs S22 too, to take the connectors out; measure "
-                "each line in both directions"
-            )
-        warn(notes)
-        lines.append(line)
-    if any(len(line.z0) != 2 or len(line.f) < 16 for line in lines):
-        raise InputError("fit needs two two-port files of at least 16 frequencies")
-    f, gamma = comparison.propagation(
-        lines[0], replace(lines[1], s=lines[1].renormalised(lines[0].z0)), sizes["length"]
-    )
-    keep = f <= (number(stop, units.FREQUENCY, "stop") if stop else np.inf)
-    if keep.sum() < 16 or np.median(gamma.imag * 3e8 / (2 * np.pi * f)) < 0.99:
-        raise InputError(
-            "the second line must be the longer by `extra`, with at least 16 shared frequencies; check their order"
-        )
-    values, fitted = comparison.fit_substrate(f[keep], gamma[keep], Stackup.of(design), sizes["w"])
-    if not values["tand"].value:
-        warn(["tand is at its bound of 0: the copper as given has all the measured loss, or more"])
-    if out is not None:
-        from emharness.report import plots
-
-        output = Output(paths)
-        figure = plots.propagation(f[keep], gamma[keep], fitted)
-        picture(output, user_path(out) / "comparisons" / "substrate-fit.png", figure)
-        warn(output.take_notes())
-    return SubstrateFit({name: Quantity(float(v.value), v.unit, float(v.resolution)) for name, v in values.items()})

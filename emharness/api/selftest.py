@@ -8,13 +8,13 @@ from emharness.design import files
 from emharness.runtime.field_solver import FieldSolver
 from emharness.runtime.session import Session
 from emharness.structures.registry import load_design
-from emharness.workflows import run
+from emharness.workflows import batch
 
 
 def stripline() -> tuple[bool, str]:
     """Whether a draft run of Rautio's 50 ohm stripline comes within 2 %, and what it gave."""
     with tempfile.TemporaryDirectory() as out, Session(Path(out)) as session:
-        (outcome,) = run.simulate(
+        (outcome,) = batch.simulate(
             [load_design(files.shipped_models()["rautio-stripline"])], "draft", FieldSolver(session)
         )
     if isinstance(outcome, HarnessError):

@@ -34,8 +34,8 @@ from emharness.runtime.session import Executor, Progress, Session
 from emharness.solving.solver import Solver
 from emharness.store import folders, tolerances, validation
 from emharness.store.output import Output
+from emharness.workflows import batch
 from emharness.workflows import curve as curving
-from emharness.workflows import run as running
 from emharness.workflows.curve import Range
 from emharness.workflows.tolerance import monte_carlo as spreading
 from emharness.workflows.tuning import remedy
@@ -117,6 +117,7 @@ def run_each(
     set: Settings = None,
     fields: float | str | None = None,
     layer: str | None = None,
+    sensitivities: bool = False,
     other_inputs: Sequence[Path] = (),
     jobs: int | None = None,
     executor: Executor = None,
@@ -127,9 +128,10 @@ def run_each(
     job = Job.of(sources, set, user_path(out), accuracy, other_inputs)
     if layer and not fields:
         raise InputError("--layer chooses the layer of a field map; give its frequency with --fields")
-    field_map = running.FieldRequest(number(fields, units.FREQUENCY, "fields"), layer) if fields else None
+    field_map = batch.FieldRequest(number(fields, units.FREQUENCY, "fields"), layer) if fields else None
     with open_solver(job.out, jobs, executor, fresh, progress) as solver:
-        stream = running.simulate([d for _, d in job.designs if isinstance(d, Design)], accuracy, solver, field_map)
+        loaded = [design for _, design in job.designs if isinstance(design, Design)]
+        stream = batch.simulate(loaded, accuracy, solver, batch.Extras(field_map, sensitivities))
         for name, design in job.designs:
             outcome: Result | HarnessError
             try:
@@ -154,6 +156,7 @@ def run(
     set: Settings = None,
     fields: float | str | None = None,
     layer: str | None = None,
+    sensitivities: bool = False,
     jobs: int | None = None,
     executor: Executor = None,
     fresh: bool = False,
@@ -162,6 +165,7 @@ def run(
     """Simulate a design, compare it with its circuit, and store it.
 
     `fields` adds a field map at that frequency, of the first port's copper layer or else of `layer`.
+    `sensitivities` adds the derivative of each quantity by each dimension, and by er, h and the etch.
     """
     ((_, outcome),) = run_each(
         [design],
@@ -170,6 +174,7 @@ def run(
         set=set,
         fields=fields,
         layer=layer,
+        sensitivities=sensitivities,
         jobs=jobs,
         executor=executor,
         fresh=fresh,

@@ -14,10 +14,11 @@ from emharness.design.files import Settings
 from emharness.design.schema import Design
 from emharness.network import touchstone
 from emharness.results.curve import Curve
+from emharness.results.fit import Fit
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.simulation import Result, as_network
 from emharness.results.tolerance import Tolerance
-from emharness.store import curves, hdf5, matrices, results, tolerances
+from emharness.store import curves, fits, hdf5, matrices, results, tolerances
 from emharness.structures.registry import load_design, parse_design
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ _READERS: dict[str, Callable[[Path], Any]] = {
     "curve": curves.load,
     "matrix": matrices.load,
     "tolerance": tolerances.load,
+    "fit": fits.load,
 }
 
 
@@ -56,8 +58,10 @@ def inputs_of(source: Source, design: Design) -> list[Path]:
     return [*filter(None, [file_of(source)]), *design.input_files]
 
 
-def open_result(path: str | Path) -> Result | Curve | CouplingMatrix | Tolerance:
-    """A stored result, curve, matrix or tolerance analysis. Raises StorageError, naming the file, if it is damaged."""
+def open_result(path: str | Path) -> Result | Curve | CouplingMatrix | Tolerance | Fit:
+    """A stored result, curve, matrix, fit or tolerance analysis. Raises StorageError, naming the file, if it is
+    damaged.
+    """
     path = user_path(path)
     with hdf5.reading(path, *_READERS) as file:
         holds = file.attrs["holds"]

@@ -17,11 +17,12 @@ from emharness.model.layout import mm
 from emharness.network import touchstone
 from emharness.report import tables
 from emharness.results.curve import Curve
+from emharness.results.fit import Fit
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
 from emharness.results.tuning import Tuning
-from emharness.store import curves, matrices, results, tolerances
+from emharness.store import curves, fits, matrices, results, tolerances
 from emharness.store.folders import LOG, RESULT, Folder
 from emharness.store.output import Output
 
@@ -112,6 +113,10 @@ def store_result(output: Output, folder: Folder, result: Result) -> Result:
         result.files["fields"] = picture(
             output, path / "fields.png", drawings.field_figure(result.layout, result.fields)
         )
+    if result.edges:
+        from emharness.report import drawings
+
+        result.files["edges"] = picture(output, path / "edges.png", drawings.edge_figure(result.layout, result.edges))
     output.retire(old for old in folder.result_files() if old not in result.files.values())
     result.warnings += [*folder.notes, *output.take_notes()]
     return result
@@ -192,6 +197,20 @@ def store_tolerance(output: Output, folder: Folder, found: Tolerance) -> None:
     found.warnings += folder.notes
     found.files["store"] = output.write(path, tolerances.as_hdf5(found))
     found.files["plot"] = picture(output, path.with_suffix(".png"), diagnostics.tolerance(found))
+    found.warnings += output.take_notes()
+
+
+def store_fit(output: Output, folder: Folder, found: Fit) -> None:
+    """Write the HDF5 file and the picture of a fit, and its first design as that was built."""
+    from emharness.report import diagnostics
+
+    path = folder.claim() / fits.FILE
+    found.warnings += folder.notes
+    found.files["store"] = output.write(path, fits.as_hdf5(found))
+    found.files["plot"] = picture(output, path.with_suffix(".png"), diagnostics.fit(found))
+    found.files["design_file"] = output.write(
+        path.with_name(f"{found.design.name}.toml"), design_files.dumps(found.design)
+    )
     found.warnings += output.take_notes()
 
 

@@ -135,8 +135,8 @@ class Stackup:
 
     @property
     def is_plain(self) -> bool:
-        """Whether there is just one dielectric on each side of the copper, as closed forms assume."""
-        return len(self.layers) == 2 and not self.mask
+        """Whether there is just one isotropic dielectric on each side of the copper, as closed forms assume."""
+        return len(self.layers) == 2 and not self.mask and all(layer.anisotropy == 1 for layer in self.layers)
 
     @property
     def has_one_loss(self) -> bool:
@@ -156,7 +156,7 @@ class Stackup:
 
     def shape_only(self) -> Self:
         """The same stack-up without loss, drift and etch: all that the static field of a given shape depends on."""
-        return replace(self.with_layers(lambda layer: Layer(layer.er, layer.thickness)).lossless(), etch=0.0)
+        return replace(self.with_layers(lambda layer: replace(layer, f_ref=None)).lossless(), etch=0.0)
 
     def with_layers(self, change: Callable[[Layer], Layer]) -> Self:
         """The stack-up with every dielectric changed, the mask among them."""
@@ -192,12 +192,12 @@ class Stackup:
     @property
     def er_max(self) -> float:
         """The highest permittivity."""
-        return max(layer.er for layer in self.layers)
+        return max(max(layer.er, layer.er_in_plane) for layer in self.layers)
 
     @property
     def er_min(self) -> float:
         """The lowest permittivity."""
-        return min(layer.er for layer in self.layers)
+        return min(min(layer.er, layer.er_in_plane) for layer in self.layers)
 
     @cached_property
     def equivalent(self) -> Equivalent:

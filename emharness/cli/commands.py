@@ -12,18 +12,23 @@ from emharness.cli.options import (
     AccuracyOption,
     DesignName,
     Fields,
+    Holds,
     Jobs,
     Json,
+    Lines,
     Out,
+    Ports,
     Set,
     SolverOptions,
     Strict,
+    Thru,
     assignments,
+    measuring,
     settings,
     with_solver_options,
 )
 from emharness.cli.terminal import command
-from emharness.core.errors import HarnessError
+from emharness.core.errors import HarnessError, InputError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -74,13 +79,17 @@ def run(
     designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="TOML files, or names of shipped models.")],
     fields: Fields = None,
     layer: Annotated[str | None, typer.Option(help="The copper layer of that map, such as In1.Cu.")] = None,
+    sensitivities: Annotated[
+        bool, typer.Option("--sensitivities", help="Also the derivatives by each dimension, er, h and the etch.")
+    ] = False,
 ) -> None:
     """Simulate, extract, compare with the circuit, and store."""
     from emharness.api.simulation import run_each
     from emharness.cli import views
 
     with command(options.json, Path(designs[0]).stem) as terminal:
-        for name, outcome in run_each(designs, fields=fields, layer=layer, **options.arguments(terminal)):
+        extras: dict[str, Any] = {"fields": fields, "layer": layer, "sensitivities": sensitivities}
+        for name, outcome in run_each(designs, **extras, **options.arguments(terminal)):
             if isinstance(outcome, HarnessError):
                 terminal.failure(name, outcome)
             else:
@@ -234,19 +243,17 @@ def compare(
     options: SolverOptions,
     a: Annotated[str, typer.Argument(help="A design or a Touchstone file.")],
     b: Annotated[str, typer.Argument(help="Another.")],
-    holds: Annotated[
-        str | None, typer.Option(metavar="s11|s21", help="What a one-port file of a two-port holds.")
-    ] = None,
-    ports: Annotated[
-        str | None, typer.Option(metavar="1,3", help="The ports of A to which those of B were connected.")
-    ] = None,
+    holds: Holds = None,
+    ports: Ports = None,
+    thru: Thru = None,
+    lines: Lines = None,
 ) -> None:
     """Two responses against each other."""
     from emharness.core import units
     from emharness.report import tables
 
     with command(options.json, "compare") as terminal:
-        found = emharness.compare(a, b, holds=holds and holds.lower(), ports=ports, **options.arguments(terminal))
+        found = emharness.compare(a, b, **measuring(holds, ports, thru, lines), **options.arguments(terminal))
         terminal.line(found.as_json())
         terminal.say(f"{found.name}\n")
         terminal.table(tables.plain("b less a", found.quantities))
@@ -259,28 +266,41 @@ def compare(
 
 
 @app.command()
+@with_solver_options
 def fit(
-    short: Annotated[Path, typer.Argument(help="Touchstone file of the shorter line.")],
-    long: Annotated[Path, typer.Argument(help="And of the longer.")],
-    extra: Annotated[str, typer.Option(metavar="LENGTH", help="How much longer it is.")],
-    w: Annotated[str, typer.Option("--width", metavar="LENGTH", help="Strip width.")],
-    h: Annotated[str, typer.Option("--height", metavar="LENGTH", help="Substrate thickness.")],
-    thickness: Annotated[str, typer.Option(metavar="LENGTH", help="Copper thickness.")] = "35 um",
-    conductivity: Annotated[str, typer.Option(metavar="S/m", help="Of the copper.")] = "5.8e7",
-    at: Annotated[str, typer.Option(metavar="FREQUENCY", help="Where to state er.")] = "1 GHz",
-    stop: Annotated[str | None, typer.Option(metavar="FREQUENCY", help="Ignore data above this.")] = None,
-    out: Out = RUNS,
-    json: Json = False,
+    options: SolverOptions,
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="DESIGN MEASURED...", help="Each design with its Touchstone file; or two bare lines."),
+    ],
+    free: Annotated[str, typer.Option(metavar="KEYS", help="What is fitted, such as er,tand,etch.")] = "er,tand",
+    holds: Holds = None,
+    ports: Ports = None,
+    thru: Thru = None,
+    lines: Lines = None,
+    extra: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Two lines: how much longer the second is.")
+    ] = None,
+    w: Annotated[str | None, typer.Option("--width", metavar="LENGTH", help="Two lines: strip width.")] = None,
+    h: Annotated[str | None, typer.Option("--height", metavar="LENGTH", help="Two lines: substrate thickness.")] = None,
+    thickness: Annotated[str, typer.Option(metavar="LENGTH", help="Two lines: copper thickness.")] = "35 um",
+    conductivity: Annotated[str, typer.Option(metavar="S/m", help="Two lines: of the copper.")] = "5.8e7",
+    at: Annotated[str, typer.Option(metavar="FREQUENCY", help="Two lines: where to state er.")] = "1 GHz",
+    stop: Annotated[str | None, typer.Option(metavar="FREQUENCY", help="Two lines: ignore data above this.")] = None,
 ) -> None:
-    """Fit er and tand to two measured lines."""
-    from emharness.report import tables
+    """Find the laminate and the etch of measured boards."""
+    from emharness.cli import views
 
-    with command(json, "fit") as terminal:
+    with command(options.json, "fit") as terminal:
+        if not (extra or w or h):
+            setup = measuring(holds, ports, thru, lines)
+            views.fit(terminal, emharness.fit(*files, free=free, **setup, **options.arguments(terminal)))
+            return
+        if not (extra and w and h) or len(files) != 2 or thru or lines or free != "er,tand":
+            raise InputError("two bare lines take two files, --extra, --width and --height, and no --free or --thru")
         board = {"w": w, "h": h, "thickness": thickness, "conductivity": conductivity}
-        found = emharness.fit_substrate(short, long, extra=extra, at=at, stop=stop, out=out, **board)
-        terminal.line(found.as_json())
-        terminal.say("\n".join(f"{name} = {tables.with_bar(quantity)} at {at}" for name, quantity in found.items()))
-        terminal.closing([], {"plot": out / "comparisons" / "substrate-fit.png"})
+        found = emharness.fit_substrate(files[0], files[1], extra=extra, at=at, stop=stop, out=options.out, **board)
+        views.substrate_fit(terminal, found, at, options.out / "comparisons" / "substrate-fit.png")
 
 
 @app.command()
@@ -305,9 +325,11 @@ def export(
         Path | None,
         typer.Argument(
             metavar="[FILE]",
-            help="Ends in .zip, .dxf, .gbr, .kicad_mod, .svg, .pdf, .png or .xml. [default: a .zip under --out]",
+            help="Ends in .zip, .kicad_pcb, .dxf, .gbr, .kicad_mod, .svg, .pdf, .png or .xml. "
+            "[default: a .zip under --out]",
         ),
     ] = None,
+    coupon: Annotated[bool, typer.Option("--coupon", help="Add the small boards that `fit` needs.")] = False,
     out: Out = RUNS,
     accuracy: AccuracyOption = Accuracy.draft,
     set_: Set = None,
@@ -317,7 +339,8 @@ def export(
     from emharness.cli import views
 
     with command(json, Path(design).stem) as terminal:
-        views.written(terminal, emharness.export(design, file, out=out, accuracy=accuracy.value, set=settings(set_)))
+        found = emharness.export(design, file, coupon=coupon, out=out, accuracy=accuracy.value, set=settings(set_))
+        views.written(terminal, found)
 
 
 @app.command("list")

@@ -40,6 +40,19 @@ Fields = Annotated[str | None, typer.Option("--fields", metavar="FREQUENCY", hel
 Strict = Annotated[
     bool, typer.Option("--strict", help="Also exit 1 on what is inconclusive, or is `known` without `found`.")
 ]
+Holds = Annotated[str | None, typer.Option(metavar="s11|s21", help="What a one-port file of a two-port holds.")]
+Ports = Annotated[
+    str | None, typer.Option(metavar="1,3", help="The design's ports to which those of the file were connected.")
+]
+Thru = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A 2x-thru, whose halves are taken off the measurement.")
+]
+Lines = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--line", metavar="FILE=LENGTH", help="A line that is longer than --thru by so much, for multiline TRL."
+    ),
+]
 RUNS = Path("runs")
 
 
@@ -91,3 +104,8 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{option} {text}: expected NAME=VALUES")
         found[name] = f"{found[name]},{values}" if name in found else values
     return found
+
+
+def measuring(holds: str | None, ports: str | None, thru: Path | None, lines: list[str] | None) -> dict[str, Any]:
+    """The options that say how a board was measured, as keywords of the Python API."""
+    return {"holds": holds and holds.lower(), "ports": ports, "thru": thru, "lines": assignments("--line", lines)}

@@ -1,13 +1,15 @@
 """How each kind of outcome reads in the terminal."""
 
+from pathlib import Path
 from typing import Any
 
-from emharness.api.outcomes import Files
+from emharness.api.outcomes import Files, SubstrateFit
 from emharness.cli.terminal import Console
 from emharness.core import units
 from emharness.model.layout import mm
 from emharness.report import tables
 from emharness.results.curve import Curve
+from emharness.results.fit import Fit
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantity
 from emharness.results.simulation import Result
@@ -35,6 +37,7 @@ def result(terminal: Console, found: Result) -> None:
     terminal.line(found.as_json())
     terminal.say(f"{found.name}: {found.accuracy} accuracy, {_cost(found.solver_runs, found.cache_hits)}\n")
     terminal.table(tables.quantities(found.quantities))
+    terminal.table(tables.sensitivities(found))
     terminal.say(tables.size(found.layout.size))
     if found.verdict:
         terminal.say(f"specification: {found.verdict}")
@@ -153,6 +156,22 @@ def tolerance(terminal: Console, found: Tolerance) -> None:
     if found.yield_ is not None:
         terminal.say(f"the {tables.yield_(found)}")
     terminal.closing(found.warnings, found.files)
+
+
+def fit(terminal: Console, found: Fit) -> None:
+    """After `fit`."""
+    terminal.line(found.as_json())
+    terminal.say(f"{found.design.name}: {_cost(found.solver_runs, found.cache_hits)}\n")
+    terminal.table(tables.fitted(found.fitted))
+    terminal.say(f"misfit: {found.misfit:.2g} in S")
+    terminal.closing(found.warnings, found.files)
+
+
+def substrate_fit(terminal: Console, found: SubstrateFit, at: str, plot: Path) -> None:
+    """After `fit` of two bare lines."""
+    terminal.line(found.as_json())
+    terminal.say("\n".join(f"{name} = {tables.with_bar(quantity)} at {at}" for name, quantity in found.items()))
+    terminal.closing([], {"plot": plot})
 
 
 def matrix(terminal: Console, found: CouplingMatrix) -> None:

@@ -26,7 +26,10 @@ class Dielectric(Frozen):
     """One flat layer."""
 
     material: str | None = Field(default=None, description="A named laminate, which supplies `er`, `tand` and `at`")
-    er: Number = Field(ge=1, le=200, description="Relative permittivity")
+    er: Number = Field(ge=1, le=200, description="Relative permittivity, across the layer")
+    er_in_plane: Number | None = Field(
+        default=None, ge=1, le=200, description="That along the layer, which woven glass makes higher. Omitted: `er`"
+    )
     h: SubstrateHeight = Field(description="Thickness")
     tand: Number = Field(default=0.0, ge=0, le=0.1, description="Loss tangent, held across the band")
     at: Frequency | None = Field(
@@ -50,7 +53,7 @@ class Dielectric(Frozen):
 
     def is_same_laminate(self, other: "Dielectric") -> bool:
         """Whether another layer has the same permittivity and loss."""
-        return (self.er, self.tand, self.at) == (other.er, other.tand, other.at)
+        return all(getattr(self, key) == getattr(other, key) for key in ("er", "er_in_plane", "tand", "at"))
 
 
 class Substrate(Dielectric):

@@ -30,6 +30,7 @@ from emharness.design.upgrade import upgrade
 Table = TypeVar("Table", bound=BaseModel)
 Settings = Mapping[str, object] | None
 _FILE_KEYS = (("layout", "file"), ("layout", "drill"), ("layout", "mask"), ("measurement", "file"))
+_OF_BOARD = ("substrate", "stack", "build", "mask", "conductor")  # the keys that `board` stands for
 _DEEPEST = 12  # levels of tables and lists; a design needs five
 
 
@@ -100,7 +101,7 @@ def _anchor_files(raw: dict[str, Any], folder: Path) -> None:
             return [anchored(each) for each in name]
         return str(user_path(name, folder).absolute()) if isinstance(name, str) else name
 
-    places = [(raw.get(table), key) for table, key in _FILE_KEYS]
+    places = [(raw, "board"), *((raw.get(table), key) for table, key in _FILE_KEYS)]
     lumped = raw["layout"].get("lumped") if isinstance(raw.get("layout"), dict) else None
     for entries in (lumped, raw.get("part")):
         places += [(entry, key) for entry in entries for key in ("file", "files")] if isinstance(entries, list) else []
@@ -143,6 +144,10 @@ def parse(
     _anchor_files(tables, Path())
     upgrade(tables)
     changes = {dotted: _plain(value, origin) for dotted, value in (overrides or {}).items()}
+    if "board" in changes:
+        tables = {key: value for key, value in tables.items() if key not in _OF_BOARD} | {"board": changes.pop("board")}
+    if "board" in tables:
+        tables = _on_named_board(tables, origin)
     tables |= {key: value for key, value in changes.items() if "." not in key}
     try:
         tables["conductor"] = spelt_out(tables.get("conductor", {}))
@@ -165,6 +170,24 @@ def parse(
     if _names_a_laminate(tables):
         tables["conductor"] = on_copper(LAMINATE_COPPER, tables["conductor"])
     return _validated(Design, tables, context, origin)
+
+
+def _on_named_board(tables: dict[str, Any], origin: str) -> dict[str, Any]:
+    """A design's tables with those of the board that it names in place of that name."""
+    if own := [key for key in _OF_BOARD if key in tables]:
+        raise InputError(
+            f"{origin}: board gives the laminate, the copper and the mask, so leave out {' and '.join(own)}"
+        )
+    path = user_path(str(tables["board"]))
+    if not path.is_file():
+        raise InputError(f"{origin}: board = {str(path)!r}: no such file")
+    other = read(path)
+    upgrade(other)
+    if not {"substrate", "stack"} & other.keys() or other.get("stack") == stacks.OF_BOARD:
+        raise InputError(f"{origin}: board = {str(path)!r} must spell out a [substrate] or a stack of its own")
+    return {key: value for key, value in tables.items() if key != "board"} | {
+        key: other[key] for key in _OF_BOARD if key in other
+    }
 
 
 def _names_a_laminate(tables: dict[str, Any]) -> bool:

@@ -150,6 +150,10 @@ class Design(Frozen):
     pin: tuple[str, ...] | None = Field(
         default=None, description="Dimensions that `design` keeps. Omitted: those given, unless all are"
     )
+    board: str | None = Field(
+        default=None,
+        description="Another design file, such as one that `fit` wrote, whose laminate, copper and mask these are",
+    )
     substrate: Substrate | None = None
     stack: tuple[StackEntry, ...] = Field(
         default=(),
@@ -414,7 +418,7 @@ class Design(Frozen):
         """A dimension's bare name, or else a key's dotted one. The commonest keys, such as er, may be given short."""
         if name.startswith("dimensions."):
             return name.removeprefix("dimensions.")
-        short = {key: f"{self.laminate_key}.{key}" for key in ("er", "h", "tand")}
+        short = {key: f"{self.laminate_key}.{key}" for key in ("er", "er_in_plane", "h", "tand")}
         short |= {"lid": "enclosure.lid", "mask": "mask.thickness"}
         short |= {key: f"conductor.{key}" for key in ("etch", "thickness", "roughness", "conductivity")}
         if self.main_layer:
@@ -423,7 +427,7 @@ class Design(Frozen):
         return name if name in dimensions else short.get(name, name)
 
     def laminate_keys(self, figure: str) -> list[str]:
-        """The dotted keys of `er` or of `tand` in every layer that is of the main layer's laminate."""
+        """The dotted keys of one figure, such as `er`, in every layer that is of the main layer's laminate."""
         laminate = self.laminate
         found = [f"{key}.{figure}" for key, layer in self.dielectrics.items() if laminate.is_same_laminate(layer)]
         is_filled_alike = figure == "er" and self.enclosure.er == laminate.er != 1

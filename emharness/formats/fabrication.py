@@ -23,7 +23,7 @@ class Panel:
 
     layout: Layout
     stack: Stack
-    outline: shapely.Polygon
+    outline: BaseGeometry
     ground: Mapping[str, BaseGeometry]
     bare: tuple[BaseGeometry, BaseGeometry]
     notes: list[str]

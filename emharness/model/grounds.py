@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from emharness.model.layout import TOUCH, Layout, Port, is_endless, mm, pieces
+from emharness.model.layout import TOUCH, Layout, Mounting, Port, is_endless, mm, pieces
 from emharness.model.stack import Stack
 
 SIDE_WIDTH = 3.0  # substrate heights of a side ground that the harness draws; more would change nothing
@@ -54,12 +54,14 @@ def classify(layout: Layout, height: float, wavelength: float, known: Sequence[B
     The pieces in `known` are ground whatever their vias, and all the layout's vias are taken to lead to ground.
 
     Copper within an eighth of a wavelength of a via cannot resonate. A piece is a pour if all of it is that near to
-    one, or if its vias lie farther apart than that; so a resonator with a few vias at one end is none.
+    one, or if its vias lie farther apart than that; so a resonator with a few vias at one end is none. Nor is the
+    grounded pad of a part: its via is in the circuit.
     """
     ties = _ties(layout)
     reach = wavelength / 8
     tree = shapely.STRtree(ties)
     driven = _driven(layout)
+    lands = [end for part in layout.parts if part.mounting is not Mounting.MATERIAL and part.layer == layout.signal for end in part.ends]
     pours = []
     signal = []
     stitched = []
@@ -71,7 +73,7 @@ def classify(layout: Layout, height: float, wavelength: float, known: Sequence[B
         own = ties[tree.query(piece, "intersects")]
         free = piece.difference(shapely.union_all(shapely.buffer(own, reach, quad_segs=4))) if len(own) else piece
         x0, y0, x1, y1 = shapely.total_bounds(own) if len(own) else np.zeros(4)
-        if free.is_empty or np.hypot(x1 - x0, y1 - y0) > reach:
+        if (free.is_empty and not _holds(piece, lands)) or np.hypot(x1 - x0, y1 - y0) > reach:
             stitched.append(piece)
             if not _holds(piece, driven):
                 pours.append(piece)

@@ -21,12 +21,31 @@ _NO_ROOM = 1e-9  # metres
 
 @dataclass(frozen=True)
 class Layer:
-    """A dielectric, `thickness` metres thick. `er` holds at `f_ref` in Hz, or at every frequency if that is None."""
+    """A dielectric, `thickness` metres thick. `er` holds at `f_ref` in Hz, or at every frequency if that is None.
+
+    It is the permittivity across the layer, and that in its plane is `anisotropy` times as high.
+    """
 
     er: float
     thickness: float
     tand: float = 0.0
     f_ref: float | None = None
+    anisotropy: float = 1.0
+
+    @classmethod
+    def of(cls, table: Dielectric) -> Self:
+        """The layer that a design describes."""
+        return cls(table.er, table.h, table.tand, table.at, (table.er_in_plane or table.er) / table.er)
+
+    @property
+    def er_in_plane(self) -> float:
+        """The permittivity along the layer."""
+        return self.er * self.anisotropy
+
+    def as_isotropic(self) -> "Layer":
+        """The isotropic layer that has the same static field, once heights are stretched (Szentkuti, 1976)."""
+        stretch = self.anisotropy**0.5
+        return Layer(self.er * stretch, self.thickness * stretch, self.tand, self.f_ref)
 
     def permittivity_factor(self, f: Array | float) -> Array:
         """Complex permittivity over `er`: the mid-band form of the causal model of Djordjevic and others (2001)."""
@@ -59,10 +78,6 @@ def _foil(name: str, metal: Conductor) -> Foil:
     return Foil(name, metal.thickness, metal.conductivity, metal.roughness, metal.finish == "enig", metal.etch)
 
 
-def _layer(table: Dielectric) -> Layer:
-    return Layer(table.er, table.h, table.tand, table.at)
-
-
 def _mask(design: Design) -> Layer | None:
     coat = design.mask
     return Layer(coat.er, coat.thickness, coat.tand) if coat and coat.thickness else None
@@ -71,7 +86,9 @@ def _mask(design: Design) -> Layer | None:
 def _space(design: Design, room: float) -> Layer:
     """What lies over the board. A filling under the lid shares the laminate's loss."""
     er = design.enclosure.er
-    return Layer(1.0, room) if er == 1 else replace(_layer(design.laminate), er=er, thickness=room)
+    laminate = Layer.of(design.laminate)
+    anisotropy = laminate.anisotropy if er == laminate.er else 1.0
+    return Layer(1.0, room) if er == 1 else replace(laminate, er=er, thickness=room, anisotropy=anisotropy)
 
 
 def _to_next_copper(entries: Sequence[StackEntry]) -> float:
@@ -111,7 +128,7 @@ class Stack:
         metal = design.conductor
         signal = replace(_foil(SIGNAL, metal), is_outer=not board.over, reference_h=board.reference_h)
         mask = _mask(design)
-        upwards = [_layer(table) for table in board.over]
+        upwards = [Layer.of(table) for table in board.over]
         if upwards and mask:  # over buried copper, the mask is one more flat layer
             upwards.append(mask)
             mask = None
@@ -119,7 +136,7 @@ class Stack:
         if room > _NO_ROOM:
             upwards.append(_space(design, room))
         lid = [_foil(LID, metal)] if design.enclosure.lid else []
-        downwards = [_layer(table) for table in (board, *board.under)]
+        downwards = [Layer.of(table) for table in (board, *board.under)]
         ground = replace(_foil(GROUND, metal), facing=DOWN)
         return cls((*lid, *reversed(upwards), signal, *downwards, ground), mask)
 
@@ -140,7 +157,7 @@ class Stack:
                 if not is_outer:
                     heights[place - facing] += foil.thickness
         board: list[Foil | Layer] = [
-            replace(_layer(entry), thickness=heights[place]) if isinstance(entry, Dielectric) else foils[place]
+            replace(Layer.of(entry), thickness=heights[place]) if isinstance(entry, Dielectric) else foils[place]
             for place, entry in enumerate(entries)
         ]
         mask = _mask(design)

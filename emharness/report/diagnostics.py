@@ -1,4 +1,4 @@
-"""Pictures of what `matrix` and `tolerance` find."""
+"""Pictures of what `matrix`, `tolerance` and `fit` find."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from emharness.network import mixed_mode
 from emharness.report import plots, series
 from emharness.report.canvas import INK
 from emharness.report.series import COLOURS
+from emharness.results.fit import Fit
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.tolerance import Tolerance
 
@@ -40,6 +41,20 @@ def matrix(found: CouplingMatrix) -> Figure:
     _grid(grids[1], found, found.matrix, "found", largest)
     _grid(grids[2], found, found.target, "target", largest)
     plots.legend(made, plots.line_keys(["response", "response of the matrix found"]))
+    return made
+
+
+def fit(found: Fit) -> Figure:
+    """Each board as it was measured, as it was built, and as it was drawn."""
+    made, axes = plots.panels(len(found.boards), found.design.name)
+    for panel, board in zip(axes, found.boards, strict=True):
+        known = board.measured.known
+        driven = int(np.argmax(known.any(axis=0)))
+        entries = [(int(row), driven) for row in np.flatnonzero(known[:, driven])]
+        plots.draw_levels(panel, [board.measured, board.as_built, board.as_drawn], entries, (), ())
+        if len(axes) > 1:
+            panel.text(0.02, 0.03, board.name, transform=panel.transAxes, parse_math=False)
+    plots.legend(made, plots.line_keys(["measured", "as built", "as drawn"]))
     return made
 
 

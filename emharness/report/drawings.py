@@ -21,7 +21,7 @@ from emharness.model.layout import Layout, Point, pieces
 from emharness.model.stack import SIGNAL, Stack
 from emharness.report import tables
 from emharness.report.canvas import ACCENT, COPPER, INK, figure
-from emharness.solving.records import FieldMap
+from emharness.solving.records import EdgeMap, FieldMap
 
 MM = 1e3
 _COPPER_EDGE = "#7a4413"
@@ -194,6 +194,20 @@ def mark(panel: Axes, marks: Mapping[str, tuple[Point, Point]]) -> None:
     """Name each dimension at a place where it can be measured."""
     for name, (a, b) in marks.items():
         _measure(panel, a, b, name, 9)
+
+
+def edge_figure(layout: Layout, edges: EdgeMap) -> Figure:
+    """The copper, with each piece of its edge coloured by how much the response changes when that moves."""
+    made, panel = _sheet(layout, "which edges matter")
+    for name in dict.fromkeys(edges.layers):
+        fill(panel, layout.metal(name), facecolor=INK, lw=0, alpha=0.12)
+    _fixtures(panel, layout, list(layout.layers))
+    _frame(panel, layout)
+    weakest_first = np.argsort(edges.weights)
+    x, y = edges.places[weakest_first].T * MM
+    dots = panel.scatter(x, y, 14, edges.weights[weakest_first], cmap="YlOrRd", vmin=0, vmax=1, zorder=4)
+    made.colorbar(dots, ax=panel, shrink=0.8, label="change of S as the edge moves, over the largest")
+    return made
 
 
 def field_figure(layout: Layout, fields: FieldMap) -> Figure:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from emharness.report import canvas, diagnostics, drawings, plots, tables
 from emharness.report.tables import Rows
 from emharness.results.curve import Curve
+from emharness.results.fit import Fit
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
@@ -45,6 +46,8 @@ def as_html(found: object) -> str:
     if isinstance(found, Tolerance):
         title = found.design.name + ("" if found.yield_ is None else f": yield {found.yield_:.0%}")
         return block(title, diagnostics.tolerance(found), [tables.spread(found), tables.causes(found)], found.warnings)
+    if isinstance(found, Fit):
+        return block(found.design.name, diagnostics.fit(found), [tables.fitted(found.fitted)], found.warnings)
     assert isinstance(found, ValidationRun)
     failures = [f"{entry.name}: {reason}" for entry in found.entries for reason in entry.failures]
     return block(f"validation of {found.time[:10]}", None, [tables.score(found)], [*failures, *found.warnings])

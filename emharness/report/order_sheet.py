@@ -10,6 +10,11 @@ from emharness.model import features
 from emharness.model.layout import mm
 from emharness.report import tables
 
+COUPONS = """
+Under the circuit lie three test boards of the same panel: a 2x-thru, a line and a stepped line. Give all the same
+connectors. Once they are measured:
+  emharness fit coupon-line.toml line.s2p coupon-steps.toml steps.s2p --thru thru.s2p --free er,tand,h,etch
+"""
 _FINISHES = {
     "enig": "ENIG, as simulated",
     "none": "none, as simulated. OSP or immersion silver may be used; ENIG or HASL would add loss",

@@ -75,13 +75,14 @@ def mask_key(masks: Sequence[Mask]) -> list[Patch]:
     return [Patch(facecolor="none", edgecolor=INK, hatch="/////", lw=0, label="specification")] if masks else []
 
 
-def _levels(
+def draw_levels(
     panel: Axes,
     responses: Sequence[Response],
     entries: Sequence[AnyEntry],
     errors: Sequence[Array | None],
     masks: Sequence[Mask],
 ) -> None:
+    """Some entries of S in dB, with a colour for each entry and a line style for each response."""
     for style, response, error in zip(_STYLES, responses, [*errors, *[None] * len(responses)], strict=False):
         for number, entry in enumerate(entries):
             if (s := mixed_mode.pick(response.s, entry)).any():
@@ -130,7 +131,7 @@ def responses(
     made, axes = panels(4 if every[0].pairs else {1: 2, 2: 1}.get(ports, 4), title)
     of_levels = series.panels(every[0], masks)
     for panel, entries in zip(axes, of_levels, strict=False):
-        _levels(panel, every, entries, errors, masks)
+        draw_levels(panel, every, entries, errors, masks)
     if others := axes[len(of_levels) :]:
         _phase_and_balance(others, every)
     band = [Patch(color=INK, alpha=0.2, lw=0, label="error band")] * any(error is not None for error in errors)

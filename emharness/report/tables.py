@@ -7,15 +7,19 @@ import numpy as np
 
 from emharness.circuit.stackup import Stackup, conductivity_of
 from emharness.core import units
+from emharness.design import keys
 from emharness.design.board import Dielectric
 from emharness.design.schema import Design
 from emharness.model.stack import SIGNAL, Foil, Layer, Stack
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantities, Quantity
+from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
 from emharness.results.validation import OUTCOMES, ValidationRun
 
 Rows = list[list[str]]
+_MOST_COLUMNS = 6  # of quantities in a table of sensitivities
+_LENGTH_RISE, _OTHER_RISE = 1e-5, 0.01  # in that table: metres, and a share of any other value
 
 
 def difference(quantity: Quantity) -> str:
@@ -60,6 +64,31 @@ def with_bar(quantity: Quantity) -> str:
     return units.show(quantity.value, quantity.unit) + bar
 
 
+def fitted(found: Quantities) -> Rows:
+    """Fitted keys with their uncertainties."""
+    return [["key", "as built"], *([name, with_bar(quantity)] for name, quantity in found.items())]
+
+
+def sensitivities(result: Result) -> Rows:
+    """What a small rise of each dimension or key does to the first quantities."""
+    design = result.design
+    shown = list(result.sensitivities)[:_MOST_COLUMNS]
+    rows = [["a rise of", "by", *shown]] if shown else [[]]
+    for name in dict.fromkeys(name for slopes in result.sensitivities.values() for name in slopes):
+        key = design.key_in_full(name, design.dimensions)
+        unit = design.dimension_kind(key).symbol
+        value = design.dimensions[name] if name in design.dimensions else keys.value_of(design, key)
+        rise = _LENGTH_RISE if unit == "m" else _OTHER_RISE * value
+        moves = (
+            Quantity(rise * result.sensitivities[each].get(name, np.nan), result.quantities[each].unit)
+            for each in shown
+        )
+        rows.append(
+            [name, units.show(rise, unit, 3), *(signed(move) if np.isfinite(move.value) else "-" for move in moves)]
+        )
+    return rows
+
+
 def specification(table: list[dict[str, Any]]) -> Rows:
     """Specification against result."""
     rows = [["demand", "wanted", "accepted", "result", "met", "verdict", "limit"]]
@@ -85,7 +114,9 @@ def score(validated: ValidationRun) -> Rows:
 
 
 def _dielectric(layer: Layer) -> str:
-    return f"{layer.thickness * 1e3:.4g} mm of er {layer.er:g}" + (f", tand {layer.tand:g}" if layer.tand else "")
+    in_plane = f" ({layer.er_in_plane:g} in its plane)" if layer.anisotropy != 1 else ""
+    loss = f", tand {layer.tand:g}" if layer.tand else ""
+    return f"{layer.thickness * 1e3:.4g} mm of er {layer.er:g}{in_plane}{loss}"
 
 
 def _copper(foil: Foil) -> str:
@@ -108,7 +139,7 @@ def stack(design: Design) -> list[str]:
         above = [_dielectric(layer) for layer in stackup.above[::-1] if np.isfinite(layer.thickness)]
         return [*lid, *above, *mask, _copper(whole.copper(SIGNAL)), *map(_dielectric, stackup.below), "ground plane"]
     rows = [
-        _dielectric(Layer(entry.er, entry.h, entry.tand))
+        _dielectric(Layer.of(entry))
         if isinstance(entry, Dielectric)
         else f"{entry.copper}: {_copper(whole.copper(entry.copper))}"
         for entry in design.stack

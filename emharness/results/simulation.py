@@ -11,7 +11,7 @@ from emharness.network import mixed_mode
 from emharness.network.response import Response, as_skrf
 from emharness.results.displayed import Displayed
 from emharness.results.quantities import Quantities, quantities_json
-from emharness.solving.records import FieldMap, MeshResult
+from emharness.solving.records import EdgeMap, FieldMap, MeshResult
 from emharness.structures.goals.goal import Mask
 
 if TYPE_CHECKING:
@@ -42,6 +42,9 @@ class Result(Displayed):
 
     With parts, `multiport` is the copper without them, on the same frequencies. `delivered` (frequency, load) is the
     share of the power offered at port 1 that each load takes in.
+
+    If they were asked for, `sensitivities[quantity][name]` is a derivative in SI units, and `edges` says which pieces
+    of the copper's edge matter most.
     """
 
     design: Design
@@ -66,6 +69,8 @@ class Result(Displayed):
     verdict: str = ""
     multiport: Response | None = None
     delivered: Array | None = None
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
+    edges: EdgeMap | None = None
 
     @property
     def name(self) -> str:
@@ -103,4 +108,5 @@ class Result(Displayed):
         line |= {"options": dict(self.design.options)} if self.design.options else {}
         line |= {"size": list(self.layout.size)} | ({"verdict": self.verdict} if self.verdict else {})
         line |= {"dimensions": dict(self.design.dimensions), "quantities": quantities_json(self.quantities)}
+        line |= {"sensitivities": self.sensitivities} if self.sensitivities else {}
         return line | ({"synthesis": quantities_json(self.synthesis)} if self.synthesis else {})

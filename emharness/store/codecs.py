@@ -17,6 +17,7 @@ from emharness.network import parts
 from emharness.network.joining import Attached
 from emharness.network.mixed_mode import ModalEntry, Wave
 from emharness.network.parts import Impedance, PartFile, PartValue
+from emharness.network.response import Response
 from emharness.network.rlc import Rlc
 from emharness.results.quantities import Quantities, Quantity
 from emharness.structures.goals.goal import Mask
@@ -69,6 +70,23 @@ def get_quantities(group: h5py.Group) -> Quantities:
         )
         for name, dataset in group.items()
     }
+
+
+def put_response(group: h5py.Group, response: Response) -> None:
+    """Store frequencies, S-parameters and reference impedances."""
+    for name, values, unit in (("f", response.f, "Hz"), ("s", response.s, ""), ("z0", response.z0, "ohm")):
+        group.create_dataset(name, data=values).attrs["unit"] = unit
+    if response.unmeasured:
+        group.attrs["unmeasured"] = sorted(response.unmeasured)
+    if response.pairs:
+        group.attrs["pairs"] = response.pairs
+
+
+def get_response(group: h5py.Group) -> Response:
+    """The response that a group holds."""
+    unmeasured = frozenset((int(i), int(j)) for i, j in group.attrs.get("unmeasured", ()))
+    pairs = tuple((int(positive), int(negative)) for positive, negative in group.attrs.get("pairs", ()))
+    return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured, pairs=pairs)
 
 
 def put_design(group: h5py.Group, design: Design) -> None:

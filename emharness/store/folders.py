@@ -44,7 +44,7 @@ class Folder:
     def result_files(self) -> list[Path]:
         """The files there that are named like those of a result or of a failed run."""
         name = re.escape(self.design.name)
-        pattern = re.compile(rf"result\.h5|solver\.log|fields\.png|{name}\.(?:(?:copper\.)?s\d+p|ts|png)")
+        pattern = re.compile(rf"result\.h5|solver\.log|fields\.png|edges\.png|{name}\.(?:(?:copper\.)?s\d+p|ts|png)")
         return sorted(path for path in self.path.glob("*") if pattern.fullmatch(path.name))
 
 
@@ -81,7 +81,7 @@ def _is_another_design(folder: Path, design: Design, source: Path | None) -> boo
 
 def _stored_accuracy(path: Path) -> str | None:
     """The accuracy of a stored result or curve. Raises StorageError for one of a newer format."""
-    with suppress(hdf5.ForeignFile), hdf5.reading(path, "result", "curve", "tolerance") as file:
+    with suppress(hdf5.ForeignFile), hdf5.reading(path, "result", "curve", "tolerance", "fit") as file:
         return str(file.attrs["accuracy"])
     return None
 

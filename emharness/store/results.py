@@ -8,26 +8,10 @@ import h5py
 
 from emharness.core.json_text import json_text
 from emharness.model.stack import SIGNAL
-from emharness.network.response import Response
 from emharness.results.simulation import Result, Trace
-from emharness.solving.records import FieldMap, MeshResult
+from emharness.solving.records import EdgeMap, FieldMap, MeshResult
 from emharness.store import codecs, hdf5
 from emharness.store.cache import put_signals
-
-
-def _put_response(group: h5py.Group, response: Response) -> None:
-    for name, values, unit in (("f", response.f, "Hz"), ("s", response.s, ""), ("z0", response.z0, "ohm")):
-        group.create_dataset(name, data=values).attrs["unit"] = unit
-    if response.unmeasured:
-        group.attrs["unmeasured"] = sorted(response.unmeasured)
-    if response.pairs:
-        group.attrs["pairs"] = response.pairs
-
-
-def _get_response(group: h5py.Group) -> Response:
-    unmeasured = frozenset((int(i), int(j)) for i, j in group.attrs.get("unmeasured", ()))
-    pairs = tuple((int(positive), int(negative)) for positive, negative in group.attrs.get("pairs", ()))
-    return Response(group["f"][:], group["s"][:], group["z0"][:], unmeasured=unmeasured, pairs=pairs)
 
 
 def _put_mesh(group: h5py.Group, mesh: MeshResult) -> None:
@@ -54,6 +38,29 @@ def _get_fields(group: h5py.Group) -> FieldMap:
     return FieldMap(float(group["f"][()]), x, y, current, strength, group.attrs.get("layer", SIGNAL))
 
 
+def _put_sensitivities(file: h5py.File, result: Result) -> None:
+    for quantity, slopes in result.sensitivities.items():
+        group = file.require_group("sensitivities").create_group(quantity, track_order=True)
+        group.attrs.update(slopes)
+    if edges := result.edges:
+        file.create_group("edges").update(
+            {"places": edges.places, "weights": edges.weights, "layers": hdf5.strings(edges.layers)}
+        )
+
+
+def _get_sensitivities(file: h5py.File) -> dict[str, dict[str, float]]:
+    stored = file.get("sensitivities", {})
+    return {
+        quantity: {name: float(slope) for name, slope in stored[quantity].attrs.items()}
+        for quantity in file["quantities"]
+        if quantity in stored
+    }
+
+
+def _get_edges(group: h5py.Group) -> EdgeMap:
+    return EdgeMap(group["places"][:], group["weights"][:], tuple(codecs.get_lines(group["layers"])))
+
+
 def _fill(file: h5py.File, result: Result) -> None:
     attributes = {
         "accuracy": result.accuracy,
@@ -77,12 +84,12 @@ def _fill(file: h5py.File, result: Result) -> None:
 
     networks = file.create_group("networks", track_order=True)
     for name, response in result.responses.items():
-        _put_response(networks.create_group(name), response)
+        codecs.put_response(networks.create_group(name), response)
     if result.s_error is not None:
         networks["full_wave/s_error"] = result.s_error
 
     if result.multiport:
-        _put_response(file.create_group("multiport"), result.multiport)
+        codecs.put_response(file.create_group("multiport"), result.multiport)
     if result.delivered is not None:
         file["delivered"] = result.delivered
 
@@ -96,6 +103,7 @@ def _fill(file: h5py.File, result: Result) -> None:
         _put_mesh(meshes.create_group(str(number)), mesh)
     if result.fields:
         _put_fields(file.create_group("fields"), result.fields)
+    _put_sensitivities(file, result)
 
 
 def as_hdf5(result: Result) -> bytes:
@@ -111,7 +119,7 @@ def load(path: Path) -> Result:
             design=codecs.get_design(file),
             layout=codecs.get_layout(file["layout"]),
             quantities=codecs.get_quantities(file["quantities"]),
-            responses={name: _get_response(group) for name, group in file["networks"].items()},
+            responses={name: codecs.get_response(group) for name, group in file["networks"].items()},
             traces={name: Trace(rows[0], rows.attrs["unit"], *rows[1:]) for name, rows in file["traces"].items()},
             synthesis=codecs.get_quantities(file["synthesis"]),
             warnings=codecs.get_lines(file["warnings"]),
@@ -128,6 +136,8 @@ def load(path: Path) -> Result:
             masks=codecs.get_masks(file),
             specification=json.loads(codecs.get_text(file["specification"]))["demands"] if has_specification else [],
             verdict=file.attrs.get("verdict", ""),
-            multiport=_get_response(file["multiport"]) if "multiport" in file else None,
+            multiport=codecs.get_response(file["multiport"]) if "multiport" in file else None,
             delivered=file["delivered"][:] if "delivered" in file else None,
+            sensitivities=_get_sensitivities(file),
+            edges=_get_edges(file["edges"]) if "edges" in file else None,
         )

@@ -213,12 +213,12 @@ def on_substrate(structure: Family, **changes: float) -> Family:
     return type(structure)(structure.design.with_laminate(**changes))
 
 
-_BOARD_KEYS = ("substrate", "stack", "build", "signal_layer", "ground_layer", "mask", "conductor")
+BOARD_KEYS = ("substrate", "stack", "build", "signal_layer", "ground_layer", "mask", "conductor")
 
 
 def companion(design: Design, kind: str, dimensions: Dimensions, at: float, **options: Option) -> Design:
     """A design of another kind on the same board, under the same lid but without side walls, sized for `at` in Hz."""
     enclosure = design.enclosure.model_copy(update={"width": None, "length": None})
-    board = {key: getattr(design, key) for key in _BOARD_KEYS} | {"enclosure": enclosure}
+    board = {key: getattr(design, key) for key in BOARD_KEYS} | {"enclosure": enclosure}
     own = {"name": f"{design.name}-{kind}", "kind": kind, "frequency": Sweep(at=at / 1e9), "options": options}
     return design.model_copy(update=dict(Design.model_construct(kind=kind)) | board | own).with_dimensions(dimensions)

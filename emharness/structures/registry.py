@@ -51,7 +51,7 @@ def changed(design: Design, values: Mapping[str, float]) -> Design:
     """
     keys = {name: value for name, value in values.items() if "." in name and name not in design.dimensions}
     design = design.with_dimensions({name: value for name, value in values.items() if name not in keys})
-    for figure in ("er", "tand"):
+    for figure in ("er", "er_in_plane", "tand"):
         if (value := keys.get(f"{design.laminate_key}.{figure}")) is not None:
             keys = dict.fromkeys(design.laminate_keys(figure), value) | keys
     settings = {key: f"{value:.12g} {design.dimension_kind(key).symbol}".strip() for key, value in keys.items()}

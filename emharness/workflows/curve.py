@@ -16,7 +16,7 @@ from emharness.results.simulation import Result
 from emharness.solving.solver import Solver
 from emharness.structures.protocols import CircuitModel
 from emharness.structures.registry import build_structure, changed
-from emharness.workflows import run
+from emharness.workflows import batch
 
 Range = str | Sequence[float | str]
 _CLOSE = 0.005  # a confirmation further than this share from its target joins the curve, which is then solved again
@@ -43,7 +43,7 @@ def values_of(name: str, kind: units.Kind, given: Range) -> list[float]:
 def _points(curve: Curve, places: list[dict[str, float]], solver: Solver) -> list[CurvePoint]:
     points = []
     for place, outcome in zip(
-        places, run.simulate((changed(curve.design, place) for place in places), curve.accuracy, solver), strict=True
+        places, batch.simulate((changed(curve.design, place) for place in places), curve.accuracy, solver), strict=True
     ):
         if isinstance(outcome, StorageError):
             raise outcome

@@ -9,13 +9,16 @@ import numpy as np
 from emharness.analysis.values import Values
 from emharness.core.errors import InputError
 from emharness.network import touchstone
+from emharness.network.fixtures import Fixture
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.base import Structure
 
 
-def measured(structure: Structure) -> tuple[Response | None, list[str]]:
-    """The design's measurement within its band, on the design's ports and their impedances; and notes."""
+def measured(structure: Structure, fixture: Fixture | None = None) -> tuple[Response | None, list[str]]:
+    """The design's measurement within its band, on the design's ports and their impedances, less any fixture; and
+    notes.
+    """
     entry = structure.design.measurement
     z0 = structure.layout.z0
     if entry is None:
@@ -27,6 +30,10 @@ def measured(structure: Structure) -> tuple[Response | None, list[str]]:
     with path.open("rb") as file:
         if file.readline().startswith(touchstone.SIGNATURE.encode()):
             notes.append(f"{path.name} was written by emharness, so it is no measurement")
+    if fixture:
+        if entry.holds == "s21":
+            raise InputError(f"{path.name} holds S21 alone, so no fixture can be taken off it; leave out --thru")
+        response = fixture.removed_from(response, path.name)
     ports = port_indices(entry.ports, len(z0), "measurement.ports") if entry.ports else list(range(len(z0)))
     response = on_impedances(holding(response, entry.holds, len(ports), entry.file), z0[ports], entry.file)
     s = np.zeros((len(response.f), len(z0), len(z0)), complex)

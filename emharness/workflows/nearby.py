@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from emharness.model import mounting
 from emharness.model.layout import Layout
 from emharness.network.observation import Observation
 from emharness.network.parts import PartValue
+from emharness.network.response import Response
 from emharness.network.rlc import Rlc
 from emharness.results.quantities import as_values
+from emharness.structures.protocols import CircuitModel
 from emharness.workflows import reading
 from emharness.workflows.run import Simulated
+from emharness.workflows.variables import Variable, value_of, with_values
 
 _SOLVED_EVERY = 3  # of the frequencies from which quantities are read; a spline gives those between
 _LINEAR_STEPS = 0.5  # to each side, across which a quantity's slope is taken
@@ -29,8 +33,9 @@ Swaps = Mapping[int, PartValue]  # other values for some of the layout's parts, 
 class Nearby:
     """The design of `anchor` as a function of the variables with which `source` was simulated.
 
-    Both are of the same design, and the anchor may be the more accurate. Its response is changed as the source's would
-    change. Parts are joined exactly, with the values that the variables give them.
+    Both are of the same design. The anchor may be the more accurate, and may have other values of the variables. Its
+    response is changed as the source's would change. Parts are joined exactly, with the values that the variables give
+    them.
     """
 
     def __init__(self, anchor: Simulated, source: Simulated | None = None) -> None:
@@ -40,6 +45,7 @@ class Nearby:
         self._derivatives = self._source.derivatives
         self.structure = anchor.structure
         self.variables = {variable.name: variable for variable in self._source.variables}
+        self._anchored = {name: value_of(anchor.structure, name) for name in self.variables}
         self._changes: dict[tuple[str, ...], Callable[[Settings], Array]] = {}
         self.nominal = as_values(anchor.result.quantities)
 
@@ -48,14 +54,31 @@ class Nearby:
         """Whether its quantities are read from its S-parameters alone."""
         return "full_wave" in self._anchor.result.responses and not self.structure.measurement_plan().precise_ports
 
+    def _steps(self, names: Sequence[str], settings: Settings) -> Array:
+        """The steps from the source to some settings. A variable that those leave out is as in the anchor."""
+        return np.array([self.variables[name].steps_to(settings.get(name, self._anchored[name])) for name in names])
+
+    def _model(self, f: Array, names: Sequence[str]) -> Callable[[Settings], Array]:
+        """What gives the S of the source's copper. A plain line has no fields on record, and its circuit is as good."""
+        if self._is_plain_line:
+            return lambda settings: cast(Response, with_values(self.structure, dict(settings)).circuit_response(f)).s
+        model = self._derivatives.model(f, [list(self.variables).index(name) for name in names])
+        return lambda settings: model(self._steps(names, settings))
+
+    @property
+    def _is_plain_line(self) -> bool:
+        return self.structure.measurement_plan().plain_line and isinstance(self.structure, CircuitModel)
+
     @cached_property
     def _shift(self) -> extrapolation.Shift:
         """By how much the model has the anchor's features too high in frequency."""
-        if self._anchor.result.accuracy == "draft":
+        if self._anchor.result.accuracy == "draft" or self._is_plain_line:
             return extrapolation.NO_SHIFT
         f = self.structure.dense_grid()
-        copper = self._anchor.multiport or self._anchor.limit
-        return extrapolation.find_shift(self._derivatives.origin(f).response, copper.response(f))
+        modelled = self._derivatives.origin(f).response
+        if moved := [name for name, value in self._anchored.items() if value != self.variables[name].nominal]:
+            modelled = replace(modelled, s=self._model(f, moved)({}))
+        return extrapolation.find_shift(modelled, (self._anchor.multiport or self._anchor.limit).response(f))
 
     def _exponents(self, name: str) -> dict[int, Array]:
         """For each ideal part that a variable changes: the power of the variable with which its R, C and L go."""
@@ -65,7 +88,7 @@ class Nearby:
         variation = self._source.problem.variations[list(self.variables).index(name)]
         found = {}
         for index, (before, after) in enumerate(
-            zip(self.structure.layout.parts, variation(_NUDGE).layout.parts, strict=True)
+            zip(self._source.structure.layout.parts, variation(_NUDGE).layout.parts, strict=True)
         ):
             if isinstance(before.value, Rlc) and isinstance(after.value, Rlc) and before.value != after.value:
                 ratios = np.array(after.value.figures) / before.value.figures
@@ -79,21 +102,19 @@ class Nearby:
             for index, powers in exponents[name].items():
                 ideal = values[index]
                 assert isinstance(ideal, Rlc)
-                values[index] = ideal.with_figures(ideal.figures * (value / self.variables[name].nominal) ** powers)
+                values[index] = ideal.with_figures(ideal.figures * (value / self._anchored[name]) ** powers)
         return replace(layout, parts=tuple(replace(p, value=v) for p, v in zip(layout.parts, values, strict=True)))
 
     def responder(self, f: Array, names: Sequence[str]) -> Callable[..., Array]:
         """What gives S at the frequencies f, for `Settings` of the variables of these names, and for any `Swaps`."""
-        chosen = [list(self.variables).index(name) for name in names]
-        model = self._derivatives.model(f * (1 + self._shift(f)), chosen)
+        model = self._model(f * (1 + self._shift(f)), names)
         copper = (self._anchor.multiport or self._anchor.limit).response(f)
-        missed = copper.s - model(np.zeros(len(names)))
+        missed = copper.s - model({})
         exponents = {name: self._exponents(name) for name in names}
         rest = self._anchor.limit.response(f).s - mounting.connected(self.structure.layout, copper).s
 
         def response(settings: Settings, swaps: Swaps | None = None) -> Array:
-            steps = [self.variables[name].steps_to(settings[name]) if name in settings else 0.0 for name in names]
-            multiport = replace(copper, s=model(np.array(steps)) + missed)
+            multiport = replace(copper, s=model(settings) + missed)
             return mounting.connected(self._with_parts(exponents, settings, swaps or {}), multiport).s + rest
 
         return response
@@ -119,9 +140,19 @@ class Nearby:
         nominal = self._dense.response
         return Observation(replace(nominal, s=nominal.s + self._change(tuple(settings))(settings)))
 
+    def _by_circuit(self, variable: Variable) -> Values:
+        """The change of each predicted quantity for one step of a variable."""
+        ends = (variable.nominal + way * _LINEAR_STEPS * variable.step for way in (1, -1))
+        upper, lower = (
+            cast(CircuitModel, with_values(self.structure, {variable.name: end})).prediction for end in ends
+        )
+        return difference(upper, lower, 2 * _LINEAR_STEPS)
+
     @cached_property
     def _linear(self) -> dict[str, Values]:
         """The change of each quantity for one step of each variable, where quantities need more than S."""
+        if self._is_plain_line:
+            return {name: self._by_circuit(variable) for name, variable in self.variables.items()}
         f = self.structure.dense_grid()
         origin = self._derivatives.origin(f)
         found = {}

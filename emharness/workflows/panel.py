@@ -30,11 +30,11 @@ _STITCH_DRILL, _LEAST_PITCH = 3e-4, 1e-3
 _OVERLAP = 1e-6  # metres by which a feed reaches into its port
 
 
-def _outline(structure: Structure, layout: Layout) -> shapely.Polygon:
+def _outline(structure: Structure, layout: Layout, shorter_feeds: float) -> shapely.Polygon:
     """The board fills the enclosure, where that has walls."""
     walls = structure.design.enclosure
     margin = max(_MARGIN, _MARGIN_IN_HEIGHTS * structure.stackup.depth)
-    length = walls.length or layout.size[0] + 2 * margin
+    length = walls.length or layout.size[0] + 2 * (margin - shorter_feeds)
     width = walls.width or layout.size[1] + 2 * margin
     x, y = layout.centre
     return shapely.box(x - length / 2, y - width / 2, x + length / 2, y + width / 2)
@@ -160,12 +160,12 @@ def as_fabricated(structure: Structure) -> Layout:
     return writers.for_fabrication(layout, via_wall_span(structure.stack, layout.signal, beside))
 
 
-def panel_of(structure: Structure) -> Panel:
-    """The whole board for a structure."""
+def panel_of(structure: Structure, shorter_feeds: float = 0.0) -> Panel:
+    """The whole board for a structure. Each end along x lies `shorter_feeds` metres nearer than is usual."""
     stack = structure.stack
     stackup = structure.stackup
     layout = as_fabricated(structure)
-    outline = _outline(structure, layout)
+    outline = _outline(structure, layout, shorter_feeds)
     planes = [name for name in stack.board_layers if name in layout.cuts or name not in layout.layers]
     layout = layout.filled()
     copper = grounds.of_layers(layout, stack, stackup.nearest_ground, stackup.wavelength(structure.band.stop))

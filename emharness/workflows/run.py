@@ -1,8 +1,7 @@
 """Simulate a design, read its quantities with their error bars, and set them beside the prediction."""
 
 import time
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,8 +12,7 @@ from emharness.analysis.values import Values, align
 from emharness.analysis.verdict import gravest
 from emharness.core import limits
 from emharness.core.constants import Array
-from emharness.core.errors import HarnessError, InputError, contained
-from emharness.design.schema import Design
+from emharness.core.errors import InputError
 from emharness.model import mounting
 from emharness.network.response import Response
 from emharness.network.sampling import sampled
@@ -26,17 +24,9 @@ from emharness.solving.solution import Limit, Solution
 from emharness.solving.solver import Pending, Solver, Task
 from emharness.structures.base import Structure
 from emharness.structures.protocols import CircuitModel, Synthesised, Traced
-from emharness.structures.registry import build_structure
 from emharness.workflows import caveats, reading
 from emharness.workflows.measurement import measured, measured_values
 from emharness.workflows.variables import Variable, problem_with
-
-
-class FieldRequest(NamedTuple):
-    """The frequency in Hz of a field map, and its layer if that is not the main one."""
-
-    f: float
-    layer: str | None = None
 
 
 class Prepared(NamedTuple):
@@ -50,17 +40,25 @@ class Prepared(NamedTuple):
 class Simulated(NamedTuple):
     """A structure, its result, and the `limit` that gives its network at any other frequencies.
 
-    `multiport` does the same for the copper alone, if parts are joined to it. `derivatives` are by the `variables`, for
-    each of which the `problem` has a variation.
+    The `problem` has a variation for each of the `variables`.
     """
 
     structure: Structure
     result: Result
     limit: Limit
-    multiport: Limit | None
     problem: Problem
     variables: tuple[Variable, ...]
-    derivatives: Derivatives | None
+    solution: Solution
+
+    @property
+    def derivatives(self) -> Derivatives | None:
+        """Those by its variables."""
+        return self.solution.derivatives
+
+    @property
+    def multiport(self) -> Limit | None:
+        """The limit of the copper alone, if parts are joined to it."""
+        return self.solution.multiport
 
     @property
     def costs(self) -> list[Result | Derivatives]:
@@ -75,7 +73,8 @@ def _beside(quantities: Quantities, other: Values, field: str) -> tuple[Quantiti
     return {name: replace(quantity, **extra.get(name, {})) for name, quantity in quantities.items()}, single
 
 
-def _check_size(structure: Structure) -> None:
+def check_size(structure: Structure) -> None:
+    """Raise InputError if the network would be too large to store."""
     points = structure.design.frequency.points
     ports = len(structure.layout.ports) + sum(len(numbers) for _, numbers in mounting.terminals(structure.layout))
     if points * ports**2 > limits.NETWORK_ENTRIES:
@@ -93,7 +92,7 @@ def _frequencies(structure: Structure) -> Array:
 
 def _predictions(structure: Structure) -> tuple[Result, Values]:
     """A result that holds everything but the simulation, and the circuit's quantities."""
-    _check_size(structure)
+    check_size(structure)
     dimensions = structure.dimensions
     layout = structure.layout
     f = _frequencies(structure)
@@ -177,7 +176,7 @@ def _add_records(result: Result, solution: Solution, levels: list[Values]) -> No
     result.timings = dict(solution.timings)
 
 
-def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
+def finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     """The result of a task that has been started. The circuit is solved while the solver works."""
     structure = prepared.structure
     accuracy = prepared.task.problem.accuracy
@@ -197,15 +196,7 @@ def _finish(prepared: Prepared, pending: Pending, solver: Solver) -> Simulated:
     result.accuracy = accuracy
     result.solver_version = solver.version
     result.timings["extraction_seconds"] = result.timings.get("extraction_seconds", 0.0) + time.perf_counter() - began
-    return Simulated(
-        structure,
-        result,
-        found.limit,
-        solution.multiport,
-        prepared.task.problem,
-        prepared.variables,
-        solution.derivatives,
-    )
+    return Simulated(structure, result, found.limit, prepared.task.problem, prepared.variables, solution)
 
 
 def prepare(
@@ -226,78 +217,9 @@ def prepare(
 def side_by_side(prepared: Sequence[Prepared], solver: Solver) -> list[Simulated]:
     """Simulate several structures at once. The first failure is raised."""
     started = solver.start(each.task for each in prepared)
-    return [_finish(each, pending, solver) for each, pending in zip(prepared, started, strict=True)]
+    return [finish(each, pending, solver) for each, pending in zip(prepared, started, strict=True)]
 
 
 def one(structure: Structure, accuracy: str, solver: Solver, variables: Sequence[Variable] = ()) -> Simulated:
     """Simulate one structure."""
     return side_by_side([prepare(structure, accuracy, solver, variables=variables)], solver)[0]
-
-
-def _add_fields(result: Result, structure: Structure, fields: FieldRequest, solver: Solver) -> None:
-    """A field map is an extra, so its failure does not cost the finished result."""
-    layer = fields.layer or structure.layout.signal
-    try:
-        result.fields, solver_runs, cache_hits = solver.field_map(structure.problem("draft"), fields.f, layer)
-    except Exception as error:
-        result.warnings.append(f"there is no field map: {contained(error)}")
-        return
-    result.solver_runs += solver_runs
-    result.cache_hits += cache_hits
-
-
-def _check_fields(structure: Structure, fields: FieldRequest) -> None:
-    start, stop, _ = structure.band
-    if not start <= fields.f <= stop:
-        raise InputError(
-            f"--fields {fields.f / 1e9:g} GHz lies outside the sweep, {start / 1e9:g} to {stop / 1e9:g} GHz"
-        )
-    layout = structure.layout
-    drawn = [name for name in layout.layers if name not in layout.bare_layers]
-    if fields.layer and fields.layer not in drawn:
-        raise InputError(f"--layer {fields.layer}: a field map needs a layer that is drawn on: {', '.join(drawn)}")
-
-
-def _checked(design: Design, accuracy: str, solver: Solver, fields: FieldRequest | None) -> Prepared | HarnessError:
-    """A design made ready to run, or the mistake that is found in it before any solver starts."""
-    try:
-        structure = build_structure(design)
-        measured(structure)
-        _check_size(structure)
-        if fields:
-            _check_fields(structure, fields)
-        return prepare(structure, accuracy, solver)
-    except Exception as error:
-        return contained(error)
-
-
-def _outcome(
-    prepared: Prepared, pending: Pending, solver: Solver, fields: FieldRequest | None
-) -> Result | HarnessError:
-    try:
-        result = _finish(prepared, pending, solver).result
-    except Exception as error:
-        return contained(error)
-    if fields:
-        _add_fields(result, prepared.structure, fields, solver)
-    return result
-
-
-def simulate(
-    designs: Iterable[Design], accuracy: str, solver: Solver, fields: FieldRequest | None = None
-) -> Iterator[Result | HarnessError]:
-    """Each design's result in turn, or the error that stopped it. Later designs run while earlier ones are read."""
-    waiting: deque[Prepared | HarnessError] = deque()
-
-    def tasks() -> Iterator[Task]:
-        for design in designs:
-            checked = _checked(design, accuracy, solver, fields)
-            waiting.append(checked)
-            if isinstance(checked, Prepared):
-                yield checked.task
-
-    for pending in solver.start(tasks()):
-        while isinstance(first := waiting.popleft(), HarnessError):
-            yield first
-        yield _outcome(first, pending, solver, fields)
-    yield from (mistake for mistake in waiting if isinstance(mistake, HarnessError))

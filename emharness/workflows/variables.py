@@ -35,6 +35,11 @@ class Variable:
         return (value - self.nominal) / self.step
 
 
+def value_of(structure: Structure, place: str) -> float:
+    """The value of a dimension or of a dotted key."""
+    return structure.dimensions[place] if place in structure.parameters else keys.value_of(structure.design, place)
+
+
 def variable(structure: Structure, name: str) -> Variable:
     """A dimension or a dotted key with a step that is small, but well above a solver's noise."""
     if name not in structure.parameters:

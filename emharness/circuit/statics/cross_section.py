@@ -122,7 +122,7 @@ _without_loss = lru_cache(maxsize=64)(Stackup.lossless)
 def _denser(layer: Layer, f_ref: float | None) -> Layer:
     """A layer without loss. If it has this `f_ref`, its permittivity has risen by a small multiple of its loss."""
     rise = _LOSS_STEP * layer.tand if layer.f_ref == f_ref else 0.0
-    return Layer(layer.er * (1 + rise), layer.thickness)
+    return Layer(layer.er * (1 + rise), layer.thickness, anisotropy=layer.anisotropy)
 
 
 @lru_cache(maxsize=8192)
@@ -143,16 +143,17 @@ def _capacitance(section: CrossSection) -> Array:
     """Maxwell's capacitance of the signal strips in F/m: (signals, signals)."""
     stackup = section.stackup
     widths, gaps = section.etched()
-    depth = stackup.depth
+    below, above = ([layer.as_isotropic() for layer in side] for side in (stackup.below, stackup.above))
+    depth = sum(layer.thickness for layer in below)
     panels = _PANELS if len(widths) == 1 or section.grounded else _COUPLED_PANELS
-    if stackup.copper_thickness > depth / _THICK:
+    if stackup.copper_thickness > stackup.depth / _THICK:
         panels //= 2
     matrix = static_solver.capacitance(
         widths / depth,
         gaps / depth,
-        stackup.copper_thickness / depth,
-        tuple((layer.er, layer.thickness / depth) for layer in stackup.below),
-        tuple((layer.er, layer.thickness / depth) for layer in stackup.above),
+        stackup.copper_thickness * stackup.above[0].anisotropy ** 0.5 / depth,
+        tuple((layer.er, layer.thickness / depth) for layer in below),
+        tuple((layer.er, layer.thickness / depth) for layer in above),
         panels,
     )
     if stackup.mask:

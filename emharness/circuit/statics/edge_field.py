@@ -62,10 +62,12 @@ def held_nodes(metal: Array, electric_wall: bool) -> Array:
     return held
 
 
-def _solve(x: Array, z: Array, eps: Array, held: Array) -> float:
+def _solve(x: Array, z: Array, eps: Array, held: Array, anisotropy: Array | float = 1.0) -> float:
     dx = np.diff(x)[:, None]
     dz = np.diff(z)
-    return lattice.potentials(lattice.to_nodes(eps * dz, 1) / dx, lattice.to_nodes(eps * dx, 0) / dz, held)[1]
+    return lattice.potentials(
+        lattice.to_nodes(anisotropy * eps * dz, 1) / dx, lattice.to_nodes(eps * dx, 0) / dz, held
+    )[1]
 
 
 def _metal(stackup: Stackup, x: Array, z: Array) -> Array:
@@ -85,11 +87,13 @@ def capacitance(stackup: Stackup, w: float, s: float, electric_wall: bool = True
         x, z = _grid(stackup, w, s, level)
         xs, zs = np.meshgrid((x[1:] + x[:-1]) / 2, (z[1:] + z[:-1]) / 2, indexing="ij")
         tops = np.cumsum([layer.thickness for layer in stackup.layers]) - stackup.depth
-        eps = np.array([layer.er for layer in stackup.layers])[np.searchsorted(tops, zs)]
+        eps, anisotropy = np.array([(layer.er, layer.anisotropy) for layer in stackup.layers]).T[
+            :, np.searchsorted(tops, zs)
+        ]
         if mask := stackup.mask:
             surface = np.where(xs < mask.thickness, stackup.copper_thickness, 0.0)
             eps[(zs > 0) & (zs < surface + mask.thickness)] = mask.er
-        found.append(_solve(x, z, eps, held_nodes(_metal(stackup, x, z), electric_wall)))
+        found.append(_solve(x, z, eps, held_nodes(_metal(stackup, x, z), electric_wall), anisotropy))
     return float(_limit(*found))
 
 

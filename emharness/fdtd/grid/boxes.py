@@ -97,10 +97,12 @@ class Boxes:
         values = tuple(tuple(float(f"{v:.{_DIGITS}g}") for v in triple) for triple in (epsilon, mue, kappa, sigma))
         self._materials.setdefault((name, priority, *values), []).append(box)
 
-    def add_dielectric(self, name: str, priority: int, box: Cuboid, permittivity: complex) -> None:
-        """Fill a box with a dielectric of this complex permittivity."""
-        eps, kappa = self.model.material(permittivity)
-        self.add(name, priority, box, (eps,) * 3, kappa=(kappa,) * 3)
+    def add_dielectric(
+        self, name: str, priority: int, box: Cuboid, across: complex, along: complex | None = None
+    ) -> None:
+        """Fill a box with a dielectric that has these complex permittivities across the layers and along them."""
+        eps, kappa = self.model.material(np.array([along or across, along or across, across]))
+        self.add(name, priority, box, tuple(eps), kappa=tuple(kappa))
 
     def add_film(self, spans: Spans, cell: int, priority: int, across: complex, free: float, resistance: float) -> None:
         """Fill the layer of cells against a conductor, which has this `resistance` in ohms per square.

@@ -19,7 +19,7 @@ _SAME_HEIGHT = 1e-11  # metres
 
 class Slab(NamedTuple):
     """Cells between the z lines `bottom` and `top`, with their complex permittivity `across` the layers. That along
-    the layers is `lower` and `upper` in the two halves of a cell; all three differ only where a cell holds a face.
+    the layers is `lower` and `upper` in the two halves of a cell; those two differ only where a cell holds a face.
     """
 
     bottom: int
@@ -71,8 +71,10 @@ class Media:
     def _permittivity(self, layer: Layer) -> complex:
         return complex(layer.er * layer.permittivity_factor(self.f))
 
-    def _contents(self, low: float, high: float, coat_from: float | None = None) -> tuple[Array, Array]:
-        """The heights at which the material changes between two others, and the permittivity between those."""
+    def _contents(self, low: float, high: float, coat_from: float | None = None) -> tuple[Array, Array, Array]:
+        """The heights at which the material changes between two others, and between those its permittivity and its
+        anisotropy.
+        """
         stackup = self.stackup
         below, above = (np.cumsum([layer.thickness for layer in side[:-1]]) for side in (stackup.below, stackup.above))
         tops = self.z[self.sheet] + np.concatenate([-below[::-1], [0.0], above])
@@ -81,17 +83,19 @@ class Media:
             [low, *sorted(at for at in (*tops, *coat) if low + _SAME_HEIGHT < at < high - _SAME_HEIGHT), high]
         )
         middles = (faces[1:] + faces[:-1]) / 2
-        eps = np.array([self._permittivity(stackup.layers[index]) for index in np.searchsorted(tops, middles)])
+        layers = [stackup.layers[index] for index in np.searchsorted(tops, middles)]
+        eps = np.array([self._permittivity(layer) for layer in layers])
         if stackup.mask and coat:
             eps[(middles > coat[0]) & (middles < coat[1])] = self._permittivity(stackup.mask)
-        return faces, eps
+        return faces, eps, np.array([layer.anisotropy for layer in layers])
 
     def _cell(self, cell: int) -> tuple[complex, complex, complex]:
-        faces, eps = self._contents(self.z[cell], self.z[cell + 1])
+        faces, eps, anisotropy = self._contents(self.z[cell], self.z[cell + 1])
+        in_plane = eps * anisotropy
         if len(eps) == 1:
-            return eps[0], eps[0], eps[0]
+            return eps[0], in_plane[0], in_plane[0]
         place = (faces - faces[0]) / self.heights[cell]
-        return self.across(cell), -np.diff((1 - place) ** 2) @ eps, np.diff(place**2) @ eps
+        return self.across(cell), -np.diff((1 - place) ** 2) @ in_plane, np.diff(place**2) @ in_plane
 
     @cached_property
     def slabs(self) -> list[Slab]:
@@ -110,7 +114,7 @@ class Media:
         """The permittivity across a whole cell, of which copper may take up the lower part."""
         surface = self.z[self.sheet] + (self.stackup.copper_thickness if on_copper else 0.0)
         low = max(self.z[cell], surface) if on_copper else self.z[cell]
-        faces, eps = self._contents(low, self.z[cell + 1], surface if masked else None)
+        faces, eps, _ = self._contents(low, self.z[cell + 1], surface if masked else None)
         return self.heights[cell] / np.sum(np.diff(faces) / eps)
 
     def along(self, plane: int, masked: bool = False) -> complex:

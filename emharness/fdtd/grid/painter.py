@@ -37,13 +37,14 @@ def _around(post: Post) -> list[tuple[Spans, float]]:
 def _slab(boxes: Boxes, spans: Spans, slab: Slab) -> None:
     is_substrate = slab.bottom < boxes.model.board.sheet
     name, priority = ("substrate", SUBSTRATE) if is_substrate else ("filling", FILLING)
-    parts: list[tuple[float, float, complex]] = [(slab.bottom, slab.top, slab.across)]
-    if not slab.lower == slab.across == slab.upper:
+    parts: list[tuple[float, float, complex, complex]] = [(slab.bottom, slab.top, slab.across, slab.lower)]
+    if slab.lower != slab.upper:
         cuts = slab.bottom, slab.bottom + PAST_QUARTER, slab.bottom + (1 - PAST_QUARTER), slab.top
-        parts = list(zip(cuts, cuts[1:], (slab.lower, slab.across, slab.upper), strict=False))
-    for bottom, top, permittivity in parts:
-        if permittivity != 1 or is_substrate:
-            boxes.add_dielectric(name, priority, boxes.box(*spans, (bottom, top)), permittivity)
+        thirds = slab.lower, slab.across, slab.upper
+        parts = list(zip(cuts, cuts[1:], thirds, thirds, strict=False))
+    for bottom, top, across, along in parts:
+        if across != 1 or along != 1 or is_substrate:
+            boxes.add_dielectric(name, priority, boxes.box(*spans, (bottom, top)), across, along)
 
 
 def _wall_films(boxes: Boxes, spans: Spans) -> None:
@@ -66,7 +67,8 @@ def _round_post(boxes: Boxes, post: Post, ends: NodeSpan) -> None:
             if slab.bottom < ends[1] and slab.top > ends[0]:
                 box = boxes.box(*spans, (max(slab.bottom, low), min(slab.top, high)))
                 eps, kappa = model.material(slab.across)
-                boxes.add("via", VIA + meets_top_film, box, (eps / mu, eps / mu, eps), (mu, mu, 1.0), (kappa,) * 3)
+                radial = (slab.lower.real if slab.lower == slab.upper else eps) / mu
+                boxes.add("via", VIA + meets_top_film, box, (radial, radial, eps), (mu, mu, 1.0), (kappa,) * 3)
 
 
 def _lies_in_a_sheet(model: GridModel, block: Block) -> bool:

@@ -92,8 +92,9 @@ def text(panel: Panel, name: str) -> str:
         *(f"  {entry}" for entry in _stackup(panel.stack)),
         ") (pad_to_mask_clearance 0))",
         f'(net 0 "") (net {_GROUND_NET} "GND") (net {_SIGNAL_NET} "RF")',
-        _polygon(panel.outline, "Edge.Cuts", f"(stroke (width {_OUTLINE_WIDTH}) (type solid)) (fill none)"),
     ]
+    for board in pieces(panel.outline):
+        lines.append(_polygon(board, "Edge.Cuts", f"(stroke (width {_OUTLINE_WIDTH}) (type solid)) (fill none)"))
     for layer, kicad_name in zip(own, names, strict=False):
         for piece in pieces(panel.layout.layers[layer]):
             is_ground = panel.ground[layer].intersection(piece).area > 0

@@ -14,7 +14,7 @@ from emharness.results.validation import Entry, ValidationRun
 from emharness.solving.solver import Solver
 from emharness.store import validation
 from emharness.structures.registry import parse_design
-from emharness.workflows import run
+from emharness.workflows import batch
 from emharness.workflows.validation.checks import judge
 
 _LOOK_BACK = 60  # nights searched for a design's last good one
@@ -90,7 +90,7 @@ def validate(
             work.append((name, design, {} if isinstance(design, HarnessError) else _variants(design)))
         except InputError as error:
             work.append((name, error, {}))
-    stream = run.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, solver)
+    stream = batch.simulate((variant for _, _, variants in work for variant in variants.values()), accuracy, solver)
     for name, design, variants in work:
         entry = Entry(name, strict=strict)
         outcomes = {changes: next(stream) for changes in variants}
