@@ -13,21 +13,18 @@ _DB_PER_NEPER = 20 / np.log(10)
 
 
 def quality(load: PartFile, band: tuple[float, float]) -> float:
-    """A load's Q across a band, by the formula of Yaghjian and Best (2005).
+    """A load's Q across a band, from its impedances Z1 and Z2 at the two edges.
 
-        Q = |f dZ/df + j |X|| / (2 R)
+        Q B = |Z2 - Z1| / (2 sqrt(R1 R2))
 
-    It is taken of the impedance and of the admittance, and the lesser counts. The slope is that from one edge of the
-    band to the other, so that a load which comes back to its match is not taken for worse than it is.
+    That is exact for one series or parallel resonance, and no transformer or fixed reactance changes it. A load that
+    comes back to its match within the band is not taken for worse than it is.
     """
-    f = np.array([band[0], np.sqrt(band[0] * band[1]), band[1]])
-    reflection = load.at(f)[:, 0, 0]
-    z = PART_Z0 * (1 + reflection) / (1 - reflection)
-    found = []
-    for below, middle, above in (z, 1 / z):
-        slope = f[1] * (above - below) / (f[2] - f[0])
-        found.append(abs(slope + 1j * abs(middle.imag)) / (2 * max(middle.real, np.finfo(float).eps)))
-    return float(min(found))
+    low, high = band
+    reflection = load.at(np.array(band))[:, 0, 0]
+    z1, z2 = PART_Z0 * (1 + reflection) / (1 - reflection)
+    resistance = np.sqrt(max(z1.real * z2.real, np.finfo(float).eps))
+    return float(abs(z2 - z1) / (2 * resistance) * np.sqrt(low * high) / (high - low))
 
 
 def obstacle(load: PartNetwork, band: tuple[float, float], return_loss_db: float) -> str | None:

@@ -10,4 +10,11 @@ def _as_html(result: object) -> str:
     return notebook.as_html(result)
 
 
+def _as_figure(result: object) -> object:
+    from emharness.report import notebook
+
+    return notebook.as_figure(result)
+
+
 Displayed.as_html = _as_html
+Displayed.as_figure = _as_figure

@@ -203,6 +203,8 @@ def curve(
     loaded = load(design, set)
     vary = {loaded.key_in_full(name, loaded.dimensions): given for name, given in vary.items()}
     axes = {name: curving.values_of(name, loaded.dimension_kind(name), given) for name, given in vary.items()}
+    for name, values in axes.items():
+        curving.refuse_metres(loaded, name, values)
     with open_solver(user_path(out), jobs, executor, fresh, progress) as solver:
         folder = folders.choose(user_path(out), loaded, file_of(design), accuracy, storing.curve_file(axes))
         found = curving.sweep(loaded, axes, accuracy, solver, list(solve or ()))
@@ -210,6 +212,7 @@ def curve(
             if solve and found.names:
                 curving.solve(found, curving.parse_targets(found, solve), solver)
         finally:
+            found.design = curving.with_sizes(found)
             storing.store_curve(Output(inputs_of(design, loaded)), folder, found)
     return found
 

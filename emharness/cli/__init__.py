@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 
+_SOLVING_COMMANDS = {"run", "curve", "design", "tolerance", "validate"}
+
 
 def main() -> None:
     """The `emharness` command."""
@@ -16,13 +18,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    if sys.argv[1:2] in (
-        ["run"],
-        ["curve"],
-        ["design"],
-        ["tolerance"],
-        ["validate"],
-    ):  # the solver loads during our imports
+    if set(sys.argv[1:2]) & _SOLVING_COMMANDS:  # the solver loads during our imports
         from emharness.fdtd.openems import interpreter
 
         interpreter.look_ahead()

@@ -1,5 +1,6 @@
 """Printing: results on stdout, and progress, warnings and errors on stderr."""
 
+import logging
 import os
 import sys
 import threading
@@ -15,6 +16,7 @@ from emharness.core.errors import HarnessError, HarnessWarning, contained
 from emharness.core.json_text import json_text
 
 _QUIET_SECONDS = 10  # between progress lines in a log
+_PATIENCE_SECONDS = 2  # of silence, after which a command says what it is doing
 
 
 def _print(text: str, stream: TextIO) -> None:
@@ -23,6 +25,15 @@ def _print(text: str, stream: TextIO) -> None:
         print(text, file=stream, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class _Activity(logging.Handler):
+    """Keeps the last thing that the package said it is doing."""
+
+    words = "working"
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.words = record.getMessage()
 
 
 class Console:
@@ -35,6 +46,29 @@ class Console:
         self._bar: Any = None
         self._spoke = 0.0
         self._lock = threading.Lock()
+        self._has_spoken = threading.Event()
+
+    @contextmanager
+    def breaking_silence(self) -> Iterator[None]:
+        """Until there is a result or a solver's progress to show, say now and then what is being done."""
+        activity = _Activity()
+        began = time.monotonic()
+
+        def report() -> None:
+            wait = _PATIENCE_SECONDS
+            while not self._has_spoken.wait(wait):
+                _print(f"{activity.words}, after {time.monotonic() - began:.0f} s", sys.stderr)
+                wait = min(2 * wait, _QUIET_SECONDS)
+
+        logger = logging.getLogger("emharness")
+        logger.setLevel(logging.INFO)
+        logger.addHandler(activity)
+        threading.Thread(target=report, daemon=True).start()
+        try:
+            yield
+        finally:
+            self._has_spoken.set()
+            logger.removeHandler(activity)
 
     def line(self, content: Mapping[str, Any]) -> None:
         """One design's JSON."""
@@ -81,6 +115,7 @@ class Console:
     def progress(self, done: int, known: int, seconds: float) -> None:
         """A live bar on a terminal, and a line now and then in a log."""
         left = f"about {seconds:.0f} s left" if seconds < 120 else f"about {seconds / 60:.0f} min left"
+        self._has_spoken.set()
         with self._lock:
             if sys.stderr.isatty():
                 self._live().update(self._bar.task_ids[0], completed=done, total=known, description=left)
@@ -104,6 +139,7 @@ class Console:
 
     def pause(self) -> None:
         """Take the bar away until the next progress."""
+        self._has_spoken.set()
         with self._lock:
             if self._bar is not None:
                 self._bar.stop()
@@ -123,7 +159,7 @@ def command(as_json: bool, name: str = "") -> Iterator[Console]:
             usual(message, category, *place, **more)
 
     try:
-        with warnings.catch_warnings(action="always", category=HarnessWarning):
+        with warnings.catch_warnings(action="always", category=HarnessWarning), terminal.breaking_silence():
             warnings.showwarning = collect
             yield terminal
     except Exception as error:

@@ -1,5 +1,6 @@
 """Which copper is ground, which carries the signal, and which floats."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ SIDE_WIDTH = 3.0  # substrate heights of a side ground that the harness draws; m
 WALL_SETBACK = 0.75  # substrate heights from a gap to a via wall; the static field under the ground has faded by then
 COPLANAR = 4.0  # substrate heights within which copper beside a line is a part of its cross-section
 _PAST_THE_EDGE = 2e-6  # metres inside the etched copper's end, where a port's cross-section is taken
+_PAD_REACH = 4.0  # lengths of a part from its middle, within which its pad and the vias of that lie
 _BROAD = 1.5  # port widths to each side; copper under a port that is this broad is meant as its ground
 
 
@@ -36,6 +38,16 @@ def _ties(layout: Layout) -> np.ndarray:
 
 def _holds(piece: BaseGeometry, points: list[tuple[float, float]]) -> bool:
     return bool(points) and bool(shapely.dwithin(piece, shapely.points(points), 20 * TOUCH).any())
+
+
+def _is_pad(piece: BaseGeometry, layout: Layout) -> bool:
+    """Whether a piece of the main layer is only the land of a part that is soldered to it."""
+    parts = (part for part in layout.parts if part.mounting is not Mounting.MATERIAL and part.layer == layout.signal)
+    return any(
+        _holds(piece, list(part.ends))
+        and piece.hausdorff_distance(shapely.Point(part.at)) < _PAD_REACH * math.dist(*part.ends)
+        for part in parts
+    )
 
 
 def inside_plane(etch: float) -> float:
@@ -61,7 +73,6 @@ def classify(layout: Layout, height: float, wavelength: float, known: Sequence[B
     reach = wavelength / 8
     tree = shapely.STRtree(ties)
     driven = _driven(layout)
-    lands = [end for part in layout.parts if part.mounting is not Mounting.MATERIAL and part.layer == layout.signal for end in part.ends]
     pours = []
     signal = []
     stitched = []
@@ -73,7 +84,7 @@ def classify(layout: Layout, height: float, wavelength: float, known: Sequence[B
         own = ties[tree.query(piece, "intersects")]
         free = piece.difference(shapely.union_all(shapely.buffer(own, reach, quad_segs=4))) if len(own) else piece
         x0, y0, x1, y1 = shapely.total_bounds(own) if len(own) else np.zeros(4)
-        if (free.is_empty and not _holds(piece, lands)) or np.hypot(x1 - x0, y1 - y0) > reach:
+        if (free.is_empty and not _is_pad(piece, layout)) or np.hypot(x1 - x0, y1 - y0) > reach:
             stitched.append(piece)
             if not _holds(piece, driven):
                 pours.append(piece)

@@ -62,7 +62,7 @@ class Fixture:
 
 def of_thru(thru: Response, name: str) -> Fixture:
     """The halves of a 2x-thru. The method needs even steps from 0 Hz, so other sweeps are put on those."""
-    from skrf.calibration import IEEEP370_SE_NZC_2xThru
+    from skrf.calibration.deembedding import IEEEP370_SE_NZC_2xThru
 
     _check_standard(thru, name)
     if thru.f[0] > _LATEST_START * thru.f[-1]:

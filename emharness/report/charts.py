@@ -20,6 +20,7 @@ from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantity
 from emharness.results.simulation import Result
 from emharness.results.tolerance import Tolerance
+from emharness.results.validation import Entry
 from emharness.structures.goals.goal import Mask
 
 Chart = dict[str, Any]
@@ -207,14 +208,30 @@ def curve(found: Curve) -> list[Chart]:
     return charts
 
 
-def history(nights: Sequence[tuple[str, Mapping[str, Quantity]]], names: Sequence[str]) -> list[Chart]:
-    """A chart for each of these quantities, from one validation run to the next."""
+def _limits(name: str, nights: Mapping[str, Entry], scale: float) -> list[PlotlyTrace]:
+    """The limits of a quantity's checks as they stood on each night. Each is a line that steps where it was changed."""
+    by_night = {
+        time: [limit / scale for check in entry.checks if check.quantity == name for limit in check.limits]
+        for time, entry in nights.items()
+    }
+    style = {"color": _colour(1), "dash": "dash", "width": 1.2, "shape": "hv"}
+    traces = []
+    for number in range(max(map(len, by_night.values()))):
+        levels = [own[number] if number < len(own) else None for own in by_night.values()]
+        key = {"name": "limit of the check", "legendgroup": "limit", "showlegend": not number}
+        traces.append({"x": list(by_night), "y": levels, "mode": "lines", "line": style} | key)
+    return traces
+
+
+def history(nights: Sequence[tuple[str, Entry]], names: Sequence[str]) -> list[Chart]:
+    """A chart for each of these quantities with its checks' limits, from one validation run to the next."""
     charts = []
     for name in names:
-        seen = {time[:_TO_MILLISECONDS]: quantities[name] for time, quantities in nights if name in quantities}
-        label, scale = axis_label(name, list(seen.values())[-1].unit)
-        trace = _with_bars(name, list(seen), list(seen.values()), scale, 0)
-        charts.append(_chart(f"History of {name}", [trace], "time (UTC)", label))
+        seen = {time[:_TO_MILLISECONDS]: entry for time, entry in nights if name in entry.quantities}
+        quantities = [entry.quantities[name] for entry in seen.values()]
+        label, scale = axis_label(name, quantities[-1].unit)
+        traces = [_with_bars(name, list(seen), quantities, scale, 0), *_limits(name, seen, scale)]
+        charts.append(_chart(f"History of {name}", traces, "time (UTC)", label))
     return charts
 
 

@@ -29,25 +29,42 @@ def block(title: str, picture: Figure | bytes | None, listed: Sequence[Rows], no
     return "\n".join([*parts, *(f"<p>{escape(note)}</p>" for note in notes)])
 
 
+def as_figure(found: object) -> Figure | None:
+    """The picture of any result that is `Displayed`. A validation run has none."""
+    match found:
+        case Result():
+            return plots.result(found) or drawings.layout_figure(found.layout)
+        case Tuning():
+            return plots.first_and_final(found.first, found.result)
+        case Curve():
+            return plots.curve(found)
+        case CouplingMatrix():
+            return diagnostics.matrix(found)
+        case Tolerance():
+            return diagnostics.tolerance(found)
+        case Fit():
+            return diagnostics.fit(found)
+    return None
+
+
 def as_html(found: object) -> str:
     """Any result that is `Displayed`."""
+    figure = as_figure(found)
     if isinstance(found, Result):
         table = tables.quantities(found.quantities) if found.accuracy else tables.plain("circuit", found.quantities)
-        return block(found.name, plots.result(found) or drawings.layout_figure(found.layout), [table], found.warnings)
+        return block(found.name, figure, [table, tables.sensitivities(found)], found.warnings)
     if isinstance(found, Tuning):
         listed = [tables.specification(found.table()), tables.dimensions(found.design)]
-        figure = plots.first_and_final(found.first, found.result)
         return block(f"{found.design.name}: {found.verdict}", figure, listed, found.result.warnings)
     if isinstance(found, Curve):
-        return block(found.design.name, plots.curve(found), [], found.warnings)
+        return block(found.design.name, figure, [], found.warnings)
     if isinstance(found, CouplingMatrix):
-        title = f"{found.name}: {tables.matrix_summary(found)}"
-        return block(title, diagnostics.matrix(found), [], [*found.findings, *found.warnings])
+        return block(f"{found.name}: {tables.matrix_summary(found)}", figure, [], [*found.findings, *found.warnings])
     if isinstance(found, Tolerance):
         title = found.design.name + ("" if found.yield_ is None else f": yield {found.yield_:.0%}")
-        return block(title, diagnostics.tolerance(found), [tables.spread(found), tables.causes(found)], found.warnings)
+        return block(title, figure, [tables.spread(found), tables.causes(found)], found.warnings)
     if isinstance(found, Fit):
-        return block(found.design.name, diagnostics.fit(found), [tables.fitted(found.fitted)], found.warnings)
+        return block(found.design.name, figure, [tables.fitted(found.fitted)], found.warnings)
     assert isinstance(found, ValidationRun)
     failures = [f"{entry.name}: {reason}" for entry in found.entries for reason in entry.failures]
     return block(f"validation of {found.time[:10]}", None, [tables.score(found)], [*failures, *found.warnings])

@@ -13,16 +13,16 @@ from plotly.offline import get_plotlyjs
 from emharness.core.errors import InputError
 from emharness.core.json_text import json_text
 from emharness.core.version import __version__
-from emharness.report import canvas, charts, drawings, tables
+from emharness.report import canvas, charts, diagnostics, drawings, tables
 from emharness.report.charts import Chart
 from emharness.report.tables import Rows
 from emharness.results.simulation import Result
 from emharness.results.validation import Entry
-from emharness.store import curves, folders, hdf5, matrices, results, tolerances, validation
+from emharness.store import curves, fits, folders, hdf5, matrices, results, tolerances, validation
 
 _NIGHTS = 30
 _STATUSES = ("error", "failed", "missed", "inconclusive", "not run", "met", "ok", "")  # the gravest first
-_STORED = (folders.RESULT, "curve-*.h5", matrices.FILE, tolerances.FILE, folders.LOG)
+_STORED = (folders.RESULT, "curve-*.h5", matrices.FILE, tolerances.FILE, fits.FILE, folders.LOG)
 
 
 @dataclass
@@ -64,10 +64,13 @@ def _add_result(section: Section, result: Result) -> None:
     section.add_image("layout", drawings.layout_figure(result.layout))
     if result.fields:
         section.add_image("fields", drawings.field_figure(result.layout, result.fields))
+    if result.edges:
+        section.add_image("edges", drawings.edge_figure(result.layout, result.edges))
     for chart in charts.result(result):
         section.add_charts([chart])
     demands = tables.specification(result.specification)
     section.tables += [demands, tables.quantities(result.quantities), tables.dimensions(result.design)]
+    section.tables += [tables.sensitivities(result)] if result.sensitivities else []
     section.notes += result.warnings
     section.summaries.append(tables.size(result.layout.size).capitalize() + ".")
     for name, _, accepted, found, _, verdict, _ in demands[1:]:
@@ -94,6 +97,12 @@ def _add_file(section: Section, path: Path) -> None:
         section.add_charts(charts.tolerance(spread))
         section.tables += [tables.spread(spread), tables.causes(spread)]
         section.notes += spread.warnings
+    elif path.name == fits.FILE:
+        fit = fits.load(path)
+        section.summaries.append(f"Fitted to its measurement, with a misfit of {fit.misfit:.2g} in S.")
+        section.add_image("fit", diagnostics.fit(fit))
+        section.tables.append(tables.fitted(fit.fitted))
+        section.notes += fit.warnings
     else:
         curve = curves.load(path)
         section.add_charts(charts.curve(curve))
@@ -118,8 +127,7 @@ def _section(folder: Path, past: list[tuple[str, Entry]], last_night: str) -> Se
             section.problems.append(str(error))
     if entry and len(past) > 1:
         checked = [check.quantity for check in entry.checks if check.quantity in entry.quantities]
-        nights = [(time, earlier.quantities) for time, earlier in past[::-1]]
-        section.add_charts(charts.history(nights, list(dict.fromkeys([*checked, *entry.quantities]))))
+        section.add_charts(charts.history(past[::-1], list(dict.fromkeys([*checked, *entry.quantities]))))
     return section
 
 

@@ -3,11 +3,12 @@
 import csv
 import io
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emharness.core import units
 from emharness.core.constants import Array
@@ -18,19 +19,24 @@ from emharness.results.displayed import Displayed
 from emharness.results.quantities import Quantities, quantities_json
 
 _ROUNDING = 1e-9  # the share by which a value may lie beyond a curve's end
+_PARTS = {"value": "", "uncertainty": "_uncertainty", "circuit": "_circuit"}  # and the ends of their columns' names
 
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """The varied dimensions (SI) and what they gave, or else the reason why they gave nothing."""
+    """The varied dimensions (SI) and what they gave, or else the reason why they gave nothing.
+
+    `sizes` has every dimension that was simulated, with those that synthesis chose.
+    """
 
     dimensions: dict[str, float]
     quantities: Quantities
     error: str = ""
+    sizes: dict[str, float] = field(default_factory=dict)
 
     def as_json(self) -> dict[str, Any]:
         """Its JSON form."""
-        line = {"dimensions": self.dimensions, "quantities": quantities_json(self.quantities)}
+        line = {"dimensions": self.dimensions, "sizes": self.sizes, "quantities": quantities_json(self.quantities)}
         return line | ({"error": self.error} if self.error else {})
 
 
@@ -43,20 +49,51 @@ class Solution:
     uncertainty: dict[str, float | None]
 
 
-def _refuse_outside(name: str, axis: Array, x: float) -> None:
+def _meant_in_usual_unit(number: float, kind: units.Kind, low: float, high: float) -> str:
+    """A hint for a number that would lie in a range, had it been meant as in a design file and not in SI units."""
+    is_inside = kind.scale != 1 and low <= number * kind.scale <= high
+    return f'; a bare number is in SI units here, so was "{number:g} {kind.bare}" meant?' if is_inside else ""
+
+
+def _refuse_outside(name: str, kind: units.Kind, axis: Array, x: float) -> None:
     slack = _ROUNDING * np.abs(axis).max()
     if not axis[0] - slack <= x <= axis[-1] + slack:
-        raise InputError(
-            f"{name} = {x:g} lies outside the curve, {axis[0]:g} to {axis[-1]:g}, which is not extrapolated; "
-            "dimensions are in SI units"
-        )
+        own, low, high = (units.show(value, kind.symbol) for value in (x, axis[0], axis[-1]))
+        hint = _meant_in_usual_unit(x, kind, axis[0] - slack, axis[-1] + slack)
+        raise InputError(f"{name} = {own} lies outside the curve, {low} to {high}, which is not extrapolated{hint}")
+
+
+def _in_si(name: str, given: ArrayLike, kind: units.Kind) -> Array:
+    """The SI values of a number, of a string with its unit, or of an array of either."""
+
+    def one(value: object) -> float:
+        is_bare = units.is_bare(value)
+        return units.parse(value, units.NUMBER if is_bare else kind)
+
+    try:
+        return np.vectorize(one, otypes=[float])(np.array(given, object))
+    except ValueError as error:
+        raise InputError(f"{name} = {given!r}: {error}") from None
+
+
+def _for_each(function: Callable[..., dict[str, float]], arguments: dict[str, Array]) -> dict[str, Any]:
+    """A function of single values for arrays of those, which are broadcast as NumPy does."""
+    try:
+        each = np.broadcast(*arguments.values())
+    except ValueError:
+        raise InputError(f"{' and '.join(arguments)} have different numbers of values") from None
+    rows = [function(dict(zip(arguments, map(float, values), strict=True))) for values in each]
+    if not rows:
+        raise InputError(f"{' and '.join(arguments)} has no values")
+    return {name: np.reshape([row[name] for row in rows], each.shape) for name in rows[0]} if each.shape else rows[0]
 
 
 @dataclass
 class Curve(Displayed):
     """Quantities on a grid of one or two dimensions.
 
-    `curve(s=2e-4)` gives them all, and `curve.invert(k=0.1)` goes back.
+    `curve(s="0.2 mm")` gives them all, and `curve.invert(k=0.1)` goes back. Both take numbers in SI units, strings with
+    their unit, and arrays of either; and both answer in SI units.
     """
 
     design: Design
@@ -105,7 +142,7 @@ class Curve(Displayed):
         def at(where: Array) -> float:
             values = table
             for axis_name, axis, x in zip(self.axes, axes, np.atleast_1d(where), strict=True):
-                _refuse_outside(axis_name, axis, x)
+                _refuse_outside(axis_name, self.design.dimension_kind(axis_name), axis, x)
                 grid, x = (np.log(axis), np.log(x)) if axis[0] > 0 else (axis, x)
                 even = len(axis) > 2 and np.diff(grid).min() > np.diff(grid).max() / 10 and part == "value"
                 values = (CubicSpline if even else PchipInterpolator)(grid, values)(x) if len(axis) > 1 else values[0]
@@ -113,12 +150,17 @@ class Curve(Displayed):
 
         return at
 
-    def __call__(self, *values: float, **named: float) -> dict[str, float]:
-        """Every quantity at dimensions (SI) inside the curve."""
+    def __call__(self, *values: ArrayLike, **named: ArrayLike) -> dict[str, Any]:
+        """Every quantity at dimensions inside the curve."""
         where = dict(zip(self.axes, values, strict=False)) | named
         if where.keys() != self.axes.keys():
             raise InputError(f"this curve takes {', '.join(self.axes)}")
-        return {name: self.interpolant(name)(np.array([where[axis] for axis in self.axes])) for name in self.names}
+        functions = {name: self.interpolant(name) for name in self.names}
+
+        def at(place: dict[str, float]) -> dict[str, float]:
+            return {name: function(np.array(list(place.values()))) for name, function in functions.items()}
+
+        return _for_each(at, {axis: _in_si(axis, where[axis], self.design.dimension_kind(axis)) for axis in self.axes})
 
     def signed(self, name: str, target: float) -> float:
         """A positive target for a quantity that is negative all along, such as a magnetic k, means its magnitude."""
@@ -127,14 +169,18 @@ class Curve(Displayed):
             -target if target > 0 and all(p.quantities[name].value < 0 for p in self.points if not p.error) else target
         )
 
-    def invert(self, **targets: float) -> dict[str, float]:
+    def invert(self, **targets: ArrayLike) -> dict[str, Any]:
         """The dimensions at which quantities have these values: one quantity for each dimension of the curve."""
-        from scipy.optimize import least_squares
-
         if len(targets) != len(self.axes):
             raise InputError(
                 f"a curve in {len(self.axes)} dimensions is solved for {len(self.axes)} quantities at a time"
             )
+        kinds = {name: units.BY_SYMBOL[self.unit(name)] for name in targets}
+        return _for_each(self._inverted, {name: _in_si(name, targets[name], kind) for name, kind in kinds.items()})
+
+    def _inverted(self, targets: dict[str, float]) -> dict[str, float]:
+        from scipy.optimize import least_squares
+
         wanted = np.array([self.signed(name, value) for name, value in targets.items()])
         functions = [self.interpolant(name) for name in targets]
         good = [point for point in self.points if not point.error]
@@ -164,9 +210,12 @@ class Curve(Displayed):
                 f"{n} spans {units.show(v.min(), self.unit(n))} to {units.show(v.max(), self.unit(n))}"
                 for n, v in zip(targets, values_at_nodes.T, strict=True)
             )
-            raise InputError(
-                f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated; widen --vary"
+            hints = (
+                _meant_in_usual_unit(targets[n], units.BY_SYMBOL[self.unit(n)], v.min(), v.max())
+                for n, v in zip(targets, values_at_nodes.T, strict=True)
             )
+            mend = "".join(hints) or "; widen --vary"
+            raise InputError(f"{asked} lies outside the curve ({'; '.join(spans)}), which is not extrapolated{mend}")
         return dict(zip(self.axes, (low + found[0] * span).tolist(), strict=True))
 
     def as_json(self) -> dict[str, Any]:
@@ -187,16 +236,34 @@ class Curve(Displayed):
             ],
         }
 
+    def columns(self) -> dict[str, Array]:
+        """For each point in turn, in SI units: the axes; each quantity with its uncertainty and its circuit's value;
+        and the other dimensions. What is missing is NaN.
+        """
+        found: dict[str, list[float | None]] = {axis: [p.dimensions[axis] for p in self.points] for axis in self.axes}
+        for name in dict.fromkeys(name for point in self.points for name in point.quantities):
+            for part, suffix in _PARTS.items():
+                found[name + suffix] = [getattr(point.quantities.get(name), part, None) for point in self.points]
+        for name in dict.fromkeys(name for point in self.points for name in point.sizes if name not in self.axes):
+            found[f"dimensions.{name}" if name in found else name] = [point.sizes.get(name) for point in self.points]
+        return {name: np.array(column, float) for name, column in found.items()}
+
+    def to_dataframe(self) -> Any:
+        """The `columns` as a table of pandas, with each failed point's reason under `error`."""
+        import pandas
+
+        return pandas.DataFrame({**self.columns(), "error": [point.error for point in self.points]})
+
     def as_csv(self) -> str:
-        """A row for each point, in SI units."""
+        """A row for each point: the axes and the quantities, any error, and then the other dimensions."""
+        columns = self.columns()
+        # The prefix keeps a spreadsheet from reading a message as a formula.
+        errors = [f"failed: {point.error}" if point.error else "" for point in self.points]
+        cells: list[tuple[str, list[Any]]] = [
+            (n, ["" if np.isnan(v) else v for v in c.tolist()]) for n, c in columns.items()
+        ]
+        others = {name for point in self.points for name in point.sizes} - self.axes.keys()
+        cells.insert(len(cells) - len(others), ("error", errors))
         text = io.StringIO()
-        names = list(dict.fromkeys(name for point in self.points for name in point.quantities))
-        parts = {"value": "", "uncertainty": "_uncertainty", "circuit": "_circuit"}
-        writer = csv.writer(text)
-        writer.writerow([*self.axes, *(name + suffix for name in names for suffix in parts.values()), "error"])
-        for point in self.points:
-            held = {name: asdict(quantity) for name, quantity in point.quantities.items()}
-            values = [held[name][part] if name in held else None for name in names for part in parts]
-            # The prefix keeps a spreadsheet from reading a message as a formula.
-            writer.writerow([*point.dimensions.values(), *values, f"failed: {point.error}" if point.error else ""])
+        csv.writer(text).writerows(zip(*([name, *column] for name, column in cells), strict=True))
         return text.getvalue()

@@ -29,6 +29,7 @@ class Verdict:
     expected: float | None = None
     cause: str | None = None
     found: float | None = None
+    limits: tuple[float, ...] = ()  # the finite ends of the range that is accepted
 
     @property
     def is_unsettled(self) -> bool:
@@ -38,7 +39,9 @@ class Verdict:
 
 @dataclass
 class Entry:
-    """One design in one validation run. `fingerprint` changes with the design; `exit_status` is that of its error."""
+    """One design in one validation run. `fingerprint` changes with the design, and `keys` has its value for each
+    dotted key. `exit_status` is that of its error.
+    """
 
     name: str
     fingerprint: str = ""
@@ -53,6 +56,7 @@ class Entry:
     seconds: float = 0.0
     files: dict[str, str] = field(default_factory=dict)
     strict: bool = False
+    keys: dict[str, str] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -74,7 +78,7 @@ class Entry:
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
-        del line["files"], line["strict"]
+        del line["files"], line["strict"], line["keys"]
         cached = bool(self.cache_hits and not self.solver_runs)
         return line | {"quantities": quantities_json(self.quantities), "cached": cached}
 

@@ -11,9 +11,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from emharness.core.errors import HarnessError, InputError, SolverError
+from emharness.core.threads import one_blas_thread
 from emharness.fdtd.openems import launch, workers
 from emharness.fdtd.openems.launch import RunFailed
 from emharness.fdtd.scenes.scene import Scene
@@ -83,7 +82,7 @@ class Session:
         self._time_spent = 1.0
 
     def __enter__(self) -> Self:
-        self._blas = threadpool_limits(1)  # BLAS threads would fight the solvers, and make fits depend on the machine
+        self._blas = one_blas_thread()
         return self
 
     def __exit__(self, *_: object) -> None:

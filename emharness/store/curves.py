@@ -15,6 +15,7 @@ def _put_point(group: h5py.Group, point: CurvePoint) -> None:
     group.create_group("dimensions", track_order=True).attrs.update(point.dimensions)
     put_quantities(group.create_group("quantities", track_order=True), point.quantities)
     group.attrs["error"] = point.error
+    group.create_group("sizes", track_order=True).attrs.update(point.sizes)
 
 
 def _floats(group: h5py.Group) -> dict[str, Any]:
@@ -22,7 +23,24 @@ def _floats(group: h5py.Group) -> dict[str, Any]:
 
 
 def _get_point(group: h5py.Group) -> CurvePoint:
-    return CurvePoint(_floats(group["dimensions"]), get_quantities(group["quantities"]), group.attrs["error"])
+    """Format 1 has no `sizes`."""
+    sizes = _floats(group["sizes"]) if "sizes" in group else {}
+    return CurvePoint(_floats(group["dimensions"]), get_quantities(group["quantities"]), group.attrs["error"], sizes)
+
+
+def _put_table(group: h5py.Group, curve: Curve) -> None:
+    """One array for each column, with an index for each axis. It repeats the points, for readers with plain h5py."""
+    shape = [len(values) for values in curve.axes.values()]
+    quantity_units = {name: quantity.unit for point in curve.points for name, quantity in point.quantities.items()}
+    for name, column in curve.columns().items():
+        stem = name.removesuffix("_uncertainty").removesuffix("_circuit")
+        is_quantity = stem in quantity_units and name not in curve.axes
+        unit = (
+            quantity_units[stem]
+            if is_quantity
+            else curve.design.dimension_kind(name.removeprefix("dimensions.")).symbol
+        )
+        group.create_dataset(name, data=column.reshape(shape)).attrs["unit"] = unit
 
 
 def as_hdf5(curve: Curve) -> bytes:
@@ -37,6 +55,7 @@ def as_hdf5(curve: Curve) -> bytes:
         )
         for name, values in curve.axes.items():
             axes.create_dataset(name, data=values).attrs["unit"] = curve.design.dimension_kind(name).symbol
+        _put_table(file.create_group("table", track_order=True), curve)
         for number, point in enumerate(curve.points):
             _put_point(points.create_group(str(number)), point)
         for number, solution in enumerate(curve.solutions):

@@ -33,11 +33,12 @@ def _check_record(check: Verdict) -> dict[str, Any]:
         "expected": check.expected,
         "cause": check.cause,
         "found": check.found,
+        "limits": check.limits,
     }
 
 
 def _check(record: dict[str, Any]) -> Verdict:
-    """Release 0.2.0 had no `found`."""
+    """Release 0.2.0 had no `found`, and format 1 has no `limits`."""
     return Verdict(
         quantity=record["quantity"],
         outcome=record["outcome"],
@@ -49,6 +50,7 @@ def _check(record: dict[str, Any]) -> Verdict:
         expected=record["expected"],
         cause=record["cause"],
         found=record.get("found"),
+        limits=tuple(record.get("limits", ())),
     )
 
 
@@ -66,11 +68,12 @@ def _entry_record(entry: Entry) -> dict[str, Any]:
         "seconds": entry.seconds,
         "files": entry.files,
         "strict": entry.strict,
+        "keys": entry.keys,
     }
 
 
 def _entry(record: dict[str, Any], quantities: Quantities) -> Entry:
-    """Release 0.2.0 had no `strict`."""
+    """Release 0.2.0 had no `strict`, and format 1 has no `keys`."""
     return Entry(
         name=record["name"],
         fingerprint=record["fingerprint"],
@@ -85,6 +88,7 @@ def _entry(record: dict[str, Any], quantities: Quantities) -> Entry:
         seconds=record["seconds"],
         files=record["files"],
         strict=record.get("strict", False),
+        keys=record.get("keys", {}),
     )
 
 

@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 from typing import TypeVar, cast
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from emharness.analysis.values import Values
 from emharness.circuit import lines
 from emharness.core.constants import Array
 from emharness.core.errors import Infeasible, InputError, SolverError
+from emharness.core.threads import one_blas_thread
 from emharness.design.schema import Design, Option, Sweep
 from emharness.model.layout import Layout
 from emharness.network.joining import joined, joints_of
@@ -87,7 +87,7 @@ class Synthesised(Structure):
 @lru_cache(maxsize=64)
 def _synthesis(family: type[Synthesised], design: Design, _: tuple[PartFile, ...]) -> Synthesis:
     structure = family(design)
-    with threadpool_limits(1):  # or the last digits of a fit, and so the dimensions, would depend on the machine
+    with one_blas_thread():
         return structure.refined(structure.synthesise())
 
 

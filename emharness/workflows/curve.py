@@ -19,6 +19,7 @@ from emharness.structures.registry import build_structure, changed
 from emharness.workflows import batch
 
 Range = str | Sequence[float | str]
+_LEAST_LENGTH, _FAR_TOO_SMALL = 5e-6, 300  # metres; and the factor under the design's own value
 _CLOSE = 0.005  # a confirmation further than this share from its target joins the curve, which is then solved again
 
 
@@ -40,6 +41,25 @@ def values_of(name: str, kind: units.Kind, given: Range) -> list[float]:
     return sorted({float(f"{value:.10g}") for value in values})
 
 
+def refuse_metres(design: Design, name: str, values: Sequence[float]) -> None:
+    """Raise InputError for values of a length that were most likely meant in metres, as `Curve.invert` gives them."""
+    largest = max(map(abs, values), default=0.0)
+    usual = abs(design.dimensions.get(name, 0.0))
+    is_tiny = largest < _LEAST_LENGTH or largest < usual / _FAR_TOO_SMALL
+    if "." not in name and design.dimension_kind(name) is units.LENGTH and largest and is_tiny:
+        raise InputError(
+            f"--vary {name}: its values reach only {largest * 1e6:.3g} um. A bare length is in mm, so was "
+            f'"{largest * 1e6:.3g} mm" meant?'
+        )
+
+
+def with_sizes(curve: Curve) -> Design:
+    """A curve's design, with those dimensions spelt out that synthesis chose alike for all its points."""
+    first, *others = [point.sizes for point in curve.points if not point.error] or [{}]
+    alike = {name: size for name, size in first.items() if all(other.get(name) == size for other in others)}
+    return curve.design.with_dimensions(alike)
+
+
 def _points(curve: Curve, places: list[dict[str, float]], solver: Solver) -> list[CurvePoint]:
     points = []
     for place, outcome in zip(
@@ -56,7 +76,7 @@ def _points(curve: Curve, places: list[dict[str, float]], solver: Solver) -> lis
             curve.timings = {key: curve.timings.get(key, 0) + value for key, value in outcome.timings.items()}
             news = [note for note in outcome.warnings if note not in curve.warnings]
             curve.warnings += [note if note in solver.warnings else f"{where}: {note}" for note in news]
-            points.append(CurvePoint(place, outcome.quantities))
+            points.append(CurvePoint(place, outcome.quantities, sizes=dict(outcome.design.dimensions)))
         else:
             curve.warnings.append(f"{where} failed: {outcome}")
             points.append(CurvePoint(place, {}, str(outcome)))

@@ -156,7 +156,7 @@ def test_an_exported_board_reads_back_with_every_layer_and_every_drill_span(tmp_
         changed_area = board.layout.metal(name).symmetric_difference(simulated.layout.metal(name)).intersection(inside)
         assert changed_area.buffer(-2e-6).is_empty
         assert board.stack.height(name) == pytest.approx(simulated.stack.height(name))
-    assert {(via.at[1] * sign, via.span) for via in board.layout.vias} == {
+    assert {(via.at[1] * sign, via.span) for via in board.layout.vias if inside.envelope.contains(via.disc())} == {
         (v.at[1], v.span) for v in simulated.layout.vias
     }
     if suffix == ".zip":

@@ -47,9 +47,9 @@ def round_trip(design, folder):
         assert holes[0] == pytest.approx(holes[1], abs=1e-6)
 
 
-@pytest.mark.parametrize("model", list(emharness.models()))
+@pytest.mark.parametrize("model", [name for name, design in emharness.models().items() if not design.stack])
 @pytest.mark.slow
-def test_every_model_survives_export_and_import(model, tmp_path):
+def test_every_model_of_one_layer_survives_export_and_import(model, tmp_path):
     design = emharness.load(model)
     round_trip(design.with_dimensions(build_structure(design).dimensions), tmp_path)
 

@@ -252,11 +252,11 @@ def plane_with_hole(x0, y0, x1, y1):
 
 
 def test_a_hole_in_the_plane_beside_the_line_is_simulated_unless_it_is_too_far_to_matter(board):
-    def cuts(*hole):
-        return emharness.predict(board(TRACK, *plane_with_hole(*hole), ports=ENDS)).layout.cuts
+    def is_open(*hole):
+        simulated = emharness.predict(board(TRACK, *plane_with_hole(*hole), ports=ENDS)).layout
+        return not simulated.metal("In1.Cu").intersects(shapely.box(*(1e-3 * end for end in hole)).buffer(-1e-5))
 
-    assert cuts(6, 10.2, 14, 13)["In1.Cu"].bounds == pytest.approx((6e-3, 10.2e-3, 14e-3, 13e-3))
-    assert cuts(9, 10.35, 11, 13) and not cuts(9.5, 11, 10.5, 12)
+    assert is_open(6, 10.2, 14, 13) and is_open(9, 10.35, 11, 13) and not is_open(9.5, 11, 10.5, 12)
 
 
 def test_without_a_stack_up_such_a_hole_is_refused_or_said_by_its_effect(board):

@@ -143,3 +143,11 @@ def test_an_elliptic_filter_of_a_higher_order_holds_its_whole_stop_band(order, f
     result = emharness.predict(elliptic(order, f))
     assert result.design.spec.order > 6
     assert level(result, 2, 1, 1.2, 1.74).max() < -34 and not any("stop band" in w for w in result.warnings)
+
+
+@pytest.mark.slow
+def test_a_stop_band_on_the_second_pass_band_is_refused_with_a_kind_that_serves(tmp_path):
+    spec = {"f_low": 5.5, "f_high": 6.0, "stopband": [{"f": [11, 12], "db": 30}]}
+    design = {"kind": "hairpin", "substrate": {"material": "RO4003C", "h": 0.813}, "spec": spec}
+    with pytest.raises(emharness.InputError, match='passes again near 11.49 GHz.*kind = "interdigital"'):
+        emharness.predict(design, out=tmp_path)

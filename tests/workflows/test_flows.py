@@ -7,14 +7,12 @@ import pytest
 from conftest import values
 
 import emharness
-from emharness.runtime.field_solver import FieldSolver
-from emharness.runtime.session import Session
 from emharness.structures.filters.filter import Filter
 from emharness.structures.registry import build_structure
 from emharness.structures.sizing import choosing
 from emharness.structures.sizing.tuning import Space, circuit_response, meet
-from emharness.workflows.tuning.circuit_search import CircuitSearch, best_circuit, reserve_dimensions
-from emharness.workflows.tuning.layouts import Layouts
+from emharness.workflows.tuning.first_layout import best_circuit
+from emharness.workflows.tuning.freedom import reserve_dimensions
 
 HAIRPIN = {
     "name": "three",
@@ -94,22 +92,6 @@ def test_the_order_is_raised_when_the_full_wave_lacks_rejection(out, monkeypatch
     assert emharness.load(tuning.files["design_file"]).spec.order == 3 and not tuning.unmet
 
 
-@pytest.mark.long
-def test_corrections_that_the_circuit_gets_wrong_at_fine_accuracy_are_made_again_without_it(out, monkeypatch):
-    structure = build_structure(emharness.load("quarter-wave-transformer", set={"pin": []}))
-    with Session(out) as session:
-        layouts = Layouts("standard", FieldSolver(session), print)
-        search = CircuitSearch(structure, structure.aim, layouts, False)
-        good = search.run()
-        near, far = ({name: size * scale for name, size in good.tried.dimensions.items()} for scale in (1.009, 1.2))
-        layouts.accuracy = "fine"
-        start = good._replace(tried=layouts.one(near, "fine"))
-        monkeypatch.setattr(search, "_best_within", lambda *_: (far, 0.0))
-        final = search.confirm(start).tried
-    _, spoilt, *_, last = (step for step in layouts.steps if step.accuracy == "fine")
-    assert spoilt.violation > 1 and (final.step, final.verdict) == (last, "met")
-
-
 @pytest.mark.slow
 def test_a_layout_that_is_off_by_its_own_bandwidth_keeps_its_resonators():
     structure = build_structure(emharness.load("end-coupled-3"))
@@ -140,7 +122,7 @@ def test_validate_goes_red_on_a_broken_dimension_and_names_the_drift(cli, tmp_pa
     assert cli("validate", "notch", *common).lines[0]["cached"]
     assert cli("validate", "notch", "--fresh", *common).lines[0]["solver_runs"] == 3
     (line,) = cli("validate", "notch", "--set", "layout.rects.1.3=11.8", *common, status=1).lines
-    assert line["checks"][0]["outcome"] == "fail" and "the design changed" in line["drift"][0]
+    assert line["checks"][0]["outcome"] == "fail" and "layout.rects.1 went from" in line["drift"][0]
     assert len(ElementTree.parse(tmp_path / "validation" / "junit.xml").findall(".//failure")) == 1
     assert len(list((tmp_path / "validation" / "history").glob("*.h5"))) == 4
 

@@ -28,6 +28,7 @@ class EndCoupled(Filter):
     """Half-wave resonators in line, coupled across gaps."""
 
     kind = "end-coupled"
+    second_band = 2
     lowest_order = 1
     relatives = ("parallel-coupled", "hairpin")
     parts = (Parameter("c", Role.CAPACITANCE, "capacitor across gap 1", tuned=True),)

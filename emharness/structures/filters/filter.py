@@ -112,6 +112,7 @@ class Filter(Specified):
     passband: ClassVar[Passband] = "bandpass"
     spec_keys: ClassVar[tuple[str, ...]] = (*RESPONSE_KEYS, "f0", "fbw", "f_low", "f_high")
     lowest_order: ClassVar[int] = 2
+    second_band: ClassVar[int | None] = None  # the multiple of the pass band at which its resonators pass again
     equal_loads: ClassVar[bool] = False  # whether an even order needs the response that is matched at zero
 
     @abstractmethod

@@ -32,6 +32,7 @@ class Interdigital(Filter):
     """Quarter-wave resonators of unequal widths, grounded at alternate ends, with a tap on each outer one."""
 
     kind = "interdigital"
+    second_band = 3
     choices = {
         "z1": Choice(
             0.0,

@@ -27,6 +27,7 @@ class ParallelCoupled(Filter):
     """Half-wave resonators that overlap by a quarter wave. At each step in width, the edges facing a gap are flush."""
 
     kind = "parallel-coupled"
+    second_band = 2
     lowest_order = 1
     relatives = ("hairpin", "interdigital", "stub-bandpass")
     choices = {

@@ -44,6 +44,7 @@ class StubBandpass(Commensurate):
     """Shorted quarter-wave or open half-wave stubs, a quarter wave apart."""
 
     kind = "stub-bandpass"
+    second_band = 3
     choices = {
         "stubs": Choice("shorted", "shorted quarter-wave, or open half-wave", ("shorted", "open")),
         "method": Choice(

@@ -203,6 +203,7 @@ class Hairpin(Tapped):
     """Half-wave resonators folded into a U, facing up and down in turn."""
 
     kind = "hairpin"
+    second_band = 2
     resonator, orientation = "hairpin", "alternating"
     tap_meaning = "tap's centre line from the outer edge of the bend"
 
@@ -211,6 +212,7 @@ class Pseudocombline(Tapped):
     """Open half-wave resonators side by side. It needs no vias, and has a second band at twice the first."""
 
     kind = "pseudocombline"
+    second_band = 2
     resonator, orientation = "straight", "aligned"
     tap_meaning = "tap's centre line from the resonator's middle"
 

@@ -1,5 +1,6 @@
 """Choosing a family's options and order, so that its circuit meets the specification; or saying what would."""
 
+import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -20,7 +21,17 @@ _MORE_RESONATORS = 4  # beyond the prototype's order, at most
 _TOO_THIN = 0.75
 _LOWER_LEVELS = 6  # that are tried in a stop band which the order given cannot hold, each a step lower
 _LEVEL_STEP_DB = 1.0
+_PASSES_DB = 10.0  # a stop band with less rejection than this is not on the skirt of a spurious band, but in it
+_SPURIOUS_SHIFT = 0.08  # the share by which dispersion and coupling can lower a spurious band
+_SHORT_RESONATORS = ("interdigital", "combline")  # the kinds whose second pass band lies highest
 _RULES = (0.15e-3, 0.125e-3, 0.1e-3, 0.075e-3, 0.05e-3)  # the least features that board houses offer
+
+
+_log = logging.getLogger(__name__)
+
+
+class OnSpuriousBand(InputError):
+    """A stop band lies where the family passes again, so that no order and no option can help."""
 
 
 class Trial(NamedTuple):
@@ -51,6 +62,8 @@ def _structure(family: type[Specified], design: Design) -> Specified:
 def _drawn(family: type[Specified], design: Design) -> Specified:
     """The structure, once it is known that its copper can be drawn."""
     structure = _structure(family, design)
+    order = f" of order {structure.order}" if isinstance(structure, Filter) else ""
+    _log.info("synthesis: tuning the %s circuit%s", design.kind, order)
     dimensions = structure.dimensions
     try:
         structure.draw(dimensions)
@@ -71,10 +84,37 @@ def _scored(structure: Specified) -> Trial:
     return Trial(max(cost, violation) if violation > 1 else min(cost, 1.0), structure.design)
 
 
+def _refuse_spurious_band(structure: Filter) -> None:
+    """Raise OnSpuriousBand if the circuit passes a stop band that lies on the family's second pass band."""
+    if not (multiple := structure.second_band):
+        return
+    low, high = (multiple * edge for edge in structure.spec.edges)
+    demands = (demand for demand in structure.goal().demands if demand.is_rejection)
+    for stop_band, demand in zip(structure.spec.stopband, demands, strict=False):
+        found = structure.prediction.get(demand.quantity)
+        is_on_it = stop_band.span[0] <= high and stop_band.span[-1] >= low * (1 - _SPURIOUS_SHIFT)
+        if is_on_it and found and found.value < min(_PASSES_DB, stop_band.db / 2):
+            raise OnSpuriousBand(
+                f"the kind {structure.kind!r} passes again near {multiple * structure.centre / 1e9:.4g} GHz, "
+                f"so the stop band there gets {found.value:.1f} dB for {stop_band.db:g}, whatever the order"
+            )
+
+
+def _with_short_resonators(design: Design, kinds: Mapping[str, type[Structure]]) -> str:
+    """In words, a kind whose circuit meets a specification that lies on another kind's spurious band."""
+    for kind in (kind for kind in _SHORT_RESONATORS if kind != design.kind):
+        with suppress(InputError):
+            if _best(kinds[kind], design.model_copy(update={"kind": kind, "options": {}, "dimensions": {}})).cost <= 1:
+                return f'With kind = "{kind}", the circuit meets the specification'
+    return 'Its resonators must be shorter, as with kind = "combline", or a low-pass filter must follow it'
+
+
 def _trial(family: type[Specified], design: Design) -> Trial:
     """The design at the least order whose physical circuit, with its losses, meets the stop band."""
     structure = _drawn(family, design)
     trials = [_scored(structure)]
+    if isinstance(structure, Filter) and structure.is_ours:
+        _refuse_spurious_band(structure)
     if isinstance(structure, Filter) and structure.is_ours and structure.may_grow and _lacks_rejection(structure):
         for order in range(structure.order + 1, min(structure.order + _MORE_RESONATORS, limits.ORDER) + 1):
             with suppress(InputError):
@@ -82,6 +122,8 @@ def _trial(family: type[Specified], design: Design) -> Trial:
                 trials.append(_scored(larger))
                 if trials[-1].cost <= 1 and not _lacks_rejection(larger):
                     return trials[-1]
+            if len(trials) > 2 and min(trial.cost for trial in trials[-2:]) > max(trials[0].cost, 1):
+                break  # an odd and an even order have made it worse, so something else than the order is lacking
     return min(trials, key=lambda trial: trial.cost)
 
 
@@ -216,6 +258,8 @@ def chosen(structure: Specified, kinds: Mapping[str, type[Structure]]) -> Specif
         return structure
     try:
         best = _best(type(structure), essence(design)).design
+    except OnSpuriousBand as error:
+        raise Infeasible(f"{error}. {_with_short_resonators(essence(design), kinds)}") from None
     except Infeasible as error:
         raise Infeasible(f"{error}. {_remedy(structure, kinds)}") from None
     found = type(structure)(design.model_copy(update={"options": best.options, "spec": best.spec}))

@@ -17,7 +17,7 @@ _MOST_SHIFT = 0.4  # the logarithm of the factor by which a curve may correct a 
 _FARTHEST = 4.0  # tuning steps from the circuit's layout
 
 
-def _best_circuit(structure: Tunable, free: list[str]) -> Dimensions:
+def best_circuit(structure: Tunable, free: list[str]) -> Dimensions:
     """The layout whose circuit best meets the specification.
 
     From given dimensions that are far off, tuning can end with a resonator pushed out of the band. So unless it ends
@@ -57,7 +57,7 @@ def _from_curve(request: CurveRequest, targets: Dimensions, layouts: Layouts) ->
 def from_circuit(structure: Tunable, layouts: Layouts) -> Dimensions:
     """The first dimensions, on the manufacturing grid."""
     free = layouts.free
-    space = Space(structure, _best_circuit(structure, free), free)
+    space = Space(structure, best_circuit(structure, free), free)
     dimensions = space.origin
     for request in structure.curves(space.origin) if free else ():
         if targets := {name: space.origin[name] for name in request.targets if name in free}:

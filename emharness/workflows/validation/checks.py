@@ -65,7 +65,8 @@ def _judge(check: Check, quantity: Quantity, label: str, reference: str) -> Verd
     else:
         outcome = by_rule
     cause = check.known if outcome == "known" else None
-    return Verdict(label, outcome, message, reference, check.source, value, bar, expected, cause, found)
+    limits = tuple(filter(math.isfinite, (low, high)))
+    return Verdict(label, outcome, message, reference, check.source, value, bar, expected, cause, found, limits)
 
 
 def judge(check: Check, quantities: Quantities) -> Verdict:

@@ -7,6 +7,7 @@ from pathlib import Path
 from emharness.core import units
 from emharness.core.errors import HarnessError, InputError
 from emharness.core.version import __version__
+from emharness.design import changes as design_changes
 from emharness.design import files as design_files
 from emharness.design.schema import Design
 from emharness.results.simulation import Result
@@ -38,7 +39,10 @@ def _drift(entry: Entry, validated: ValidationRun, past: Sequence[ValidationRun]
     old, before = next(found, (None, None))
     if old is None or before is None:
         return []
-    causes = ["the design changed"] if before.fingerprint != entry.fingerprint else []
+    if before.keys:
+        causes = design_changes.in_words(before.keys, entry.keys)
+    else:  # a history of format 1 has only the fingerprint
+        causes = ["the design changed"] if before.fingerprint != entry.fingerprint else []
     for what, key in (("harness", "harness_version"), ("solver", "solver_version")):
         if getattr(old, key) != getattr(validated, key):
             causes.append(f"the {what} went from {getattr(old, key)} to {getattr(validated, key)}")
@@ -98,6 +102,7 @@ def validate(
             if isinstance(design, HarnessError):
                 raise design
             entry.fingerprint = design_files.fingerprint(design)
+            entry.keys = design_changes.keys_of(design)
             _enter(entry, design, outcomes, keep)
             entry.drift = _drift(entry, validated, past)
             entry.warnings += entry.drift

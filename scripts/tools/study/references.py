@@ -54,7 +54,7 @@ def _pieces(structure: Structure) -> list[list[list[float]]]:
     return pieces
 
 
-def _gap(structure: Structure, density: float) -> Values:
+def gap(structure: Structure, density: float) -> Values:
     """Two strips, less one unbroken strip of their joint length. What their length leaves out falls as its inverse."""
     (er, h), w, s = _board(structure), 1e3 * structure.dimensions["w"], 1e3 * structure.dimensions["s"]
 
@@ -82,15 +82,18 @@ def _modes(structure: Structure, density: float) -> Values:
     return {"f_lower": lower, "f_upper": upper, "k": (upper**2 - lower**2) / (upper**2 + lower**2)}
 
 
-def _scattering(structure: Structure, band: tuple[float, float], count: int, density: float) -> tuple[Array, Array]:
+def scattering(structure: Structure, band: tuple[float, float], count: int, density: float) -> tuple[Array, Array]:
     """Frequencies in the band, and S on 50 ohm at each."""
     (er, h), pieces, feeds = _board(structure), _pieces(structure), []
     wavelength = C0 / np.mean(band) / np.sqrt(er)
     for port in structure.layout.ports:
         (x, y), side = 1e3 * np.array(port.at), 1 + port.outward
-        rect = next(r for piece in pieces for r in piece if abs(r[side] - x) < 1e-5 and r[1] < y < r[3])
-        rect[side] += port.outward * _FEED * wavelength
-        feeds.append(Feed(x, rect[side], rect[1] - 1e-6, rect[3] + 1e-6))
+        half = 500 * port.width + 1e-6
+        for rect in (
+            r for piece in pieces for r in piece if abs(r[side] - x) < 1e-5 and y - half < r[1] < r[3] < y + half
+        ):
+            rect[side] += port.outward * _FEED * wavelength
+        feeds.append(Feed(x, x + port.outward * _FEED * wavelength, y - half, y + half))
     model, f = Model(er, h, pieces, wavelength / 12, density), moment_method.samples(band, count)
     s, one = np.array([model.scattering(at, feeds) for at in f]), np.eye(len(feeds))
     z_line = lines.line(structure.stackup, structure.layout.ports[0].width, 1e9 * f).impedance.real[:, None, None]
@@ -102,7 +105,7 @@ def _external_q(structure: Structure, density: float) -> Values:
     """From the pole and the zero of S11, which lie twice the external damping apart."""
     assert isinstance(structure, CircuitModel)
     guess = structure.predicted(structure.dimensions)["f0"].value / 1e9
-    f, s = _scattering(structure, (0.88 * guess, 1.12 * guess), 7, density)
+    f, s = scattering(structure, (0.88 * guess, 1.12 * guess), 7, density)
     fit = moment_method.rational(f, s[:, 0, 0])
     pole = min(fit.poles(), key=lambda root: abs(root - guess) if root.imag > 0 else np.inf)
     zero = min(fit.roots(), key=lambda root: abs(root - pole.conjugate()))
@@ -119,7 +122,7 @@ def _two_port(structure: Structure, density: float) -> Values:
         guess = C0 / (4 * (y1 - y0 + 0.4 * h))
         guess /= np.sqrt(lines.static(structure.stackup, 1e-3 * (x1 - x0))[1])
         start, stop = 0.88 * guess, 1.12 * guess
-    f, s = _scattering(structure, (start, stop), 5 if is_stub else 9, density)
+    f, s = scattering(structure, (start, stop), 5 if is_stub else 9, density)
     dense = np.linspace(start, stop, 40001)
     through = np.abs(moment_method.rational(f, s[:, 1, 0])(dense))
     if is_stub:
@@ -129,7 +132,7 @@ def _two_port(structure: Structure, density: float) -> Values:
 
 
 _METHODS: dict[str, tuple[Callable[[Structure, float], Values], tuple[float, ...]]] = {
-    "gap": (_gap, (1.5, 2, 3)),
+    "gap": (gap, (1.5, 2, 3)),
     "resonator": (_modes, (1, 1.5, 2, 3)),
     "resonator-pair": (_modes, (1, 1.5, 2)),
     "fed-resonator": (_external_q, (1, 1.5)),

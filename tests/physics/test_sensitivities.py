@@ -1,0 +1,50 @@
+"""Derivatives from the fields, against exact laws and against differences; and a laminate that is not isotropic."""
+
+import numpy as np
+from conftest import layout, near, ports, values
+
+from emharness.circuit.closed_forms import microstrip
+
+STUB = {"rects": [[-3, -0.55, 3, 0.55], ["-w/2", 0, "w/2", "stub"]], "ports": ports((-3, 0), (3, 0))}
+NOTCH = layout(3.66, 0.508, 8, **STUB) | {"name": "sensitive", "dimensions": {"w": 1.1, "stub": 8.0}}
+
+
+def test_sensitivities_cost_no_run_and_agree_with_differences(simulate):
+    result = simulate(NOTCH, sensitivities=True)
+    plain = simulate(NOTCH)
+    assert result.solver_runs + result.cache_hits == plain.solver_runs + plain.cache_hits
+    slopes = result.sensitivities["transmission_zero_1"]
+    for name, key, middle, step, unit in (
+        ("stub", "dimensions.stub", 8.0, 0.2, 1e-3),
+        ("er", "substrate.er", 3.66, 0.1, 1),
+    ):
+        lower, upper = (values(simulate(NOTCH, set={key: middle + way * step})) for way in (-1, 1))
+        assert slopes[name] == near(
+            (upper["transmission_zero_1"] - lower["transmission_zero_1"]) / (2 * step * unit), 0.05
+        )
+
+
+def test_the_edges_that_matter_are_those_of_the_stub(simulate):
+    edges = simulate(NOTCH, sensitivities=True).edges
+    assert np.abs(edges.places[edges.weights > 0.8, 0]).max() < 1e-3 and edges.weights.min() < 0.3
+
+
+def test_a_notch_in_stripline_falls_with_the_root_of_er(simulate):
+    filled = {"enclosure": {"lid": 0.508, "er": 3.66}}
+    result = simulate(NOTCH | filled, sensitivities=True)
+    zero = result.quantities["transmission_zero_1"].value
+    assert result.sensitivities["transmission_zero_1"]["er"] == near(-zero / (2 * 3.66), 0.02)
+
+
+def test_a_line_on_an_anisotropic_laminate_is_that_of_the_stretched_isotropic_one(simulate):
+    """Szentkuti (1976) stretches the height, and Hammerstad and Jensen (1980) then give the capacitance."""
+    across, in_plane, u = 9.4, 11.6, 0.5  # sapphire's two permittivities, the other way round
+    stretch = np.sqrt(in_plane / across)
+    z0_stretched, eps_stretched = microstrip.static(u / stretch, across * stretch)
+    z0_in_air, _ = microstrip.static(u, 1.0)
+    eps_eff = z0_in_air * np.sqrt(eps_stretched) / z0_stretched
+    line = {"kind": "line", "substrate": {"er": across, "er_in_plane": in_plane, "h": 0.5}, "dimensions": {"w": 0.25}}
+    found = simulate(line | {"frequency": {"start": 0.5, "stop": 3, "at": 0.6}}).quantities
+    assert eps_eff > 1.04 * microstrip.static(u, across)[1]
+    assert (found["eps_eff"].value, found["eps_eff"].circuit) == near((eps_eff, eps_eff), 0.004)
+    assert found["z0"].value == near(z0_in_air / np.sqrt(eps_eff), 0.005)
