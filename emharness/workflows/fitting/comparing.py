@@ -86,21 +86,32 @@ class Bench:
             return values
         delays = values[len(self.keys) :: launches.FIGURES]
         for group in [boards] if self.shared else [[board] for board in boards]:
-            agreements = [np.sum(self.measured[n].s * self.models[n](of_keys).conj(), axis=(1, 2)) for n in group]
-            delay, _ = launches.best_delay([self.measured[n].f for n in group], agreements)
-            for board in group:
-                first = self._first_ports[board]
-                delays[first : first + len(self.measured[board].z0)] = delay
+            agreements = [self.measured[n].s * self.models[n](of_keys).conj() for n in group]
+            found = launches.best_delays([self.measured[n].f for n in group], agreements)
+            first = self._first_ports[group[0]]
+            delays[first : first + len(found)] = found
         return values
 
     def _start(self, of_keys: Array) -> Array:
-        """A narrow band may lie off its place by more than its width, so er is first tried across a range."""
+        """A narrow band may lie off its place by more than its width, so er is first tried across a range.
+
+        Magnitudes decide that, since the delays are not yet known.
+        """
         starts = [of_keys]
         for number in (n for n, key in enumerate(self.keys) if any(p and p.endswith(".er") for p in key.places)):
             factors = np.where(np.arange(len(of_keys)) == number, _PERMITTIVITIES[:, None], 1.0)
             starts += [each for each in of_keys * factors if each[number] > 1]
+
+        def misfit(values: Array) -> float:
+            pairs = zip(self.measured, self.models, strict=True)
+            return sum(
+                float(np.sum((np.abs(model(values)) - np.abs(own.s))[:, own.known] ** 2)) for own, model in pairs
+            )
+
+        best = min(starts, key=misfit)
+        candidates = map(self._with_delays, (best, of_keys))  # the magnitudes of a matched line say nothing of er
         traces = self._traces()
-        return min(map(self._with_delays, starts), key=lambda values: np.linalg.norm(np.concatenate(traces(values))))
+        return min(candidates, key=lambda values: float(np.linalg.norm(np.concatenate(traces(values)))))
 
     def solved(self, start: Array) -> Estimate:
         """The estimate from a start, which has the values of all unknowns or only those of the keys."""

@@ -23,7 +23,9 @@ CONNECTOR = (
 # What a calibration may have left of one.
 DEEMBEDDED = (Unknown(0.0, 2e-13), Unknown(0.0, 1e-12), Unknown(0.0, 2e-13), Unknown(0.0, 0.003), Unknown(0.0, 2e-4))
 FIGURES = len(CONNECTOR)
-_DELAYS = np.arange(-150e-12, 1.5e-9, 2e-12)  # that are tried for a start
+_DELAY_STEP = 2e-12
+_DELAYS = np.arange(-150e-12, 1.5e-9, _DELAY_STEP)  # that are tried for a start
+_PREFER_ALIKE = 0.01  # of the best agreement, across all those: it settles two delays of which only the sum shows
 
 
 def _two_ports(f: Array, figures: Array) -> tuple[Array, Array, Array]:
@@ -47,12 +49,27 @@ def through(s: Array, f: Array, figures: Array) -> Array:
     return outside[:, :, None] * one + passed[:, :, None] * with_echoes * passed[:, None, :]
 
 
-def best_delay(f: Sequence[Array], agreements: Sequence[Array]) -> tuple[float, float]:
-    """The delay, alike at all ports, that best lays some models on their measurements; and how well it does.
+def best_delays(f: Sequence[Array], agreements: Sequence[Array]) -> Array:
+    """The delay at each port that best lays some models on their measurements.
 
-    Each of the `agreements` is the sum over the entries of a measurement times its model's conjugate, at its `f`.
+    Each of the `agreements` is a measurement times its model's conjugate, (frequencies, ports, ports) at its `f`. Entry
+    (i, j) is delayed by the sum of two delays. The first two ports are searched together, and each other one after those.
     """
-    scores = sum(
-        (np.exp(4j * np.pi * np.outer(_DELAYS, own)) @ each).real for own, each in zip(f, agreements, strict=True)
+    ports = max(each.shape[1] for each in agreements)
+    sums = 2 * _DELAYS[0] + _DELAY_STEP * np.arange(2 * len(_DELAYS) - 1)
+    scores = np.zeros((max(ports, 2), max(ports, 2), len(sums)))
+    for own, each in zip(f, agreements, strict=True):
+        scores[: each.shape[1], : each.shape[1]] += (
+            np.moveaxis(each, 0, -1) @ np.exp(2j * np.pi * np.outer(own, sums))
+        ).real
+    between = scores + scores.swapaxes(0, 1)
+    tried = np.arange(len(_DELAYS))
+    unlike = _PREFER_ALIKE * np.abs(scores).max() * np.abs(tried[:, None] - tried) / len(tried)
+    of_pairs = (
+        scores[0, 0, 2 * tried][:, None] + scores[1, 1, 2 * tried] + between[0, 1, tried[:, None] + tried] - unlike
     )
-    return float(_DELAYS[np.argmax(scores)]), float(np.max(scores))
+    chosen = [int(index) for index in np.unravel_index(np.argmax(of_pairs), of_pairs.shape)]
+    for port in range(2, ports):
+        with_others = sum(between[port, other, tried + index] for other, index in enumerate(chosen))
+        chosen.append(int(np.argmax(scores[port, port, 2 * tried] + with_others - unlike[chosen[0]])))
+    return _DELAYS[chosen[:ports]]

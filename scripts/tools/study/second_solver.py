@@ -13,7 +13,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import finite_elements
 import moment_method
 import numpy as np
 import references
@@ -21,15 +20,14 @@ import shapely
 
 import emharness
 from emharness.core import units
-from emharness.core.constants import Array
-from emharness.design import files
+from emharness.core.constants import C0, Array
 from emharness.model.layout import Part, Port, pieces
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.base import Structure
 from emharness.structures.registry import build_structure
 
-_MOMENT_SAMPLES, _DENSITY = 29, 1.5
+_MOMENT_SAMPLES, _DENSITY = 29, 1.0
 _ELEMENT_SAMPLES, _ROOM = 13, 6.0  # frequencies; and substrate heights from the copper to an absorber
 
 
@@ -43,6 +41,21 @@ def _open_end(structure: Structure) -> float:
     per_metre = (fourfold - double) / (60e-3 * h)
     shorter, longer = single - double / 2, double - fourfold / 2
     return float((2 * longer - shorter) / per_metre)
+
+
+def _even_impedance(structure: Structure) -> float:
+    """Twice the static impedance of two strips that are tied together, from two lengths of them."""
+    h = 1e3 * structure.stackup.depth
+    sides = [1e3 * np.array(piece.bounds[1::2]) for piece in pieces(structure.layout.copper)]
+
+    def per_metre(er: float) -> float:
+        short, long = (
+            moment_method.capacitances(er, h, [[[0, low, length, high]] for low, high in sides], 3 * h, 2).sum()
+            for length in (30 * h, 60 * h)
+        )
+        return float((long - short) / (30e-3 * h))
+
+    return 2 / (C0 * np.sqrt(per_metre(structure.stackup.er_max) * per_metre(1.0)))
 
 
 def _port(port: Port) -> dict[str, Any]:
@@ -96,7 +109,7 @@ def solved(structure: Structure, given: argparse.Namespace) -> dict[str, float]:
     if structure.kind == "open-end":
         return {"delta_l": _open_end(structure)}
     if structure.kind == "coupled-lines":
-        return finite_elements.solve(files.as_tables(structure.design))
+        return {"z_even": _even_impedance(structure)}
     band = tuple(given.band or np.array(structure.band[:2]) / 1e9)
     if given.emerge:
         f, s = _by_elements(structure, band, given.emerge, given.element)
@@ -115,12 +128,15 @@ def main() -> None:
     parser.add_argument("--emerge", metavar="PYTHON")
     parser.add_argument("--element", type=float, default=0.2, help="mm, at the copper's edges")
     parser.add_argument("--band", type=float, nargs=2, help="GHz, in place of the model's sweep")
+    parser.add_argument("--all", action="store_true", help="also print all that the second solver finds")
     given = parser.parse_args()
     for name in given.models:
         found: dict[Any, dict[str, float]] = {}
         for check in (check for check in emharness.load(name).check if check.known):
             if check.changes not in found:
                 found[check.changes] = solved(build_structure(emharness.load(name, dict(check.changes))), given)
+            if given.all:
+                print({quantity: float(f"{value:.5g}") for quantity, value in found[check.changes].items()})
             second = units.show(found[check.changes].get(check.quantity), "")
             print(
                 f"{name} {check.quantity}: source {check.expect}, harness {check.found}, second solver {second}",
