@@ -24,26 +24,8 @@ plugins:
             filters: ["!^_"]
             docstring_style: null
 nav:
-  - Start: [index.md, install.md]
-  - Tutorials:
-      - design.md
-      - curves.md
-      - nightly.md
-      - boards.md
-      - own-layouts.md
-      - layers.md
-      - coupling-matrices.md
-      - tolerances.md
-  - Reference:
-      - commands.md
-      - python.md
-      - design-file.md
-      - gallery.md
-      - measurements.md
-      - layout-files.md
-      - results.md
-      - unattended.md
-      - troubleshooting.md
-      - glossary.md
-  - Evidence: [method.md, design-benchmark.md, examples.md, speed.md, bibliography.md]
-  - Contributing: [architecture.md, adding-a-family.md]
+  - index.md
+  - Tutorials: [design.md, curves.md, nightly.md, own-layouts.md, boards.md, parts.md, second-spin.md]
+  - Reference: [commands.md, design-file.md, gallery.md, python.md, results.md, layout-files.md, troubleshooting.md]
+  - Evidence: [method.md, validation.md, bibliography.md]
+  - contributing.md

@@ -1,5 +1,6 @@
 """Write the Touchstone files of the shipped models from equivalent circuits, since makers' own may not be passed on."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ def main() -> None:
     z = 18 * (1 + 5j * (f / 2.75e9 - 2.75e9 / f))
     words = "An antenna as a series resonator: 18 ohm, with a Q of 5 at 2.75 GHz"
     write("antenna.s1p", f, ((z - PART_Z0) / (z + PART_Z0))[:, None, None], words)
+    shutil.copy(MODELS / "antenna.s1p", MODELS.parents[1] / "docs" / "examples")
 
     f = np.linspace(0.1e9, 4e9, 40)
     s = 2j * np.pi * f

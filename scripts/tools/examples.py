@@ -1,4 +1,4 @@
-"""The manual's page of worked examples, from the descriptions, comments and checks of the shipped models."""
+"""The worked examples and the known disagreements, from the descriptions, comments and checks of the shipped models."""
 
 from itertools import takewhile
 
@@ -12,21 +12,17 @@ SOURCES = {  # the word by which a model's description names its source
     "Serbian": "The Serbian slides",
     "Turkish": "The Turkish thesis",
 }
-INTRODUCTION = """# Worked examples
+INTRODUCTION = """## Worked examples
 
-Five [pieces of teaching material](bibliography.md#teaching-material) supplied most of the shipped models. This page
+Five [pieces of teaching material](bibliography.md#teaching-material) supplied most of the shipped models. This section
 has every worked example in them that describes a layout, by the name of its model. `emharness validate NAME` repeats
 a row.
 
 The sources' figures and plots are lost, so many examples have no result left to compare with, and some lack a
 dimension. The second column says what had to be assumed. The third has each figure that the source states as a result
-or as its aim, and the tolerance within which the model's checks hold the simulation to it. Where the simulation is
-known to disagree, it has our value and the cause. Bare lengths are in mm, frequencies in GHz and capacitances in pF.
+or as its aim, and the tolerance within which the model's checks hold the simulation to it.
 """
-CLOSING = """The dual-mode filters are [set beside the thesis's results](design-benchmark.md#dual-mode-filters) on
-another page.
-
-## The Indonesian thesis
+CLOSING = """### The Indonesian thesis
 
 Its hairpin filter is the same design as `hairpin-5` above. Its table of Chebyshev element values and its comparison of
 selectivity describe no layout; the tests of the prototypes cover them.
@@ -45,7 +41,7 @@ def agreement(check: Check) -> str:
         f"`{check.quantity}`{f' at {place}' if place else ''}, {'result' if check.reference == 'published' else 'aim'}"
     )
     if check.known:
-        return f"{head} {wanted}: **we get {check.found}**. {check.known}"
+        return f"{head} {wanted}: [disagrees](#known-disagreements)"
     return f"{head} {wanted}" + (f": within {check.within}" if check.within is not None else "")
 
 
@@ -57,10 +53,20 @@ def row(name: str, design: Design) -> str:
     return f"| `{name}` | {assumed} | {'<br>'.join(checks) or 'No check holds it to a figure of the source.'} |"
 
 
+def disagreements() -> str:
+    """A row for each check that is known to fail."""
+    rows = ["| Model | Quantity | Expected | Found | Cause |", "| --- " * 5 + "|"]
+    for name, design in emharness.models().items():
+        for check in (check for check in design.check if check.known):
+            wanted = next(value for value in (check.expect, check.at_least, check.at_most) if value is not None)
+            rows.append(f"| `{name}` | `{check.quantity}` | {wanted} | {check.found} | {check.known} |")
+    return "\n".join([*rows, ""])
+
+
 def page() -> str:
-    """The whole page."""
+    """The whole section."""
     models, parts = emharness.models(), [INTRODUCTION]
     for word, title in SOURCES.items():
         rows = [row(name, design) for name, design in models.items() if word in design.description]
-        parts.append("\n".join([f"## {title}\n", "| Model | Assumed | Agreement |", "| --- | --- | --- |", *rows, ""]))
+        parts.append("\n".join([f"### {title}\n", "| Model | Assumed | Agreement |", "| --- | --- | --- |", *rows, ""]))
     return "\n".join([*parts, CLOSING])

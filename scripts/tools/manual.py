@@ -1,4 +1,4 @@
-"""Writes the generated pages: the design-file and Python references, the gallery and the worked examples.
+"""Writes the generated pages: the design-file and Python references, the gallery, and Validation.
 
 usage: .venv/bin/python scripts/tools/manual.py [--check]      --check only tells whether the text is up to date.
 """
@@ -6,6 +6,7 @@ usage: .venv/bin/python scripts/tools/manual.py [--check]      --check only tell
 import inspect
 import sys
 from pathlib import Path
+from string import Template
 
 import examples
 from pydantic import BaseModel
@@ -21,6 +22,7 @@ from emharness.structures import marks
 from emharness.structures.registry import build_structure, kinds
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+FIGURES = Path(__file__).resolve().with_name("figures")
 GENERATED = "<!-- Written by scripts/tools/manual.py; edit that, or the descriptions in the source. -->"
 SHOWN = ("kuroda-cheb-0p5db", "parallel-coupled-3", "dual-mode-square", "gap-table", "hairpin-qe", "hairpin-k", "notch")
 SHOWN += ("stepped-cheb-5", "half-wave-stub-bandpass-3", "coupler-er4p4", "line-75", "interdigital-5", "end-coupled-3")
@@ -49,7 +51,8 @@ def stack_section() -> str:
     ]
     return (
         "## `stack`\n\nEach entry is a dielectric, with the keys of `[[substrate.under]]`, or a copper layer such as "
-        '`{ copper = "In1.Cu" }`, with any keys of `[conductor]`. [Several layers](layers.md) has the rules.\n\n'
+        '`{ copper = "In1.Cu" }`, with any keys of `[conductor]`. '
+        "[Several layers](own-layouts.md#several-copper-layers) has the rules.\n\n"
         f"{builds.__doc__} `show` prints a build's layers.\n\n"
         f"{table(['stack', 'Copper layers', 'Origin', 'Not given by the house'], rows)}"
     )
@@ -154,10 +157,17 @@ def python_reference() -> str:
     return "\n".join(parts)
 
 
+def validation() -> str:
+    """The text in figures/page.md, with the figures that each command left beside it."""
+    figures = {path.stem.replace("-", "_"): path.read_text() for path in FIGURES.glob("*.md")}
+    figures |= {"examples": examples.page(), "disagreements": examples.disagreements()}
+    return f"{GENERATED}\n{Template(figures['page']).substitute(figures)}"
+
+
 def main(check: bool) -> None:
     """Write or check the pages."""
     pages = {"design-file.md": reference(), "gallery.md": gallery(not check), "python.md": python_reference()}
-    pages["examples.md"] = f"{GENERATED}\n{examples.page()}"
+    pages["validation.md"] = validation()
     for name, text in pages.items():
         if not check:
             (DOCS / name).write_text(text)

@@ -3,11 +3,12 @@
 usage: scripts/second-spin [--seed N] [--rows N ...] [--out DIR]
 
 Each board is designed on a laminate's nominal figures, and is then built with others. It is simulated on finer meshes
-than `fit` uses, put between two connectors, and given noise. All 20 take about a quarter of an hour.
+than `fit` uses, put between two connectors, and given noise. All 20 take about half an hour.
 """
 
 import argparse
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -99,7 +100,7 @@ def summary(records: list[dict[str, Any]]) -> str:
 
 
 def main() -> None:
-    """Print a line of JSON for each board, and the totals."""
+    """Print the totals, after a line of JSON for each board on stderr."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("runs/second-spin"))
@@ -109,7 +110,7 @@ def main() -> None:
     records = []
     for row in arguments.rows:
         records.append(one_board(arguments.seed, row, arguments.out, arguments.jobs))
-        print(json.dumps(records[-1]), flush=True)
+        print(json.dumps(records[-1]), file=sys.stderr)
     print(summary(records))
 
 

@@ -139,7 +139,7 @@ def test_a_sweep_that_ends_at_the_cut_off_says_what_it_leaves_out():
 
 
 def test_the_family_in_the_manual_works(simulate, monkeypatch):
-    code, names = (ROOT / "docs" / "adding-a-family.md").read_text().split("```python")[1].split("```")[0], {}
+    code, names = (ROOT / "docs" / "contributing.md").read_text().split("```python")[1].split("```")[0], {}
     exec(code, names)
     monkeypatch.setitem(kinds(), "stub-notch", names["StubNotch"])
     zero = simulate(own("stub-notch", {"f0": 4.5}, {})).quantities["transmission_zero_1"]

@@ -1,10 +1,10 @@
-"""A band-pass filter's response as a function of its dimensions, by way of its coupling matrix.
+"""How far a band-pass filter is from its ideal, in terms of its coupling matrix.
 
 A resonator's frequency and the logarithm of a coupling are nearly linear in the dimensions, even far from the wanted
 response, where S itself tells little of the way there.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -105,10 +105,6 @@ class MatrixModel:
         values = np.where(rows == columns, vector, _WEAK * np.sinh(np.clip(vector, -_STRONGEST, _STRONGEST)))
         matrix[rows, columns] = matrix[columns, rows] = values
         return matrix
-
-    def response(self, like: Extraction, vector: Array, f: Array) -> Array:
-        """S of the matrix for which a vector stands, with the losses and the ports of another extraction."""
-        return replace(like, matrix=self._matrix(vector)).scattering(*prototype_frequencies(f, self.f0, self.fbw))
 
     def target(self, vector: Array) -> tuple[Array, Array]:
         """The ideal filter's vector, and the weight of each entry.

@@ -53,7 +53,7 @@ def best_delays(f: Sequence[Array], agreements: Sequence[Array]) -> Array:
     """The delay at each port that best lays some models on their measurements.
 
     Each of the `agreements` is a measurement times its model's conjugate, (frequencies, ports, ports) at its `f`. Entry
-    (i, j) is delayed by the sum of two delays. The first two ports are searched together, and each other one after those.
+    (i, j) is delayed by the sum of two delays. The first two ports are searched together, and then each other one.
     """
     ports = max(each.shape[1] for each in agreements)
     sums = 2 * _DELAYS[0] + _DELAY_STEP * np.arange(2 * len(_DELAYS) - 1)

@@ -1,7 +1,9 @@
 """emharness beside a conventional openEMS script: whole processes, a cold cache, ratios within one run.
 
-usage: scripts/bench [PART]...      The parts are the names in CASES and in PARTS, and `design`, or `design:NAME` for
-                                    one of its rows. The default is all, which takes hours.
+usage: scripts/bench               The usual parts, in under a quarter of an hour.
+       scripts/bench --long        The others, which take hours. Both renew their file in scripts/tools/figures.
+       scripts/bench PART...       Any of the names in CASES and in PARTS, `design`, or `design:NAME` for one of its
+       rows.
 
 The script is timed on its coarsest mesh that comes within 0.3 % of an independent solver's value, or as near as
 emharness came if that is further, and with the better of one thread and all. A mesh that would take over ten minutes,
@@ -97,7 +99,7 @@ class Case:
 # The references are a moment method's in open space, and for the boxed hairpin a finite-element solver's (EMerge).
 CASES = {
     "notch": Case("notch", ["transmission_zero_1"], zero, [3.6735e9], 10e-9, 28),
-    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.055e9], 3e-9, 14),
+    "sheen": Case("sheen-lowpass", ["transmission_zero_1"], zero, [7.055e9], 3e-9, 10),
     "hairpin": Case("boxed-hairpin", ["f_low_3db", "f_high_3db"], band, [1.594e9, 2.080e9], 30e-9),
     "end-coupled": Case("end-coupled-3", ["f_low_3db", "f_high_3db"], band, [5.834e9, 6.042e9], 20e-9),
 }
@@ -166,7 +168,7 @@ def compare(name: str, case: Case) -> list[float]:
 def tutorial() -> None:
     """The notch at standard accuracy against the recipe of openEMS's tutorial as it stands, on one thread."""
     ratio = script(CASES["notch"], 50).timing.wall / CASES["notch"].ours("standard").timing.wall
-    print(f"the notch at standard accuracy: {ratio:.1f} times as fast as the tutorial's recipe")
+    print(f"- The notch at standard accuracy: {ratio:.1f} times as fast as the tutorial's recipe")
 
 
 def finite_elements() -> None:
@@ -182,10 +184,10 @@ def finite_elements() -> None:
         for per_wavelength in (40, 80, 160, 320):
             wall = timed([python, peer, f"{folder}/case.json", str(per_wavelength), folder]).wall
             error = abs(case.read(*np.loadtxt(f"{folder}/s21.txt").T)[0] / case.reference[0] - 1)
-            print(f"EMerge, 1/{per_wavelength} at the edges: {error:.2%} off in {wall:.0f} s", flush=True)
+            print(f"- EMerge, 1/{per_wavelength} at the edges: {error:.2%} off in {wall:.0f} s", flush=True)
             if error <= case.floor or 2 * wall > PATIENCE:
                 break
-    print(f"the notch at standard accuracy: {'> ' * (error > case.floor)}{wall / ours:.1f} times as fast as EMerge")
+    print(f"- The notch at standard accuracy: {'> ' * (error > case.floor)}{wall / ours:.1f} times as fast as EMerge")
 
 
 PARTS = {
@@ -193,6 +195,8 @@ PARTS = {
     "tutorial": tutorial,
     "workers": parts.workers,
     "prediction": parts.prediction,
+    "derivatives": parts.derivatives,
+    "fit": parts.fit,
     "fence": parts.fence,
     "start-up": parts.start_up,
     "scaling": parts.scaling,
@@ -201,22 +205,27 @@ PARTS = {
 }
 
 
+USUAL = ["notch", "sheen", "workers", "prediction", "derivatives", "fit", "start-up"]
+USUAL += [f"design:{name}" for name in designs.QUICK]
+
+
 def main(asked: list[str]) -> None:
     """Run the parts asked for."""
     rows = {f"design:{name}": name for name in designs.DESIGNS}
+    asked = [name for name in (*CASES, *PARTS, *rows) if name not in USUAL] if asked == ["--long"] else asked or USUAL
     if unknown := set(asked) - {*CASES, *PARTS, *rows, "design"}:
         raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join([*CASES, *PARTS, *rows])}")
-    asked = asked or [*CASES, *PARTS, "design"]
     if cases := {name: case for name, case in CASES.items() if name in asked}:
         figures = "error", "wall time (s)", "cell updates", "outside stepping", "peak memory (MiB)", "times as fast"
         heading("case", "run by", *figures)
         draft, standard = np.exp(np.log([compare(name, case) for name, case in cases.items()]).mean(axis=0))
-        print(f"\ngeometric mean of the ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")
+        print(f"\n- The geometric mean of those ratios: {draft:.1f} at draft accuracy, {standard:.1f} at standard")
     for name, part in PARTS.items():
         if name in asked:
             part()
             sys.stdout.flush()
     if names := [name for key, name in rows.items() if key in asked or "design" in asked]:
+        print()
         designs.design(names)
 
 

@@ -25,7 +25,31 @@ SPECIFICATIONS = {
     for kind, er, h, f0, fbw in _FILTERS
     for order in range(3, 7)
 }
+
+
+def _ladder(sections: int) -> dict:
+    """An own layout: a rough low-pass of wide and narrow lines in turn, whose every width and length is free."""
+    dimensions, bounds, rects = {}, {}, []
+    x = "0"
+    for n in range(sections):
+        is_end = n in (0, sections - 1)
+        width, length = (0.3, 4.0) if n % 2 else (4.0, 3.0)
+        dimensions |= {f"w{n}": width, f"l{n}": length * (0.6 if is_end else 1)}
+        bounds |= {f"w{n}": [0.2, 1] if n % 2 else [2, 7], f"l{n}": [0.8, 9]}
+        rects.append([x, f"-w{n}/2", x := f"{x}+l{n}", f"w{n}/2"])
+    rects += [[-2, -0.85, 0, 0.85], [x, -0.85, f"{x}+2", 0.85]]
+    goals = [
+        {"parameter": "s11", "band": [0.6, 3.4], "at_most_db": -17},
+        {"parameter": "s21", "band": [6.5, 7], "at_most_db": -3 * sections},
+    ]
+    layout = {"rects": rects, "ports": [{"x": -2, "y": 0}, {"x": f"{x}+2", "y": 0}]}
+    board = {"kind": "layout", "substrate": {"material": "RO4350B", "h": 0.762}}
+    return board | {"dimensions": dimensions, "bounds": bounds, "layout": layout, "goal": goals}
+
+
+SPECIFICATIONS |= {f"own-layout-of-{2 * sections}-dimensions": _ladder(sections) for sections in (5, 12)}
 DESIGNS = [*_MODELS, *SPECIFICATIONS]
+QUICK = ["wilkinson", "hairpin-3-at-5.8", "own-layout-of-10-dimensions"]
 
 
 def design(names: list[str]) -> None:

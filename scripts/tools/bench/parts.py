@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import tomli_w
 from timing import HARNESS, Timing, harness, timed
 
 import emharness
+from emharness.design import files
 
 _QUICK = 6  # seconds
 
@@ -28,29 +30,58 @@ def start_up() -> None:
     """Start-up against the import of scikit-rf and pyplot."""
     imports = min(timed([sys.executable, "-c", "import skrf, matplotlib.pyplot"]).wall for _ in range(5))
     print(
-        f"--help: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports "
+        f"- `--help`: {min(timed([*HARNESS, '--help']).wall for _ in range(5)) / imports:.2f} of the imports "
         f"({imports:.2f} s)"
     )
     with tempfile.TemporaryDirectory() as out:
         print(
-            f"a cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
+            f"- A cached run: {min(harness('run', 'notch', out=out)[0].wall for _ in range(4)) / imports:.2f} "
             "of the imports"
         )
 
 
 def workers() -> None:
-    """Two workers against one, on a curve at standard accuracy. The harness itself works beside its workers."""
+    """Two workers against one, on a curve at standard accuracy; and what the machine itself gains from its second core.
+
+    The harness meshes and reads results beside its workers, so one worker already uses more than one core.
+    """
     curve = ["curve", "hairpin-k", "--vary", "s=0.3:1:8", "--jobs"]
     pairs = _pairs([*curve, "1"], [*curve, "2"])
-    one, two = np.median([[timing.core / timing.wall for timing in pair] for pair in pairs], axis=0)
-    print(f"a curve on two workers: {_ratio(pairs)} times as fast as on one; {two:.2f} cores busy against {one:.2f}")
+    with ThreadPoolExecutor(2) as both:
+        side_by_side = max(timing.wall for timing, _ in both.map(lambda _: harness(*curve, "1"), range(2)))
+    ceiling = 2 * np.median([one.wall for one, _ in pairs]) / side_by_side
+    print(
+        f"- A curve on two workers: {_ratio(pairs)} times as fast as on one. Two separate commands gain {ceiling:.2f}"
+    )
 
 
 def prediction() -> None:
     """`predict` of a six-pole hairpin filter against that of a line."""
     six = ["predict", "wifi-filter", "--set", "spec.order=6", "--set", "spec.fbw=0.1"]
     pairs = _pairs(six, ["predict", "line-fr4"])
-    print(f"predict of a six-pole hairpin: {_ratio(pairs)} times as long as that of a line")
+    print(f"- `predict` of a six-pole hairpin: {_ratio(pairs)} times as long as that of a line")
+
+
+def derivatives() -> None:
+    """A three-pole filter's run that keeps its fields and reads all sensitivities, against a plain one."""
+    with_them, plain = (harness("run", "wifi-filter", *option)[0] for option in (["--sensitivities"], []))
+    time, memory = with_them.wall / plain.wall, with_them.memory / plain.memory
+    print(f"- A filter's `run` with `--sensitivities`: {time:.2f} times the time, and {memory:.2f} times the memory")
+
+
+def fit() -> None:
+    """`fit` of three keys and `tolerance` of six causes on a three-pole filter, against its `run`."""
+    causes = "tolerances={er=0.05,h='5 %',etch='20 um',tand='20 %',thickness='10 um',s1='10 um'}"
+    with tempfile.TemporaryDirectory() as out:
+        design = Path(out) / "drawn.toml"
+        design.write_text(files.dumps(emharness.predict("wifi-filter", out=out).design))
+        plain, built = harness(
+            "run", str(design), "--set", "substrate.er=3.64", "--set", "conductor.etch=10um", out=out
+        )
+        fitted, _ = harness("fit", str(design), built["touchstone"], "--free", "er,tand,etch")
+        spread, _ = harness("tolerance", str(design), "--set", causes)
+    print(f"- `fit` of three keys on that filter: {fitted.wall / plain.wall:.1f} times as long as its `run`")
+    print(f"- `tolerance` with six causes on that filter: {spread.wall / plain.wall:.1f} times as long as its `run`")
 
 
 def fence() -> None:
@@ -64,7 +95,7 @@ def fence() -> None:
         for layout in (stub, stub | pours):
             (path := Path(folder) / "stub.toml").write_text(tomli_w.dumps(board | {"layout": layout}))
             times.append(harness("run", str(path))[0].wall)
-    print(f"a stub with stitched pours: {times[1] / times[0]:.1f} times as long as without")
+    print(f"- A stub with stitched pours: {times[1] / times[0]:.1f} times as long as without")
 
 
 def scaling() -> None:
@@ -72,7 +103,7 @@ def scaling() -> None:
 
     def report(what: str, small: Timing, large: Timing) -> None:
         print(
-            f"ten times the {what}: {large.wall / small.wall:.1f} times the time, "
+            f"- Ten times the {what}: {large.wall / small.wall:.1f} times the time, "
             f"{large.memory / small.memory:.1f} times the memory"
         )
 
@@ -101,7 +132,7 @@ def memory() -> None:
             (path := Path(folder) / "comb.toml").write_text(tomli_w.dumps(design | {"layout": layout}))
             found.append((emharness.show(path, out=folder)["cells"], harness("run", str(path))[0].memory))
     cells, peak = np.divide(*found[::-1])
-    print(f"{cells:.1f} times the mesh, of {found[1][0]} cells: {peak:.1f} times the memory")
+    print(f"- {cells:.1f} times the mesh, of {found[1][0]} cells: {peak:.1f} times the memory")
 
 
 def estimates() -> None:
@@ -114,7 +145,7 @@ def estimates() -> None:
             ratios[model] = expected / harness("run", model)[0].wall
     off = {name: ratio for name, ratio in ratios.items() if not 0.5 <= ratio <= 2}
     print(
-        f"show's estimate is within a factor of two on {len(ratios) - len(off)} of {len(ratios)} models; "
+        f"- The estimate of `show` is within a factor of two on {len(ratios) - len(off)} of {len(ratios)} models; "
         f"median ratio {np.median(list(ratios.values())):.2f}"
         + "".join(f"; {name} {ratio:.2f}" for name, ratio in off.items())
     )

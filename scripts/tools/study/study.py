@@ -2,9 +2,10 @@
 
 usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [PATTERN...]
 
-It prints each value's error and bar, then the summary, and draws DIR/study.png. Patterns such as "stub-*" choose among
-the geometries. The references of the usual seed are kept in references.json, which --remake computes anew in about ten
-minutes; those of any other seed are computed on the spot.
+It prints each value's error and bar, then the summary, which also goes to DIR/study.md; and it draws DIR/study.png. It
+exits 1 if too few values lie inside their bars. Patterns such as "stub-*" choose among the geometries. The references
+of the usual seed are kept in references.json, which --remake computes anew in about ten minutes; those of any other
+seed are computed on the spot.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from emharness.core.errors import HarnessError
 from emharness.report import canvas
 
 KEPT = Path(__file__).with_name("references.json")
+LEAST_COVERAGE = 0.9  # three standard deviations under the aim of 95 %, for so many values
 _CLASSES = {"f": "frequency", "f0": "frequency", "transmission": "frequency", "z0": "Z0", "z": "Z0", "q": "Q"}
 
 
@@ -57,13 +59,22 @@ def _cases(seed: int, patterns: list[str], remake: bool) -> dict[str, dict]:
     return {name: kept[name] for name in names}
 
 
-def _summarise(rows: list[Row]) -> None:
-    print(f"\n{'':10} values  median error  worst  median bar  widest  inside")
+def coverage(rows: list[Row]) -> float:
+    """The share of the values that lie inside their bar."""
+    return sum(row.error <= row.bar for row in rows) / len(rows)
+
+
+def _summary(rows: list[Row], seed: int) -> str:
+    lines = [
+        "| Quantity | Values | Median error | Worst | Median bar | Widest | Inside their bar |",
+        "| --- " * 7 + "|",
+    ]
     for kind in dict.fromkeys(row.kind for row in rows):
         errors, bars = np.array([row[1:] for row in rows if row.kind == kind]).T
-        figures = f"{np.median(errors):13.3%} {errors.max():6.2%} {np.median(bars):11.2%} {bars.max():7.2%}"
-        print(f"{kind:10} {len(errors):6} {figures} {np.sum(errors <= bars):7}")
-    print(f"{sum(row.error <= row.bar for row in rows)} of {len(rows)} values lie inside their bar")
+        shares = (f"{100 * share:.2g} %" for share in (np.median(errors), errors.max(), np.median(bars), bars.max()))
+        lines.append(f"| {kind} | {len(errors)} | {' | '.join(shares)} | {np.sum(errors <= bars)} |")
+    total = f"On the seed {seed}, {100 * coverage(rows):.0f} % of {len(rows)} values lie inside their bar."
+    return "\n".join([*lines, "", total, ""])
 
 
 def _plot(rows: list[Row], path: Path) -> None:
@@ -101,9 +112,12 @@ def main() -> None:
             )
             figures = f"error {error:+8.3%}  bar {bar:7.3%}  reference's doubt {doubt / abs(right):.3%}"
             print(f"{name:20} {quantity:20} {figures}", flush=True)
-    _summarise(rows)
+    print(summary := _summary(rows, given.seed))
+    (given.out / "study.md").write_text(summary)
     if given.accuracy != "draft":
         _plot(rows, given.out / "study.png")
+        if coverage(rows) < LEAST_COVERAGE:
+            raise SystemExit(f"under {LEAST_COVERAGE:.0%} of the values lie inside their bar")
 
 
 if __name__ == "__main__":
