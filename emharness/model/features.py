@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from emharness.model.layout import pieces
@@ -12,7 +13,8 @@ _LEAST_AREA = 0.25  # in squares of the feature's size; a smaller change is only
 
 
 def _offset_and_back(copper: BaseGeometry, distance: float) -> BaseGeometry:
-    return copper.buffer(distance, join_style="mitre").buffer(-distance, join_style="mitre")
+    with np.errstate(divide="ignore", invalid="ignore"):  # GEOS divides by zero where it mitres parallel edges
+        return copper.buffer(distance, join_style="mitre").buffer(-distance, join_style="mitre")
 
 
 def _least_size(lost: Callable[[float], BaseGeometry]) -> float | None:

@@ -36,7 +36,8 @@ class CurvePoint:
 
     def as_json(self) -> dict[str, Any]:
         """Its JSON form."""
-        line = {"dimensions": self.dimensions, "sizes": self.sizes, "quantities": quantities_json(self.quantities)}
+        line: dict[str, Any] = {"dimensions": self.dimensions, "quantities": quantities_json(self.quantities)}
+        line |= {"sizes": self.sizes} if self.sizes else {}
         return line | ({"error": self.error} if self.error else {})
 
 

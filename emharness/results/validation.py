@@ -79,6 +79,8 @@ class Entry:
         """The line that `--json` prints."""
         line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
         del line["files"], line["strict"], line["keys"]
+        for check in (check for check in line["checks"] if not check["limits"]):
+            del check["limits"]
         cached = bool(self.cache_hits and not self.solver_runs)
         return line | {"quantities": quantities_json(self.quantities), "cached": cached}
 

@@ -94,13 +94,12 @@ def test_a_fit_says_what_it_cannot_explain(tmp_path, drawn, built):
 
 
 @pytest.mark.slow
-def test_a_fit_says_what_it_cannot_tell_apart(tmp_path):
-    """A wider line that is etched further back is the same line."""
-    line = BOARD | {"kind": "line", "dimensions": {"w": 0.6, "length": 20}, "frequency": {"start": 1, "stop": 6}}
-    network = emharness.predict(line, out=tmp_path).circuit
-    file = saved(tmp_path / "line.s2p", network.frequency, network.s)
-    found = emharness.fit(line, file, free="w,etch", out=tmp_path)
-    assert any("w and etch cannot be told apart" in warning for warning in found.warnings)
+def test_a_fit_says_what_it_cannot_tell_apart(tmp_path, drawn, built):
+    """Of two plies of one laminate, only the sum of the thicknesses shows."""
+    plies = {"substrate.h": 0.5, "substrate.under": [{"er": 3.66, "h": 0.262, "tand": 0.004}]}
+    file = saved(tmp_path / "board.s2p", built.frequency, built.s)
+    found = emharness.fit(drawn, file, free="er,tand,h,substrate.under.0.h", set=plies, out=tmp_path)
+    assert any("h and substrate.under.0.h cannot be told apart" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from conftest import layout, ports, values
+from conftest import ROOT, layout, ports, values
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -207,6 +207,10 @@ def test_parts_and_ports_at_pads(board, simulate):
         (part("R1", "100R", 3), {"unfitted": ["R1"]}),
     ):
         assert not emharness.predict(board(*items, fitted, ports=ends, **drawing)).layout.parts
+    by_name = {"lumped": [{"ref": "R1", "file": str(ROOT / "models" / "parts" / "choke.s2p")}]}
+    with_file = board(*items, part("R1", "100R", 3), ports=ends, **by_name) | {"frequency": {"start": 1, "stop": 3}}
+    (choke,) = emharness.predict(with_file).layout.parts
+    assert (choke.reference, choke.value.name, choke.box) == ("R1", "choke.s2p", found.layout.parts[0].box)
     assert any(
         "C1 is left open" in warning
         for warning in emharness.predict(board(*items, part("C1", "TBD", 3), ports=ends)).warnings

@@ -47,7 +47,9 @@ def test_the_page_in_a_browser(shared_cache, tmp_path):
         ]
         assert MARKUP in page.inner_text("#design-1")
         first, *missed = page.locator("#failures li").all_inner_texts()
-        assert "transmission_zero_1 is" in first and any("branch-line-tuned: f0 is" in line for line in missed)
+        assert "transmission_zero_1 is" in first and any(
+            "branch-line-tuned: return_loss_db is" in line for line in missed
+        )
         assert page.locator("#failures a").last.get_attribute("href") == "#design-2"
         assert page.eval_on_selector_all("img", "all => all.filter(i => i.naturalWidth > 100).length") == 3
         for box in page.locator(".chart").all():

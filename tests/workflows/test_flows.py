@@ -153,7 +153,8 @@ def test_a_wide_error_bar_gets_more_of_the_margin():
         return circuit_response(structure, space.dimensions(x), goal.f)
 
     def tuned(error_bars):
-        position = meet(goal.allowing_for(error_bars), space, response, np.zeros(len(space.names)), 4, 0.02)
+        start = np.zeros(len(space.names))
+        position = meet(goal.allowing_for(error_bars), space, response, start, space.bounds(start, 4), 0.02)
         return structure.predicted(space.dimensions(position))
 
     match, rejection = tuned({"return_loss_db": 2}), tuned({"rejection_1_db": 2})

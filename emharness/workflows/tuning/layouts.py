@@ -34,6 +34,7 @@ from emharness.workflows.variables import variable
 
 _WIDEST_BAR = 0.8  # the share of a range's half width from which an error bar leaves too little of it to aim for
 _WORTHWHILE_SHARE, _WORTHWHILE_COST = 0.07, 0.03  # what a new layout must promise to take off the cost
+_HIGH_COST = 5.0  # beyond which that share no longer grows
 CLEAR_GAIN = 0.15  # of cost, for which a bolder step is taken, or more is moved
 _ETCH, _PERMITTIVITY = 10e-6, 0.01  # the tolerances whose effect is reported: of each edge, and of er
 _GRID = 1e-6  # to which lengths are rounded where no specification says
@@ -41,7 +42,7 @@ _GRID = 1e-6  # to which lengths are rounded where no specification says
 
 def is_worthwhile(predicted_cost: float, cost: float) -> bool:
     """Whether a predicted cost is enough of a gain to simulate a layout for."""
-    return predicted_cost < (1 - _WORTHWHILE_SHARE) * cost - _WORTHWHILE_COST
+    return cost - predicted_cost > _WORTHWHILE_COST + _WORTHWHILE_SHARE * min(cost, _HIGH_COST)
 
 
 class Trial(NamedTuple):
