@@ -46,6 +46,7 @@ class Nearby:
         self.structure = anchor.structure
         self.variables = {variable.name: variable for variable in self._source.variables}
         self._anchored = {name: value_of(anchor.structure, name) for name in self.variables}
+        self._responses: dict[bytes, tuple[Response, Array]] = {}
         self._changes: dict[tuple[str, ...], Callable[[Settings], Array]] = {}
         self.nominal = as_values(anchor.result.quantities)
 
@@ -105,13 +106,20 @@ class Nearby:
                 values[index] = ideal.with_figures(ideal.figures * (value / self._anchored[name]) ** powers)
         return replace(layout, parts=tuple(replace(p, value=v) for p, v in zip(layout.parts, values, strict=True)))
 
+    def _anchor_at(self, f: Array) -> tuple[Response, Array]:
+        """The anchor's copper; and what its whole S has beyond that copper with its parts, from being extrapolated."""
+        if (key := f.tobytes()) not in self._responses:
+            whole = self._anchor.limit.response(f)
+            copper = self._anchor.multiport.response(f) if self._anchor.multiport else whole
+            self._responses[key] = copper, whole.s - mounting.connected(self.structure.layout, copper).s
+        return self._responses[key]
+
     def responder(self, f: Array, names: Sequence[str]) -> Callable[..., Array]:
         """What gives S at the frequencies f, for `Settings` of the variables of these names, and for any `Swaps`."""
         model = self._model(f * (1 + self._shift(f)), names)
-        copper = (self._anchor.multiport or self._anchor.limit).response(f)
+        copper, rest = self._anchor_at(f)
         missed = copper.s - model({})
         exponents = {name: self._exponents(name) for name in names}
-        rest = self._anchor.limit.response(f).s - mounting.connected(self.structure.layout, copper).s
 
         def response(settings: Settings, swaps: Swaps | None = None) -> Array:
             multiport = replace(copper, s=model(settings) + missed)

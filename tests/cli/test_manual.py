@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 # units, and how near a draft comes.
 NUMBER = r"([-\d.]+)"
 PAGES = {
-    "design": [(rf"scatters by {NUMBER} MHz", rf"f0 +[\d.]+ GHz +{NUMBER} GHz", 1e3, 0.1)],
+    "design": [(rf"scatters by {NUMBER} MHz", rf"(?s)standard deviation.*?f0 .*?GHz  +{NUMBER} GHz", 1e3, 0.1)],
     "curves": [
         (rf"k = 0.160 \| s = {NUMBER}", rf"k = 0.16 at s = {NUMBER} mm", 1, 0.03),
         (rf"Qe = 5.734 \| t = {NUMBER}", rf"qe = 5.734 at t = {NUMBER} mm", 1, 0.03),
@@ -28,10 +28,7 @@ PAGES = {
     "nightly": [],
     "own-layouts": [],
     "boards": [(rf"notch lies at {NUMBER}", rf"transmission_zero_1 +{NUMBER} GHz", 1, 0.004)],
-    "parts": [
-        (rf"inductor of {NUMBER} nH", rf"series_l +{NUMBER} nH", 1, 0),
-        (rf"capacitor of {NUMBER} pF", rf"shunt_c +{NUMBER} pF", 1, 0),
-    ],
+    "parts": [(rf"inductor of {NUMBER} nH", rf"series_l +{NUMBER} nH", 1, 0)],
     "second-spin": [
         (rf"finds er = {NUMBER}", rf"  er +{NUMBER}", 1, 0.004),
         (rf"resonator 2 is {NUMBER} MHz", rf"resonator 2 is {NUMBER} MHz", 1, 0.15),

@@ -95,7 +95,7 @@ def test_the_connectivity_check_sees_what_a_coarse_grid_does(boxes, words):
         ("sheen-lowpass", 1),
         ("end-coupled-3", 2),
         ("branch-line", 4),
-        ("wilkinson", 3),
+        ("wilkinson", 4),  # one of them for the port in its resistor's gap
         ("l-resonator", 2),
     ],
 )
