@@ -77,7 +77,8 @@ class Entry:
 
     def as_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
-        line = {"name": self.name, "status": self.status, "touchstone": None, "store": None} | asdict(self) | self.files
+        line: dict[str, Any] = {"name": self.name, "status": self.status, "touchstone": None, "store": None}
+        line |= asdict(self) | self.files
         del line["files"], line["strict"], line["keys"]
         for check in (check for check in line["checks"] if not check["limits"]):
             del check["limits"]
