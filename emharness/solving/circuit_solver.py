@@ -77,7 +77,7 @@ def _solve(problem: Problem) -> Solution:
     levels = [observation] if is_draft else [observation, observation]
     variants = [[observation.detuned(1 + detuning)]]
     timings = {"seconds": time.perf_counter() - began}
-    return Solution(levels, [limit], variants, 0.0, timings=timings, derivatives=_CircuitDerivatives(problem))
+    return Solution(levels, [limit], variants, True, timings=timings, derivatives=_CircuitDerivatives(problem))
 
 
 class CircuitSolver(Solver):

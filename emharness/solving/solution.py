@@ -35,7 +35,7 @@ class Solution:
     """The answer to a problem. Every observation is at the problem's frequencies.
 
     `levels` has one observation for a draft. Otherwise it has a coarser and a finer one, which differ by the solver's
-    own error. `bar_in_steps` is the error bar that they leave, over the step from the finer one to their limit.
+    own error. That falls most regularly if the copper `is_along_grid`.
 
     `limits` are the estimates of the exact network, the boldest first. A bold one can show a feature that neither level
     has, and then the next is taken.
@@ -52,7 +52,7 @@ class Solution:
     levels: list[Observation]
     limits: list[Limit]
     variants: list[list[Observation]]
-    bar_in_steps: float
+    is_along_grid: bool
     warnings: list[str] = field(default_factory=list)
     records: list[MeshResult] = field(default_factory=list)
     solver_runs: int = 0

@@ -110,7 +110,9 @@ def _of_two_levels(structure: Structure, solution: Solution, finest: Values) -> 
         if ends and all(name in end for end in ends):
             left_open = max(abs(end[name].value - value) for end in ends)
         elif name in coarse and name in fine:
-            left_open = solution.bar_in_steps * convergence.step(coarse[name].value, fine[name].value, value)
+            is_frequency = found.unit == "Hz" and found.measure is not Measure.BANDWIDTH
+            bar = convergence.bar_in_steps(solution.is_along_grid, is_frequency)
+            left_open = bar * convergence.step(coarse[name].value, fine[name].value, value)
         else:
             guessed.append(name)
             left_open = convergence.SEEN_ONCE * abs(value)

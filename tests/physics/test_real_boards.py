@@ -40,7 +40,7 @@ def test_prediction_and_even_a_draft_agree_with_finite_differences(simulate, nam
 
 
 def test_thick_masked_copper_in_a_box_agrees_with_finite_elements(simulate):
-    case = json.loads((ROOT / "scripts" / "tools" / "study" / "references.json").read_text())["board-line-lid-15"]
+    case = json.loads((ROOT / "scripts/tools/study/kept/20261221.json").read_text())["board-line-lid-15"]
     found = values(simulate(case["design"], set={"enclosure.width": 30}))
     assert {name: found[name] for name in case["values"]} == pytest.approx(
         {name: right for name, (right, _) in case["values"].items()}, rel=0.005

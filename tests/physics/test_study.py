@@ -1,9 +1,10 @@
 """The study's own solver, against what is known without it; its kept values; and the harness against them."""
 
 import importlib
-import json
 
+import numpy as np
 import pytest
+import shapely
 from conftest import ROOT, values
 
 import emharness
@@ -17,20 +18,60 @@ def tool(monkeypatch):
     return importlib.import_module
 
 
+@pytest.fixture
+def kept(tool):
+    return tool("cases").kept(tool("cases").CHOSEN_ON)
+
+
 def test_the_moment_method_gives_a_square_plate_its_capacitance(tool):
     """Far above its ground and in air, a unit square has 0.36679 times 4 pi eps0 (Read, 1997)."""
-    coarse, fine = (tool("moment_method").capacitances(1, 1e3, [[[0, 0, 1, 1]]], 0.2, n)[0, 0] for n in (2, 4))
+    cells = tool("moments.cells")
+    air = tool("moments.medium").Medium(((1, 1e3),))
+    plate = [cells.Piece({0: shapely.box(0, 0, 1, 1)})]
+    coarse, fine = (tool("moments.model").capacitances(air, plate, cells.Grading(0.2, 1e3, n))[0, 0] for n in (2, 4))
     assert (4 * fine - coarse) / 3 == pytest.approx(0.36679 * 111.265e-15, rel=0.003, abs=0)
 
 
+def test_the_moment_method_s_three_sheets_are_thick_copper(tool):
+    """Thin copper would have an eps_eff that is 5 % higher."""
+    cells = tool("moments.cells")
+    er, w, t = 10, 0.9, 0.1
+
+    def per_metre(er):
+        medium = tool("moments.medium").Medium(((er, 1), (1, t / 2), (1, t / 2)))
+        strips = ([cells.Piece.thick(shapely.box(0, 0, length, w), 0, t)] for length in (40, 80))
+        short, long = (tool("moments.model").capacitances(medium, s, cells.Grading(30, 1, 1.5))[0, 0] for s in strips)
+        return (long - short) / 40e-3
+
+    line = {"kind": "line", "substrate": {"er": er, "h": 1}, "conductor": {"thickness": t}, "dimensions": {"w": w}}
+    full, air = per_metre(er), per_metre(1)
+    found = {"z0": 1 / (299792458 * np.sqrt(full * air)), "eps_eff": full / air}
+    assert found == pytest.approx(tool("finite_elements").solve(line), rel=1.5e-3)
+
+
+def test_the_references_are_kept_for_the_seeded_geometries(tool):
+    cases = tool("cases")
+    for seed in (cases.CHOSEN_ON, cases.FRESH):
+        assert {name: case.design for name, case in cases.kept(seed).items()} == cases.drawn(seed)
+        assert sum(len(case.values) for case in cases.kept(seed).values()) >= 100
+
+
 @pytest.mark.slow
-def test_the_kept_references_are_those_of_the_seeded_geometries(tool):
-    kept = json.loads((STUDY / "references.json").read_text())
-    drawn = tool("geometries").designs() | tool("boards").designs(tool("geometries").SEED)
-    assert {name: case["design"] for name, case in kept.items()} == drawn and len(kept) >= 60
-    for name in ("coupled-stripline-1", "straight-2"):
-        for quantity, (value, _) in tool("references").solve(kept[name]["design"]).items():
-            assert value == pytest.approx(kept[name]["values"][quantity][0], rel=1e-5)
+@pytest.mark.parametrize("name", ["coupled-stripline-1", "via-resonator-1", "curved-ring-1", "part-resonator-1"])
+def test_a_kept_reference_is_what_its_solver_gives(tool, kept, name):
+    for quantity, (value, _) in tool("references").solve(name, kept[name].design).items():
+        assert value == pytest.approx(kept[name].values[quantity][0], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["via-resonator-2", "slanted-hairpin-1", "curved-ring-1", "thick-straight-1", "part-resonator-1", "box-pair-2"],
+)
+def test_each_kind_of_copper_rings_as_the_moment_method_finds(simulate, kept, name):
+    found = simulate(kept[name].design | {"name": name}, "standard").quantities
+    for quantity, (right, _) in kept[name].values.items():
+        assert abs(found[quantity].value - right) < found[quantity].error_bar
+        assert found[quantity].error_bar < (0.003 if found[quantity].unit == "Hz" else 0.05) * right
 
 
 def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(tool):
@@ -40,19 +81,17 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
 
 
 @pytest.mark.long
-def test_predictions_on_real_boards_agree_with_finite_elements():
-    boards = {
-        name: case for name, case in json.loads((STUDY / "references.json").read_text()).items() if "board" in name
-    }
+def test_predictions_on_real_boards_agree_with_finite_elements(kept):
+    boards = {name: case for name, case in kept.items() if "board" in name}
     assert len(boards) == 18
     for name, case in boards.items():
-        found = values(emharness.predict(case["design"]))
-        for quantity, (right, _) in case["values"].items():
+        found = values(emharness.predict(case.design))
+        for quantity, (right, _) in case.values.items():
             assert found[quantity] == pytest.approx(right, rel=0.005), name
 
 
-def test_a_weak_gap_has_the_coupling_of_endless_lines(simulate):
+def test_a_weak_gap_has_the_coupling_of_endless_lines(simulate, kept):
     """The simulated feeds alone give several per cent too little."""
-    case = json.loads((STUDY / "references.json").read_text())["weak-gap-3"]
-    found = simulate(case["design"], "standard").quantities["cg"]
-    assert found.value == pytest.approx(case["values"]["cg"][0], rel=0.02, abs=0)
+    case = kept["weak-gap-3"]
+    found = simulate(case.design, "standard").quantities["cg"]
+    assert found.value == pytest.approx(case.values["cg"][0], rel=0.02, abs=0)

@@ -19,7 +19,7 @@ class Shares(NamedTuple):
 
 
 _BY_MEASURE = {
-    Measure.BANDWIDTH: Shares(0.01, 0.028),
+    Measure.BANDWIDTH: Shares(0.015, 0.028),
     Measure.COUPLING: Shares(0.003, 0.018),
     Measure.EXTERNAL_Q: Shares(0.01, 0.021),
     Measure.UNLOADED_Q: Shares(0.025, 0.086),
@@ -40,6 +40,9 @@ _FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a 
 _DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
 _FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
+# A frequency's error comes from the whole length of a strip, where the order is regular. None in the study needed more
+# than half a step beyond its floor.
+_OFF_GRID_FREQUENCY = 1.0
 
 DRAFT_FREQUENCY = 0.0033  # the largest share by which a draft's frequency was off
 DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
@@ -61,9 +64,14 @@ def extrapolated(coarse: float, fine: float) -> float:
     return fine + REMAINING * (fine - coarse)
 
 
-def bar_in_steps(along_grid: bool) -> float:
-    """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges or vias."""
-    return _ALONG_GRID if along_grid else _OFF_GRID
+def bar_in_steps(along_grid: bool, of_frequencies: bool = False) -> float:
+    """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges or vias.
+
+    That `of_frequencies` also serves for a worst-case level, which moves with the band edges.
+    """
+    if along_grid:
+        return _ALONG_GRID
+    return _OFF_GRID_FREQUENCY if of_frequencies else _OFF_GRID
 
 
 def frequency_floor(along_grid: bool) -> float:

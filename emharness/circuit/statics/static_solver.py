@@ -15,6 +15,7 @@ from emharness.core.constants import EPS0, Array
 HalfSpace = tuple[tuple[float, float], ...]  # the permittivity and thickness of each layer, from the copper outwards
 _FARTHEST, _DISTANCES = 150, 400  # the table of the remainder: its end, and its entries, which crowd towards zero
 _WAVENUMBERS = 3001  # bounds of the steps in its Fourier integral, which crowd likewise
+_BLOCKS = 20  # in which that table is made, which bounds the memory
 _NARROWEST_PANEL = 1e-3  # the width over which the remainder is averaged for an upright panel
 _TINY = 1e-300  # keeps the logarithm finite at a panel's own end
 
@@ -51,8 +52,11 @@ def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Arr
     between = at_foot * 2 * fall / (1 + fall**2 + beyond_copper / er_above * (1 - fall**2))
     whole = np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)])
     spectra = whole - images * fall ** np.arange(3)[:, None]
-    mean_sines = np.sin(np.outer(k, x)) * np.sinc(np.outer(dk, x) / (2 * np.pi))  # each over its step in k
-    return x, (spectra / k**2 * dk) @ mean_sines / np.pi
+    integrals = []
+    for some in np.array_split(x, _BLOCKS):
+        mean_sines = np.sin(np.outer(k, some)) * np.sinc(np.outer(dk, some) / (2 * np.pi))  # each over its step in k
+        integrals.append((spectra / k**2 * dk) @ mean_sines / np.pi)
+    return x, np.hstack(integrals)
 
 
 def _panels(widths: Array, gaps: Array, t: float, count: int) -> tuple[Array, Array, Array, Array]:

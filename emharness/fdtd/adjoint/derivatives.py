@@ -13,7 +13,7 @@ from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.fdtd.adjoint import edge_map
 from emharness.fdtd.adjoint.reactions import Half
-from emharness.fdtd.adjoint.reduced import ReducedHalf
+from emharness.fdtd.adjoint.reduced import Basis, ReducedHalf
 from emharness.fdtd.adjoint.variations import Nudge, Nudger
 from emharness.fdtd.readout import deembedding, ringing
 from emharness.fdtd.readout.deembedding import Lookup, Reading
@@ -96,6 +96,8 @@ class FieldDerivatives(Derivatives):
         self._run_more = run_more
         self._known: dict[int, _FromFields | _FromRun | None] = {}
         self._more: dict[str, Signals] = {}
+        self._origins: dict[bytes, Observation] = {}
+        self._readings: dict[bytes, tuple[Reading, Array]] = {}
 
     def _ways(self, chosen: Sequence[int]) -> list[_FromFields | _FromRun | None]:
         """How the slope of each chosen variation is had. That is worked out when it is first asked for."""
@@ -116,6 +118,18 @@ class FieldDerivatives(Derivatives):
     def _halves(self) -> list[Half]:
         by_mirrors = groupby(self._experiment.excitations, key=lambda run: run.parity)
         return [Half(list(runs), self._lookup) for _, runs in by_mirrors]
+
+    @cached_property
+    def _bases(self) -> list[Basis]:
+        own_circuits = (half.projected(self._nudger.circuits[half.runs[0].parity]) for half in self._halves)
+        return [Basis.of(half, own, self._band) for half, own in zip(self._halves, own_circuits, strict=True)]
+
+    def _reading(self, f: Array) -> tuple[Reading, Array]:
+        """That of the unchanged experiment, and the S of its multiport."""
+        if (key := f.tobytes()) not in self._readings:
+            reading = Reading.of(self._experiment, self._lookup, f)
+            self._readings[key] = reading, reading.multiport().s
+        return self._readings[key]
 
     def _way(self, variation: Variation) -> _FromFields | _FromRun | None:
         if not _changes_fields(variation, self._plan.problem):
@@ -145,8 +159,7 @@ class FieldDerivatives(Derivatives):
 
     def _of_networks(self, ways: Sequence[_FromFields], f: Array) -> list[Slope]:
         experiment = self._experiment
-        reading = Reading.of(experiment, self._lookup, f)
-        before = reading.multiport().s
+        reading, before = self._reading(f)
         amplitudes = [half.amplitudes(reading.s) for half in self._halves]
         found = []
         for way in ways:
@@ -203,12 +216,11 @@ class FieldDerivatives(Derivatives):
         ways = [way for way in self._ways(chosen) if isinstance(way, _FromFields)]
         if not ways:
             return linear
-        reading = Reading.of(self._experiment, self._lookup, f)
-        reduced = []
-        for index, half in enumerate(self._halves):
-            own = half.projected(self._nudger.circuits[half.runs[0].parity])
-            changes = [way.projected[index] / way.nudge.steps for way in ways]
-            reduced.append(ReducedHalf(half, own, changes, self._band, reading.s))
+        reading, _ = self._reading(f)
+        reduced = [
+            ReducedHalf(half, basis, [way.projected[index] / way.nudge.steps for way in ways], reading.s)
+            for index, (half, basis) in enumerate(zip(self._halves, self._bases, strict=True))
+        ]
 
         def of_fields(steps: Array) -> Array:
             return reading.multiport(self._impedance_change([half.reactions(steps[numbers]) for half in reduced])).s
@@ -224,7 +236,9 @@ class FieldDerivatives(Derivatives):
         return 2j * np.pi * f[:: max(len(f) // _BAND_POINTS, 1)]
 
     def origin(self, f: Array) -> Observation:
-        return observe(self._experiment, None, self._lookup, f)[0]
+        if (key := f.tobytes()) not in self._origins:
+            self._origins[key] = observe(self._experiment, None, self._lookup, f)[0]
+        return self._origins[key]
 
     def edge_map(self) -> EdgeMap | None:
         if not self._experiment.keeps_fields:

@@ -45,8 +45,9 @@ class Half:
         for run, signals in zip(runs, self.signals, strict=True):
             assert signals.fields is not None
             own.append(_turned_round(signals.fields.shapes) if run.is_turned else signals.fields.shapes)
-        self.voltages = np.concatenate(own)
+        self.voltages = np.concatenate(own) if len(own) > 1 else own[0]
         self.loops = curl(self.voltages)
+        self._amplitudes: dict[bytes, Array] = {}
         self._firsts = np.cumsum([0, *map(len, own)])
 
     @property
@@ -76,7 +77,9 @@ class Half:
 
     def amplitudes(self, s: Array) -> Array:
         """The field of each run for 1 A at the complex frequencies s: (frequencies, shapes, runs)."""
-        return self.spread_out([ringdown.field_transfer(signals, s) for signals in self.signals])
+        if (key := s.tobytes()) not in self._amplitudes:
+            self._amplitudes[key] = self.spread_out([ringdown.field_transfer(signals, s) for signals in self.signals])
+        return self._amplitudes[key]
 
     def reactions(self, projected: Array, amplitudes: Array, s: Array) -> Array:
         """-V_b^T (change of M) V_a over the whole board, for each two runs: (frequencies, runs, runs)."""

@@ -9,6 +9,7 @@ To first order this is the derivative. Beyond that, it moves each resonance alon
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,10 @@ _MOST_SHAPES = 40
 _DEPENDENT = 1e-6  # of the largest energy, under which a sum of the runs' shapes is only rounding
 
 
-def _leading_shapes(own: Array, across_band: Array, omega: float) -> Array:
-    """The sums (all shapes, fewer) of a half's shapes that hold the fields of the band, and that have unit energy; and
-    with it, the matrix that takes amplitudes to theirs.
+def _leading_shapes(own: Array, across_band: Array, omega: float) -> tuple[Array, Array]:
+    """The `shapes` and the `duals` of a `Basis`.
 
-    `own` is the circuit between the shapes, and `across_band` the amplitudes (frequencies, shapes, runs).
+    `own` is the circuit between the half's shapes, and `across_band` their amplitudes (frequencies, shapes, runs).
     """
     capacitance, _, reluctance, _ = own
     energy = capacitance + reluctance / omega**2
@@ -37,24 +37,39 @@ def _leading_shapes(own: Array, across_band: Array, omega: float) -> Array:
     patterns, strengths, _ = np.linalg.svd(np.hstack([fields.real, fields.imag]), full_matrices=False)
     count = min(int(np.sum(strengths > _LEFT_OUT * strengths[0])), _MOST_SHAPES)
     shapes = orthonormal @ patterns[:, :count]
-    return np.array([shapes, energy @ shapes])
+    return shapes, energy @ shapes
+
+
+class Basis(NamedTuple):
+    """The sums of a half's shapes that hold the fields of the band, and that have unit energy.
+
+    `shapes` is (all shapes, fewer), `duals` takes the half's amplitudes to theirs, and `circuit` is that between them.
+    """
+
+    shapes: Array
+    duals: Array
+    circuit: Array
+
+    @classmethod
+    def of(cls, half: Half, own: Array, band: Array) -> "Basis":
+        """From the circuit between all of a half's shapes, and complex frequencies across the whole sweep."""
+        shapes, duals = _leading_shapes(own, half.amplitudes(band), float(np.abs(band).mean()))
+        return cls(shapes, duals, shapes.T @ own @ shapes)
 
 
 class ReducedHalf:
     """The model of one half at the complex frequencies s.
 
-    `own` is its circuit, and `changes` that of one step of each variation, between its shapes. `band` has complex
-    frequencies across the whole sweep.
+    `changes` has that of its circuit for one step of each variation, between all its shapes.
     """
 
-    def __init__(self, half: Half, own: Array, changes: Sequence[Array], band: Array, s: Array) -> None:
-        shapes, duals = _leading_shapes(own, half.amplitudes(band), float(np.abs(band).mean()))
+    def __init__(self, half: Half, basis: Basis, changes: Sequence[Array], s: Array) -> None:
         self._s = s
         self._images = half.images
-        self._amplitudes = duals.T @ half.amplitudes(s)
-        self._own = at_frequencies(shapes.T @ own @ shapes, s)
+        self._amplitudes = basis.duals.T @ half.amplitudes(s)
+        self._own = at_frequencies(basis.circuit, s)
         self._sources = self._own @ self._amplitudes
-        self._changes = shapes.T @ np.array(changes) @ shapes
+        self._changes = basis.shapes.T @ np.array(changes) @ basis.shapes
 
     def reactions(self, steps: Array) -> Array:
         """Those after so many steps of each variation: (frequencies, runs, runs)."""

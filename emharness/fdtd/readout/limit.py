@@ -107,7 +107,7 @@ class MeshLimit(Limit):
     def ends(self, f: Array) -> list[Observation]:
         if not self.share:
             return []
-        bar = convergence.bar_in_steps(self.plan.is_along_grid)
+        bar = convergence.bar_in_steps(self.plan.is_along_grid, of_frequencies=True)
         return [replace(self, steps=1 + way * bar).observation(f) for way in (-1, 1)]
 
     def error_band(self, estimate: Response) -> Array:

@@ -150,7 +150,7 @@ def read(plan: Plan, lookup: Lookup) -> Solution:
         levels,
         [*limits],
         variants,
-        convergence.bar_in_steps(plan.is_along_grid),
+        plan.is_along_grid,
         warnings=[*_stray_waves(plan, port_error), *plan.experiments[-1].mesh.warnings],
         records=[_record(experiment, lookup, plan.problem.layout.centre) for experiment in plan.experiments],
         timings={

@@ -12,6 +12,7 @@ import numpy as np
 
 from emharness.analysis import noise
 from emharness.analysis.fitting.estimation import COVERAGE, Estimate
+from emharness.analysis.uncertainty import convergence
 from emharness.core import units
 from emharness.core.constants import Array
 from emharness.network.observation import Observation
@@ -110,7 +111,7 @@ def _solver_errors(simulated: Simulated, measured: Response) -> list[list[Array]
     finest = _on(f, solution.levels[-1], ports)
     groups = [[_on(f, variant, ports) - finest for variant in group] for group in solution.variants]
     best = simulated.limit.response(f).s[:, :ports, :ports]
-    return [*groups, [solution.bar_in_steps * (best - finest)]]
+    return [*groups, [convergence.bar_in_steps(solution.is_along_grid) * (best - finest)]]
 
 
 def _moves_by_solver(bench: Bench, estimate: Estimate, final: Sequence[Simulated]) -> Array:

@@ -35,29 +35,32 @@ def _stackup(er: float, h: float) -> Stackup:
     return Stackup((Layer(er, h * 1e-3),))
 
 
-def _half_wave(er: float, h: float, w: float, f: float) -> float:
+def half_wave(er: float, h: float, w: float, f: float) -> float:
+    """Half the wavelength on a strip."""
     return float(f"{500 * lines.wavelength(_stackup(er, h), w * 1e-3, f * 1e9):.3g}")
 
 
-def _design(kind: str, er: float, h: float, **tables: Any) -> Design:
+def on_board(kind: str, er: float, h: float, **tables: Any) -> Design:
+    """A design of one copper layer over a plane."""
     return {"kind": kind, "substrate": {"er": er, "h": h}, **tables}
 
 
 def _stripline(dice: Dice) -> Design:
     er, h = dice(2.2, 11), dice(0.2, 1.6)
-    return _design("line", er, h, enclosure={"lid": h, "er": er}, dimensions={"w": dice(0.4 * h, 6 * h)})
+    return on_board("line", er, h, enclosure={"lid": h, "er": er}, dimensions={"w": dice(0.4 * h, 6 * h)})
 
 
 def _coupled_stripline(dice: Dice) -> Design:
     er, h = dice(2.2, 11), dice(0.2, 1.6)
     dimensions = {"w": dice(0.6 * h, 3 * h), "s": dice(0.2 * h, 2 * h)}
-    return _design("coupled-lines", er, h, enclosure={"lid": h, "er": er}, dimensions=dimensions)
+    return on_board("coupled-lines", er, h, enclosure={"lid": h, "er": er}, dimensions=dimensions)
 
 
-def _resonator(dice: Dice, shape: str, kind: str = "resonator") -> Design:
+def resonator(dice: Dice, shape: str, kind: str = "resonator") -> Design:
+    """A half-wave resonator: alone, in a pair, or tapped."""
     er, h, f, w50 = dice.board(0.04 if kind == "resonator" else 0.025, 0.15 if shape == "straight" else 0.1)
     w = dice(0.6 * w50, 1.2 * w50)
-    dimensions = {"w": w, "l": _half_wave(er, h, w, f)}
+    dimensions = {"w": w, "l": half_wave(er, h, w, f)}
     if shape == "hairpin":
         a = dice(w, 2.5 * w)
         dimensions |= {"a": a, "l": round((dimensions["l"] - a) / 2 + w, 2)}
@@ -66,61 +69,67 @@ def _resonator(dice: Dice, shape: str, kind: str = "resonator") -> Design:
     options = {"shape": shape}
     if kind == "fed-resonator":
         dimensions |= {"w0": w50, "t": dice(0.06 * dimensions["l"], 0.12 * dimensions["l"])}
-    return _design(kind, er, h, options=options, dimensions=dimensions)
+    return on_board(kind, er, h, options=options, dimensions=dimensions)
 
 
 def _gap(dice: Dice, narrowest: float, widest: float) -> Design:
     """The board is so thin in wavelengths that the static solution holds."""
     er, h, f, w50 = dice.board(0.006, 0.012)
     dimensions = {"w": dice(0.7 * w50, 1.4 * w50), "s": dice(narrowest * h, widest * h)}
-    return _design("gap", er, h, frequency={"at": f}, dimensions=dimensions)
+    return on_board("gap", er, h, frequency={"at": f}, dimensions=dimensions)
 
 
-def _two_port(er: float, h: float, sweep: tuple[float, float], rects: list[list[float]]) -> Design:
+def two_port(er: float, h: float, sweep: tuple[float, float], rects: list[list[float]]) -> Design:
     """Ports stand at the left end of the first rectangle and at the right end of the last."""
     rects = np.round(rects, 4).tolist()
     (left, low, _, high), (_, last_low, right, last_high) = rects[0], rects[-1]
     ports = [{"x": left, "y": (low + high) / 2}, {"x": right, "y": (last_low + last_high) / 2}]
     frequency = {"start": round(sweep[0], 3), "stop": round(sweep[1], 3)}
-    return _design("layout", er, h, frequency=frequency, layout={"rects": rects, "ports": ports})
+    return on_board("layout", er, h, frequency=frequency, layout={"rects": rects, "ports": ports})
 
 
-def _open_stub(dice: Dice) -> Design:
+def open_stub(dice: Dice) -> Design:
+    """A quarter-wave stub beside a through line."""
     er, h, f, w50 = dice.board(0.025, 0.12)
     w = dice(0.5 * w50, 1.5 * w50)
-    stub = [-w / 2, w50 / 2, w / 2, w50 / 2 + _half_wave(er, h, w, f) / 2]
+    stub = [-w / 2, w50 / 2, w / 2, w50 / 2 + half_wave(er, h, w, f) / 2]
     rects = [[-w / 2 - 2 * h, -w50 / 2, w / 2, w50 / 2], stub, [w / 2, -w50 / 2, w / 2 + 2 * h, w50 / 2]]
-    return _two_port(er, h, (dice(0.2, 0.7) * f, dice(1.2, 1.8) * f), rects)
+    return two_port(er, h, (dice(0.2, 0.7) * f, dice(1.2, 1.8) * f), rects)
 
 
-def _edge_coupled_filter(dice: Dice) -> Design:
+def edge_coupled_filter(dice: Dice) -> Design:
     """One half-wave resonator between two feeds, each of which runs along a part of it."""
     er, h, f, w = dice.board(0.03, 0.1)
-    length, s = _half_wave(er, h, w, f), dice(0.15 * h, 0.4 * h)
+    length, s = half_wave(er, h, w, f), dice(0.15 * h, 0.4 * h)
     overlap = dice(0.35, 0.45) * length
     feed_in, feed_out = [-2 * h, -s - w, overlap, -s], [length - overlap, w + s, length + 2 * h, 2 * w + s]
-    return _two_port(er, h, (0.75 * f, 1.2 * f), [feed_in, [0, 0, length, w], feed_out])
+    return two_port(er, h, (0.75 * f, 1.2 * f), [feed_in, [0, 0, length, w], feed_out])
 
 
 _GROUPS: dict[str, tuple[int, Callable[[Dice], Design]]] = {
     "stripline": (6, _stripline),
     "coupled-stripline": (5, _coupled_stripline),
-    "straight": (5, lambda dice: _resonator(dice, "straight")),
-    "hairpin": (3, lambda dice: _resonator(dice, "hairpin")),
-    "straight-pair": (4, lambda dice: _resonator(dice, "straight", "resonator-pair")),
-    "hairpin-pair": (2, lambda dice: _resonator(dice, "hairpin", "resonator-pair")),
+    "straight": (5, lambda dice: resonator(dice, "straight")),
+    "hairpin": (3, lambda dice: resonator(dice, "hairpin")),
+    "straight-pair": (4, lambda dice: resonator(dice, "straight", "resonator-pair")),
+    "hairpin-pair": (2, lambda dice: resonator(dice, "hairpin", "resonator-pair")),
     "gap": (3, lambda dice: _gap(dice, 0.08, 0.7)),
     "weak-gap": (3, lambda dice: _gap(dice, 0.9, 2.5)),
-    "tapped": (3, lambda dice: _resonator(dice, "straight", "fed-resonator")),
-    "stub": (4, _open_stub),
-    "filter": (4, _edge_coupled_filter),
+    "tapped": (3, lambda dice: resonator(dice, "straight", "fed-resonator")),
+    "stub": (4, open_stub),
+    "filter": (4, edge_coupled_filter),
 }
 
 
-def designs(seed: int = SEED) -> dict[str, Design]:
-    """Every geometry by name. Each has dice of its own, so that adding one leaves the others as they are."""
+def drawn_groups(groups: dict[str, tuple[int, Callable[[Dice], Design]]], seed: int) -> dict[str, Design]:
+    """So many geometries of each group. Each has dice of its own, so that adding one leaves the others as they are."""
     return {
         f"{group}-{number}": draw(Dice([seed, number, *group.encode()]))
-        for group, (count, draw) in _GROUPS.items()
+        for group, (count, draw) in groups.items()
         for number in range(1, count + 1)
     }
+
+
+def designs(seed: int = SEED) -> dict[str, Design]:
+    """Every geometry by name."""
+    return drawn_groups(_GROUPS, seed)

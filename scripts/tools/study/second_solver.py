@@ -1,44 +1,41 @@
-"""Known disagreements of the shipped models, taken to a second solver.
+"""Known disagreements of the shipped models, taken to the moment method.
 
-    .venv/bin/python scripts/tools/study/second_solver.py [--emerge PYTHON] [--element MM] MODEL...
+    .venv/bin/python scripts/tools/study/second_solver.py [--band LOW HIGH] [--samples N] MODEL...
 
-The moment method suits rectangles without vias, parts or lid, whose ports face along x. With --emerge, the layout goes
-to finite elements instead; PYTHON is that of an environment which has EMerge. Both take the copper as thin and perfect.
+It takes copper with edges along x and y, and leaves out all loss. Copper is thin unless --thick is given.
 """
 
 import argparse
-import json
-import subprocess
-import tempfile
-from pathlib import Path
 from typing import Any
 
-import moment_method
+import for_moments
 import numpy as np
 import references
-import shapely
+from moments import model
+from moments.medium import Medium
 
 import emharness
-from emharness.core import units
-from emharness.core.constants import C0, Array
-from emharness.model.layout import Part, Port, pieces
+from emharness.core.constants import C0
+from emharness.model import mounting
+from emharness.model.layout import pieces
 from emharness.network.observation import Observation
 from emharness.network.response import Response
 from emharness.structures.base import Structure
 from emharness.structures.registry import build_structure
 
-_MOMENT_SAMPLES, _DENSITY = 29, 1.0
-_ELEMENT_SAMPLES, _ROOM = 13, 6.0  # frequencies; and substrate heights from the copper to an absorber
+_STATIC_DENSITY = 2
+_LENGTH = 30  # substrate heights, of the shortest strip from which a static value per metre is found
 
 
 def _open_end(structure: Structure) -> float:
     """The static extension in metres. Two strips of one length have two more ends than one of twice that length."""
-    h, w = 1e3 * structure.stackup.depth, 1e3 * structure.dimensions["w"]
+    medium = for_moments.Board.of(structure).medium
+    length = _LENGTH * medium.height
+    w = 1e3 * structure.dimensions["w"]
     single, double, fourfold = (
-        moment_method.capacitances(structure.stackup.er_max, h, [[[0, 0, n * 30 * h, w]]], 3 * h, 2)[0, 0]
-        for n in (1, 2, 4)
+        references.static(medium, _STATIC_DENSITY, (0, 0, n * length, w))[0, 0] for n in (1, 2, 4)
     )
-    per_metre = (fourfold - double) / (60e-3 * h)
+    per_metre = (fourfold - double) / (2e-3 * length)
     shorter, longer = single - double / 2, double - fourfold / 2
     return float((2 * longer - shorter) / per_metre)
 
@@ -50,98 +47,74 @@ def _even_impedance(structure: Structure) -> float:
 
     def per_metre(er: float) -> float:
         short, long = (
-            moment_method.capacitances(er, h, [[[0, low, length, high]] for low, high in sides], 3 * h, 2).sum()
-            for length in (30 * h, 60 * h)
+            references.static(
+                Medium(((er, h),)), _STATIC_DENSITY, *((0, low, length, high) for low, high in sides)
+            ).sum()
+            for length in (_LENGTH * h, 2 * _LENGTH * h)
         )
-        return float((long - short) / (30e-3 * h))
+        return float((long - short) / (1e-3 * _LENGTH * h))
 
     return 2 / (C0 * np.sqrt(per_metre(structure.stackup.er_max) * per_metre(1.0)))
 
 
-def _port(port: Port) -> dict[str, Any]:
-    across = 1j * port.direction * port.width
-    start = complex(*port.at) - across / 2
-    return {"from": [start.real, start.imag], "across": [across.real, across.imag], "z0": port.z0}
+def _response(structure: Structure, band: tuple[float, float], samples: int, density: float) -> Response:
+    f, s, betas, z_lines = for_moments.scattering(structure, band, samples, density)
+    dense = np.linspace(*band, 2001)
+    entries = [[model.rational(f, entry)(dense) for entry in row] for row in np.moveaxis(s, 0, -1)]
+    feeds = []
+    for beta, z_line in zip(betas.T, z_lines.T, strict=True):
+        gamma, z = (np.interp(dense, f[::-1], each[::-1])[:, None, None] for each in (1e3j * beta, z_line))
+        feeds.append((gamma * z, gamma / z))
+    z0 = np.array([port.z0 for port in structure.layout.ports])
+    return mounting.connected(structure.layout, Response(dense * 1e9, np.moveaxis(entries, -1, 0), z0, tuple(feeds)))
 
 
-def _capacitor(structure: Structure, part: Part) -> dict[str, Any]:
-    """A part as a sheet across its gap."""
-    x0, y0, x1, y1 = shapely.box(*part.box).difference(structure.layout.copper).bounds
-    sides = [x1 - x0, 0, 0], [0, y1 - y0, 0]
-    return {
-        "corner": [x0, y0, structure.stackup.depth],
-        "along": sides[part.axis],
-        "across": sides[1 - part.axis],
-        "c": part.value.c,
-    }
-
-
-def _by_elements(structure: Structure, band: tuple[float, float], python: str, element: float) -> tuple[Array, Array]:
-    layout, h, walls = structure.layout, structure.stackup.depth, structure.design.enclosure
-    sides = (wall or size + 2 * _ROOM * h for wall, size in zip((walls.length, walls.width), layout.size, strict=True))
-    half = np.fromiter(sides, float) / 2
-    board = {
-        "er": structure.stackup.er_max,
-        "h": h,
-        "air": walls.lid or _ROOM * h,
-        "is_boxed": bool(walls.lid),
-        "bounds": [*(layout.centre - half), *(layout.centre + half)],
-        "copper": [
-            [list(ring.coords)[:-1] for ring in shapely.get_rings(p.simplify(1e-7))] for p in pieces(layout.copper)
-        ],
-        "vias": [[*via.at, via.d] for via in layout.vias],
-        "ports": [_port(port) for port in layout.ports],
-        "capacitors": [_capacitor(structure, part) for part in layout.parts],
-        "sweep": [band[0] * 1e9, band[1] * 1e9, _ELEMENT_SAMPLES],
-        "element": element * 1e-3,
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "board.json").write_text(json.dumps(board))
-        script = str(Path(__file__).resolve().with_name("any_layout.py"))
-        subprocess.run([python, script, "board.json", "s.npy"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        return np.linspace(*band, _ELEMENT_SAMPLES), np.load(Path(folder) / "s.npy")
-
-
-def solved(structure: Structure, given: argparse.Namespace) -> dict[str, float]:
-    """A structure's quantities in SI units, by the second solver."""
+def solved(structure: Structure, given: argparse.Namespace, density: float) -> dict[str, float]:
+    """A structure's quantities in SI units, on one mesh of the moment method."""
     if structure.kind == "gap":
-        return references.gap(structure, 2)
+        return references.gap(structure, _STATIC_DENSITY)
     if structure.kind == "open-end":
         return {"delta_l": _open_end(structure)}
     if structure.kind == "coupled-lines":
         return {"z_even": _even_impedance(structure)}
-    band = tuple(given.band or np.array(structure.band[:2]) / 1e9)
-    if given.emerge:
-        f, s = _by_elements(structure, band, given.emerge, given.element)
-    else:
-        f, s = references.scattering(structure, band, _MOMENT_SAMPLES, _DENSITY)
-    dense = np.linspace(*band, 2001)
-    entries = [[moment_method.rational(f, entry)(dense) for entry in row] for row in np.moveaxis(s, 0, -1)]
-    response = Response(dense * 1e9, np.moveaxis(entries, -1, 0), structure.layout.z0)
+    band = given.band or (structure.band.start / 1e9, structure.band.stop / 1e9)
+    response = _response(structure, band, given.samples, density)
     return {name: found.value for name, found in structure.quantities(Observation(response)).items()}
 
 
+def extrapolated(structure: Structure, given: argparse.Namespace) -> dict[str, tuple[float, float]]:
+    """Each quantity in the limit of two meshes, and the step that led there."""
+    coarse, fine = (solved(structure, given, density) for density in given.densities)
+    remaining = 1 / ((given.densities[1] / given.densities[0]) ** 2 - 1)
+    steps = {name: remaining * (fine[name] - coarse[name]) for name in fine if name in coarse}
+    return {name: (fine[name] + step, abs(step)) for name, step in steps.items()}
+
+
+def _structure(name: str, changes: dict[str, Any], is_thick: bool) -> Structure:
+    """A model with the dimensions that it has on its own copper."""
+    structure = build_structure(emharness.load(name, changes))
+    ideal = changes | {"conductor": "ideal", "dimensions": {}}
+    return structure if is_thick else build_structure(emharness.load(name, ideal).with_dimensions(structure.dimensions))
+
+
 def main() -> None:
-    """Print each known check of some models, with what its source, the harness and the second solver give."""
+    """Print what the moment method gives for each check of some models that is known, or that rests on it."""
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("models", nargs="+")
-    parser.add_argument("--emerge", metavar="PYTHON")
-    parser.add_argument("--element", type=float, default=0.2, help="mm, at the copper's edges")
+    parser.add_argument("--densities", type=float, nargs=2, default=(1.0, 1.5), help="of the cells of two meshes")
     parser.add_argument("--band", type=float, nargs=2, help="GHz, in place of the model's sweep")
-    parser.add_argument("--all", action="store_true", help="also print all that the second solver finds")
+    parser.add_argument("--samples", type=int, default=21, help="frequencies that are solved")
+    parser.add_argument("--thick", action="store_true")
     given = parser.parse_args()
     for name in given.models:
-        found: dict[Any, dict[str, float]] = {}
-        for check in (check for check in emharness.load(name).check if check.known):
-            if check.changes not in found:
-                found[check.changes] = solved(build_structure(emharness.load(name, dict(check.changes))), given)
-            if given.all:
-                print({quantity: float(f"{value:.5g}") for quantity, value in found[check.changes].items()})
-            second = units.show(found[check.changes].get(check.quantity), "")
-            print(
-                f"{name} {check.quantity}: source {check.expect}, harness {check.found}, second solver {second}",
-                flush=True,
-            )
+        checks = [check for check in emharness.load(name).check if check.known or check.reference == "solver"]
+        for changes in dict.fromkeys(check.changes for check in checks):
+            found = extrapolated(_structure(name, dict(changes), given.thick), given)
+            for check in (check for check in checks if check.changes == changes):
+                value, doubt = found[check.quantity]
+                print(
+                    f"{name} {check.quantity}: {value:.5g} ± {doubt:.2g}; expected {check.expect}, found {check.found}"
+                )
 
 
 if __name__ == "__main__":

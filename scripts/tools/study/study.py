@@ -4,59 +4,36 @@ usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [PATTE
 
 It prints each value's error and bar, then the summary, which also goes to DIR/study.md; and it draws DIR/study.png. It
 exits 1 if too few values lie inside their bars. Patterns such as "stub-*" choose among the geometries. The references
-of the usual seed are kept in references.json, which --remake computes anew in about ten minutes; those of any other
-seed are computed on the spot.
+of two seeds are kept, and --remake computes them anew in about twenty minutes; those of any other seed are computed on
+the spot.
 """
 
 import argparse
-import json
-from fnmatch import fnmatch
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import boards
-import finite_elements
-import geometries
+import cases
 import numpy as np
-import references
 
 from emharness.api.simulation import run_each
 from emharness.core.errors import HarnessError
 from emharness.report import canvas
 
-KEPT = Path(__file__).with_name("references.json")
 LEAST_COVERAGE = 0.9  # three standard deviations under the aim of 95 %, for so many values
-_CLASSES = {"f": "frequency", "f0": "frequency", "transmission": "frequency", "z0": "Z0", "z": "Z0", "q": "Q"}
+_FREQUENCY = "Resonances, zeros and band edges"
+_KINDS = dict.fromkeys(("f", "f0", "transmission"), _FREQUENCY) | dict.fromkeys(("z0", "z"), "Impedances")
+_KINDS |= {"bandwidth": "Bandwidth", "qe": "Qe", "q": "Radiation Q", "cg": "Cg", "cp": "Cp", "eps": "eps_eff"}
 
 
 class Row(NamedTuple):
-    """A value's class, and its error and bar as shares of the right value."""
+    """A value's kind and family; and its error, its bar and its reference's doubt, as shares of the right value."""
 
     kind: str
+    family: str
     error: float
     bar: float
-
-
-def _solve(name: str, design: dict) -> dict[str, tuple[float, float]]:
-    """Each right value and its doubt. That of finite elements is the change from a coarser mesh."""
-    if not name.startswith("board-"):
-        return references.solve(design)
-    coarse, fine = finite_elements.solve(design), finite_elements.solve(design, growth=1.9)
-    return {key: (float(f"{value:.6g}"), float(f"{abs(value - coarse[key]):.2g}")) for key, value in fine.items()}
-
-
-def _cases(seed: int, patterns: list[str], remake: bool) -> dict[str, dict]:
-    """Each chosen geometry's design and right values, by name."""
-    kept = json.loads(KEPT.read_text()) if seed == geometries.SEED else {}
-    drawn = geometries.designs(seed) | boards.designs(seed)
-    designs = drawn if remake or not kept else {name: case["design"] for name, case in kept.items()}
-    names = [name for name in designs if any(fnmatch(name, pattern) for pattern in patterns or ["*"])]
-    for name in names if remake or not kept else ():
-        kept[name] = {"design": designs[name], "values": _solve(name, designs[name])}
-    if remake and seed == geometries.SEED:
-        lines = [f"{json.dumps(name)}: {json.dumps(case)}" for name, case in kept.items()]
-        KEPT.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    return {name: kept[name] for name in names}
+    doubt: float
 
 
 def coverage(rows: list[Row]) -> float:
@@ -64,29 +41,56 @@ def coverage(rows: list[Row]) -> float:
     return sum(row.error <= row.bar for row in rows) / len(rows)
 
 
+def _table(heading: str, rows: list[Row], group: Callable[[Row], str]) -> list[str]:
+    columns = [heading, "Values", "Median error", "Worst", "Median bar", "Reference's median doubt", "Inside their bar"]
+    lines = [f"| {' | '.join(columns)} |", "| --- " * len(columns) + "|"]
+    for name in dict.fromkeys(map(group, rows)):
+        errors, bars, doubts = np.array([row[2:] for row in rows if group(row) == name]).T
+        shares = np.median(errors), errors.max(), np.median(bars), np.median(doubts)
+        cells = " | ".join(f"{100 * share:.2g} %" for share in shares)
+        lines.append(f"| {name} | {len(errors)} | {cells} | {np.sum(errors <= bars)} |")
+    return [*lines, ""]
+
+
 def _summary(rows: list[Row], seed: int) -> str:
-    lines = [
-        "| Quantity | Values | Median error | Worst | Median bar | Widest | Inside their bar |",
-        "| --- " * 7 + "|",
-    ]
-    for kind in dict.fromkeys(row.kind for row in rows):
-        errors, bars = np.array([row[1:] for row in rows if row.kind == kind]).T
-        shares = (f"{100 * share:.2g} %" for share in (np.median(errors), errors.max(), np.median(bars), bars.max()))
-        lines.append(f"| {kind} | {len(errors)} | {' | '.join(shares)} | {np.sum(errors <= bars)} |")
-    total = f"On the seed {seed}, {100 * coverage(rows):.0f} % of {len(rows)} values lie inside their bar."
-    return "\n".join([*lines, "", total, ""])
+    frequencies = [row for row in rows if row.kind == _FREQUENCY]
+    return "\n".join(
+        [
+            f"On the seed {seed}, {100 * coverage(rows):.0f} % of {len(rows)} values lie inside their bar.\n",
+            *_table("Quantity", rows, lambda row: row.kind),
+            *_table("Frequencies, by family", frequencies, lambda row: row.family),
+        ]
+    )
 
 
 def _plot(rows: list[Row], path: Path) -> None:
-    figure = canvas.figure(5.5, 4.6)
-    panel = figure.add_axes((0.15, 0.13, 0.81, 0.83))
+    figure = canvas.figure(6.0, 5.0)
+    panel = figure.add_axes((0.14, 0.12, 0.82, 0.84))
     for kind, marker in zip(dict.fromkeys(row.kind for row in rows), "os^vDPX*<>", strict=False):
-        errors, bars = 100 * np.array([row[1:] for row in rows if row.kind == kind]).T
+        errors, bars = 100 * np.array([(row.error, row.bar) for row in rows if row.kind == kind]).T
         panel.loglog(bars, np.maximum(errors, 1e-3), marker, ms=4, label=kind)
-    panel.loglog([0.03, 10], [0.03, 10], color=canvas.INK, lw=1, label="error = bar")
+    panel.loglog([0.05, 10], [0.05, 10], color=canvas.INK, lw=1, label="error = bar")
     panel.set(xlabel="error bar (%)", ylabel="true error (%)")
-    panel.legend(fontsize=8, loc="lower right", ncols=2)
+    panel.legend(fontsize=8, loc="lower right")
     path.write_bytes(canvas.render(figure))
+
+
+def _rows(chosen: dict[str, cases.Case], out: Path, accuracy: str) -> list[Row]:
+    """Run the geometries, and print each value as it comes."""
+    designs = [case.design | {"name": f"study-{name}"} for name, case in chosen.items()]
+    rows = []
+    for (name, case), (_, result) in zip(chosen.items(), run_each(designs, out=out, accuracy=accuracy), strict=True):
+        if isinstance(result, HarnessError):
+            raise SystemExit(f"{name}: {result}")
+        for quantity, (right, doubt) in case.values.items():
+            ours = result.quantities[quantity]
+            error = ours.value / right - 1
+            first_word = quantity.partition("_")[0]
+            kind = _KINDS.get(first_word, first_word)
+            rows.append(Row(kind, cases.family(name), abs(error), ours.error_bar / abs(right), doubt / abs(right)))
+            figures = f"error {error:+8.3%}  bar {rows[-1].bar:7.3%}  reference's doubt {rows[-1].doubt:.3%}"
+            print(f"{name:28} {quantity:20} {figures}", flush=True)
+    return rows
 
 
 def main() -> None:
@@ -95,29 +99,15 @@ def main() -> None:
     parser.add_argument("patterns", nargs="*")
     parser.add_argument("--out", type=Path, default=Path("runs"))
     parser.add_argument("--accuracy", default="standard")
-    parser.add_argument("--seed", type=int, default=geometries.SEED)
+    parser.add_argument("--seed", type=int, default=cases.FRESH)
     parser.add_argument("--remake", action="store_true")
     given = parser.parse_args()
-    cases, rows = _cases(given.seed, given.patterns, given.remake), []
-    designs = [case["design"] | {"name": f"study-{name}"} for name, case in cases.items()]
-    outcomes = run_each(designs, out=given.out, accuracy=given.accuracy)
-    for (name, case), (_, result) in zip(cases.items(), outcomes, strict=True):
-        if isinstance(result, HarnessError):
-            raise SystemExit(f"{name}: {result}")
-        for quantity, (right, doubt) in case["values"].items():
-            ours, first_word = result.quantities[quantity], quantity.partition("_")[0]
-            error, bar = ours.value / right - 1, (ours.uncertainty or 0) / abs(right)
-            rows.append(
-                Row("board " * name.startswith("board-") + _CLASSES.get(first_word, first_word), abs(error), bar)
-            )
-            figures = f"error {error:+8.3%}  bar {bar:7.3%}  reference's doubt {doubt / abs(right):.3%}"
-            print(f"{name:20} {quantity:20} {figures}", flush=True)
+    rows = _rows(cases.chosen(given.seed, given.patterns, given.remake), given.out, given.accuracy)
     print(summary := _summary(rows, given.seed))
     (given.out / "study.md").write_text(summary)
-    if given.accuracy != "draft":
-        _plot(rows, given.out / "study.png")
-        if coverage(rows) < LEAST_COVERAGE:
-            raise SystemExit(f"under {LEAST_COVERAGE:.0%} of the values lie inside their bar")
+    _plot(rows, given.out / "study.png")
+    if coverage(rows) < LEAST_COVERAGE:
+        raise SystemExit(f"under {LEAST_COVERAGE:.0%} of the values lie inside their bar")
 
 
 if __name__ == "__main__":
