@@ -30,7 +30,7 @@ LAYOUTS = {  # a model, and the dimensions and keys that are moved
     "rat-race-round": ("l", "w", "etch"),
     "via-stub": ("er", "etch"),
 }
-_STEPS = 2.0  # of a variable to each side: well above the runs' noise, and still nearly linear
+_STEPS = 0.5  # of a variable to each side: well above the runs' noise, and still nearly linear
 _POINTS = 300
 _WITHIN = 0.15
 

@@ -8,7 +8,11 @@ A second call with the same --out resumes from the cache.
 
 import argparse
 import itertools
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -76,16 +80,37 @@ def prediction(design: dict[str, Any]) -> tuple[str, str]:
     return ("short, with a warning", result.warnings[0]) if result.warnings else ("short, without a warning", "")
 
 
+def _seconds_of_a_line() -> float:
+    """The processor time of a whole `predict` of a plain line, which is nearly all start-up."""
+    before = os.times()
+    with tempfile.TemporaryDirectory() as out:
+        subprocess.run(
+            [sys.executable, "-m", "emharness", "predict", "line-fr4", "--out", out], capture_output=True, check=True
+        )
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
 def predict() -> None:
-    """Print what does not predict the return loss that it has typed, and the counts."""
+    """Print what does not predict the return loss that it has typed, the counts, and the processor time."""
     counts: Counter[str] = Counter()
+    seconds = {}
     for job, board in itertools.product(range(len(JOBS)), range(len(BOARDS))):
         design = specification(job, board, RETURN_LOSSES[(job + board) % len(RETURN_LOSSES)])
+        began = time.process_time()
         outcome, words = prediction(design)
+        seconds[design["name"]] = time.process_time() - began
         counts[outcome] += 1
         if outcome != "as typed":
-            print(f"{design['name']}: {outcome}: {words}", flush=True)
-    print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
+            print(f"{design['name']}: {outcome} in {seconds[design['name']]:.1f} s: {words}", flush=True)
+    start_up = min(_seconds_of_a_line() for _ in range(3))
+    ratios = {name: 1 + own / start_up for name, own in seconds.items()}
+    slowest = max(ratios, key=ratios.__getitem__)
+    print(f"\nOf the {len(ratios)}: {'; '.join(f'{count} {outcome}' for outcome, count in counts.items())}.")
+    median, ninth_tenth = np.percentile(list(ratios.values()), [50, 90])
+    print(
+        f"Against a line's `predict`, they take {median:.1f} times the processor time in the median, nine in ten under "
+        f"{ninth_tenth:.1f} times, and `{slowest}` {ratios[slowest]:.1f} times."
+    )
 
 
 def sample(seed: int) -> list[tuple[int, int, int]]:
@@ -113,15 +138,13 @@ def second_opinion(design: dict[str, Any], tuned_file: Path, out: Path, jobs: in
 
 def design(seed: int, out: Path, jobs: int | None, rows: list[int], checks: bool) -> None:
     """Print a row for each design, and the totals."""
-    print("| Job | Board | GHz | Return loss | Layouts | Verdict | Margin at fine accuracy | Seconds |")
-    print("| --- " * 8 + "|", flush=True)
+    print("| Job | Board | GHz | Return loss | Layouts | Verdict | Margin at fine accuracy |")
+    print("| --- " * 7 + "|", flush=True)
     layouts, verdicts, margins = [], Counter[str](), []
     for row in rows:
         tables = accepted(*sample(seed)[row])
         spec, board = tables["spec"], tables["substrate"]
-        began = time.perf_counter()
         tuning = emharness.tune(tables, out=out, jobs=jobs)
-        seconds = time.perf_counter() - began
         layouts.append(tuning.iterations)
         verdicts[tuning.verdict] += 1
         margin = "-"
@@ -136,7 +159,6 @@ def design(seed: int, out: Path, jobs: int | None, rows: list[int], checks: bool
             tuning.iterations,
             tuning.verdict + (f"; met with {tuning.remedy}" if tuning.remedy else ""),
             margin,
-            round(seconds),
         ]
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     totals = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())

@@ -109,6 +109,12 @@ def _with_short_resonators(design: Design, kinds: Mapping[str, type[Structure]])
     return 'Its resonators must be shorter, as with kind = "combline", or a low-pass filter must follow it'
 
 
+def _loss_violation(structure: Specified) -> float:
+    """The circuit's shortfall on a typed insertion loss, which is over 1 if it misses that."""
+    losses = (demand for demand in structure.goal().demands if demand.quantity == "worst_insertion_loss_db")
+    return max((demand.violation(structure.prediction) for demand in losses), default=0.0)
+
+
 def _trial(family: type[Specified], design: Design) -> Trial:
     """The design at the least order whose physical circuit, with its losses, meets the stop band."""
     structure = _drawn(family, design)
@@ -122,6 +128,8 @@ def _trial(family: type[Specified], design: Design) -> Trial:
                 trials.append(_scored(larger))
                 if trials[-1].cost <= 1 and not _lacks_rejection(larger):
                     return trials[-1]
+                if _loss_violation(larger) > max(_loss_violation(structure), 1):
+                    break  # a yet higher order would have yet more loss
             if len(trials) > 2 and min(trial.cost for trial in trials[-2:]) > max(trials[0].cost, 1):
                 break  # an odd and an even order have made it worse, so something else than the order is lacking
     return min(trials, key=lambda trial: trial.cost)

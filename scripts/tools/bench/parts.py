@@ -13,6 +13,25 @@ import emharness
 from emharness.design import files
 
 _QUICK = 6  # seconds
+_IMPOSSIBLE = {
+    "a hairpin with a stop band on its second pass band": {
+        "kind": "hairpin",
+        "substrate": {"material": "RO4003C", "h": 0.813},
+        "spec": {"f_low": 5.5, "f_high": 6.0, "stopband": [{"f": [11, 12], "db": 30}]},
+    },
+    "a masked low-pass with less loss than its laminate allows": {
+        "kind": "stepped-lowpass",
+        "substrate": {"er": 4.4, "tand": 0.02, "h": 0.21},
+        "conductor": {"thickness": "35 um", "conductivity": 5.8e7},
+        "mask": {"er": 3.8, "thickness": 0.025, "tand": 0.025},
+        "spec": {
+            "fc": 2.5,
+            "insertion_loss_db": 0.8,
+            "min_feature": 0.15,
+            "stopband": [{"f": [4.8, 5.0], "db": 30}, {"f": [7.2, 7.5], "db": 30}],
+        },
+    },
+}
 
 
 def _pairs(command: list[str], other: list[str]) -> list[tuple[Timing, Timing]]:
@@ -60,6 +79,11 @@ def prediction() -> None:
     six = ["predict", "wifi-filter", "--set", "spec.order=6", "--set", "spec.fbw=0.1"]
     pairs = _pairs(six, ["predict", "line-fr4"])
     print(f"- `predict` of a six-pole hairpin: {_ratio(pairs)} times as long as that of a line")
+    with tempfile.TemporaryDirectory() as out:
+        for words, tables in _IMPOSSIBLE.items():
+            (path := Path(out) / "impossible.toml").write_text(tomli_w.dumps(tables))
+            wall = timed([*HARNESS, "predict", str(path), "--out", out], statuses=(0, 2)).wall
+            print(f"- `predict` of {words}: {wall / np.median([line.wall for _, line in pairs]):.1f} times")
 
 
 def derivatives() -> None:
