@@ -20,7 +20,7 @@ def tool(monkeypatch):
 
 @pytest.fixture
 def kept(tool):
-    return tool("cases").kept(tool("cases").CHOSEN_ON)
+    return tool("cases").kept(tool("cases").CHOSEN_ON[0])
 
 
 def test_the_moment_method_gives_a_square_plate_its_capacitance(tool):
@@ -51,7 +51,7 @@ def test_the_moment_method_s_three_sheets_are_thick_copper(tool):
 
 def test_the_references_are_kept_for_the_seeded_geometries(tool):
     cases = tool("cases")
-    for seed in (cases.CHOSEN_ON, cases.FRESH):
+    for seed in (*cases.CHOSEN_ON, cases.FRESH):
         assert {name: case.design for name, case in cases.kept(seed).items()} == cases.drawn(seed)
         assert sum(len(case.values) for case in cases.kept(seed).values()) >= 100
 
@@ -78,6 +78,13 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
     design = {"kind": "line", "substrate": {"er": 4.2, "h": 0.12}, "conductor": {"thickness": 0.035}}
     design |= {"mask": {"er": 3.8, "thickness": 0.02}, "dimensions": {"w": 0.185}}
     assert tool("finite_elements").solve(design) == pytest.approx({"z0": 51.0, "eps_eff": 3.279}, rel=5e-4)
+
+
+def test_a_resonator_at_a_shallow_angle_has_a_bar_that_covers_its_error(simulate, tool):
+    """Its two meshes agree by chance, and are both 0.5 % low."""
+    case = tool("cases").kept(tool("cases").CHOSEN_ON[1])["slanted-hairpin-1"]
+    found = simulate(case.design | {"name": "shallow"}, "standard").quantities["f0"]
+    assert abs(found.value - case.values["f0"][0]) < found.error_bar < 0.007 * found.value
 
 
 @pytest.mark.long

@@ -39,12 +39,15 @@ _BY_UNIT = {
 _FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
 _FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
+# A long edge at a shallow angle to an axis crosses so few rows of cells that their errors do not average out.
+_FREQUENCY_SHALLOW, SHALLOW_ANGLE = 6e-3, 15.0  # the second is in degrees
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
 # A frequency's error comes from the whole length of a strip, where the order is regular. None in the study needed more
 # than half a step beyond its floor.
 _OFF_GRID_FREQUENCY = 1.0
 
 DRAFT_FREQUENCY = 0.0033  # the largest share by which a draft's frequency was off
+DRAFT_OVER_FLOOR = 2.5  # the same, over the floor of two meshes, where shallow edges raise that
 DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
 SEEN_ONCE = 0.05  # the error, as a share, of a value that only one mesh shows; it is a guess, and a warning says so
 LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
@@ -65,7 +68,7 @@ def extrapolated(coarse: float, fine: float) -> float:
 
 
 def bar_in_steps(along_grid: bool, of_frequencies: bool = False) -> float:
-    """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges or vias.
+    """The bar over the extrapolation's step. `along_grid` is for thin, bare copper without slanted edges, vias or pins.
 
     That `of_frequencies` also serves for a worst-case level, which moves with the band edges.
     """
@@ -74,9 +77,9 @@ def bar_in_steps(along_grid: bool, of_frequencies: bool = False) -> float:
     return _OFF_GRID_FREQUENCY if of_frequencies else _OFF_GRID
 
 
-def frequency_floor(along_grid: bool) -> float:
-    """The share by which the whole frequency axis may be off."""
-    return _FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID
+def frequency_floor(along_grid: bool, shallow_share: float = 0.0) -> float:
+    """The share by which the whole frequency axis may be off, if that share of the copper's outline is shallow."""
+    return max(_FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID, _FREQUENCY_SHALLOW * shallow_share)
 
 
 def step(coarse: float, fine: float, value: float) -> float:

@@ -117,6 +117,6 @@ class MeshLimit(Limit):
         finest = sampled(partial(self._on_mesh, self.plan.experiments[-1]), f)
         of_mesh = convergence.bar_in_steps(along_grid) * np.abs(estimate.s - finest.s)
         slope = np.gradient(estimate.s, np.log(f), axis=0) if len(f) > 1 else 0.0
-        of_frequency = np.abs(convergence.frequency_floor(along_grid) * slope)
+        of_frequency = np.abs(self.plan.frequency_floor * slope)
         of_ports = np.interp(f, self.plan.problem.f, self.port_error)[:, None, None]
         return np.sqrt(of_mesh**2 + of_frequency**2 + of_ports**2)

@@ -52,7 +52,7 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
     """An earlier end of the ring-down, the frequency axis, the calibration, stray waves and the copper's loss."""
     experiment = plan.experiments[-1]
     ended_early, _ = observe(experiment, plan.lossless[-1], lookup, plan.problem.f, early=True)
-    detuned = finest.detuned(1 + convergence.frequency_floor(plan.is_along_grid))
+    detuned = finest.detuned(1 + plan.frequency_floor)
     miscalibrated = [port_errors.miscalibrated(finest, phase * port_error) for phase in _PHASES]
     groups = [[ended_early], [detuned], miscalibrated]
     if finest.network:
@@ -63,7 +63,8 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
 
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
     """The largest errors that drafts have shown in frequency and in match, and the copper's loss."""
-    detuned = [draft.detuned(1 + way * convergence.DRAFT_FREQUENCY) for way in (-1, 1)]
+    detuning = max(convergence.DRAFT_FREQUENCY, convergence.DRAFT_OVER_FLOOR * plan.frequency_floor)
+    detuned = [draft.detuned(1 + way * detuning) for way in (-1, 1)]
     if plan.problem.measurement.precise_ports:  # for those, the study gives the mesh's share of the errors directly
         mismatched = [port_errors.miscalibrated(draft, phase * port_error) for phase in _PHASES]
     else:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.analysis.uncertainty import convergence
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.fdtd.mesh.build import Mesh, build
@@ -36,10 +37,22 @@ class Plan(Task):
 
     @property
     def is_along_grid(self) -> bool:
-        """Whether the copper is thin and bare, without slanted edges or vias, so that the meshes converge fastest."""
+        """Whether the copper is thin and bare, without slanted edges, vias or pins, and so converges best."""
         model = self.experiments[-1].stage.model
         is_plain = all(each.sheet.near.has_thin_edges and not each.raster.slanted.any() for each in model.sheets)
-        return is_plain and model.active.is_one_sheet and not model.posts
+        return is_plain and model.active.is_one_sheet and not model.posts and not self.experiments[-1].pin_standards
+
+    @property
+    def frequency_floor(self) -> float:
+        """The share by which the whole frequency axis may be off."""
+        shallow = whole = 0.0
+        for own in self.experiments[-1].stage.model.sheets:
+            edges = own.raster.outline
+            is_long = edges.lengths > own.sheet.near.nearest_ground  # unlike a facet of a curve
+            degrees = np.degrees(np.arcsin(np.abs(edges.normals).min(axis=1)))
+            shallow += edges.lengths[is_long & ~edges.straight & (degrees < convergence.SHALLOW_ANGLE)].sum()
+            whole += edges.lengths.sum()
+        return convergence.frequency_floor(self.is_along_grid, shallow / whole)
 
     @property
     def scenes(self) -> list[Scene]:

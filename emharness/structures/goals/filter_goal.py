@@ -243,7 +243,7 @@ class FilterMasks:
         target = np.arcsinh(self.ideal(self._inside) / epsilon)
 
         def errors(s: Array) -> Array:
-            mismatch = s[:, 0, 0] / s[:, 1, 0]
+            mismatch = s[:, 0, 0] / np.where(s[:, 1, 0], s[:, 1, 0], np.finfo(float).eps)
             if np.abs(s[:, 0, 0] - s[:, 1, 1]).max() > _SYMMETRIC:
                 return np.arcsinh(np.abs(mismatch) / epsilon) - np.abs(target)
             # In a symmetric filter S11/S21 is imaginary, and with its sign it is nearly linear in the dimensions.

@@ -1,4 +1,4 @@
-"""The study's geometries with their right values, which are kept for two seeds."""
+"""The study's geometries with their right values, which are kept for three seeds."""
 
 import json
 from fnmatch import fnmatch
@@ -11,8 +11,8 @@ import finite_elements
 import geometries
 import references
 
-CHOSEN_ON = geometries.SEED  # the seed on which the error bars' constants were chosen
-FRESH = 20270101  # one that had no part in that
+CHOSEN_ON = geometries.SEED, 20270101  # the seeds on which the error bars' constants were chosen
+FRESH = 20270102  # one that had no part in that
 _KEPT = Path(__file__).with_name("kept")
 _FAMILIES = {
     "via": "Vias",
@@ -72,6 +72,6 @@ def chosen(seed: int, patterns: list[str], remake: bool) -> dict[str, Case]:
     for name, design in drawn(seed).items():
         if any(fnmatch(name, pattern) for pattern in patterns or ["*"]):
             found[name] = on_file.get(name) or solved(name, design)
-            if name not in on_file and seed in (CHOSEN_ON, FRESH):
+            if name not in on_file and seed in (*CHOSEN_ON, FRESH):
                 _keep(seed, name, found[name])
     return found

@@ -121,14 +121,17 @@ class Model:
         ]
 
     def _add_load(self, matrix: Array, load: Load, scale: complex) -> None:
-        """Each cut through a load has its share of the impedance, in which all the branches of that cut meet."""
+        """A load of some length is a uniform sheet. In one of no length, all the branches of its cut meet."""
         along, across = load.axis, 1 - load.axis
         is_beside = (self._places[:, across] > load.box[across]) & (self._places[:, across] < load.box[across + 2])
         start, stop = load.box[along::2]
         shares = np.diff(np.clip((self._boxes[:, along::2] - start) / max(stop - start, 1e-9), 0, 1)).ravel()
         (loaded,) = np.nonzero(is_beside & (self._axis == along) & (shares > 0))
-        is_same_cut = np.isclose(self._places[loaded, along, None], self._places[loaded, along], rtol=0, atol=1e-9)
-        matrix[np.ix_(loaded, loaded)] += scale * shares[loaded] * is_same_cut
+        if stop > start:
+            widths = np.ptp(self._boxes[loaded, across::2], axis=1)
+            matrix[loaded, loaded] += scale * shares[loaded] * np.ptp(load.box[across::2]) / widths
+        else:
+            matrix[np.ix_(loaded, loaded)] += scale
 
     def currents(self, f: float, volts: Array) -> Array:
         """The currents in the branches for these voltages along them, which are (branches, cases)."""
