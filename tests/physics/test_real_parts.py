@@ -169,3 +169,13 @@ def test_two_networks_are_joined_as_they_cascade(seed):
     copper[:, ::2, ::2], copper[:, 1::2, 1::2] = left.s, right.s[:, ::-1, ::-1]
     found = joined(Response(F[:2], copper, np.full(4, 50.0)), [Joint((2, 3), part.s)])
     assert found.s == pytest.approx((as_skrf(left, "") ** as_skrf(part, "") ** as_skrf(right, "")).s)
+
+
+@pytest.mark.long
+def test_a_loaded_combline_s_return_loss_has_a_bar_that_reaches_the_finer_meshes(simulate):
+    """Both standard meshes place its three capacitors alike, so they agree better than they are right."""
+    sizes = {"w": 0.704, "d": 0.4, "c": 0.25, "w0": 1.072, "t": 1.021, "s1": 1.257, "l1": 4.758, "l2": 4.433}
+    design = {"kind": "combline", "substrate": {"material": "RO4350B", "h": 0.508}, "options": {"theta": 60}}
+    design |= {"spec": {"order": 3, "f0": 5.8, "fbw": 0.05, "return_loss_db": 20}, "dimensions": sizes}
+    standard, fine = (simulate(design, accuracy).quantities["return_loss_db"] for accuracy in ("standard", "fine"))
+    assert abs(standard.value - fine.value) < standard.error_bar < 4

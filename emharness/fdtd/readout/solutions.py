@@ -14,7 +14,7 @@ from emharness.fdtd.readout.limit import MeshLimit, observe
 from emharness.fdtd.scenes.experiment import Experiment
 from emharness.fdtd.scenes.plan import Plan
 from emharness.model import mounting
-from emharness.model.layout import Layout, Point
+from emharness.model.layout import Layout, Mounting, Point
 from emharness.network.observation import Observation
 from emharness.solving.records import MeshResult
 from emharness.solving.solution import Solution
@@ -48,6 +48,21 @@ def _by_layer(plan: Plan, lookup: Lookup) -> Variants:
     return [[observe(experiment, None, lookup, plan.problem.f, layer=layer)[0] for layer in layers]]
 
 
+def _resonators_detuned(plan: Plan, finest: Observation) -> Variants:
+    """Where several parts fill their gaps: the observation if their resonators were each off in frequency.
+
+    Each such part lies differently among the mesh lines, and halving the cells keeps that difference. A resonator
+    holds its share of the filter's delay, and reflects that times its detuning. These reflections add as squares.
+    """
+    count = sum(part.mounting is Mounting.MATERIAL for part in plan.problem.layout.parts)
+    network = finest.network
+    if count < 2 or network is None or len(network.z0) < 2:
+        return []
+    radians_per_share = np.abs(np.gradient(network.s[:, 1, 0], np.log(network.f)))
+    reflection = plan.frequency_floor * radians_per_share / np.sqrt(count)
+    return [[port_errors.reflecting(finest, phase * reflection) for phase in (*_PHASES, -1, -1j)]]
+
+
 def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array) -> Variants:
     """An earlier end of the ring-down, the frequency axis, the calibration, stray waves and the copper's loss."""
     experiment = plan.experiments[-1]
@@ -58,7 +73,7 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
     if finest.network:
         leak = port_errors.stray(experiment, finest.network)
         groups.append([port_errors.leaking(finest, phase * leak) for phase in _PHASES])
-    return groups + _lossier(plan, lookup, finest) + _by_layer(plan, lookup)
+    return groups + _resonators_detuned(plan, finest) + _lossier(plan, lookup, finest) + _by_layer(plan, lookup)
 
 
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
