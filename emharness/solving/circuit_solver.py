@@ -73,7 +73,7 @@ def _solve(problem: Problem) -> Solution:
     limit = _CircuitLimit(problem)
     observation = limit.observation(problem.f)
     is_draft = problem.accuracy == "draft"
-    detuning = convergence.DRAFT_FREQUENCY if is_draft else convergence.frequency_floor(along_grid=True)
+    detuning = (convergence.draft_frequency if is_draft else convergence.frequency_floor)(along_grid=True)
     levels = [observation] if is_draft else [observation, observation]
     variants = [[observation.detuned(1 + detuning)]]
     timings = {"seconds": time.perf_counter() - began}

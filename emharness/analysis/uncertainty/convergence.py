@@ -20,9 +20,9 @@ class Shares(NamedTuple):
 
 _BY_MEASURE = {
     Measure.BANDWIDTH: Shares(0.015, 0.028),
-    Measure.COUPLING: Shares(0.003, 0.018),
+    Measure.COUPLING: Shares(0.003, 0.023),
     Measure.EXTERNAL_Q: Shares(0.01, 0.021),
-    Measure.UNLOADED_Q: Shares(0.025, 0.086),
+    Measure.UNLOADED_Q: Shares(0.025, 0.31),
     Measure.PERMITTIVITY: Shares(0.001, 0.003),
     Measure.SHUNT_CAPACITANCE: Shares(0.03, 0.041),
     Measure.GEOMETRY: Shares(0.0, 0.0),
@@ -46,8 +46,8 @@ _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for ord
 # than half a step beyond its floor.
 _OFF_GRID_FREQUENCY = 1.0
 
-DRAFT_FREQUENCY = 0.0033  # the largest share by which a draft's frequency was off
-DRAFT_OVER_FLOOR = 2.5  # the same, over the floor of two meshes, where shallow edges raise that
+_DRAFT_ALONG_GRID, _DRAFT_OFF_GRID = 0.0033, 0.0075  # the largest shares by which a draft's frequency was off
+_DRAFT_SHALLOW = 0.015  # the same, with all edges shallow
 DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
 SEEN_ONCE = 0.05  # the error, as a share, of a value that only one mesh shows; it is a guess, and a warning says so
 LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
@@ -80,6 +80,11 @@ def bar_in_steps(along_grid: bool, of_frequencies: bool = False) -> float:
 def frequency_floor(along_grid: bool, shallow_share: float = 0.0) -> float:
     """The share by which the whole frequency axis may be off, if that share of the copper's outline is shallow."""
     return max(_FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID, _FREQUENCY_SHALLOW * shallow_share)
+
+
+def draft_frequency(along_grid: bool, shallow_share: float = 0.0) -> float:
+    """The share by which a draft's frequency axis may be off, if that share of the copper's outline is shallow."""
+    return max(_DRAFT_ALONG_GRID if along_grid else _DRAFT_OFF_GRID, _DRAFT_SHALLOW * shallow_share)
 
 
 def step(coarse: float, fine: float, value: float) -> float:

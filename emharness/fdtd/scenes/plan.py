@@ -45,6 +45,11 @@ class Plan(Task):
     @property
     def frequency_floor(self) -> float:
         """The share by which the whole frequency axis may be off."""
+        return convergence.frequency_floor(self.is_along_grid, self.shallow_share)
+
+    @property
+    def shallow_share(self) -> float:
+        """The share of the copper's outline that is made of long edges at a shallow angle to an axis."""
         shallow = whole = 0.0
         for own in self.experiments[-1].stage.model.sheets:
             edges = own.raster.outline
@@ -52,7 +57,7 @@ class Plan(Task):
             degrees = np.degrees(np.arcsin(np.abs(edges.normals).min(axis=1)))
             shallow += edges.lengths[is_long & ~edges.straight & (degrees < convergence.SHALLOW_ANGLE)].sum()
             whole += edges.lengths.sum()
-        return convergence.frequency_floor(self.is_along_grid, shallow / whole)
+        return shallow / whole
 
     @property
     def scenes(self) -> list[Scene]:

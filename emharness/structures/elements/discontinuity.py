@@ -15,7 +15,7 @@ from emharness.circuit.statics import static_gap
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.model.layout import Layout, Point, Port, Via, merge
-from emharness.model.measurement_plan import MeasurementPlan
+from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.model.stack import SIGNAL
 from emharness.network.observation import Observation
 from emharness.network.response import Response
@@ -29,6 +29,7 @@ _STRIP = Parameter("w", Role.WIDTH, "strip width")
 _ORIGIN = (0.0, 0.0)
 _Z0 = 50.0  # ohms, of every port
 _REFINEMENT = 1.4  # on every mesh, since the answer is a small difference from a plain line
+_FAR_BELOW = 10  # times under the top of the usual band
 _DEEPEST_MITRE = 1.8  # widths; at 2 the cut would part the two arms
 _VIA_PAD = 1.2  # via diameters, at least
 _NO_CAPACITANCE = 1e-21  # farads; a T network needs some
@@ -49,6 +50,12 @@ class PortArm(NamedTuple):
 
 class Discontinuity(CircuitModel):
     """Arms of plain line that lead to something small."""
+
+    def usual_band(self) -> Band:
+        """Near the top of a line's band it radiates into its ports, which is not risked for a value far below that."""
+        usual = super().usual_band()
+        at = self.design.frequency.at
+        return usual._replace(stop=usual.stop / 2) if at and at < usual.stop / _FAR_BELOW else usual
 
     def measurement_plan(self) -> MeasurementPlan:
         return MeasurementPlan(self.band, precise_ports=True, refinement=_REFINEMENT)
