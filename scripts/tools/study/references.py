@@ -23,6 +23,7 @@ from emharness.structures.registry import build_structure
 
 Values = dict[str, float]
 _ROUGH = 0.5  # the density at which a feature is first sought
+_HIGHEST_Q = 1e5  # the harness gives none from twice this
 _DENSE = 40001  # frequencies on which a rational function is searched
 
 
@@ -63,7 +64,8 @@ def _of_poles(poles: Array, is_open: bool) -> Values:
         lower, upper = 1e9 * poles.real
         return {"f_lower": lower, "f_upper": upper, "k": (upper**2 - lower**2) / (upper**2 + lower**2)}
     (pole,) = poles
-    return {"f0": 1e9 * pole.real} | ({"q_unloaded": pole.real / (2 * pole.imag)} if is_open else {})
+    radiates = is_open and pole.real < 2 * pole.imag * _HIGHEST_Q
+    return {"f0": 1e9 * pole.real} | ({"q_unloaded": pole.real / (2 * pole.imag)} if radiates else {})
 
 
 def _ringing(structure: Structure, pieces: list[Piece], band: tuple[float, float], density: float) -> Values:
@@ -123,7 +125,8 @@ def _external_q(structure: Structure, density: float) -> Values:
     guess = structure.predicted(structure.dimensions)["f0"].value / 1e9
     f, s, *_ = for_moments.scattering(structure, (0.88 * guess, 1.12 * guess), 7, density)
     fit = model.rational(f, s[:, 0, 0])
-    pole = min(fit.poles(), key=lambda root: abs(root - guess) if root.imag > 0 else np.inf)
+    is_in_band = np.abs(fit.poles() - guess) < np.ptp(f) / 2
+    pole = fit.poles()[np.argmax(np.abs(fit.residues()) * is_in_band)]
     zero = min(fit.roots(), key=lambda root: abs(root - pole.conjugate()))
     return {"qe": abs(pole) / (pole - zero).imag}
 

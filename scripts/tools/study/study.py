@@ -47,7 +47,7 @@ def _table(heading: str, rows: list[Row], group: Callable[[Row], str]) -> list[s
     for name in dict.fromkeys(map(group, rows)):
         errors, bars, doubts = np.array([row[2:] for row in rows if group(row) == name]).T
         shares = np.median(errors), errors.max(), np.median(bars), np.median(doubts)
-        cells = " | ".join(f"{100 * share:.2g} %" for share in shares)
+        cells = " | ".join(f"{round(100 * share, 3):.2g} %" for share in shares)
         lines.append(f"| {name} | {len(errors)} | {cells} | {np.sum(errors <= bars)} |")
     return [*lines, ""]
 
