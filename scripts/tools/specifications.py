@@ -151,13 +151,14 @@ def design(seed: int, out: Path, jobs: int | None, rows: list[int], checks: bool
         if tuning.verdict == "met" and checks:
             margins.append(second_opinion(tables, tuning.files["design_file"], out, jobs))
             margin = f"{margins[-1]:.1f} dB"
+        remedy = " and ".join(f"{key} = {value}" for key, value in (tuning.remedy or {}).items())
         cells = [
             f"{tables['kind']} {spec.get('order', '')}".strip(),
             f"{board['material']}, {board['h']} mm",
             spec.get("f0") or spec["fc"],
             f"{spec['return_loss_db']} dB",
             tuning.iterations,
-            tuning.verdict + (f"; met with {tuning.remedy}" if tuning.remedy else ""),
+            tuning.verdict + (f"; met with {remedy}" if remedy else ""),
             margin,
         ]
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

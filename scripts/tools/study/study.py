@@ -71,7 +71,7 @@ def _plot(rows: list[Row], path: Path) -> None:
         panel.loglog(bars, np.maximum(errors, 1e-3), marker, ms=4, label=kind)
     panel.loglog([0.05, 10], [0.05, 10], color=canvas.INK, lw=1, label="error = bar")
     panel.set(xlabel="error bar (%)", ylabel="true error (%)")
-    panel.legend(fontsize=8, loc="lower right")
+    panel.legend(fontsize=8, loc="upper left")
     path.write_bytes(canvas.render(figure))
 
 
