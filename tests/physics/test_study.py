@@ -112,3 +112,10 @@ def test_a_weak_gap_has_the_coupling_of_endless_lines(simulate, kept):
     case = kept["weak-gap-3"]
     found = simulate(case.design, "standard").quantities["cg"]
     assert found.value == pytest.approx(case.values["cg"][0], rel=0.02, abs=0)
+
+
+def test_every_kind_has_a_model_that_is_held_to_an_independent_reference():
+    designs = [emharness.load(path) for path in (ROOT / "models").glob("*/*.toml")]
+    independent = ("exact", "solver", "published", "measurement")
+    held = {d.kind for d in designs if any(check.reference in independent and not check.known for check in d.check)}
+    assert held == {design.kind for design in designs}

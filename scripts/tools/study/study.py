@@ -42,7 +42,15 @@ def coverage(rows: list[Row]) -> float:
 
 
 def _table(heading: str, rows: list[Row], group: Callable[[Row], str]) -> list[str]:
-    columns = [heading, "Values", "Median error", "Worst", "Median bar", "Reference's median doubt", "Inside their bar"]
+    columns = [
+        heading,
+        "Values",
+        "Median error",
+        "Largest error",
+        "Median bar",
+        "Reference's median doubt",
+        "Inside their bar",
+    ]
     lines = [f"| {' | '.join(columns)} |", "| --- " * len(columns) + "|"]
     for name in dict.fromkeys(map(group, rows)):
         errors, bars, doubts = np.array([row[2:] for row in rows if group(row) == name]).T
@@ -64,14 +72,14 @@ def _summary(rows: list[Row], seed: int) -> str:
 
 
 def _plot(rows: list[Row], path: Path) -> None:
-    figure = canvas.figure(6.0, 5.0)
-    panel = figure.add_axes((0.14, 0.12, 0.82, 0.84))
+    figure = canvas.figure(8.0, 4.6)
+    panel = figure.add_axes((0.1, 0.13, 0.57, 0.83))
     for kind, marker in zip(dict.fromkeys(row.kind for row in rows), "os^vDPX*<>", strict=False):
         errors, bars = 100 * np.array([(row.error, row.bar) for row in rows if row.kind == kind]).T
         panel.loglog(bars, np.maximum(errors, 1e-3), marker, ms=4, label=kind)
     panel.loglog([0.05, 10], [0.05, 10], color=canvas.INK, lw=1, label="error = bar")
     panel.set(xlabel="error bar (%)", ylabel="true error (%)")
-    panel.legend(fontsize=8, loc="upper left")
+    panel.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     path.write_bytes(canvas.render(figure))
 
 
