@@ -13,6 +13,7 @@ from emharness.core import limits, units
 
 Place = tuple[str | int, ...]  # the keys and indices that lead to a value in `[layout]`
 
+_LARGEST = 1e12  # in bare units; no length or part comes near it
 _LENGTHS = (
     "rects",
     "polygons",
@@ -127,7 +128,7 @@ def evaluate(text: str, names: Mapping[str, float], kind: units.Kind) -> float:
         raise ValueError("divides by zero") from None
     except (ArithmeticError, TypeError, ValueError) as error:
         raise ValueError(f"has no value ({error})") from None
-    if not isinstance(value, int | float) or not abs(value) < 1e12:
+    if not isinstance(value, int | float) or not abs(value) < _LARGEST:
         raise ValueError("is no number of a sensible size")
     return float(value)
 

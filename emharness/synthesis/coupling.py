@@ -13,6 +13,8 @@ from emharness.core.constants import Array
 from emharness.core.errors import InputError
 
 _FLIP = np.array([[1, -1], [-1, 1]])
+_NO_COUPLING = 1e-14  # an entry under which there is nothing to rotate away
+_BESIDE_ZERO, _DEEPEST = 1e-300, 1e12  # these keep the characteristic function finite on a transmission zero
 
 
 def ports_of(s: Array) -> Array:
@@ -56,7 +58,7 @@ def folded(matrix: Array) -> Array:
 
     def clear(line: int, index: int, into: int) -> None:
         size = np.sqrt(m[line, into] ** 2 + m[line, index] ** 2)
-        if abs(size) > 1e-14:
+        if abs(size) > _NO_COUPLING:
             turn = np.array([[m[line, into], m[line, index]], [-m[line, index], m[line, into]]]) / size
             m[[into, index]] = turn @ m[[into, index]]
             m[:, [into, index]] = m[:, [into, index]] @ turn.T
@@ -70,7 +72,7 @@ def folded(matrix: Array) -> Array:
 
 
 def with_positive_main_line(matrix: Array) -> Array:
-    """The same filter with the signs of its rows so chosen. S21 may change its sign."""
+    """The same filter, with every coupling from one resonator to the next positive. S21 may change its sign."""
     signs = np.cumprod(np.append(1, np.where(np.diag(matrix, 1).real < 0, -1, 1)))
     return matrix * np.outer(signs, signs)
 
@@ -113,14 +115,20 @@ class Chebyshev:
 
     def _shape(self, omega: Array) -> Array:
         w = np.asarray(omega, float)[..., None]
-        return np.prod(w - self.reflection_zeros, axis=-1) / np.prod(w - self.transmission_zeros + 1e-300, axis=-1)
+        return np.prod(w - self.reflection_zeros, axis=-1) / np.prod(
+            w - self.transmission_zeros + _BESIDE_ZERO, axis=-1
+        )
 
     def __call__(self, omega: Array) -> Array:
         """The characteristic function, whose magnitude is |S11/S21|."""
-        return np.clip(self.epsilon * self._shape(omega) / self._shape(np.array(1.0)), -1e12, 1e12)
+        return np.clip(self.epsilon * self._shape(omega) / self._shape(np.array(1.0)), -_DEEPEST, _DEEPEST)
 
     def matrix(self) -> Array:
-        """The folded coupling matrix."""
+        """The folded coupling matrix, from the residues of S11 = -F / E and S21 = -j P / E.
+
+        F has the reflection zeros and P the transmission zeros. The roots of E are those of F - j P, each mirrored into
+        the upper half plane.
+        """
         f = np.poly(self.reflection_zeros)
         p = np.atleast_1d(np.poly(self.transmission_zeros))
         p = p * abs(self._shape(np.array(1.0))) / self.epsilon

@@ -98,9 +98,11 @@ def source_spectrum(signals: Signals, s: Array) -> Array:
 
 
 def _summed(signals: Signals, samples: Array, starts: Array, tail: Tail, s: Array) -> Array:
-    """The samples are summed as they are. Each term A z ** n of the tail beyond them is a geometric series, whose sum
-    is
-    A / (1 - z exp(-s interval)).
+    """Each channel's Laplace transform over the source's: (frequencies, channels).
+
+    The samples are summed as they are. Each term A z ** n of the tail beyond them is a geometric series:
+
+        A / (1 - z exp(-s interval))
     """
     step = np.exp(-s * signals.interval)
     end = samples.shape[1]

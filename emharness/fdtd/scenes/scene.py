@@ -10,7 +10,11 @@ import numpy as np
 
 METHOD_REVISION = 3  # raise it when the same scene would give other signals
 _UPDATES_PER_SECOND = 3e8  # of one core, between that on a quiet and on a busy host; only estimates use it
-_START_UP_SECONDS = 0.03
+_START_UP_SECONDS, _SET_UP_SECONDS_PER_CELL = 0.03, 1e-5
+# A large model outgrows the processor's cache. So many cells halve the rate, which falls to a third at the most.
+_CACHED_CELLS, _MOST_SLOWING = 2.5e5, 2
+_WORKER_BYTES, _BYTES_PER_CELL = 60_000_000, 200
+_CAUTIOUS_STEP = 0.7  # of openEMS's own time step
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Scene:
 
     def cautious(self) -> "Scene":
         """The same run with a time step well under openEMS's own, in case the longest one was misjudged."""
-        return replace(self, content=self.content | {"step_factor": 0.7})
+        return replace(self, content=self.content | {"step_factor": _CAUTIOUS_STEP})
 
     @property
     def cells(self) -> int:
@@ -48,10 +52,10 @@ class Scene:
     @property
     def seconds(self) -> float:
         """Expected time on one core."""
-        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / 2.5e5, 2))  # a large model outgrows the processor's cache
-        return _START_UP_SECONDS + self.cells * (1e-5 + self.duration / self.time_step / rate)
+        rate = _UPDATES_PER_SECOND / (1 + min(self.cells / _CACHED_CELLS, _MOST_SLOWING))
+        return _START_UP_SECONDS + self.cells * (_SET_UP_SECONDS_PER_CELL + self.duration / self.time_step / rate)
 
     @property
     def memory(self) -> int:
         """Expected peak memory of the solver, bytes."""
-        return 60_000_000 + 200 * self.cells
+        return _WORKER_BYTES + _BYTES_PER_CELL * self.cells
