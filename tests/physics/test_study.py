@@ -57,31 +57,33 @@ def test_the_references_are_kept_for_the_seeded_geometries(tool):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["coupled-stripline-1", "via-resonator-1", "curved-ring-1", "part-resonator-1"])
-def test_a_kept_reference_is_what_its_solver_gives(tool, kept, name):
-    for quantity, (value, _) in tool("references").solve(name, kept[name].design).items():
-        assert value == pytest.approx(kept[name].values[quantity][0], rel=1e-4)
+@pytest.mark.parametrize(
+    "name", ["coupled-stripline-1", "straight-2", "via-resonator-1", "curved-ring-1", "part-resonator-1"]
+)
+def test_a_kept_reference_is_what_its_solver_gives(tool, name):
+    case = tool("cases").kept(tool("cases").FRESH)[name]
+    for quantity, (value, _) in tool("references").solve(name, case.design).items():
+        assert value == pytest.approx(case.values[quantity][0], rel=1e-5)
 
 
-def test_each_kind_of_copper_rings_as_the_moment_method_finds(simulate, kept, tool):
-    """The bars are held to the study's own coverage. The loaded resonator lies outside its bar, by a third of it."""
-    is_inside = []
-    for name in (
+@pytest.mark.parametrize(
+    "name",
+    [
         "via-resonator-2",
         "slanted-hairpin-1",
         "curved-ring-1",
         "thick-straight-1",
-        "part-resonator-1",
         "box-pair-2",
-    ):
-        found = simulate(kept[name].design | {"name": name}, "standard").quantities
-        for quantity, (right, _) in kept[name].values.items():
-            error = abs(found[quantity].value - right)
-            assert max(error, found[quantity].error_bar) < (0.003 if found[quantity].unit == "Hz" else 0.05) * right, (
-                name
-            )
-            is_inside.append(error < found[quantity].error_bar)
-    assert np.mean(is_inside) >= tool("study").LEAST_COVERAGE
+        pytest.param(
+            "part-resonator-1", marks=pytest.mark.xfail(strict=True, reason="0.22 % high, with a bar of 0.17 %")
+        ),
+    ],
+)
+def test_each_kind_of_copper_rings_as_the_moment_method_finds(simulate, kept, name):
+    found = simulate(kept[name].design | {"name": name}, "standard").quantities
+    for quantity, (right, _) in kept[name].values.items():
+        assert abs(found[quantity].value - right) < found[quantity].error_bar
+        assert found[quantity].error_bar < (0.003 if found[quantity].unit == "Hz" else 0.05) * right
 
 
 def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(tool):
