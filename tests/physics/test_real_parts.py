@@ -173,7 +173,7 @@ def test_two_networks_are_joined_as_they_cascade(seed):
 
 @pytest.mark.long
 def test_a_loaded_combline_s_return_loss_has_a_bar_that_reaches_the_finer_meshes(simulate):
-    """Both standard meshes place its three capacitors alike, so they agree better than they are right."""
+    """Its two standard meshes agree better with each other than with the finer ones."""
     sizes = {"w": 0.704, "d": 0.4, "c": 0.25, "w0": 1.072, "t": 1.021, "s1": 1.257, "l1": 4.758, "l2": 4.433}
     design = {"kind": "combline", "substrate": {"material": "RO4350B", "h": 0.508}, "options": {"theta": 60}}
     design |= {"spec": {"order": 3, "f0": 5.8, "fbw": 0.05, "return_loss_db": 20}, "dimensions": sizes}

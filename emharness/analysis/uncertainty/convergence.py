@@ -39,11 +39,10 @@ _BY_UNIT = {
 _FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
 _FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
-# A long edge at a shallow angle to an axis crosses so few rows of cells that their errors do not average out.
+# With long edges at a shallow angle to an axis, the study's resonators were this far off, and irregularly so.
 _FREQUENCY_SHALLOW, SHALLOW_ANGLE = 6e-3, 15.0  # the second is in degrees
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
-# A frequency's error comes from the whole length of a strip, where the order is regular. Few in the study needed more
-# than half a step beyond their floor.
+# Few frequencies in the study needed more than half a step beyond their floor.
 _OFF_GRID_FREQUENCY = 1.0
 
 _DRAFT_ALONG_GRID, _DRAFT_OFF_GRID = 0.0033, 0.0075  # the largest shares by which a draft's frequency was off

@@ -52,10 +52,11 @@ def _remainder(below: HalfSpace, above: HalfSpace, t: float) -> tuple[Array, Arr
     between = at_foot * 2 * fall / (1 + fall**2 + beyond_copper / er_above * (1 - fall**2))
     whole = np.array([at_foot, between, at_top - (1 - fall**2) / (2 * er_above)])
     spectra = whole - images * fall ** np.arange(3)[:, None]
+    weights = spectra / k**2 * dk
     integrals = []
     for some in np.array_split(x, _BLOCKS):
         mean_sines = np.sin(np.outer(k, some)) * np.sinc(np.outer(dk, some) / (2 * np.pi))  # each over its step in k
-        integrals.append((spectra / k**2 * dk) @ mean_sines / np.pi)
+        integrals.append(weights @ mean_sines / np.pi)
     return x, np.hstack(integrals)
 
 

@@ -51,8 +51,8 @@ def _by_layer(plan: Plan, lookup: Lookup) -> Variants:
 def _resonators_detuned(plan: Plan, finest: Observation) -> Variants:
     """Where several parts fill their gaps: the observation if their resonators were each off in frequency.
 
-    Each such part lies differently among the mesh lines, and halving the cells keeps that difference. A resonator
-    holds its share of the filter's delay, and reflects that times its detuning. These reflections add as squares.
+    The return loss of such a filter changes from one pair of meshes to another by more than either pair shows. A
+    resonator holds its share of the delay, and reflects that times its detuning. These reflections add as squares.
     """
     count = sum(part.mounting is Mounting.MATERIAL for part in plan.problem.layout.parts)
     network = finest.network
@@ -64,7 +64,7 @@ def _resonators_detuned(plan: Plan, finest: Observation) -> Variants:
 
 
 def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array) -> Variants:
-    """An earlier end of the ring-down, the frequency axis, the calibration, stray waves and the copper's loss."""
+    """An earlier end of the ring-down, the frequency axis, the calibration, stray waves, parts and the loss."""
     experiment = plan.experiments[-1]
     ended_early, _ = observe(experiment, plan.lossless[-1], lookup, plan.problem.f, early=True)
     detuned = finest.detuned(1 + plan.frequency_floor)

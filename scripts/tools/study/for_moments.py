@@ -44,7 +44,7 @@ class Board:
 
     @classmethod
     def of(cls, structure: Structure) -> "Board":
-        """The board of a structure, whose lowest copper is a whole plane. A side without a wall gets one far away."""
+        """The board of a structure, whose lowest copper is a whole plane. It has walls if the box has a width."""
         upwards = structure.stack.layers[::-1]
         first, ground = next((n, entry) for n, entry in enumerate(upwards) if isinstance(entry, Foil))
         layers, levels = [], {}
@@ -73,13 +73,12 @@ class Board:
     def pieces(self, layout: Layout, copper: dict[str, BaseGeometry] | None = None) -> list[Piece]:
         """A layout's copper, or other copper in its place, with its vias. A part is a strip across its gap."""
         found = []
-        bridges = [in_mm(shapely.box(*part.box)) for part in layout.parts]
         for name, drawn in (copper or {name: in_mm(shape) for name, shape in layout.layers.items()}).items():
             level = self.levels[name]
-            is_main = name == layout.signal
-            for shape in shapely.get_parts(shapely.union_all([drawn, *bridges * is_main]).simplify(_GRID)):
+            bridges = [in_mm(shapely.box(*part.box)) for part in layout.parts if part.layer == name]
+            for shape in shapely.get_parts(shapely.union_all([drawn, *bridges]).simplify(_GRID)):
                 piece = Piece.thick(shape, level, self.thickness) if self.thickness else Piece({level: shape})
-                piece.breaks += [bridge.difference(drawn) for bridge in bridges if is_main and bridge.intersects(shape)]
+                piece.breaks += [bridge.difference(drawn) for bridge in bridges if bridge.intersects(shape)]
                 for via in layout.vias:
                     if shape.intersects(in_mm(shapely.Point(via.at))):
                         piece.add_via(*np.round(1e3 * np.array(via.at), 5), 1e3 * via.d, level)
