@@ -10,12 +10,15 @@ from emharness.fdtd.openems import launch
 from emharness.fdtd.scenes import plan as planning
 from emharness.formats import fabrication, writers
 from emharness.model.layout import Layout
+from emharness.network import touchstone
 from emharness.report import order_sheet, tables
+from emharness.results.simulation import Result
 from emharness.structures import marks
 from emharness.structures.base import Structure
 from emharness.structures.protocols import Tunable
 from emharness.workflows import coupon, panel
 
+WHOLE_BOARDS = (".zip", ".kicad_pcb")
 _BARE_HEIGHTS = 3.0  # substrate heights round the copper, beyond which solder mask no longer detunes it
 IDEAL_METAL = (
     "a board house gets no files for ideal metal, since real copper gives another response; add conductor = "
@@ -61,14 +64,21 @@ def _coupon_files(coupons: Mapping[str, Design]) -> dict[str, str]:
 
 
 def for_board_house(
-    structure: Structure, verdict: str = "", coupons: Mapping[str, Design] | None = None
+    structure: Structure, result: Result | None, coupons: Mapping[str, Design] | None = None
 ) -> tuple[bytes, list[str]]:
-    """The zip file of a whole board, with its drawing, its order sheet and any coupons; and notes for the user."""
+    """The zip file of a whole board, with its drawing, its order sheet and any coupons; and notes for the user.
+
+    The `result` of simulating that board, if there is one, gives the sheet its verdict and the zip its response.
+    """
     design = structure.design
+    verdict = f"{result.verdict} at {result.accuracy} accuracy" if result and result.verdict else ""
     board = coupon.with_coupons(panel.panel_of(structure), coupons or {})
     sheet = order_sheet.text(design, board, verdict) + (order_sheet.COUPONS if coupons else "")
     extras = {"drawing.pdf": _drawing(structure, "pdf"), "README.txt": sheet.encode()}
     extras |= {name: text.encode() for name, text in _coupon_files(coupons or {}).items()}
+    if result and (response := result.responses.get("full_wave")):
+        simulated = touchstone.version_1(response, tables.touchstone_header(result))
+        extras[f"simulated.s{len(response.z0)}p"] = simulated.encode()
     return fabrication.archive(board, design.name, extras), board.notes
 
 
@@ -81,25 +91,26 @@ def _as_simulated(structure: Structure) -> Layout:
     return layout.with_openings(bare)
 
 
-def contents(
-    structure: Structure, suffix: str, accuracy: str, with_coupons: bool = False
+def whole_board(
+    structure: Structure, suffix: str, with_coupons: bool, result: Result | None
 ) -> tuple[Mapping[str, str | bytes], list[str]]:
-    """The file with this suffix (under ""), and any that goes with it (under its own suffix); and notes."""
-    if with_coupons and suffix not in (".zip", ".kicad_pcb"):
-        raise InputError("--coupon adds boards to a whole panel, so the file must end in .zip or .kicad_pcb")
+    """A .zip or a .kicad_pcb (under ""), and any file that goes with it (under its own suffix); and notes."""
     coupons = coupon.designs(structure) if with_coupons else {}
     if suffix == ".zip":
-        archive, notes = for_board_house(structure, coupons=coupons)
+        archive, notes = for_board_house(structure, result, coupons)
         return {"": archive}, notes
-    if suffix == ".kicad_pcb":
-        from emharness.formats.kicad import writer
+    from emharness.formats.kicad import writer
 
-        board = coupon.with_coupons(panel.panel_of(structure), coupons)
-        beside = {f".{name}": text for name, text in _coupon_files(coupons).items()}
-        return {"": writer.text(board, structure.design.name)} | beside, board.notes
+    board = coupon.with_coupons(panel.panel_of(structure), coupons)
+    beside = {f".{name}": text for name, text in _coupon_files(coupons).items()}
+    return {"": writer.text(board, structure.design.name)} | beside, board.notes
+
+
+def layout_only(structure: Structure, suffix: str, accuracy: str) -> Mapping[str, str | bytes]:
+    """A drawing, a layer or a model (under ""), and any file that goes with it (under its own suffix)."""
     if suffix in (".svg", ".pdf", ".png"):
-        return {"": _drawing(structure, suffix[1:])}, []
+        return {"": _drawing(structure, suffix[1:])}
     if suffix == ".xml":
         experiment = planning.make(structure.problem(accuracy)).experiments[-1]
-        return {"": launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals))}, []
-    return writers.render(_as_simulated(structure), suffix, structure.design.name), []
+        return {"": launch.as_xml(experiment.stage.scene("whole", experiment.terminals[0], experiment.terminals))}
+    return writers.render(_as_simulated(structure), suffix, structure.design.name)

@@ -1,9 +1,10 @@
-"""The calls that need no solver, unless they are asked to report a design that has not been run."""
+"""The calls that need no solver, unless they are to report or to order what has not been simulated."""
 
 import glob
 import importlib.util
 import os
 import platform
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,9 @@ import numpy as np
 
 from emharness.api import exporting, selftest
 from emharness.api.outcomes import CachedRuns, Estimate, Files, Findings, Models, ReportPath
-from emharness.api.simulation import result_of, run_each
+from emharness.api.simulation import open_solver, result_of, run_each
 from emharness.api.sources import Source, file_of, inputs_of, load
-from emharness.api.storing import picture, touchstone_header, warn
+from emharness.api.storing import picture, warn
 from emharness.core.errors import InputError, SolverError
 from emharness.core.text import user_path
 from emharness.design import files as design_files
@@ -24,6 +25,7 @@ from emharness.fdtd.scenes import plan as planning
 from emharness.formats import writers
 from emharness.model import grounds, ports
 from emharness.network import touchstone
+from emharness.report import tables
 from emharness.results.simulation import Result
 from emharness.runtime import machine
 from emharness.runtime.session import Executor, Progress
@@ -31,9 +33,10 @@ from emharness.store import files, folders
 from emharness.store.cache import Cache
 from emharness.store.output import Output
 from emharness.structures import starters
+from emharness.structures.base import Structure
 from emharness.structures.elements.freeform import Freeform
 from emharness.structures.registry import build_structure, load_design
-from emharness.workflows import caveats
+from emharness.workflows import caveats, ordering
 from emharness.workflows import run as running
 
 __all__ = ["cache", "doctor", "export", "models", "new", "predict", "show", "write_report"]
@@ -50,7 +53,7 @@ def predict(design: Source, *, out: str | Path | None = None, set: Settings = No
 
         output = Output(inputs_of(design, loaded))
         folder = folders.choose(user_path(out), loaded, file_of(design))
-        header = touchstone_header(result)
+        header = tables.touchstone_header(result)
         path = folder.claim()
         stem = f"{result.name}-circuit"
         result.files["touchstone"] = output.write(
@@ -125,6 +128,18 @@ def show(
     return Estimate(found)
 
 
+def _whole_board(
+    typed: Structure, suffix: str, coupon: bool, accuracy: str, out: Path
+) -> tuple[Mapping[str, str | bytes], list[str]]:
+    ordered = typed.as_ordered()
+    if not ordering.has_more_vias(typed, ordered):
+        return exporting.whole_board(ordered, suffix, coupon, None)
+    with open_solver(out, jobs=None, executor=None, fresh=False, progress=None) as solver:
+        result = ordering.simulated(typed, ordered, accuracy, solver)
+    found, notes = exporting.whole_board(ordered, suffix, coupon, result)
+    return found, [*notes, result.warnings[-1]]
+
+
 def export(
     design: Source,
     file: str | Path | None = None,
@@ -141,7 +156,7 @@ def export(
 
     Without `file`, the whole board goes into the design's folder under `out`. A zip needs real copper, and
     dimensions that are given or tuned. `coupon` adds a 2x-thru and two lines to a whole board, with the designs that
-    `fit` needs for them.
+    `fit` needs for them. A board with stitching vias that the design lacks is simulated with them, at `accuracy`.
     """
     structure = build_structure(load(design, set))
     name = structure.design.name
@@ -149,7 +164,12 @@ def export(
     suffix = user_path(file).suffix.lower() if file else ".zip"
     if suffix == ".zip":
         exporting.refuse_unfit_to_order(structure, user_path(out))
-    found, notes = exporting.contents(structure, suffix, accuracy, coupon)
+    if suffix in exporting.WHOLE_BOARDS:
+        found, notes = _whole_board(structure, suffix, coupon, accuracy, user_path(out))
+    elif coupon:
+        raise InputError("--coupon adds boards to a whole panel, so the file must end in .zip or .kicad_pcb")
+    else:
+        found, notes = exporting.layout_only(structure, suffix, accuracy), []
     if file:
         path = user_path(file)
     else:

@@ -62,25 +62,6 @@ def _result_plot(output: Output, path: Path, result: Result) -> Path:
     return output.write(path, canvas.render(figure, stamp=stamp))
 
 
-def touchstone_header(result: Result) -> list[str]:
-    """What a Touchstone file must say of itself, once it has left its folder."""
-    design = result.design
-    lines = [
-        f"Design: {design.name} ({design.kind}), emharness {__version__}",
-        f"Stack-up from the top: {'; '.join(tables.stack(design))}",
-        f"Accuracy: {result.accuracy or 'circuit prediction, not simulated'}",
-        f"Verdict: {result.verdict or 'none; no specification is judged'}",
-    ]
-    lines += [f"Joined to the layout's ports: {each.network.in_words}" for each in result.layout.attached]
-    for number, port in enumerate(result.layout.free_ports, 1):
-        plane = complex(*port.at) - port.inset * port.direction
-        lines.append(
-            f"Reference plane {number}: at {mm((plane.real, plane.imag))}, on a line {port.width * 1e3:.6g} mm wide"
-            + (f" on {port.layer}" if design.stack else "")
-        )
-    return lines
-
-
 def _multiport_header(result: Result) -> list[str]:
     layout = result.layout
     lines = [f"The copper of {result.name}, without its parts and loads; accuracy: {result.accuracy}"]
@@ -98,7 +79,7 @@ def store_result(output: Output, folder: Folder, result: Result) -> Result:
     name = result.name
     result.files["store"] = output.write(path / RESULT, results.as_hdf5(result))
     if response := result.responses.get("full_wave"):
-        header = touchstone_header(result)
+        header = tables.touchstone_header(result)
         text = touchstone.version_1(response, header)
         result.files["touchstone"] = output.write(path / f"{name}.s{len(response.z0)}p", text)
         if (response.z0 != 50).any():
@@ -182,8 +163,7 @@ def store_tuning(output: Output, folder: Folder, tuning: Tuning) -> None:
         output.retire([path])
         tuning.result.warnings.append(f"no zip is written: {exporting.IDEAL_METAL}, and run `emharness design` again")
     else:
-        verdict = f"{tuning.verdict} at {tuning.result.accuracy} accuracy"
-        archive, notes = exporting.for_board_house(tuning.structure, verdict)
+        archive, notes = exporting.for_board_house(tuning.structure, tuning.result)
         tuning.files["fabrication"] = output.write(path, archive)
         tuning.result.warnings += notes
     tuning.result.warnings += output.take_notes()

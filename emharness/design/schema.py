@@ -49,6 +49,20 @@ class Enclosure(Frozen):
         return self
 
 
+class Stitching(Frozen):
+    """A grid of through vias round the circuit, which ties the planes of a `stack` together. `design` adds this table
+    where the field gets between two planes. Without it, the planes are endless and have only the layout's own vias.
+    """
+
+    pitch: Length | None = Field(
+        default=None, description="Between two vias. Omitted: an eighth of the shortest wavelength, within 1 to 3 mm"
+    )
+    clearance: Length | None = Field(
+        default=None, description="From the circuit and its feeds to a via's centre. Omitted: clear of the lines' field"
+    )
+    d: Length | None = Field(default=None, description="Their diameter. Omitted: 0.3 mm")
+
+
 class Sweep(Frozen):
     """The frequencies of the result. Omitted: chosen from the specification."""
 
@@ -168,6 +182,7 @@ class Design(Frozen):
     mask: SolderMask | None = None
     conductor: Conductor = Field(default_factory=Conductor)
     enclosure: Enclosure = Field(default_factory=Enclosure)
+    stitching: Stitching | None = None
     frequency: Sweep = Field(default_factory=Sweep)
     spec: Spec | None = None
     options: Annotated[dict[str, Option], FROZEN] = Field(

@@ -168,6 +168,7 @@ def for_fabrication(layout: Layout, wall_span: tuple[str, str] = (SIGNAL, GROUND
         mask_openings=flipped(layout.mask_openings),
         ports=tuple(ports),
         vias=tuple(replace(via, at=(via.at[0], -via.at[1])) for via in vias),
+        stitches=tuple(replace(via, at=(via.at[0], -via.at[1])) for via in layout.stitches),
         parts=tuple(replace(part, box=(part.box[0], -part.box[3], part.box[2], -part.box[1])) for part in layout.parts),
         ground_marks=tuple((layer, (x, -y)) for layer, (x, y) in layout.ground_marks),
         y_down=False,

@@ -186,6 +186,7 @@ class Layout:
     `layers` has the copper of each layer that is drawn on, by its name in the stack; the others are whole planes. A
     layer that is also in `cuts` is an endless plane, less that area, and its copper is added to that. `signal` names
     the main layer, which is the only one that the families know. `via_walls` are solid walls from it to its ground.
+    `stitches` are vias round the circuit that only tie the planes together, and do not count for its size.
 
     `mask_openings` has the places on an outer layer where the solder mask is open. `ground_marks` has a layer and a
     point for each piece that a board's nets say is ground. `y_down` says that the user's y points down the page, as
@@ -202,6 +203,7 @@ class Layout:
     probes: tuple[Point, ...] = ()
     notes: tuple[str, ...] = ()
     via_walls: tuple[Box, ...] = field(default=(), kw_only=True)
+    stitches: tuple[Via, ...] = field(default=(), kw_only=True)
     signal: str = field(default=SIGNAL, kw_only=True)
     cuts: Mapping[str, BaseGeometry] = field(default_factory=dict, kw_only=True)
     mask_openings: Mapping[str, BaseGeometry] = field(default_factory=dict, kw_only=True)
@@ -341,6 +343,7 @@ class Layout:
             cuts={name: moved_copper(cut) for name, cut in self.cuts.items()},
             ports=tuple(replace(port, at=moved(port.at)) for port in self.ports),
             vias=tuple(replace(via, at=moved(via.at)) for via in self.vias),
+            stitches=tuple(replace(via, at=moved(via.at)) for via in self.stitches),
             parts=tuple(replace(part, box=(*moved(part.box[:2]), *moved(part.box[2:]))) for part in self.parts),
             pins=tuple(
                 replace(pins, ports=tuple(replace(port, at=moved(port.at)) for port in pins.ports))
@@ -351,6 +354,10 @@ class Layout:
             via_walls=tuple((*moved(wall[:2]), *moved(wall[2:])) for wall in self.via_walls),
             mask_openings={name: affinity.translate(area, -cx, -cy) for name, area in self.mask_openings.items()},
         )
+
+    def drilled(self) -> Self:
+        """The layout with its stitches among its vias."""
+        return replace(self, vias=(*self.vias, *self.stitches), stitches=())
 
     def filled(self) -> Self:
         """The layout with its cut planes drawn out as copper. A plane stands clear of the end of each port."""

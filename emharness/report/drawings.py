@@ -66,7 +66,7 @@ def _fixtures(panel: Axes, layout: Layout, layers: Sequence[str]) -> None:
     """The mask's openings, the vias and the probes; and of some layers the parts, and the ports' reference planes."""
     if layout.openings is not None:
         fill(panel, layout.openings, facecolor="none", edgecolor="#8a4fbf", lw=0.7, ls="--")
-    circles = [Circle(np.multiply(via.at, MM), via.d / 2 * MM) for via in layout.vias]
+    circles = [Circle(np.multiply(via.at, MM), via.d / 2 * MM) for via in layout.drilled().vias]
     panel.add_collection(PatchCollection(circles, facecolor=INK, lw=0), autolim=False)
     fill(panel, shapely.union_all([shapely.box(*wall) for wall in layout.via_walls]), facecolor=INK, alpha=0.6, lw=0)
     for part in (part for part in layout.parts if part.layer in layers):
@@ -86,13 +86,13 @@ def _fixtures(panel: Axes, layout: Layout, layers: Sequence[str]) -> None:
 
 def _frame(panel: Axes, layout: Layout) -> None:
     panel.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
-    x0, y0, x1, y1 = np.multiply(layout.bounds, MM)
+    x0, y0, x1, y1 = np.multiply(layout.drilled().bounds, MM)
     pad = 0.09 * max(x1 - x0, y1 - y0)
     panel.set(xlim=(x0 - pad, x1 + pad), ylim=(y0 - pad, y1 + pad)[:: -1 if layout.y_down else 1])
 
 
 def _sheet(layout: Layout, title: str, width: float = 7.0, left: float = 0.0) -> tuple[Figure, Axes]:
-    x0, y0, x1, y1 = layout.bounds
+    x0, y0, x1, y1 = layout.drilled().bounds
     pad = 0.18 * max(x1 - x0, y1 - y0)
     height = float(np.clip((width - left - 1) * (y1 - y0 + pad) / (x1 - x0 + pad), 1.2, 5.5)) + 1.1
     made = figure(width, height, title)
@@ -176,7 +176,7 @@ def dimensioned(
     """A drawing with the overall size, each dimension marked where it lies, and a table of their values."""
     rows = [*notes, "", *(f"{name} = {value}" for name, value in tables.dimensions(design)[1:])]
     rows += [f"port {n}: {port.width * MM:.4g} mm wide, {port.z0:g} ohm" for n, port in enumerate(layout.ports, 1)]
-    diameters = [via.d for via in layout.vias]
+    diameters = [via.d for via in layout.drilled().vias]
     rows += [f"{diameters.count(d)} vias of {d * MM:g} mm" for d in sorted(set(diameters))]
     made, panel = _sheet(layout, design.name, 11.0, 2.7)
     made.set_figheight(max(made.get_figheight(), 0.8 + 0.165 * len(rows)))

@@ -7,9 +7,11 @@ import numpy as np
 
 from emharness.circuit.stackup import Stackup, conductivity_of
 from emharness.core import units
+from emharness.core.version import __version__
 from emharness.design import keys
 from emharness.design.board import Dielectric
 from emharness.design.schema import Design
+from emharness.model.layout import mm
 from emharness.model.stack import SIGNAL, Foil, Layer, Stack
 from emharness.results.matrix import CouplingMatrix
 from emharness.results.quantities import Quantities, Quantity
@@ -200,3 +202,22 @@ def couplings(found: CouplingMatrix) -> Rows:
         own, wanted = found.matrix[i, j], found.target[i, j]
         rows.append([f"M({names[i]},{names[j]})", *(f"{round(m, 4) + 0.0:+.4f}" for m in (own, wanted, own - wanted))])
     return rows
+
+
+def touchstone_header(result: Result) -> list[str]:
+    """What a Touchstone file must say of itself, once it has left its folder."""
+    design = result.design
+    lines = [
+        f"Design: {design.name} ({design.kind}), emharness {__version__}",
+        f"Stack-up from the top: {'; '.join(stack(design))}",
+        f"Accuracy: {result.accuracy or 'circuit prediction, not simulated'}",
+        f"Verdict: {result.verdict or 'none; no specification is judged'}",
+    ]
+    lines += [f"Joined to the layout's ports: {each.network.in_words}" for each in result.layout.attached]
+    for number, port in enumerate(result.layout.free_ports, 1):
+        plane = complex(*port.at) - port.inset * port.direction
+        lines.append(
+            f"Reference plane {number}: at {mm((plane.real, plane.imag))}, on a line {port.width * 1e3:.6g} mm wide"
+            + (f" on {port.layer}" if design.stack else "")
+        )
+    return lines

@@ -149,6 +149,10 @@ def _port(record: dict[str, Any]) -> Port:
     )
 
 
+def _via_record(via: Via) -> dict[str, Any]:
+    return {"at": via.at, "d": via.d, "span": via.span}
+
+
 def _via(record: dict[str, Any]) -> Via:
     """In format 1, every via joins the signal layer to the ground."""
     return Via(at=tuple(record["at"]), d=record["d"], span=tuple(record.get("span", (SIGNAL, GROUND))))
@@ -218,7 +222,8 @@ def put_layout(group: h5py.Group, layout: Layout) -> None:
                 own[key] = _text(shapes[name])
     fixtures = {
         "ports": [_port_record(port) for port in layout.ports],
-        "vias": [{"at": via.at, "d": via.d, "span": via.span} for via in layout.vias],
+        "vias": [_via_record(via) for via in layout.vias],
+        "stitches": [_via_record(via) for via in layout.stitches],
         "parts": [_part_record(part) for part in layout.parts],
         "attached": [_attached_record(each) for each in layout.attached],
         "probes": layout.probes,
@@ -244,6 +249,7 @@ def get_layout(group: h5py.Group) -> Layout:
         layers=_shapes(group, "copper"),
         ports=tuple(map(_port, fixtures["ports"])),
         vias=tuple(map(_via, fixtures["vias"])),
+        stitches=tuple(map(_via, fixtures.get("stitches", ()))),
         parts=tuple(map(_part, fixtures["parts"])),
         probes=tuple(map(tuple, fixtures["probes"])),
         via_walls=tuple(map(tuple, fixtures.get("via_walls", ()))),

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from emharness.circuit.stackup import Stackup, usual_reference
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.design.builds import BUILDS
-from emharness.design.schema import Design
+from emharness.design.drawing import is_board
+from emharness.design.schema import Design, Stitching
 from emharness.design.spec import Limit, Spec
-from emharness.model import checks, mounting
+from emharness.model import checks, mounting, stitching
 from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.model.stack import SIGNAL, Stack
@@ -227,10 +228,10 @@ class Structure(ABC):
             raise InputError(f"dimensions: {', '.join(missing)} missing; add {mend}")
         return {name: known[name] for name in self.parameters}
 
-    def _on_its_layers(self, layout: Layout) -> Layout:
+    def on_its_layers(self, layout: Layout) -> Layout:
         """A family draws on one layer over a plane, and this puts those where the design wants them in its stack."""
         signal = self.design.main_layer
-        if self.uses_layout or signal is None:
+        if signal is None:
             return layout
         ground = self.design.ground_layer or usual_reference(self.stack, signal)
         if ground is None:
@@ -239,7 +240,7 @@ class Structure(ABC):
 
     def checked_layout(self, dimensions: Dimensions) -> Layout:
         """The copper for some dimensions, on its layers. Raises InputError if it has a mistake."""
-        layout = replace(self._on_its_layers(self.draw(dimensions)), attached=self.attached, pairs=self.pairs)
+        layout = replace(self.on_its_layers(self.draw(dimensions)), attached=self.attached, pairs=self.pairs)
         return mounting.mounted(checks.checked(layout, self.stack, self.design.enclosure), self.stack)
 
     @cached_property
@@ -248,6 +249,9 @@ class Structure(ABC):
         layout = self.checked_layout(self.dimensions)
         if self.stack.mask:
             layout = layout.with_solder_openings()
+        if self.design.stitching:
+            table = self._completed(self.design.stitching, layout)
+            layout = stitching.stitched(layout, self.stack, table, self.design.enclosure)
         ports = len(layout.z0)
         for index, limit in enumerate(self.design.goal):
             if limit.parameter != "delivered" and max(mixed_mode.ports_of(entry_of(limit, index, self.pairs))) >= ports:
@@ -257,6 +261,23 @@ class Structure(ABC):
             for what, f in (self.unswept | asked).items():
                 file.check_covers(f, what)
         return layout
+
+    def _completed(self, table: Stitching, layout: Layout) -> Stitching:
+        return stitching.completed(table, layout, self.stack, self.stackup.wavelength(self.band.stop))
+
+    def as_ordered(self) -> Self:
+        """The structure with the vias that will tie its planes together on the board, if the circuit can feel those.
+
+        A board that comes from its files has all its vias already.
+        """
+        is_finished = self.design.layout and is_board(self.design.layout.file)
+        needs_stitches = stitching.is_felt(self.layout, self.stack) and not is_finished
+        if not (self.design.stitching or needs_stitches):
+            return self
+        table = self._completed(self.design.stitching or Stitching(), self.layout)
+        return (
+            self if table == self.design.stitching else type(self)(self.design.model_copy(update={"stitching": table}))
+        )
 
     @cached_property
     def band(self) -> Band:

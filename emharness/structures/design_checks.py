@@ -57,8 +57,6 @@ def check_tables(design: Design, spec_keys: tuple[str, ...], uses_layout: bool) 
     for table, used in (("spec", spec_keys), ("layout", uses_layout)):
         if getattr(design, table) is not None and not used:
             raise InputError(f"the kind {design.kind!r} has no use for [{table}]; remove it")
-    if uses_layout and (design.signal_layer or design.ground_layer):
-        raise InputError("signal_layer and ground_layer place a built-in kind; in [layout], each entry names its layer")
     read = (*spec_keys, "z0", "max_size", "part_series", "min_feature", "grid", "refine")
     for key in design.spec.model_dump(exclude_defaults=True) if design.spec else ():
         if key not in read:

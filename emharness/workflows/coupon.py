@@ -49,7 +49,7 @@ def _design(structure: Structure, name: str, sections: list[tuple[float, float]]
         }
     stop = structure.band.stop / 1e9
     own = {"name": f"coupon-{name}", "kind": "layout", "frequency": {"start": stop / _SWEEP_SPAN, "stop": stop}}
-    return parse_design(tables | own | {"layout": drawing})
+    return build_structure(parse_design(tables | own | {"layout": drawing})).as_ordered().design
 
 
 def designs(structure: Structure) -> dict[str, Design]:

@@ -1,15 +1,16 @@
 """The whole board that is ordered: the simulated layout, with its feeds drawn out to the edge as simulated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from emharness.design.schema import Stitching
 from emharness.formats import writers
 from emharness.formats.fabrication import Panel
-from emharness.model import grounds, return_path
+from emharness.model import grounds, return_path, stitching
 from emharness.model.grounds import Grounds, inside_plane
 from emharness.model.layout import TOUCH, Layout, Port, Via, merge, pieces
 from emharness.model.return_path import ReturnPath
@@ -23,10 +24,9 @@ _BESIDE_PIN = 5e-4  # free of mask beside a feed's copper there
 _DRILLS = (2e-4, 4e-4)  # the least and the greatest via in a feed's side grounds
 _ANNULAR_RING = 1.5e-4  # of copper round such a via
 _VIA_PITCH = 2.5  # diameters
-# Vias that tie planes together stand so many of the shortest wavelengths apart, and so many from the circuit.
-_STITCH_PITCH, _STITCH_CLEARANCE = 1 / 8, 1 / 5
-_STITCH_HEIGHTS = 5  # they also keep this many heights of the signal over its ground from the circuit
-_STITCH_DRILL, _LEAST_PITCH = 3e-4, 1e-3
+# Vias that tie planes together, and that the circuit cannot feel, stand so many of the shortest wavelengths apart, and
+# so many of the signal's heights over its ground from the circuit.
+_SHIELDED_PITCH, _SHIELDED_CLEARANCE = 1 / 8, 8
 _OVERLAP = 1e-6  # metres by which a feed reaches into its port
 
 
@@ -34,9 +34,11 @@ def _outline(structure: Structure, layout: Layout, shorter_feeds: float) -> shap
     """The board fills the enclosure, where that has walls."""
     walls = structure.design.enclosure
     margin = max(_MARGIN, _MARGIN_IN_HEIGHTS * structure.stackup.depth)
-    length = walls.length or layout.size[0] + 2 * (margin - shorter_feeds)
-    width = walls.width or layout.size[1] + 2 * margin
     x, y = layout.centre
+    stitched = np.abs(np.subtract([via.at for via in layout.stitches] or [(x, y)], (x, y))).max(axis=0)
+    least_length, least_width = 2 * (stitched + stitching.FROM_EDGE)
+    length = walls.length or max(layout.size[0] + 2 * (margin - shorter_feeds), least_length)
+    width = walls.width or max(layout.size[1] + 2 * margin, least_width)
     return shapely.box(x - length / 2, y - width / 2, x + length / 2, y + width / 2)
 
 
@@ -125,28 +127,15 @@ def _drilled_through(via: Via, layout: Layout, stack: Stack) -> Via:
     return replace(via, span=(ends[0], ends[1]))
 
 
-def _stitching(structure: Structure, layout: Layout, planes: Sequence[str], outline: shapely.Polygon) -> list[Via]:
-    """A grid of vias that ties the planes together, away from the circuit.
-
-    The planes were simulated as endless. On a board they end, and the space between two would resonate.
-    """
-    if len(planes) < 2:
-        return []
-    wavelength = structure.stackup.wavelength(structure.band.stop)
-    pitch = max(_STITCH_PITCH * wavelength, _LEAST_PITCH)
-    clearance = max(_STITCH_CLEARANCE * wavelength, _STITCH_HEIGHTS * structure.stackup.nearest_ground)
-    names = structure.stack.board_layers
-    circuit = [outline.difference(layout.metal(name)) if name in planes else layout.layers[name] for name in names]
-    holes = [via.disc(via.d + 2 * _LEAST_PITCH) for via in layout.vias]
-    taken = shapely.union_all([shapely.union_all(circuit).buffer(clearance), *holes])
-    room = outline.buffer(-_LEAST_PITCH).difference(taken)
-    x0, y0, x1, y1 = outline.buffer(-_LEAST_PITCH - _OVERLAP).bounds
-    x, y = (np.linspace(low, high, int(np.ceil((high - low) / pitch)) + 1) for low, high in ((x0, x1), (y0, y1)))
-    places = np.round([(each_x, each_y) for each_x in x for each_y in y], 6)
-    return [
-        Via(tuple(at), _STITCH_DRILL, (names[0], names[-1]))
-        for at in places[shapely.contains_xy(room, *places.T)].tolist()
-    ]
+def _stitches(structure: Structure, drawn: Layout, outline: shapely.Polygon) -> tuple[Via, ...]:
+    """The vias that tie the planes together: those that were simulated, or else ones that the circuit cannot feel."""
+    if stitching.is_felt(drawn, structure.stack) or drawn.stitches or len(stitching.planes(drawn, structure.stack)) < 2:
+        return drawn.stitches
+    stackup = structure.stackup
+    pitch = float(np.clip(_SHIELDED_PITCH * stackup.wavelength(structure.band.stop), stitching.FROM_EDGE, _MARGIN))
+    sizes = {"pitch": pitch, "clearance": _SHIELDED_CLEARANCE * stackup.nearest_ground, "d": stitching.DRILL}
+    table = Stitching().model_copy(update=sizes)
+    return stitching.grid(drawn, structure.stack, table, outline.buffer(-stitching.FROM_EDGE))
 
 
 def as_fabricated(structure: Structure) -> Layout:
@@ -161,12 +150,12 @@ def as_fabricated(structure: Structure) -> Layout:
 
 
 def panel_of(structure: Structure, shorter_feeds: float = 0.0) -> Panel:
-    """The whole board for a structure. Each end along x lies `shorter_feeds` metres nearer than is usual."""
+    """The whole board for a structure `as_ordered`. Each end along x lies `shorter_feeds` metres nearer than usual."""
     stack = structure.stack
     stackup = structure.stackup
     layout = as_fabricated(structure)
     outline = _outline(structure, layout, shorter_feeds)
-    planes = [name for name in stack.board_layers if name in layout.cuts or name not in layout.layers]
+    stitches = _stitches(structure, layout, outline)
     layout = layout.filled()
     copper = grounds.of_layers(layout, stack, stackup.nearest_ground, stackup.wavelength(structure.band.stop))
     feeder = _Feeder(stack, copper, outline)
@@ -182,15 +171,11 @@ def panel_of(structure: Structure, shorter_feeds: float = 0.0) -> Panel:
         if port.layer not in (stack.board_layers[0], stack.board_layers[-1]):
             notes.append(f"port {number} is on the inner layer {port.layer}, so its way to a connector is left to you")
     vias = tuple(_drilled_through(via, layout, stack) for via in layout.vias)
-    stitches = _stitching(structure, layout, planes, outline)
-    if stitches and structure.layout.cuts:
-        notes.append(
-            f"the planes were simulated as endless, and on the board {len(stitches)} more vias tie them together; to "
-            "simulate that, give the board's files as layout.file"
-        )
+    drilled = shapely.union_all([via.disc(via.d + 2 * _ANNULAR_RING) for via in vias])
+    vias += tuple(via for via in stitches if not via.touches(drilled))  # a feed's own row may stand in its place
     layers = {name: merge(pieces(layout.metal(name).intersection(outline))) for name in stack.board_layers}
     ground = {name: copper[name].pours if name in copper else outline for name in layers}
     top, bottom = (layout.mask_openings.get(stack.board_layers[end], shapely.Polygon()) for end in (0, -1))
     design = structure.design
     bare = (top, bottom if design.stack else outline) if design.is_masked else (outline, outline)
-    return Panel(replace(layout, layers=layers, vias=(*vias, *stitches)), stack, outline, ground, bare, notes)
+    return Panel(replace(layout, layers=layers, vias=vias, stitches=()), stack, outline, ground, bare, notes)

@@ -59,7 +59,8 @@ def variable(structure: Structure, name: str) -> Variable:
 
 def with_values(structure: Structure, values: dict[str, float]) -> Structure:
     """A structure with other values of some dimensions and keys, and with all else as it was, its band too."""
-    design = structure.design.with_dimensions(structure.dimensions)
+    design = (structure.as_ordered() if structure.design.stitching else structure).design
+    design = design.with_dimensions(structure.dimensions)
     sweep = design.frequency.model_copy(update=structure.band._asdict())
     return type(structure)(changed(design.model_copy(update={"frequency": sweep}), values))
 

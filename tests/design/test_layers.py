@@ -146,22 +146,56 @@ def test_any_transition_survives_its_files_and_is_meshed_with_its_via_clear_of_t
 @pytest.mark.parametrize("suffix", [".zip", ".kicad_pcb"])
 @pytest.mark.slow
 def test_an_exported_board_reads_back_with_every_layer_and_every_drill_span(tmp_path, suffix):
-    simulated = structure()
-    (path,) = emharness.export(TRANSITION, tmp_path / f"board{suffix}")
+    stitched = TRANSITION | {"stitching": {}}
+    simulated = structure(stitched)
+    (path,) = emharness.export(stitched, tmp_path / f"board{suffix}")
     sign = -1 if suffix == ".kicad_pcb" else 1
     again = {"kind": "layout", "layout": {"file": path, "ports": TRANSITION["layout"]["ports"]}}
     board = structure(again | ({"stack": TRANSITION["stack"]} if suffix == ".zip" else {}))
-    inside = shapely.box(-2.9e-3, -2e-3, 2.9e-3, 2e-3).difference(simulated.layout.vias[0].disc(0.301e-3))
+    holes = shapely.union_all([via.disc(0.301e-3) for via in board.layout.vias])
+    inside = shapely.box(-2.9e-3, -2e-3, 2.9e-3, 2e-3).difference(holes)
     for name in simulated.stack.board_layers:
         changed_area = board.layout.metal(name).symmetric_difference(simulated.layout.metal(name)).intersection(inside)
         assert changed_area.buffer(-2e-6).is_empty
         assert board.stack.height(name) == pytest.approx(simulated.stack.height(name))
-    assert {(via.at[1] * sign, via.span) for via in board.layout.vias if inside.envelope.contains(via.disc())} == {
-        (v.at[1], v.span) for v in simulated.layout.vias
+    assert {(*np.round([via.at[0], via.at[1] * sign], 8), via.span) for via in board.layout.vias} == {
+        (*np.round(via.at, 8), via.span) for via in simulated.layout.drilled().vias
     }
     if suffix == ".zip":
         with zipfile.ZipFile(path) as archive:
             assert "only from In1.Cu to In2.Cu" in archive.read("README.txt").decode()
+
+
+def test_stitches_surround_a_circuit_whose_field_gets_between_planes_and_no_other():
+    ordered = structure().as_ordered()
+    x, y = np.abs([via.at for via in ordered.layout.stitches]).T
+    table = ordered.design.stitching
+    assert x.max() > 3e-3 + table.pitch and y.max() > 1e-3 + table.pitch
+    assert y.min() > 0.18e-3 + table.clearance  # the feeds have their way
+    assert ordered.layout.size == structure().layout.size
+    microstrip = {"kind": "line", "stack": "JLC04161H-7628", "dimensions": {"w": 0.36}}
+    assert structure(microstrip).as_ordered().design.stitching is None
+    assert structure(microstrip | {"signal_layer": "In1.Cu"}).as_ordered().layout.stitches
+
+
+def test_stitches_are_stored_with_the_result(tmp_path):
+    predicted = emharness.predict(TRANSITION | {"stitching": {"pitch": 2}}, out=tmp_path)
+    (tmp_path / "result.h5").write_bytes(results.as_hdf5(predicted))
+    stored = emharness.open_result(tmp_path / "result.h5")
+    assert stored.layout.stitches == predicted.layout.stitches != () and stored.design.stitching.pitch == 2e-3
+
+
+@pytest.mark.parametrize(
+    "design, words",
+    [
+        (TRANSITION | {"stitching": {"pitch": 0.2}}, "less than both the pitch"),
+        (TRANSITION | {"stitching": {"pitch": 0.02, "d": 0.01}}, "over the limit"),
+        ({"kind": "line", "stack": TWO_LAYERS, "dimensions": {"w": 1}, "stitching": {}}, "fewer than two"),
+    ],
+)
+def test_stitching_that_cannot_be_made_is_refused(design, words):
+    with pytest.raises(InputError, match=words):
+        _ = structure(design).layout
 
 
 def test_one_layer_of_several_is_not_exported_as_if_it_were_the_board(tmp_path):
@@ -178,6 +212,23 @@ def test_a_built_in_kind_lies_on_any_layer(signal, ground):
     found = emharness.predict(design)
     assert values(found)["z0"] == pytest.approx(50, rel=0.01) and found.layout.signal == signal
     assert found.layout.bare_layers == (["In1.Cu"] if ground == "In2.Cu" else [])
+
+
+ONE_OF_EACH_KIND = {
+    model.kind: model for model in emharness.models().values() if model.substrate and model.kind != "layout"
+}
+
+
+@pytest.mark.parametrize("kind", ONE_OF_EACH_KIND)
+@pytest.mark.slow
+def test_every_kind_is_the_same_on_the_back_of_a_board_as_on_its_top(kind):
+    tables = files.as_tables(ONE_OF_EACH_KIND[kind])
+    laminate = {key: value for key, value in tables.pop("substrate").items() if key in ("er", "h", "tand")}
+    tables = {key: table for key, table in tables.items() if key not in ("enclosure", "mask")}
+    top = structure(tables | {"substrate": laminate})
+    back = structure(tables | {"stack": [{"copper": "F.Cu"}, laminate, {"copper": "B.Cu"}], "signal_layer": "B.Cu"})
+    assert list(back.layout.layers) == ["B.Cu"] and back.dimensions == pytest.approx(top.dimensions)
+    assert {via.span for via in back.layout.vias} <= {("F.Cu", "B.Cu")}
 
 
 def random_network(ports, pairs):

@@ -1,5 +1,7 @@
 """Several copper layers on the real solver, against finite differences, finite elements and a measurement."""
 
+import zipfile
+
 import numpy as np
 import pytest
 import skrf
@@ -183,3 +185,22 @@ def test_the_line_of_a_six_layer_board_has_the_measured_delay_and_loss(simulate,
     (delay, loss), (measured_delay, measured_loss) = per_metre(ours, 19e-3), per_metre(measured, 28.9e-3)
     assert delay == pytest.approx(measured_delay, rel=0.015)
     assert loss == pytest.approx(measured_loss, rel=0.15)
+
+
+def test_the_board_that_is_ordered_has_the_response_that_its_zip_holds(simulate, out, tmp_path):
+    """A via without return vias, which feels the planes' stitching and their ends most. The zip is simulated whole."""
+    drawing = {
+        "rects": [[-2, -0.18, 0, 0.18]],
+        "copper": [{"layer": "B.Cu", "rects": [[0, -0.18, 2, 0.18]]}],
+        "vias": [{"x": 0, "y": 0, "d": 0.3, "pad": 0.6, "antipad": 1.0}],
+    }
+    ends = {"ports": [{"x": -2, "y": 0}, {"x": 2, "y": 0, "layer": "B.Cu"}]}
+    common = {"kind": "layout", "frequency": {"start": 1, "stop": 10}}
+    typed = common | {"stack": "JLC04161H-7628", "layout": drawing | ends}
+    with pytest.warns(emharness.HarnessWarning, match="more vias.*simulated with them"):
+        (path,) = emharness.export(typed, tmp_path / "board.zip", out=out)
+    with zipfile.ZipFile(path) as archive:
+        promised = skrf.Network(archive.extract("simulated.s2p", tmp_path))
+    board = simulate(common | {"layout": {"file": path} | ends}).network
+    assert np.abs(board.s - promised.s).max() < 0.005
+    assert np.abs(board.s - simulate(typed).network.s).max() > 0.05

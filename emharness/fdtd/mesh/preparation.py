@@ -114,7 +114,7 @@ def fed(
     sort = partial(
         grounds.of_layers, stack=stack, height=stackup.nearest_ground, wavelength=stackup.wavelength(plan.band.stop)
     )
-    layout = _within(drawn.centred(), stack, active).filled()
+    layout = _within(drawn.centred().drilled(), stack, active).filled()
     layout = leads.etched(layout, stack, origin)
     layout = leads.straightened(layout, stack, sort, origin)
     copper = sort(layout)

@@ -52,6 +52,10 @@ class Freeform(Structure):
 
     def declare(self) -> list[Parameter]:
         design = self.design
+        if design.signal_layer or design.ground_layer:
+            raise InputError(
+                "signal_layer and ground_layer place a built-in kind; in [layout], each entry names its layer"
+            )
         roles = {role.unit: role for role in (Role.CAPACITANCE, Role.RESISTANCE, Role.INDUCTANCE)}
         return [
             Parameter(name, roles.get(design.dimension_kind(name).symbol, Role.DISTANCE), "your own", signed=True)
@@ -86,6 +90,9 @@ class Freeform(Structure):
         return surroundings.check(
             beside, layout, self.stackup.nearest_ground, self.stackup.wavelength(highest), highest
         )
+
+    def on_its_layers(self, layout: Layout) -> Layout:
+        return layout
 
     def checked_layout(self, dimensions: Dimensions) -> Layout:
         layout = super().checked_layout(dimensions)

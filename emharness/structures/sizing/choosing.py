@@ -164,7 +164,8 @@ def _changes(structure: Specified) -> Iterator[tuple[str, Design]]:
         finer = spec.model_copy(update={"min_feature": rule})
         yield f"spec.min_feature = {rule * 1e3:g}", design.model_copy(update={"spec": finer})
     for kind in structure.relatives:
-        yield f'kind = "{kind}"', design.model_copy(update={"kind": kind, "options": {}})
+        words = "[options] left out" if kind == design.kind else f'kind = "{kind}"'
+        yield words, design.model_copy(update={"kind": kind, "options": {}})
     if design.build:  # its thicknesses are the house's
         return
     for factor in (2, 0.5, 4, 0.25):

@@ -67,8 +67,12 @@ def _pinned(structure: Structure) -> Sequence[str] | None:
 
 
 def _searched(asked: Structure, layouts: Layouts, may_grow: bool) -> tuple[Search, Tried]:
-    """One search at one order. A family is on its own band, so that the sweep cannot change the design."""
+    """One search at one order. A family is on its own band, so that the sweep cannot change the design.
+
+    What is tuned is the board that will be ordered, with any vias that tie its planes together.
+    """
     structure = without_sweep(asked) if freedom.is_by_circuit(asked) else freedom.bounded(asked)
+    structure = structure.as_ordered()
     assert structure.aim is not None
     layouts.begin(structure, structure.aim, _pinned(structure))
     search = Search(layouts, may_grow)
