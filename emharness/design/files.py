@@ -101,7 +101,7 @@ def _anchor_files(raw: dict[str, Any], folder: Path) -> None:
             return [anchored(each) for each in name]
         return str(user_path(name, folder).absolute()) if isinstance(name, str) else name
 
-    places = [(raw, "board"), *((raw.get(table), key) for table, key in _FILE_KEYS)]
+    places = [(raw, "board"), (raw.get("spec"), "part_file"), *((raw.get(table), key) for table, key in _FILE_KEYS)]
     lumped = raw["layout"].get("lumped") if isinstance(raw.get("layout"), dict) else None
     for entries in (lumped, raw.get("part")):
         places += [(entry, key) for entry in entries for key in ("file", "files")] if isinstance(entries, list) else []

@@ -1,7 +1,7 @@
 """A design: everything that a design file can say, in SI units."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -151,6 +151,19 @@ def _read_dimension(name: str, value: object, info: ValidationInfo) -> float:
         return _sensible(units.BY_SYMBOL[_part_units(info.context).get(name, "m")]).read(value, info)
     except ValueError as error:
         raise ValueError(f"{name} = {value!r}: {error}") from None
+
+
+def check_joined_ports(parts: Sequence[PartEntry], count: int) -> None:
+    """Raise ValueError unless some `[[part]]` tables suit a layout with this many ports."""
+    joined = [number for entry in parts for number in entry.ports if number]
+    for index, entry in enumerate(parts):
+        for number in filter(None, entry.ports):
+            if not 1 <= number <= count:
+                raise ValueError(f"part[{index}].ports names port {number}, and the layout has {count}")
+            if joined.count(number) > 1:
+                raise ValueError(f"part[{index}].ports: port {number} is joined twice")
+    if parts and len(joined) == count and all(all(entry.ports) for entry in parts):
+        raise ValueError("every port is joined to a [[part]], so the result would have none")
 
 
 class Design(Frozen):
@@ -334,18 +347,8 @@ class Design(Frozen):
 
     @model_validator(mode="after")
     def _parts_have_ports(self) -> Self:
-        if self.part and self.layout is None:
-            raise ValueError("[[part]] joins ports of a [layout], and there is none; a matching kind takes spec.z_load")
-        count = len(self.layout.ports) if self.layout else 0
-        joined = [number for entry in self.part for number in entry.ports if number]
-        for index, entry in enumerate(self.part):
-            for number in filter(None, entry.ports):
-                if not 1 <= number <= count:
-                    raise ValueError(f"part[{index}].ports names port {number}, and the layout has {count}")
-                if joined.count(number) > 1:
-                    raise ValueError(f"part[{index}].ports: port {number} is joined twice")
-        if self.part and len(joined) == count and all(all(entry.ports) for entry in self.part):
-            raise ValueError("every port is joined to a [[part]], so the result would have none")
+        if self.layout:
+            check_joined_ports(self.part, len(self.layout.ports))
         return self
 
     @property
@@ -361,7 +364,8 @@ class Design(Frozen):
     def lumped_files(self) -> list[str]:
         """The Touchstone files of its lumped parts, with those that `design` may choose."""
         entries = self.layout.lumped if self.layout else ()
-        return [file for entry in entries for file in (entry.file, *entry.files) if file]
+        of_family = self.spec.part_file if self.spec else None
+        return [file for file in (of_family, *(file for e in entries for file in (e.file, *e.files))) if file]
 
     @property
     def network_files(self) -> list[str]:

@@ -149,6 +149,9 @@ class Spec(Frozen):
     part_series: Annotated[Literal["e3", "e6", "e12", "e24", "e48", "e96", "e192"], ANY_CASE] | None = Field(
         default=None, description='The series, such as "E24", from which `design` takes the values of parts'
     )
+    part_file: str | None = Field(
+        default=None, description="The maker's Touchstone file for the capacitors or the resistor of a built-in kind"
+    )
     min_feature: DesignRule = Field(default=1e-4, description="Narrowest strip and gap that can be made")
     grid: DesignRule = Field(default=1e-6, description="Manufacturing grid to which `design` rounds")
     refine: bool = Field(

@@ -1,8 +1,13 @@
-"""From a design's `[[part]]` tables and its `spec.z_load` to the networks that are joined to its ports."""
+"""From a design's `[[part]]` tables and its `spec.z_load` to the networks that are joined to its ports; and from
+`spec.part_file` to its parts.
+"""
+
+from dataclasses import replace
 
 from emharness.core.errors import InputError
 from emharness.design.drawing import PartEntry
 from emharness.design.fields import is_touchstone
+from emharness.model.layout import Layout, Mounting
 from emharness.network import parts
 from emharness.network.joining import Attached
 from emharness.network.parts import Impedance, PartNetwork
@@ -17,6 +22,12 @@ def attached_of(entry: PartEntry, index: int) -> Attached:
             "give 0 for one that is to be a port of the result"
         )
     return Attached(tuple(number - 1 if number else None for number in entry.ports), network)
+
+
+def with_makers_part(layout: Layout, file: str) -> Layout:
+    """A family's layout with the part of a file in place of each ideal one, on calibrated pins."""
+    value = parts.read(file, has_two_terminals=True)
+    return replace(layout, parts=tuple(replace(part, value=value, mounting=Mounting.PINS) for part in layout.parts))
 
 
 def load_of(z_load: float | str) -> PartNetwork:

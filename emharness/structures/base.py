@@ -28,7 +28,7 @@ from emharness.network.parts import PartFile
 from emharness.network.response import Pairs, Response
 from emharness.solving.problem import Problem
 from emharness.structures import design_checks
-from emharness.structures.attaching import attached_of
+from emharness.structures.attaching import attached_of, with_makers_part
 from emharness.structures.design_checks import Choice
 from emharness.structures.goals.goal import Goal, entry_of, of_limits
 from emharness.structures.goals.size import size_goal, size_values
@@ -65,6 +65,7 @@ class Structure(ABC):
         design_checks.check_frequencies(design, self.stackup)
         self.options = design_checks.read_options(design, self.choices)
         self.parameters = {parameter.name: parameter for parameter in self.declare()}
+        design_checks.check_part_file(design, self.parameters)
         design_checks.check_dimensions(design, self.parameters, self.stackup)
 
     @abstractmethod
@@ -241,6 +242,8 @@ class Structure(ABC):
     def checked_layout(self, dimensions: Dimensions) -> Layout:
         """The copper for some dimensions, on its layers. Raises InputError if it has a mistake."""
         layout = replace(self.on_its_layers(self.draw(dimensions)), attached=self.attached, pairs=self.pairs)
+        if self.design.spec and self.design.spec.part_file:
+            layout = with_makers_part(layout, self.design.spec.part_file)
         return mounting.mounted(checks.checked(layout, self.stack, self.design.enclosure), self.stack)
 
     @cached_property

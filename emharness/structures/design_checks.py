@@ -57,7 +57,7 @@ def check_tables(design: Design, spec_keys: tuple[str, ...], uses_layout: bool) 
     for table, used in (("spec", spec_keys), ("layout", uses_layout)):
         if getattr(design, table) is not None and not used:
             raise InputError(f"the kind {design.kind!r} has no use for [{table}]; remove it")
-    read = (*spec_keys, "z0", "max_size", "part_series", "min_feature", "grid", "refine")
+    read = (*spec_keys, "z0", "max_size", "part_series", "part_file", "min_feature", "grid", "refine")
     for key in design.spec.model_dump(exclude_defaults=True) if design.spec else ():
         if key not in read:
             raise InputError(f"the kind {design.kind!r} has no use for spec.{key}; it reads {', '.join(read)}")
@@ -94,3 +94,16 @@ def check_dimensions(design: Design, parameters: Mapping[str, Parameter], stacku
             raise InputError(f"{stated}: must be greater than zero")
         if parameters[name].role.unit == "m" and 0 < size < stackup.nearest_ground / 400:
             raise InputError(f"{stated} is under 1/400 of the substrate height, the limit; a bare length is in mm")
+
+
+def check_part_file(design: Design, parameters: Mapping[str, Parameter]) -> None:
+    """`spec.part_file` needs a family with one value of part, which must be given, for the circuit starts from it."""
+    if not (design.spec and design.spec.part_file):
+        return
+    if design.layout:
+        raise InputError("spec.part_file is for a built-in kind; in [layout], give each entry of `lumped` its `file`")
+    names = [name for name, parameter in parameters.items() if parameter.role.unit != "m"]
+    if len(names) != 1:
+        raise InputError(f"spec.part_file needs a design with one value of part, and this has {len(names)}")
+    if names[0] not in design.dimensions:
+        raise InputError(f"spec.part_file: also give the part's nominal value, as {names[0]} in [dimensions]")

@@ -12,7 +12,7 @@ from emharness.design import files
 from emharness.design.files import Settings, suggest
 from emharness.design.schema import Design
 from emharness.importing import completing
-from emharness.structures import elements, filters, passives
+from emharness.structures import elements, filters, passives, terminated
 from emharness.structures.base import Structure
 from emharness.structures.sizing import choosing
 from emharness.structures.specified import Specified
@@ -68,5 +68,9 @@ def build_structure(design: Design) -> Structure:
     """The structure that a design describes. Raises InputError if its family cannot use what the design says."""
     if design.kind not in kinds():
         raise InputError(f"kind = {design.kind!r} is unknown; {suggest(design.kind, kinds())}")
-    structure = kinds()[design.kind](design)
+    family = kinds()[design.kind]
+    if design.part and design.layout is None:
+        chosen = build_structure(terminated.without_networks(design)).design
+        return terminated.of(family)(design.model_copy(update={"options": chosen.options, "spec": chosen.spec}))
+    structure = family(design)
     return choosing.chosen(structure, kinds()) if isinstance(structure, Specified) else structure

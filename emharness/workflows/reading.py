@@ -15,6 +15,8 @@ from emharness.solving.solution import Limit, Solution
 from emharness.structures.base import Structure
 from emharness.structures.parameter import Dimensions
 
+_SMALL_STEP = 0.05  # in S
+
 
 class Reading(NamedTuple):
     """The quantities, the limit that they were read from, each level's own values, and the quantities' names whose
@@ -64,6 +66,18 @@ def _of_draft(structure: Structure, solution: Solution, values: Values) -> Readi
     return Reading(quantities, solution.limits[0], [values], [])
 
 
+def _has_ghost(values: Values, seen: list[Values], step: float) -> bool:
+    """Whether an extrapolation that moved S by `step` shows a resonance twice, and so more than either mesh has `seen`.
+
+    A small step may well deepen the ripple of a good match into a further reflection zero, which is no ghost.
+    """
+
+    def features(found: Values) -> int:
+        return sum(step > _SMALL_STEP or not name.startswith("reflection_zero") for name in found)
+
+    return features(values) > max(map(features, seen))
+
+
 def _best_values(structure: Structure, solution: Solution, coarse: Values, fine: Values) -> tuple[Values, Limit]:
     """The values in the limit of the two levels. Those of a network are read from the very one that is exported."""
     network = solution.levels[-1].network
@@ -71,13 +85,15 @@ def _best_values(structure: Structure, solution: Solution, coarse: Values, fine:
     if not network:
         limits = {name: convergence.extrapolated(coarse.get(name, v).value, v.value) for name, v in fine.items()}
         return {name: value._replace(value=limits[name]) for name, value in fine.items()}, safest
-    most_features = max(len(fine), len(structure_values(structure, solution.levels[0])))
+    seen = [fine, structure_values(structure, solution.levels[0])]
+    cautious = safest.observation(network.f)
     for limit in bolder:
         with suppress(SolverError):
-            values = structure.values(limit.observation(network.f))
-            if len(values) <= most_features:  # any more would be the ghost of a resonance
+            observation = limit.observation(network.f)
+            values = structure.values(observation)
+            if not _has_ghost(values, seen, np.abs(observation.response.s - cautious.response.s).max()):
                 return values, limit
-    return structure.values(safest.observation(network.f)), safest
+    return structure.values(cautious), safest
 
 
 def _worst_cases_at_ends(structure: Structure, limit: Limit, best: Values, f: Array) -> list[Values]:

@@ -82,6 +82,13 @@ def test_a_cut_line_joined_by_a_thru_is_the_whole_line(simulate, tmp_path):
     assert np.abs(simulate(cut | thru).network.s - whole.network.s).max() < 0.01
 
 
+def test_a_matched_line_is_extrapolated_though_that_gives_its_ripple_a_further_null(simulate):
+    """Hammerstad and Jensen give 49.7 ohm, which reflects 0.006 at most. The finer mesh alone reflects 0.018."""
+    line = layout(10.2, 0.635, rects=[[-5, -0.3, 5, 0.3]], ports=ports((-5, 0), (5, 0)))
+    result = simulate(line | {"frequency": {"start": 1, "stop": 10}}, "standard")
+    assert np.abs(result.network.s[:, 0, 0]).max() < 0.009
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("case", ["series", "shunt"])
 def test_an_0402_agrees_with_finite_elements(simulate, tmp_path, case):
@@ -179,3 +186,50 @@ def test_a_loaded_combline_s_return_loss_has_a_bar_that_reaches_the_finer_meshes
     design |= {"spec": {"order": 3, "f0": 5.8, "fbw": 0.05, "return_loss_db": 20}, "dimensions": sizes}
     standard, fine = (simulate(design, accuracy).quantities["return_loss_db"] for accuracy in ("standard", "fine"))
     assert abs(standard.value - fine.value) < standard.error_bar < 4
+
+
+COMBLINE = {
+    "kind": "combline",
+    "substrate": {"er": 3.55, "h": 0.813},
+    "options": {"theta": 50},
+    "spec": {"order": 3, "f0": 1.5, "fbw": 0.1, "return_loss_db": 15},
+}
+DIVIDER = {"kind": "wilkinson", "substrate": {"er": 3.66, "h": 0.508}, "spec": {"f0": 3}}
+
+
+def test_the_value_of_a_built_in_kind_s_part_costs_no_run(simulate, out):
+    first = simulate(COMBLINE)
+    sized = COMBLINE | {"dimensions": {n: v * (1e12 if n == "c" else 1e3) for n, v in first.design.dimensions.items()}}
+    nominal = sized["dimensions"]["c"]
+    curve = emharness.curve(sized, {"c": [nominal, 1.1 * nominal]}, out=out, accuracy="draft")
+    lighter, heavier = (point.quantities["f0"] for point in curve.points)
+    assert curve.solver_runs == 0
+    assert heavier.value / lighter.value == pytest.approx(heavier.circuit / lighter.circuit, abs=0.004)
+
+
+def test_a_built_in_kind_takes_its_maker_s_part_on_calibrated_pins(simulate, tmp_path):
+    """With 70 ohm for 100, the odd mode reflects 15 / 85, and half of that passes between the outputs."""
+    file = measured_part(tmp_path / "resistor.s2p", 70 + 0 * F)
+    result = simulate(DIVIDER | {"spec": {"f0": 3, "part_file": file}, "dimensions": {"r": 100}})
+    assert len(result.multiport.z0) == 5
+    assert 10 ** (-values(result)["isolation_db"] / 20) == pytest.approx(15 / 85 / 2, abs=0.02)
+
+
+def test_a_maker_s_part_needs_its_nominal_value(tmp_path):
+    file = measured_part(tmp_path / "resistor.s2p", 100 + 0 * F)
+    with pytest.raises(emharness.InputError, match="nominal value, as r in"):
+        emharness.predict(DIVIDER | {"spec": {"f0": 3, "part_file": file}}, out=tmp_path)
+
+
+def test_a_built_in_kind_takes_loads_at_its_ports(simulate):
+    """Half the power goes to a load that reflects a half, and half of that returns to the input."""
+    result = simulate(DIVIDER | {"part": [{"z": 150, "ports": [3]}]})
+    assert result.network.nports == result.circuit.nports == 2
+    assert 10 ** (values(result)["s11_db"] / 20) == pytest.approx(0.25, abs=0.03)
+    assert values(result)["delivered_db"] == pytest.approx(10 * np.log10(0.5 * 0.75), abs=0.15)
+    assert not result.verdict and any("is not judged" in warning for warning in result.warnings)
+
+
+def test_a_load_on_a_port_that_the_kind_lacks_is_refused(tmp_path):
+    with pytest.raises(emharness.InputError, match="names port 4, and the layout has 3"):
+        emharness.predict(DIVIDER | {"part": [{"z": 50, "ports": [4]}]}, out=tmp_path)

@@ -16,6 +16,7 @@ from emharness.fdtd.scenes.plan import Plan
 from emharness.model import mounting
 from emharness.model.layout import Layout, Mounting, Point
 from emharness.network.observation import Observation
+from emharness.network.rlc import Rlc
 from emharness.solving.records import MeshResult
 from emharness.solving.solution import Solution
 
@@ -49,12 +50,14 @@ def _by_layer(plan: Plan, lookup: Lookup) -> Variants:
 
 
 def _resonators_detuned(plan: Plan, finest: Observation) -> Variants:
-    """Where several parts fill their gaps: the observation if their resonators were each off in frequency.
+    """Where several capacitors lie in their gaps: the observation if their resonators were each off in frequency.
 
-    The return loss of such a filter changes from one pair of meshes to another by more than either pair shows. A
-    resonator holds its share of the delay, and reflects that times its detuning. These reflections add as squares.
+    The coupling matrix of such a filter shows its resonators detuned against each other by up to 0.09 %, which both
+    meshes of a pair share. A resonator holds its share of the delay, and reflects that times its detuning. These
+    reflections add as squares.
     """
-    count = sum(part.mounting is Mounting.MATERIAL for part in plan.problem.layout.parts)
+    in_gaps = [part.value for part in plan.problem.layout.parts if part.mounting is not Mounting.PINS]
+    count = sum(isinstance(value, Rlc) and bool(value.c) for value in in_gaps)
     network = finest.network
     if count < 2 or network is None or len(network.z0) < 2:
         return []
@@ -64,7 +67,7 @@ def _resonators_detuned(plan: Plan, finest: Observation) -> Variants:
 
 
 def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array) -> Variants:
-    """An earlier end of the ring-down, the frequency axis, the calibration, stray waves, parts and the loss."""
+    """An earlier end of the ring-down, the frequency axis, the calibration, stray waves, and the loss."""
     experiment = plan.experiments[-1]
     ended_early, _ = observe(experiment, plan.lossless[-1], lookup, plan.problem.f, early=True)
     detuned = finest.detuned(1 + plan.frequency_floor)
@@ -73,7 +76,7 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
     if finest.network:
         leak = port_errors.stray(experiment, finest.network)
         groups.append([port_errors.leaking(finest, phase * leak) for phase in _PHASES])
-    return groups + _resonators_detuned(plan, finest) + _lossier(plan, lookup, finest) + _by_layer(plan, lookup)
+    return groups + _lossier(plan, lookup, finest) + _by_layer(plan, lookup)
 
 
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
@@ -161,6 +164,8 @@ def read(plan: Plan, lookup: Lookup) -> Solution:
         multiport = replace(_limits(plan, lookup, levels, port_error)[0], is_bare=True)
         error_in_result = _error_with_parts(layout, levels[-1], port_error)
         levels = [_with_parts(layout, level) for level in levels]
+    if len(levels) > 1:
+        variants += _resonators_detuned(plan, levels[-1])
     limits = _limits(plan, lookup, levels, error_in_result)
     return Solution(
         levels,

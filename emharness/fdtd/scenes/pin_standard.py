@@ -9,12 +9,15 @@ from dataclasses import replace
 
 import shapely
 
+from emharness.circuit.stackup import Stackup
 from emharness.model.layout import Layout, Pins, Port, merge
 from emharness.model.measurement_plan import MeasurementPlan
 from emharness.network.parts import PART_Z0
 from emharness.solving.problem import Problem
 
-_LINE_HEIGHTS = 2.0  # of each line that is drawn; its feed goes on from there
+# The line that is drawn before each pin is long, so that the launches do not hear the pins radiate. But all of it is
+# de-embedded as one wave, which fails on a thick board beyond a part of the shortest wavelength.
+_LEAST_HEIGHTS, _MOST_HEIGHTS, _MOST_WAVELENGTHS = 2, 6, 1 / 3
 _DIGITS = 9  # of a coordinate in metres, so that like footprints share one standard
 
 
@@ -34,7 +37,10 @@ def turned(pins: Pins) -> Pins:
 def problem_for(device: Problem, pins: Pins) -> Problem:
     """The standard for some turned pins. Its ports are the lines, and then the pins. Like pads, it has no mask."""
     stack = device.stack
-    length = round(_LINE_HEIGHTS * stack.distance(pins.layer, pins.ground), _DIGITS)
+    height = stack.distance(pins.layer, pins.ground)
+    wavelength = Stackup.section(stack, pins.layer, pins.ground).wavelength(device.measurement.band.stop)
+    heights = min(max(round(_MOST_WAVELENGTHS * wavelength / height), _LEAST_HEIGHTS), _MOST_HEIGHTS)
+    length = round(heights * height, _DIGITS)
     lines = merge(port.patch((-length, 0)) for port in pins.ports)
     ports = []
     for pin in pins.ports:

@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from emharness.core.errors import InputError
-from emharness.model.layout import Footprint, Layout, Part, Point, Via, merge, pieces
+from emharness.model.layout import Footprint, Layout, Mounting, Part, Point, Via, merge, pieces
 from emharness.model.ports import port_on_edge
 from emharness.model.stack import SIGNAL
 from emharness.network.rlc import Rlc
@@ -228,7 +228,9 @@ class Strips:
             ports = [port_on_edge(copper, at, z0, f"port {n}", _AT_PORT) for n, (at, z0) in enumerate(self.ports, 1)]
         except InputError as error:
             raise InputError(f"dimensions: other copper covers a port's lead ({error})") from None
-        parts = tuple(Part(footprint.box, footprint.axis, value) for _, _, footprint, value in self.parts)
+        # A part is joined after the field run, so that another value needs none; but a ring-down has no ports for that.
+        mounting = Mounting.GAP if ports else Mounting.MATERIAL
+        parts = tuple(Part(footprint.box, footprint.axis, value, mounting) for _, _, footprint, value in self.parts)
         return Layout({SIGNAL: copper}, tuple(ports), tuple(self.vias), parts, tuple(self.probes))
 
 

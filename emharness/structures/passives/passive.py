@@ -1,6 +1,5 @@
 """What matching networks, dividers and couplers share."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -15,7 +14,6 @@ from emharness.core import limits
 from emharness.core.constants import C0, Array
 from emharness.core.errors import InputError
 from emharness.design import defaults
-from emharness.model.layout import Layout, Mounting
 from emharness.model.measurement_plan import Band
 from emharness.network.observation import Observation
 from emharness.structures.design_checks import Choice
@@ -148,11 +146,6 @@ class Passive(Specified):
         for a, b, z, quarters in sections:
             net.ideal_line(a, b, z, quarters * np.pi / 2 * f / self.f0)
         return net
-
-    def draw(self, dimensions: Dimensions) -> Layout:
-        """Its parts are joined afterwards, so that another value needs no field run."""
-        layout = super().draw(dimensions)
-        return replace(layout, parts=tuple(replace(part, mounting=Mounting.GAP) for part in layout.parts))
 
     def quantities(self, observation: Observation) -> Values:
         f = observation.response.f
