@@ -92,6 +92,22 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
     assert tool("finite_elements").solve(design) == pytest.approx({"z0": 51.0, "eps_eff": 3.279}, rel=5e-4)
 
 
+def test_finite_elements_give_a_wide_strip_the_resistance_of_two_plates(tool):
+    """Its edges take a few per cent of the current to its back."""
+    surface_resistance = np.sqrt(np.pi * 1e9 * 4e-7 * np.pi / 5.8e7)
+    found = tool("finite_elements").resistance(4.0, 0.02, 0.02, 5.8e7, 1e9, growth=3.0)
+    assert found == pytest.approx(2 * surface_resistance / 4e-3, rel=0.03)
+
+
+def test_thick_copper_loses_what_its_eddy_currents_do(simulate, tool):
+    """Copper of 27 % of its substrate's height, for which a published result of HFSS has 8 % more."""
+    line = {"kind": "line", "substrate": {"er": 3.2, "h": 0.0473}, "dimensions": {"w": 0.094}}
+    line |= {"conductor": {"thickness": 0.0126, "conductivity": 5.8e7}, "frequency": {"start": 8, "stop": 42, "at": 20}}
+    elements = tool("finite_elements")
+    nepers = elements.resistance(0.094, 0.0473, 0.0126, 5.8e7, 20e9, growth=3.0) / (2 * elements.solve(line)["z0"])
+    assert values(simulate(line, "standard"))["loss_db"] == pytest.approx(8.686 * nepers, rel=0.02)
+
+
 def test_a_resonator_at_a_shallow_angle_has_a_bar_that_covers_its_error(simulate, tool):
     """Its two meshes agree by chance, and are both 0.5 % low."""
     case = tool("cases").kept(tool("cases").CHOSEN_ON[1])["slanted-hairpin-1"]

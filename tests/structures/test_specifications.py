@@ -151,3 +151,11 @@ def test_a_stop_band_on_the_second_pass_band_is_refused_with_a_kind_that_serves(
     design = {"kind": "hairpin", "substrate": {"material": "RO4003C", "h": 0.813}, "spec": spec}
     with pytest.raises(emharness.InputError, match='passes again near 11.49 GHz.*kind = "interdigital"'):
         emharness.predict(design, out=tmp_path)
+
+
+@pytest.mark.slow
+def test_a_tap_is_not_put_where_a_lossy_resonator_shows_no_external_q():
+    """The textbook's formula is for a straight resonator, so it is right only roughly."""
+    spec = {"f0": 1.575, "fbw": 0.1, "order": 6, "return_loss_db": 20, "refine": False}
+    result = emharness.predict({"kind": "hairpin", "substrate": {"material": "FR-4", "h": 0.8}, "spec": spec})
+    assert result.design.dimensions["t"] == pytest.approx(result.synthesis["tap_formula"].value, rel=0.25)

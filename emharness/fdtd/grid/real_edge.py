@@ -55,8 +55,9 @@ def _graded(first: float, length: float, growth: float) -> Array:
     return np.array([0.0, *(at for at in nodes[1:] if at < length - _SLIVER * first), length])
 
 
-def _section(media: Media, growth: float, across: float, inside: float, w: float, s: float) -> _Section:
-    """A strip of width w beside a gap s, whose last metal line lies `inside` its edge; all in metres."""
+def _section(media: Media, growth: float, across: float, shift: float, w: float, s: float) -> _Section:
+    """A strip of width w beside a gap s, in metres. Its last metal line lies `shift` cells further in than is usual."""
+    inside = float(sheet_edge.overhang(across, media.dz)) + shift * across
     behind = _graded(across * (1 + growth), max(w / 2 - inside, _SLIVER * across), growth)
     x = np.concatenate([-behind[:0:-1], _graded(across, s / 2 + inside, growth)]) - inside
     z = list(media.z)
@@ -110,24 +111,37 @@ def _missing_loss(media: Media, section: _Section, potential: Array, true: Array
     return true - [bonded, strip[:, media.planes[-1]].sum() / media.free_share() ** 2]
 
 
+def _moved(media: Media, across: float, shift: float, boost: float) -> float:
+    """By how many cells a boost puts the edge further out than that of thin copper."""
+    return (boost - 1) / (float(sheet_edge.stiffness(across, media.dz)) + boost - 1) - shift
+
+
 @lru_cache(maxsize=8192)
-def _entry(media: Media, growth: float, across: float, shift: float, w: float, s: float) -> Array:
-    """The two moves, and the loss for 1 ohm per square on the bonded and on the outer faces."""
-    stackup = media.stackup
-    air = media.of(edge_field.in_air(stackup))
-    inside = float(sheet_edge.overhang(across, media.dz)) + shift * across
-    section = _section(media, growth, across, inside, w, s)
-    stiffness = float(sheet_edge.stiffness(across, media.dz))
-    electric, _ = _matched(media, section, edge_field.capacitance(stackup, w, s))
-    magnetic, potential = _matched(air, section, edge_field.capacitance(air.stackup, w, s))
+def _in_air(air: Media, growth: float, across: float, shift: float, w: float, s: float) -> tuple[float, ...]:
+    """The magnetic edge's move, and the loss for 1 ohm per square on the bonded and on the outer faces.
+
+    These are the same on every laminate, so a change of er does not work them out again.
+    """
+    section = _section(air, growth, across, shift, w, s)
+    boost, potential = _matched(air, section, edge_field.capacitance(air.stackup, w, s))
     loss = np.zeros(2)
-    if stackup.copper_thickness:
+    if air.stackup.copper_thickness:
+        stiffness = float(sheet_edge.stiffness(across, air.dz))
         length = section.x[section.last + 1] - section.x[section.last]
-        fields = (1 - potential[section.last + 1, media.planes]) * (stiffness + magnetic - 1) / stiffness / length
-        volumes = length * lattice.to_nodes(np.diff(section.z), 0)[media.planes]
+        fields = (1 - potential[section.last + 1, air.planes]) * (stiffness + boost - 1) / stiffness / length
+        volumes = length * lattice.to_nodes(np.diff(section.z), 0)[air.planes]
         true = edge_field.squared_currents(air.stackup, w, s)
         loss = _missing_loss(air, section, potential, true) / (volumes @ fields**2)
-    return np.array([*((boost - 1) / (stiffness + boost - 1) - shift for boost in (electric, magnetic)), *loss])
+    return _moved(air, across, shift, boost), *loss
+
+
+@lru_cache(maxsize=8192)
+def _entry(media: Media, growth: float, across: float, shift: float, w: float, s: float) -> Array:
+    """The electric edge's move, and then all that `_in_air` gives."""
+    section = _section(media, growth, across, shift, w, s)
+    boost, _ = _matched(media, section, edge_field.capacitance(media.stackup, w, s))
+    air = media.of(edge_field.in_air(media.stackup))
+    return np.array([_moved(media, across, shift, boost), *_in_air(air, growth, across, shift, w, s)])
 
 
 def correction(media: Media, growth: float, across: Array, shift: Array, width: Array, gap: Array) -> Correction:

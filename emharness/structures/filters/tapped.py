@@ -34,6 +34,8 @@ _WIDEST_GAP, _UNCOUPLED_GAP = 8, 14  # substrate heights
 _GAPS_IN_HEIGHT = 20  # the narrowest gap that is tried, unless min_feature is less
 _CLEAR = 1e-6  # metres between a tap's edge and the end of its room
 _HIGHEST_TAP = 0.97  # of the tap's range, up to which the tuner may move it
+# A tap that shows no Qe couples too weakly for the loss if it is near the voltage null, and too strongly far from that.
+_WEAKEST_QE, _STRONGEST_QE = 1e4, 1.0
 _FED_Z0 = 50  # ohms, of the port of a fed resonator's circuit
 
 
@@ -121,7 +123,8 @@ class Tapped(Filter):
         """The first of ever slimmer resonators on which a tap gives Qe: its sizes, its circuit, and the tap's place."""
 
         def excess(fed: FedResonator, t: float) -> float:
-            found = fed.predicted_with(t=t).get("qe", Value(1.0)).value
+            unseen = _WEAKEST_QE if t < fed.dimensions["l"] / 4 else _STRONGEST_QE
+            found = fed.predicted_with(t=t).get("qe", Value(unseen)).value
             return float(np.log(found * self.z0 / _FED_Z0 / qe))  # Qe is nearly proportional to a tap's load
 
         for shrink in _SLIMMER:

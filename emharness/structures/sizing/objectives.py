@@ -17,6 +17,7 @@ NUDGE = 1e-3  # steps, for derivatives by differences
 _SQP_NUDGE = 1e-5  # the same within SLSQP, whose line search needs slopes that are right to several digits
 _SQP_ITERATIONS = 60
 _SQP_TOLERANCE = 1e-4  # of the cost
+_SQP_SHARE_FAR_OFF = 3e-3  # of what the cost has beyond a limit; where a demand is missed, less is not worth the time
 _AIMS_REACHED = 0.02  # the cost under which there is nothing more to gain
 
 
@@ -163,7 +164,7 @@ class Minimax:
             bounds=[*zip(low, high, strict=True), *[(0, None)] * (demands + 1)],
             constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
             callback=lambda unknowns: visited.append(unknowns[:size].copy()),
-            options={"maxiter": _SQP_ITERATIONS, "ftol": _SQP_TOLERANCE},
+            options={"maxiter": _SQP_ITERATIONS, "ftol": max(_SQP_TOLERANCE, _SQP_SHARE_FAR_OFF * (worst.max() - 1))},
         )
         # SLSQP may pass a better point than the one at which it gives up.
         candidates = [np.clip(x, low, high) for x in (*visited, found.x[:size]) if np.isfinite(x).all()]

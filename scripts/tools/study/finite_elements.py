@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 import skfem
+from scipy.sparse.linalg import spsolve
 from skfem.helpers import dot, grad
 
-ETA0 = 376.730313668
+ETA0, MU0 = 376.730313668, 4e-7 * np.pi
 
 
 def _lines(stops: list[float], finest: float, growth: float) -> np.ndarray:
@@ -68,3 +69,26 @@ def solve(design: dict, growth: float = 2.4) -> dict[str, float]:
         design, [(-np.inf, w / 2)] + [(w / 2 + s, np.inf)] * ("s" in design["dimensions"]), False, growth
     )
     return {"z0": ETA0 / 2 / np.sqrt(full * air), "eps_eff": full / air}
+
+
+def resistance(w: float, h: float, t: float, conductivity: float, f: float, growth: float = 2.0) -> float:
+    """Ohms per metre of a microstrip and its ground plane, both t thick, from their eddy currents at f in Hz.
+
+    The field is solved inside the metal, so no surface impedance is assumed. With u = j omega A, and E the voltage per
+    metre of each conductor, the current density is sigma (E - u), and  -div grad u = j omega mu0 sigma (E - u).
+    """
+    skin_depth = 1e3 / np.sqrt(np.pi * f * MU0 * conductivity)
+    far = 100 * (w + h)
+    x = _lines([0, w / 2, far], skin_depth / 4, growth)
+    z = _lines([-far, -h - t, -h, 0, t, far], skin_depth / 4, growth)
+    basis = skfem.Basis(skfem.MeshQuad.init_tensor(x, z), skfem.ElementQuad2())
+    xs, zs = basis.global_coordinates().value
+    metals = 1.0 * ((xs < w / 2) & (zs > 0) & (zs < t)), 1.0 * ((zs < -h) & (zs > -h - t))
+    diffusion = 2j / skin_depth**2
+    stiffness = skfem.BilinearForm(lambda u, v, _: dot(grad(u), grad(v))).assemble(basis)
+    mass = skfem.BilinearForm(lambda u, v, w: w.metal * u * v).assemble(basis, metal=sum(metals))
+    areas = np.array([skfem.LinearForm(lambda v, w: w.metal * v).assemble(basis, metal=each) for each in metals])
+    # The ground's voltage is zero. The outer faces are magnetic walls, so it carries all of the return current.
+    u = spsolve((stiffness + diffusion * mass).tocsc(), diffusion * areas[0])
+    current = 2 * conductivity * 1e-6 * (areas[0].sum() - areas[0] @ u)
+    return float((1 / current).real)
