@@ -93,10 +93,10 @@ def test_finite_elements_give_a_masked_line_its_values_by_finite_differences(too
 
 
 def test_finite_elements_give_a_wide_strip_the_resistance_of_two_plates(tool):
-    """Its edges take a few per cent of the current to its back."""
+    """Two thousand times as wide as it is high, it has under 1 % of its current on its back."""
     surface_resistance = np.sqrt(np.pi * 1e9 * 4e-7 * np.pi / 5.8e7)
-    found = tool("finite_elements").resistance(4.0, 0.02, 0.02, 5.8e7, 1e9, growth=3.0)
-    assert found == pytest.approx(2 * surface_resistance / 4e-3, rel=0.03)
+    found = tool("finite_elements").resistance(40.0, 0.02, 0.02, 5.8e7, 1e9, growth=3.0)
+    assert found == pytest.approx(2 * surface_resistance / 40e-3, rel=0.01)
 
 
 def test_thick_copper_loses_what_its_eddy_currents_do(simulate, tool):

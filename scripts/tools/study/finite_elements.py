@@ -35,7 +35,7 @@ def _capacitances(design: dict, strips: list[tuple[float, float]], odd: bool, gr
     x = _lines([0, far, *(edge + step for edge in edges for step in (-coat, 0, coat))], finest, growth)
     z = _lines([*floors, 0, coat, t, t + coat, *roofs, lid or far], finest, growth)
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(x, z), skfem.ElementQuad2())
-    xs, zs = basis.global_coordinates().value
+    xs, zs = basis.global_coordinates()
     eps = np.ones(xs.shape)
     for layer, roof in zip(above[::-1], roofs[::-1], strict=True):
         eps[zs < roof] = layer["er"]
@@ -82,7 +82,7 @@ def resistance(w: float, h: float, t: float, conductivity: float, f: float, grow
     x = _lines([0, w / 2, far], skin_depth / 4, growth)
     z = _lines([-far, -h - t, -h, 0, t, far], skin_depth / 4, growth)
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(x, z), skfem.ElementQuad2())
-    xs, zs = basis.global_coordinates().value
+    xs, zs = basis.global_coordinates()
     metals = 1.0 * ((xs < w / 2) & (zs > 0) & (zs < t)), 1.0 * ((zs < -h) & (zs > -h - t))
     diffusion = 2j / skin_depth**2
     stiffness = skfem.BilinearForm(lambda u, v, _: dot(grad(u), grad(v))).assemble(basis)
