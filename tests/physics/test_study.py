@@ -108,11 +108,12 @@ def test_thick_copper_loses_what_its_eddy_currents_do(simulate, tool):
     assert values(simulate(line, "standard"))["loss_db"] == pytest.approx(8.686 * nepers, rel=0.02)
 
 
-def test_a_resonator_at_a_shallow_angle_has_a_bar_that_covers_its_error(simulate, tool):
-    """Its two meshes agree by chance, and are both 0.5 % low."""
-    case = tool("cases").kept(tool("cases").CHOSEN_ON[1])["slanted-hairpin-1"]
+@pytest.mark.parametrize("name", ["slanted-hairpin-1", "slanted-straight-3"])
+def test_a_resonator_at_a_shallow_angle_rings_as_it_does_on_the_axes(simulate, tool, name):
+    """Without the corrections at their corners, these two are 0.4 % low and 0.7 % high."""
+    case = tool("cases").kept(tool("cases").CHOSEN_ON[1])[name]
     found = simulate(case.design | {"name": "shallow"}, "standard").quantities["f0"]
-    assert abs(found.value - case.values["f0"][0]) < found.error_bar < 0.007 * found.value
+    assert found.value == pytest.approx(case.values["f0"][0], rel=0.0015)
 
 
 @pytest.mark.long

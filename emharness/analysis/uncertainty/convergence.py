@@ -39,14 +39,12 @@ _BY_UNIT = {
 _FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
 _FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
-# With long edges at a shallow angle to an axis, the study's resonators were this far off, and irregularly so.
-_FREQUENCY_SHALLOW, SHALLOW_ANGLE = 6e-3, 15.0  # the second is in degrees
+_FREQUENCY_SLANTED = 2.2e-3  # a corner between slanted edges falls on the grid by chance, and otherwise on each mesh
 _ALONG_GRID, _OFF_GRID = 0.7, 2.0  # bars in steps: they reach the limit for orders down to 1.2 and 0.8
 # Few frequencies in the study needed more than half a step beyond their floor.
 _OFF_GRID_FREQUENCY = 1.0
 
 _DRAFT_ALONG_GRID, _DRAFT_OFF_GRID = 0.0033, 0.0075  # the largest shares by which a draft's frequency was off
-_DRAFT_SHALLOW = 0.015  # the same, with all edges shallow
 DRAFT_REFLECTION = _BY_UNIT["ohm"].draft / 2  # what a line reflects whose impedance is as far off as a draft's was
 SEEN_ONCE = 0.05  # the error, as a share, of a value that only one mesh shows; it is a guess, and a warning says so
 LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands for all copper across the band
@@ -76,14 +74,14 @@ def bar_in_steps(along_grid: bool, of_frequencies: bool = False) -> float:
     return _OFF_GRID_FREQUENCY if of_frequencies else _OFF_GRID
 
 
-def frequency_floor(along_grid: bool, shallow_share: float = 0.0) -> float:
-    """The share by which the whole frequency axis may be off, if that share of the copper's outline is shallow."""
-    return max(_FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID, _FREQUENCY_SHALLOW * shallow_share)
+def frequency_floor(along_grid: bool, slanted_share: float = 0.0) -> float:
+    """The share by which the whole frequency axis may be off, if that share of the copper's outline is slanted."""
+    return max(_FREQUENCY_ALONG_GRID if along_grid else _FREQUENCY_OFF_GRID, _FREQUENCY_SLANTED * slanted_share)
 
 
-def draft_frequency(along_grid: bool, shallow_share: float = 0.0) -> float:
-    """The share by which a draft's frequency axis may be off, if that share of the copper's outline is shallow."""
-    return max(_DRAFT_ALONG_GRID if along_grid else _DRAFT_OFF_GRID, _DRAFT_SHALLOW * shallow_share)
+def draft_frequency(along_grid: bool) -> float:
+    """The share by which a draft's frequency axis may be off."""
+    return _DRAFT_ALONG_GRID if along_grid else _DRAFT_OFF_GRID
 
 
 def step(coarse: float, fine: float, value: float) -> float:

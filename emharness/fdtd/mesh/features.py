@@ -22,6 +22,7 @@ _OFF_EDGE, _NO_DISTANCE = 1e-8, 1e-9  # metres
 _GRAZING = 1e-6  # the cosine under which a ray runs along an edge and does not cross it
 _SHORT_EDGE = 4  # an edge of under one part in this of a cell gets no line of its own
 _GAP_END_CELLS = 16  # in the length of a narrow gap: the largest cell at its ends, if that is over twice its own
+_FACET_CELLS = 2  # a slanted edge that is no longer than this is a facet of a curve, and gets no line
 _LEAST_SLOPE = 0.3  # an edge that lies flatter to an axis than this is not given still longer cells along that
 _PINCH_MARGIN = 1.3  # cells within this factor of what a pinch needs will do for it
 _ROUNDING, _JUST_UNDER = 1.001, 1 - 1e-12  # factors that keep a comparison of equal lengths on one side
@@ -157,12 +158,16 @@ def _along_axis(
         start = edges.starts[edge, axis]
         end = edges.ends[edge, axis]
         normal = edges.normals[edge]
+        at = float((start + end) / 2)
+        mark = Mark(at, size, metal=-int(np.sign(normal[axis])), weight=edges.lengths[edge] / size)
         if not edges.straight[edge]:
             slope = max(abs(normal[axis]) / abs(normal).max(), _LEAST_SLOPE)
             zones.append((min(start, end), max(start, end), size / slope))
+            # An edge that stays within one row of cells has the same error all along, which a line of its own removes.
+            if abs(end - start) < size * resolution < edges.lengths[edge] / _FACET_CELLS:
+                marks.append(mark)
         elif axis == abs(normal).argmax():  # the edge lies across this axis
-            at = float((start + end) / 2)
-            marks.append(Mark(at, size, metal=-int(np.sign(normal[axis])), weight=edges.lengths[edge] / size))
+            marks.append(mark)
             zones.append(_cell_zone(at, size))
         elif at_narrow_gap[edge]:  # a coarse cell at the end of a short, narrow gap would lengthen it
             end_size = max(2 * size, edges.lengths[edge] / _GAP_END_CELLS / resolution)

@@ -23,6 +23,7 @@ _SMALLEST_AREA = 0.06
 _MOST_CORNER_SHIFT = 0.98  # cells
 _NEAR = 2  # nodes from the copper's edge, within which a slanted one can matter
 _BISECTIONS = 24  # of a grid edge, in finding where it leaves the copper
+_NEARLY_SQUARE = 0.9  # the cosine of about 25 degrees
 _NOT_FREE = 1e-9  # a share of a cell
 
 
@@ -73,9 +74,19 @@ class Raster:
             end += self.leaving(axis) * values
         return total
 
+    @property
+    def _turned_corners(self) -> Array:
+        """The nodes at a corner of slanted copper whose two sides each lie nearly square to the grid edge there."""
+        found = np.ones(self.nodes.shape, bool)
+        for axis, cut in enumerate(self.cut_edges):
+            is_square_on = np.zeros(cut.where.shape)
+            is_square_on[cut.where] = np.abs(cut.normals[:, axis]) > _NEARLY_SQUARE
+            found &= self._at_nodes(is_square_on, axis) > 0
+        return found
+
     def _at_convex_corners(self, values: Array, axis: int) -> Array:
         """For each grid edge along an axis, the value at the square, convex corner that it leaves; else zero."""
-        is_corner = self.nodes & ~self.slanted & (self._at_nodes(np.ones(1), 1 - axis) > 0)
+        is_corner = self.nodes & (~self.slanted | self._turned_corners) & (self._at_nodes(np.ones(1), 1 - axis) > 0)
         return self.leaving(axis) * np.add(*_pairs(np.where(is_corner, values, 0.0), axis))
 
     def cornered(self, boosts: tuple[Array, Array], dz: float, least: float, is_solid: bool = False) -> list[Array]:

@@ -33,10 +33,16 @@ def _inmost(across: Array, dz: float) -> Array:
 
 
 def _nearest(outline: Edges, points: Array, cells: Array) -> tuple[Array, Array, Array]:
-    """For points in cells of these sizes: the nearest edge, the cell across it, and the distance outside it."""
-    index = outline.tree.query_nearest(shapely.points(points.reshape(-1, 2)), all_matches=False)[1]
-    normals = outline.normals[index]
-    return index, np.abs(normals * cells).max(axis=1), np.sum((points - outline.starts[index]) * normals, axis=1)
+    """For points in cells of these sizes: the nearest edge, the cell across it, and the distance outside it.
+
+    Beyond a corner two edges are equally near. The one that counts is that which the point faces the more squarely.
+    """
+    point, edge = outline.tree.query_nearest(shapely.points(points.reshape(-1, 2)))
+    outside = np.sum((points[point] - outline.starts[edge]) * outline.normals[edge], axis=1)
+    order = np.lexsort((-np.abs(outside), point))
+    chosen = order[np.unique(point[order], return_index=True)[1]]
+    index = edge[chosen]
+    return index, np.abs(outline.normals[index] * cells).max(axis=1), outside[chosen]
 
 
 def metal_nodes(outline: Edges, points: Array, cells: Array, dz: float) -> tuple[Array, Array]:
@@ -48,25 +54,28 @@ def metal_nodes(outline: Edges, points: Array, cells: Array, dz: float) -> tuple
 
 @dataclass(frozen=True)
 class CutEdges:
-    """The grid edges along one axis that cross a slanted edge. Those that reach one node `share` its correction."""
+    """The grid edges along one axis that cross a slanted edge. Those that reach one node `share` its correction.
+
+    `normals` are those of the copper's edges that they cross.
+    """
 
     where: Array
     shift: Array
     across: Array
     share: Array
+    normals: Array
 
     @classmethod
     def of(cls, outline: Edges, where: Array, ends: Array, cells: Array, own: Array, dz: float) -> "CutEdges":
         """`ends` are the metal and the free end of each; `own` sums 1 / length^2 over the cut edges at the free end."""
-        index, across, _ = _nearest(outline, ends.mean(axis=0), cells)
-        outside = np.sum((ends[1] - outline.starts[index]) * outline.normals[index], axis=1)
+        index, across, outside = _nearest(outline, ends[1], cells)
         inmost = _inmost(across, dz)
         shift = np.clip(
             1 - (outside + sheet_edge.overhang(across, dz)) / across,
             _PAST_INMOST * inmost,
             1 + _SHORT_OF_OUTMOST * inmost,
         )
-        return cls(where, shift, across, 1 / (own * across**2))
+        return cls(where, shift, across, 1 / (own * across**2), outline.normals[index])
 
     def boost(self, dz: float, further: Array | float = 0.0) -> Array:
         """The scale on each edge's capacitance, for a copper edge that lies `further` cells out."""

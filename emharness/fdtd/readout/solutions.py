@@ -81,7 +81,7 @@ def _variants(plan: Plan, lookup: Lookup, finest: Observation, port_error: Array
 
 def _draft_variants(plan: Plan, lookup: Lookup, draft: Observation, port_error: Array) -> Variants:
     """The largest errors that drafts have shown in frequency and in match, and the copper's loss."""
-    detuning = convergence.draft_frequency(plan.is_along_grid, plan.shallow_share)
+    detuning = convergence.draft_frequency(plan.is_along_grid)
     detuned = [draft.detuned(1 + way * detuning) for way in (-1, 1)]
     if plan.problem.measurement.precise_ports:  # for those, the study gives the mesh's share of the errors directly
         mismatched = [port_errors.miscalibrated(draft, phase * port_error) for phase in _PHASES]

@@ -45,19 +45,18 @@ class Plan(Task):
     @property
     def frequency_floor(self) -> float:
         """The share by which the whole frequency axis may be off."""
-        return convergence.frequency_floor(self.is_along_grid, self.shallow_share)
+        return convergence.frequency_floor(self.is_along_grid, self.slanted_share)
 
     @property
-    def shallow_share(self) -> float:
-        """The share of the copper's outline that is made of long edges at a shallow angle to an axis."""
-        shallow = whole = 0.0
+    def slanted_share(self) -> float:
+        """The share of the copper's outline that is made of long edges which follow neither axis."""
+        slanted = whole = 0.0
         for own in self.experiments[-1].stage.model.sheets:
             edges = own.raster.outline
             is_long = edges.lengths > own.sheet.near.nearest_ground  # unlike a facet of a curve
-            degrees = np.degrees(np.arcsin(np.abs(edges.normals).min(axis=1)))
-            shallow += edges.lengths[is_long & ~edges.straight & (degrees < convergence.SHALLOW_ANGLE)].sum()
+            slanted += edges.lengths[is_long & ~edges.straight].sum()
             whole += edges.lengths.sum()
-        return shallow / whole
+        return slanted / whole
 
     @property
     def scenes(self) -> list[Scene]:
