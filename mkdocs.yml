@@ -26,6 +26,6 @@ plugins:
 nav:
   - index.md
   - Tutorials: [design.md, curves.md, nightly.md, own-layouts.md, boards.md, parts.md, second-spin.md]
-  - Reference: [commands.md, design-file.md, gallery.md, python.md, results.md, layout-files.md, troubleshooting.md]
+  - Reference: [commands.md, design-file.md, gallery.md, python.md, results.md, troubleshooting.md]
   - Evidence: [method.md, validation.md, bibliography.md]
   - The code: [architecture.md, contributing.md]
