@@ -25,6 +25,22 @@ Values = dict[str, float]
 _ROUGH = 0.5  # the density at which a feature is first sought
 _HIGHEST_Q = 1e5  # the harness gives none from twice this
 _DENSE = 40001  # frequencies on which a rational function is searched
+# How many frequencies are solved: to find a feature, to place one pole or zero, and to place two.
+_TO_FIND, _FOR_ONE, _FOR_TWO = 9, 5, 7
+# Bands as multiples of a frequency: round the circuit's resonance, round the one for which a polygon was drawn, and
+# round a pole or a zero that the coarsest mesh has found.
+_ROUND_CIRCUIT, _ROUND_TAPPED, _ROUND_DRAWN = (0.9, 1.1), (0.88, 1.12), (0.8, 1.15)
+_ROUND_POLE, _ROUND_ZERO = (0.96, 1.04), (0.94, 1.06)
+_PAST_BANDWIDTH, _PAST_EDGE = 1 / 4, 0.015  # shares of a pass band's width and of its top, that are added on each side
+_HIGHEST_MESHED = 1.1  # times the top of a band, for which the cells are sized
+_SOURCE_PLACE = 0.4  # along a strip: off its middle, so that even and odd modes are both struck
+_STATIC_CELL, _STRIP_LENGTHS = 3, (30, 60)  # substrate heights
+# At the density 1: the further terms across a ring, and the reach of its spectrum.
+_RING_ACROSS, _RING_SPECTRUM = 2, 100
+
+
+def _band(multiples: tuple[float, float], lowest: float, highest: float | None = None) -> tuple[float, float]:
+    return multiples[0] * lowest, multiples[1] * (highest or lowest)
 
 
 def _stripline(design: Design) -> Values:
@@ -44,7 +60,7 @@ def _stripline(design: Design) -> Values:
 def static(medium: Medium, density: float, *rects: tuple[float, float, float, float]) -> Array:
     """The capacitance matrix of some thin rectangles on a board of one layer."""
     pieces = [Piece({0: shapely.box(*rect)}) for rect in rects]
-    return model.capacitances(medium, pieces, Grading(3 * medium.height, medium.height, density))
+    return model.capacitances(medium, pieces, Grading(_STATIC_CELL * medium.height, medium.height, density))
 
 
 def gap(structure: Structure, density: float) -> Values:
@@ -52,7 +68,7 @@ def gap(structure: Structure, density: float) -> Values:
     medium = Board.of(structure).medium
     w, s = 1e3 * structure.dimensions["w"], 1e3 * structure.dimensions["s"]
     found = []
-    for length in (30 * medium.height, 60 * medium.height):
+    for length in np.multiply(_STRIP_LENGTHS, medium.height):
         pair = static(medium, density, (-length, 0, 0, w), (s, 0, s + length, w))
         joined = static(medium, density, (-length, 0, length, w))
         found.append(np.array([-pair[0, 1], (pair.sum() - joined[0, 0]) / 2]))
@@ -73,18 +89,18 @@ def _ringing(structure: Structure, pieces: list[Piece], band: tuple[float, float
     board = Board.of(structure)
     first = min((piece.plates[min(piece.plates)] for piece in pieces), key=lambda plate: plate.bounds[0])
     left, low, right, high = first.bounds
-    place = low + 0.4 * (high - low)
+    place = low + _SOURCE_PLACE * (high - low)
     strips = shapely.get_parts(first.intersection(shapely.LineString([(left, place), (right, place)])))
     right_edge = min(strip.bounds[2] for strip in strips) + board.thickness
 
     def poles(searched: tuple[float, float], count: int, density: float) -> Array:
-        grading = board.grading(1.1 * band[1], density)
+        grading = board.grading(_HIGHEST_MESHED * band[1], density)
         solver = Model(board.medium, pieces, grading, band[1], for_moments.loads(structure.layout))
         return model.poles(partial(solver.admittance, solver.cut(1, place, high=right_edge)), searched, count)
 
-    rough = poles(band, 9, _ROUGH).real
-    count = 5 if len(rough) == 1 else 7
-    return _of_poles(poles((0.96 * rough[0], 1.04 * rough[-1]), count, density), not board.medium.walls)
+    rough = poles(band, _TO_FIND, _ROUGH).real
+    count = _FOR_ONE if len(rough) == 1 else _FOR_TWO
+    return _of_poles(poles(_band(_ROUND_POLE, rough[0], rough[-1]), count, density), not board.medium.walls)
 
 
 def _modes(structure: Structure, density: float) -> Values:
@@ -92,7 +108,7 @@ def _modes(structure: Structure, density: float) -> Values:
     guess = structure.predicted(structure.dimensions)
     low, high = (guess.get(name, guess["f0"]).value / 1e9 for name in ("f_lower", "f_upper"))
     pieces = Board.of(structure).pieces(structure.layout)
-    return _ringing(structure, pieces, (0.9 * low, 1.1 * high), density)
+    return _ringing(structure, pieces, _band(_ROUND_CIRCUIT, low, high), density)
 
 
 def _outlines(structure: Structure) -> list[Array]:
@@ -108,22 +124,24 @@ def _turned_back(structure: Structure, density: float) -> Values:
     turned = corners * np.exp(-1j * np.angle(corners[1] - corners[0]))
     piece = Piece({0: shapely.Polygon(np.round(np.column_stack([turned.real, turned.imag]), 4))})
     f = structure.design.frequency.at / 1e9
-    return _ringing(structure, [piece], (0.8 * f, 1.15 * f), density)
+    return _ringing(structure, [piece], _band(_ROUND_DRAWN, f), density)
 
 
 def _ring(structure: Structure, density: float) -> Values:
     """Each of its polygons stands as the circle of the same area."""
     outer, inner = (np.sqrt((c.conj() * np.roll(c, -1)).imag.sum() / (2 * np.pi)) for c in _outlines(structure))
     f = structure.design.frequency.at / 1e9
-    ring = Ring(Board.of(structure).medium, inner, outer, 1.1 * f, round(2 + 2 * density), 100 * density)
-    return _of_poles(model.poles(ring.admittance, (0.9 * f, 1.1 * f), 9), True)
+    band = _band(_ROUND_CIRCUIT, f)
+    terms = round(_RING_ACROSS * (1 + density))
+    ring = Ring(Board.of(structure).medium, inner, outer, band[1], terms, _RING_SPECTRUM * density)
+    return _of_poles(model.poles(ring.admittance, band, _TO_FIND), True)
 
 
 def _external_q(structure: Structure, density: float) -> Values:
     """From the pole and the zero of S11, which lie twice the external damping apart."""
     assert isinstance(structure, CircuitModel)
     guess = structure.predicted(structure.dimensions)["f0"].value / 1e9
-    f, s, *_ = for_moments.scattering(structure, (0.88 * guess, 1.12 * guess), 7, density)
+    f, s, *_ = for_moments.scattering(structure, _band(_ROUND_TAPPED, guess), _FOR_TWO, density)
     fit = model.rational(f, s[:, 0, 0])
     is_in_band = np.abs(fit.poles() - guess) < np.ptp(f) / 2
     pole = fit.poles()[np.argmax(np.abs(fit.residues()) * is_in_band)]
@@ -145,9 +163,9 @@ def _sweep(structure: Structure) -> tuple[float, float]:
 
 def _zero(structure: Structure, density: float, load: Load | None = None) -> Values:
     """The transmission zero of a stub. The coarsest mesh finds where it is."""
-    f, through = _transmission(structure, _sweep(structure), 9, _ROUGH, load)
+    f, through = _transmission(structure, _sweep(structure), _TO_FIND, _ROUGH, load)
     near = f[np.argmin(through)]
-    f, through = _transmission(structure, (0.94 * near, 1.06 * near), 5, density, load)
+    f, through = _transmission(structure, _band(_ROUND_ZERO, near), _FOR_ONE, density, load)
     return {"transmission_zero_1": 1e9 * f[np.argmin(through)]}
 
 
@@ -180,9 +198,9 @@ def _band_edges(structure: Structure, density: float) -> Values:
         f, through = _transmission(structure, band, count, density)
         return f[through > through.max() / np.sqrt(2)][[0, -1]]
 
-    low, high = edges(_sweep(structure), 9, _ROUGH)
-    room = (high - low) / 4 + 0.015 * high
-    low, high = 1e9 * edges((low - room, high + room), 5, density)
+    low, high = edges(_sweep(structure), _TO_FIND, _ROUGH)
+    room = _PAST_BANDWIDTH * (high - low) + _PAST_EDGE * high
+    low, high = 1e9 * edges((low - room, high + room), _FOR_ONE, density)
     return {"f_low_3db": low, "f_high_3db": high, "bandwidth_3db": high - low}
 
 
@@ -193,21 +211,23 @@ class _Method(NamedTuple):
     densities: tuple[float, ...]
 
 
-def _method(name: str, design: Design) -> _Method:
-    words = name.split("-")
-    is_dear = "thick" in words and "straight" not in words
-    if "gap" in words:
-        return _Method(gap, (1.5, 2, 3))
-    if "tapped" in words:
-        return _Method(_external_q, (1, 1.5))
-    if "ring" in words:
-        return _Method(_ring, (1, 2, 4))
-    if "slanted" in words:
-        return _Method(_turned_back, (1, 1.5, 2, 3))
-    if design["kind"] != "layout":
-        return _Method(_modes, (1, 1.5) if is_dear else (1, 1.5, 2))
-    solve = _band_edges if "filter" in words else _zero_with_part if "part" in words else _zero
-    return _Method(solve, (1, 1.5) if is_dear else (1, 1.5, 2))
+_USUAL, _DEAR = (1, 1.5, 2), (1, 1.5)  # densities
+_GROUPS_BY_METHOD = {
+    _Method(gap, (1.5, 2, 3)): ("gap", "weak-gap"),
+    _Method(_external_q, _DEAR): ("tapped",),
+    _Method(_ring, (1, 2, 4)): ("curved-ring",),
+    _Method(_turned_back, (*_USUAL, 3)): ("slanted-straight", "slanted-hairpin"),
+    _Method(_modes, _USUAL): (
+        *("straight", "hairpin", "straight-pair", "hairpin-pair", "via-resonator", "via-pair"),
+        *("thick-straight", "part-resonator", "box-straight", "box-hairpin", "box-pair"),
+    ),
+    _Method(_modes, _DEAR): ("thick-hairpin", "thick-pair"),
+    _Method(_band_edges, _USUAL): ("filter", "layers-filter"),
+    _Method(_band_edges, _DEAR): ("thick-filter",),
+    _Method(_zero, _USUAL): ("stub", "via-stub", "layers-stub"),
+    _Method(_zero_with_part, _USUAL): ("part-inductor-stub", "part-capacitor-stub"),
+}
+_METHODS = {group: method for method, groups in _GROUPS_BY_METHOD.items() for group in groups}
 
 
 def solve(name: str, design: Design) -> dict[str, tuple[float, float]]:
@@ -216,10 +236,11 @@ def solve(name: str, design: Design) -> dict[str, tuple[float, float]]:
     The moment method's value is extrapolated from its two finest meshes. Its doubt is the change from the
     extrapolation of the two before, or from the finest mesh where there are only two.
     """
-    if "stripline" in name:
+    group, _, _ = name.rpartition("-")
+    if group in ("stripline", "coupled-stripline"):
         return {quantity: (float(value), 0.0) for quantity, value in _stripline(design).items()}
     structure = build_structure(emharness.load(design))
-    method = _method(name, design)
+    method = _METHODS[group]
     meshes = [method.solve(structure, density) for density in method.densities]
     weights = np.array(method.densities) ** 2
     found = {}

@@ -23,33 +23,29 @@ from emharness.network.response import Response
 from emharness.structures.base import Structure
 from emharness.structures.registry import build_structure
 
-_STATIC_DENSITY = 2
+_STATIC_DENSITY = 2  # times that of the full-wave solution, since a static one costs so little
 _LENGTH = 30  # substrate heights, of the shortest strip from which a static value per metre is found
 
 
-def _open_end(structure: Structure) -> float:
+def _open_end(structure: Structure, density: float) -> float:
     """The static extension in metres. Two strips of one length have two more ends than one of twice that length."""
     medium = for_moments.Board.of(structure).medium
     length = _LENGTH * medium.height
     w = 1e3 * structure.dimensions["w"]
-    single, double, fourfold = (
-        references.static(medium, _STATIC_DENSITY, (0, 0, n * length, w))[0, 0] for n in (1, 2, 4)
-    )
+    single, double, fourfold = (references.static(medium, density, (0, 0, n * length, w))[0, 0] for n in (1, 2, 4))
     per_metre = (fourfold - double) / (2e-3 * length)
     shorter, longer = single - double / 2, double - fourfold / 2
     return float((2 * longer - shorter) / per_metre)
 
 
-def _even_impedance(structure: Structure) -> float:
+def _even_impedance(structure: Structure, density: float) -> float:
     """Twice the static impedance of two strips that are tied together, from two lengths of them."""
     h = 1e3 * structure.stackup.depth
     sides = [1e3 * np.array(piece.bounds[1::2]) for piece in pieces(structure.layout.copper)]
 
     def per_metre(er: float) -> float:
         short, long = (
-            references.static(
-                Medium(((er, h),)), _STATIC_DENSITY, *((0, low, length, high) for low, high in sides)
-            ).sum()
+            references.static(Medium(((er, h),)), density, *((0, low, length, high) for low, high in sides)).sum()
             for length in (_LENGTH * h, 2 * _LENGTH * h)
         )
         return float((long - short) / (1e-3 * _LENGTH * h))
@@ -72,11 +68,11 @@ def _response(structure: Structure, band: tuple[float, float], samples: int, den
 def solved(structure: Structure, given: argparse.Namespace, density: float) -> dict[str, float]:
     """A structure's quantities in SI units, on one mesh of the moment method."""
     if structure.kind == "gap":
-        return references.gap(structure, _STATIC_DENSITY)
+        return references.gap(structure, _STATIC_DENSITY * density)
     if structure.kind == "open-end":
-        return {"delta_l": _open_end(structure)}
+        return {"delta_l": _open_end(structure, _STATIC_DENSITY * density)}
     if structure.kind == "coupled-lines":
-        return {"z_even": _even_impedance(structure)}
+        return {"z_even": _even_impedance(structure, _STATIC_DENSITY * density)}
     band = given.band or (structure.band.start / 1e9, structure.band.stop / 1e9)
     response = _response(structure, band, given.samples, density)
     return {name: found.value for name, found in structure.quantities(Observation(response)).items()}
