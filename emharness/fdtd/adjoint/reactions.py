@@ -20,6 +20,8 @@ from emharness.fdtd.scenes.field_basis import curl
 from emharness.fdtd.scenes.scene import Scene
 from emharness.solving.records import Signals
 
+_IN_CACHE = 2048  # grid edges, whose fields fit into a processor's cache
+
 
 def _turned_round(voltages: Array) -> Array:
     """The voltages (shapes, 3, x, y, z) of the same field once it is turned by half a circle about z."""
@@ -27,6 +29,22 @@ def _turned_round(voltages: Array) -> Array:
     for axis in (0, 1):  # an edge along x or y now runs the other way, and so begins at its other node
         found[:, axis] = -np.roll(found[:, axis], -1, axis + 1)
     return found
+
+
+def _weighted_products(fields: Array, weights: Array) -> Array:
+    """For each two fields (shapes, 3, x, y, z), the sum over the grid of their product times the weights."""
+    found = np.zeros((len(fields), len(fields)))
+    if not weights.any():
+        return found
+    flat = fields.reshape(len(fields), -1)
+    size = float(np.abs(flat[-1]).max())
+    scale = np.abs(weights).max() * size**2  # single precision is quick, but holds no number as small as these
+    scaled = (weights.ravel() / scale).astype(np.float32)
+    for first in range(0, len(scaled), _IN_CACHE):
+        part = slice(first, first + _IN_CACHE)
+        if scaled[part].any():
+            found += (flat[:, part] * scaled[part]) @ flat[:, part].T
+    return scale * found
 
 
 def at_frequencies(terms: Array, s: Array) -> Array:
@@ -57,16 +75,8 @@ class Half:
 
     def projected(self, change: GridCircuit) -> Array:
         """The four terms of a change between each two shapes: (4, shapes, shapes)."""
-        found = []
-        for term, fields in zip(change, (self.voltages, self.voltages, self.loops, self.loops), strict=True):
-            scale = np.abs(term).max() or 1.0  # single precision is quick, but holds no number as small as these
-            flat = fields.reshape(len(fields), -1)
-            size = float(np.abs(flat[-1]).max())
-            weighted = flat * (term.ravel() / scale / size**2).astype(np.float32)
-            found.append(
-                scale * size**2 * (weighted @ flat.T).astype(float) if term.any() else np.zeros((len(flat),) * 2)
-            )
-        return np.array(found)
+        fields = (self.voltages, self.voltages, self.loops, self.loops)
+        return np.array([_weighted_products(own, term) for own, term in zip(fields, change, strict=True)])
 
     def spread_out(self, of_each_run: Sequence[Array]) -> Array:
         """Each run's amplitudes (frequencies, its shapes) among all shapes: (frequencies, shapes, runs)."""

@@ -22,9 +22,10 @@ def curl(voltages: Array) -> Array:
     found = np.zeros_like(voltages)
     for normal in range(3):
         first, second = (normal + 1) % 3, (normal + 2) % 3
-        for component, across, sign in ((second, first, 1), (first, second, -1)):
-            own = voltages[..., component, :, :, :]
-            found[..., normal, :, :, :] += sign * np.diff(own, axis=across - 3, append=own.take([-1], across - 3))
+        for component, across, add in ((second, first, np.add), (first, second, np.subtract)):
+            edges = np.moveaxis(voltages[..., component, :, :, :], across - 3, 0)
+            faces = np.moveaxis(found[..., normal, :, :, :], across - 3, 0)[:-1]
+            add(faces, edges[1:] - edges[:-1], out=faces)
     return found
 
 
