@@ -136,6 +136,17 @@ def test_the_finer_mesh_halves_every_cell_of_the_substrate_and_about_every_other
     assert 1.7 < second / first < 2.3
 
 
+@pytest.mark.parametrize("s", np.linspace(0.05, 0.07, 11).round(3).tolist())
+def test_the_finer_mesh_halves_the_cells_of_a_gap_whatever_its_width(s):
+    pair = {"kind": "coupled-lines", "substrate": {"er": 4.1, "h": 0.08}, "conductor": {"thickness": 0.035}}
+    pair |= {"dimensions": {"w": 0.11, "s": s}, "frequency": {"start": 1, "stop": 40}}
+    problem = build_structure(emharness.load(pair)).problem("standard")
+    coarse = plan.mesh_of(problem, 0.75)
+    fine = plan.mesh_of(problem, 1.5, coarser=coarse)
+    coarse_cells, fine_cells = (np.sum(np.abs(mesh.y) < s * 0.5e-3) + 1 for mesh in (coarse, fine))
+    assert fine_cells == 2 * coarse_cells
+
+
 @pytest.mark.parametrize("s", np.linspace(0.3, 1.5, 13).round(2).tolist())
 def test_on_both_meshes_a_line_lies_one_overhang_inside_the_edge_of_a_gap(s):
     for experiment in plan.make(

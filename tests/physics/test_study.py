@@ -116,6 +116,22 @@ def test_a_resonator_at_a_shallow_angle_rings_as_it_does_on_the_axes(simulate, t
     assert found.value == pytest.approx(case.values["f0"][0], rel=0.0015)
 
 
+@pytest.mark.parametrize(
+    ("h", "t", "coat", "w", "s"),
+    [
+        pytest.param(0.1, 0.035, 0.02, 0.15, 0.12, id="a differential pair on prepreg"),
+        pytest.param(0.08, 0.035, 0.03, 0.11, 0.06, id="a gap that the mask fills"),
+    ],
+)
+def test_both_modes_of_a_thick_masked_pair_agree_with_finite_elements(simulate, tool, h, t, coat, w, s):
+    """Without the mask on the copper's sides, eps_even is up to 2 % high, and a filled gap's eps_odd 4 % low."""
+    pair = {"kind": "coupled-lines", "substrate": {"er": 4.1, "h": h}, "conductor": {"thickness": t}}
+    pair |= {"mask": {"er": 3.8, "thickness": coat}, "dimensions": {"w": w, "s": s}}
+    found = simulate(pair | {"frequency": {"start": 1, "stop": 40, "at": 2}}, "standard").quantities
+    for quantity, right in tool("finite_elements").solve(pair).items():
+        assert abs(found[quantity].value - right) < found[quantity].error_bar < 0.007 * right, quantity
+
+
 @pytest.mark.long
 def test_predictions_on_real_boards_agree_with_finite_elements(kept):
     boards = {name: case for name, case in kept.items() if "board" in name}

@@ -51,6 +51,9 @@ LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands 
 # Wheeler's rule is of first order in the skin depth over the copper's thickness, and that ratio adds to the share
 # above. It adds no more than this, since the loss of thinner copper tends to that of its known resistance.
 THIN_COPPER_LOSS_SHARE = 0.15
+# One correction at the edge of thick copper serves both modes of a pair, and no finer mesh mends what that leaves. This
+# is the error of their impedances, as a share of the copper's thickness over its height; that of eps_eff is twice it.
+THICK_PAIR_SHARE = 0.005
 
 # The errors in S at the ports. k is the wavenumber of free space, and h the strip's height over its ground.
 NEAR_FIELD_ERROR = 0.8  # times k h, for a source close to the device: the most that five boards showed

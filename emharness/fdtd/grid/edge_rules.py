@@ -17,7 +17,8 @@ _LEAST_PERMITTIVITY = 0.6  # of a grid edge at a corner; a lower one would short
 
 
 class EdgeRules:
-    """`electric` scales the grid edges along x and along y. `permeability` and magnetic `loss` are the cells'.
+    """`electric` scales the grid edges along x and along y in each plane of metal. `permeability` and magnetic `loss`
+    are the cells'.
 
     They are rounded, so that the solver has fewer materials to look up, unless they must be `smooth` for a derivative.
     """
@@ -39,12 +40,26 @@ class EdgeRules:
         boost, field_ratio = cut.boost(self._dz, real.magnetic)
         mu[cut.where] = 1 / boost
         loss[cut.where] = cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
-        self.electric = (self._rounded(ex), self._rounded(ey))
+        *lower, top = own.media.planes
+        self.electric = dict.fromkeys(lower, (self._rounded(ex), self._rounded(ey)))
+        self.electric[top] = self._rounded(ex * self._side_coat(0)), self._rounded(ey * self._side_coat(1))
         self.permeability = self._rounded(mu)
         self.loss = np.where(loss > 0, self._rounded(np.maximum(loss, _LEAST_LOSS), _LOSS_STEP), 0.0)
 
     def _rounded(self, values: Array, step: float = _STEP) -> Array:
         return values if self._smooth else np.exp(np.round(np.log(values) / step) * step)
+
+    def _side_coat(self, axis: int) -> Array:
+        """The factors by which the mask on the copper's sides raises the grid edges along an axis, in the top plane."""
+        own = self._own
+        media = own.media
+        is_masked = own.masked(own.raster.middles(axis))
+        factors = np.ones(is_masked.shape)
+        if (mask := media.stackup.mask) and media.stackup.copper_thickness:
+            chosen, distances = own.raster.beside_copper(axis, mask.thickness)
+            added = media.side_coat(distances).real / media.along(media.planes[-1], masked=True).real
+            factors[chosen] += added * is_masked[chosen]
+        return factors
 
     def _real(self, points: Array, across: Array, shift: Array) -> Correction:
         """What real copper adds at the edges nearest to these points."""

@@ -118,13 +118,40 @@ class Media:
         return self.heights[cell] / np.sum(np.diff(faces) / eps)
 
     def along(self, plane: int, masked: bool = False) -> complex:
-        """The permittivity of the grid edges that lie in a z line. The mask belongs to the copper's underside."""
+        """The permittivity of the grid edges that lie in a z line. The mask belongs to the lines that carry metal."""
         below, above = self.heights[plane - 1 : plane + 1]
         total = self.slab(plane - 1).upper * below + self.slab(plane).lower * above
-        if masked and self.stackup.mask and plane == self.sheet:
+        if masked and (mask := self.stackup.mask) and plane in self.planes:
             displaced = self._permittivity(self.stackup.above[0])
-            total += 2 * self.stackup.mask.thickness * (self._permittivity(self.stackup.mask) - displaced)
+            total += 2 * self._height_in(plane, mask.thickness) * (self._permittivity(mask) - displaced)
         return total / (below + above)
+
+    def _height_in(self, plane: int, height: float) -> float:
+        """The part that a plane of metal gets of a coat on the board. Two planes share it by how near each is."""
+        if len(self.planes) == 1:
+            return height
+        thickness = self.stackup.copper_thickness
+        beside_copper = min(height, thickness)
+        of_foot = beside_copper * (1 - beside_copper / thickness / 2)
+        return of_foot if plane == self.sheet else height - of_foot
+
+    def side_coat(self, distances: Array) -> Array:
+        """What the mask on the copper's sides adds to the permittivity of grid edges in the copper's top plane.
+
+        `distances` (3, ...) are those from the copper of each grid edge's start, middle and end. That coat is as high
+        as the copper is thick, and the field that leaves the copper meets it in series with what lies beyond.
+        """
+        stackup = self.stackup
+        assert stackup.mask
+        whole, coated = (
+            np.abs(np.diff(np.clip(distances, 0, reach), axis=0)).sum(axis=0)
+            for reach in (np.inf, stackup.mask.thickness)
+        )
+        share = np.divide(coated, whole, out=np.zeros(whole.shape), where=whole > _SAME_HEIGHT)
+        mask, beyond = self._permittivity(stackup.mask), self._permittivity(stackup.above[0])
+        in_series = 1 / (share / mask + (1 - share) / beyond)
+        top = self.planes[-1]
+        return (in_series - beyond) * stackup.copper_thickness / self.heights[top - 1 : top + 1].mean()
 
     def free_share(self) -> float:
         """The share of the cell above the copper that the copper leaves free."""

@@ -81,7 +81,11 @@ def _links(media: Media, section: _Section) -> tuple[Array, Array]:
     for cell in media.planes:
         across[:, cell] = media.across(cell, masked).real
     across[: section.last + 1, media.planes[-1]] = media.across(media.planes[-1], masked, on_copper=True).real
-    return np.outer(1 / dx, along * lattice.to_nodes(dz, 0)), lattice.to_nodes(dx, 0)[:, None] * across / dz
+    along = np.tile(along, (len(dx), 1))
+    if masked:
+        starts, ends = section.x[:-1], section.x[1:]
+        along[:, media.planes[-1]] += media.side_coat(np.array([starts, (starts + ends) / 2, ends])).real
+    return along * lattice.to_nodes(dz, 0) / dx[:, None], lattice.to_nodes(dx, 0)[:, None] * across / dz
 
 
 def _matched(media: Media, section: _Section, target: float) -> tuple[float, Array]:
@@ -153,16 +157,19 @@ def correction(media: Media, growth: float, across: Array, shift: Array, width: 
     static = replace(media, stackup=stackup.shape_only(), f=1.0)
     depth = stackup.nearest_ground
 
+    per_octave = 2 if stackup.mask else 1  # nodes of the gap; its capacitance rises steeply where a mask fills it
+
     def entry(cell: int, steps: int, strip: int, slot: int) -> Array:
-        """A node of the table: the cell in half octaves of the height, the width and the gap in whole ones."""
+        """A node of the table: the cell in half octaves of the height, and the width in whole ones."""
         size = depth * 2.0 ** (cell / 2)
         # A table's node may lie beyond what a grid can hold, and then takes the values of the nearest that it can.
         least = int(np.ceil(np.log2(_LEAST_SPAN * size / depth)))
-        sizes = depth * 2.0 ** max(strip, least + 1), depth * 2.0 ** max(slot, least)
+        sizes = depth * 2.0 ** max(strip, least + 1), depth * 2.0 ** max(slot / per_octave, least)
         return _entry(static, growth, size, steps * _SHIFT_STEP, *sizes)
 
     places = 2 * np.log2(across / depth), np.clip(shift / _SHIFT_STEP, -1, 2)
-    spans = (np.log2(np.clip(size / depth, _LEAST_SIZE, most)) for size, most in ((width, REACH / 2), (gap, REACH)))
-    values = lattice.interpolated(entry, *places, *spans)
+    strips = np.log2(np.clip(width / depth, _LEAST_SIZE, REACH / 2))
+    slots = per_octave * np.log2(np.clip(gap / depth, _LEAST_SIZE, REACH))
+    values = lattice.interpolated(entry, *places, strips, slots)
     resistances = np.real(stackup.surface_impedances(media.f))
     return Correction(values[:, 0], values[:, 1], np.maximum(values[:, 2:] @ resistances, 0))

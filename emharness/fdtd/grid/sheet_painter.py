@@ -45,10 +45,10 @@ class SheetPainter:
         media = self._media
         for _, i0, i1, j0, j1 in rectangles(self._own.masked(self._raster.middles()).astype(int)):
             spans = (i0, i1), (j0, j1)
-            for cell in media.planes:
-                self._boxes.add_dielectric("mask", COAT, self._box(*spans, between(cell)), media.across(cell, True))
-            in_plane = self._box(*spans, grown((media.sheet, media.sheet), IN_PLANE))
-            self._boxes.add_dielectric("mask", COAT, in_plane, media.along(media.sheet, True))
+            for plane in media.planes:
+                cell_above, in_plane = between(plane), grown((plane, plane), IN_PLANE)
+                self._boxes.add_dielectric("mask", COAT, self._box(*spans, cell_above), media.across(plane, True))
+                self._boxes.add_dielectric("mask", COAT, self._box(*spans, in_plane), media.along(plane, True))
 
     def _bonded_film(self, spans: Spans) -> None:
         media = self._media
@@ -104,8 +104,8 @@ class SheetPainter:
         model = self._model
         is_masked = self._own.masked(self._raster.middles(axis))
         board_eps, board_kappa = model.material(permittivities[is_masked.astype(int)])
-        eps = board_eps * edges.electric[axis]
-        kappa = board_kappa * edges.electric[axis]
+        eps = board_eps * edges.electric[plane][axis]
+        kappa = board_kappa * edges.electric[plane][axis]
         if plane == self._media.sheet:
             for column, conductance in model.resistors:
                 if column.axis == axis and column.start[2] == self._own.foot:

@@ -186,4 +186,4 @@ def place(
         return first
     again[[0, -1]] = ends
     # The surplus stays that of the first pass, since that is the one in which a finer mesh chooses its counts.
-    return fill(again, sizing, counts)._replace(surplus=first.surplus)
+    return fill(again, sizing, counts, coarser)._replace(surplus=first.surplus)

@@ -31,7 +31,7 @@ _NOT_FREE = 1e-9  # a share of a cell
 class Raster:
     """Arrays over the nodes, over the grid edges along x and along y, and over the cells of the sheet's plane.
 
-    `grid` is each node's place in the drawing, whose copper has this `outline`.
+    `grid` is each node's place in the drawing, whose `copper` has this `outline`.
     """
 
     x: Array
@@ -43,6 +43,7 @@ class Raster:
     cut_edges: tuple[CutEdges, CutEdges]
     cut_cells: CutCells
     grid: Array
+    copper: BaseGeometry
     outline: Edges
 
     def leaving(self, axis: int) -> Array:
@@ -53,6 +54,20 @@ class Raster:
     def middles(self, axis: int | None = None) -> Array:
         """The places in the drawing of the middles of the grid edges along an axis, or else of the cells."""
         return np.mean(_corners(self.grid) if axis is None else _pairs(self.grid, axis), axis=0)
+
+    def beside_copper(self, axis: int, reach: float) -> tuple[Array, Array]:
+        """The free grid edges along an axis that come within `reach` of the copper; and the distances from it of the
+        start, the middle and the end of each, as (3, edges).
+        """
+        is_near = self.nodes.copy()
+        free = np.argwhere(~self.nodes)
+        within, _ = self.outline.tree.query(shapely.points(self.grid[~self.nodes]), "dwithin", reach)
+        is_near[tuple(free[within].T)] = True
+        chosen = np.logical_or(*_pairs(is_near, axis)) & ~self.metal[axis]
+        start, end = (ends[chosen] for ends in _pairs(self.grid, axis))
+        points = shapely.points(np.concatenate([start, (start + end) / 2, end]))
+        _, distances = self.outline.tree.query_nearest(points, return_distance=True, all_matches=False)
+        return chosen, np.where(shapely.intersects(self.copper, points), 0.0, distances).reshape(3, -1)
 
     @property
     def cells(self) -> Array:
@@ -178,7 +193,7 @@ def rasterise(copper: BaseGeometry, x: Array, y: Array, dz: float) -> Raster:
     centres = (grid[:-1, :-1] + grid[1:, 1:]) / 2
     cut_cells = CutCells.of(edges, cut, centres[cut], _sizes(np.diff(x), np.diff(y))[cut], sides[cut], dz)
     by_axis = (metal[0], metal[1]), (boosts[0], boosts[1])
-    return Raster(x, y, nodes, *by_axis, slanted, (cuts[0], cuts[1]), cut_cells, grid, edges)
+    return Raster(x, y, nodes, *by_axis, slanted, (cuts[0], cuts[1]), cut_cells, grid, copper, edges)
 
 
 def _sizes(dx: Array, dy: Array) -> Array:

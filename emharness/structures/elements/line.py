@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 import shapely
 
+from emharness.analysis.uncertainty import convergence
 from emharness.analysis.values import Measure, Value, Values
 from emharness.circuit import lines
 from emharness.circuit.closed_forms import discontinuities
@@ -202,6 +203,15 @@ class CoupledLines(Uniform):
 
     def traces(self, observation: Observation) -> Traces:
         return self._traces(lines.even_odd(*observation.response.feeds[0], observation.response.f))
+
+    def quantities(self, observation: Observation) -> Values:
+        share = convergence.THICK_PAIR_SHARE * self.stackup.copper_thickness / self.stackup.nearest_ground
+        return {
+            name: found._replace(
+                resolution=found.value * (2 * share if found.measure is Measure.PERMITTIVITY else share)
+            )
+            for name, found in super().quantities(observation).items()
+        }
 
     def predicted_traces(self, dimensions: Dimensions, f: Array) -> Traces:
         return self._traces(lines.pair(self.stackup, dimensions["w"], dimensions["s"], f, dimensions["w2"]))

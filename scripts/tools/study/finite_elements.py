@@ -32,7 +32,7 @@ def _capacitances(design: dict, strips: list[tuple[float, float]], odd: bool, gr
     coat, far = mask["thickness"] if mask else 0.0, 300 * -floors[-1]
     edges = [x for strip in strips for x in strip if 0 < x < np.inf]
     finest = min(t or 1.0, coat or 1.0, -floors[0]) / (100 if t else 2000)
-    x = _lines([0, far, *(edge + step for edge in edges for step in (-coat, 0, coat))], finest, growth)
+    x = _lines([0, far, *(max(edge + step, 0) for edge in edges for step in (-coat, 0, coat))], finest, growth)
     z = _lines([*floors, 0, coat, t, t + coat, *roofs, lid or far], finest, growth)
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(x, z), skfem.ElementQuad2())
     xs, zs = basis.global_coordinates()
