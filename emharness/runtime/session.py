@@ -220,8 +220,7 @@ class Session:
             batch.solver_runs += 1
         if self._remote:
             return self._elsewhere(self._remote, scene)
-        cores = max(threads - 1, 1)  # openEMS sets a run up on one thread, and a small run fits in beside that
-        with self._cores.reserve(cores), self._memory.reserve(scene.memory), files.explained(self.cache.folder):
+        with self._cores.reserve(threads), self._memory.reserve(scene.memory), files.explained(self.cache.folder):
             return launch.simulate(scene, self.version, threads, self._scratch, self._closing)
 
     def _elsewhere(self, remote: cluster.Remote, scene: Scene) -> Signals:

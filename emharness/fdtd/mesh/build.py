@@ -123,7 +123,7 @@ def _constraints(fed: FedLayout, stack: Stack, active: ActiveStack, scale: Scale
         heeded = None
         if pours := fed.pours(sheet.name):
             height = max([sheet.near.nearest_ground, *(feed.path.height for feed in fed.feeds)])
-            heeded = fixtures.heeded(pours, signal, height)
+            heeded = fixtures.heeded(pours, signal, height + sheet.near.copper_thickness)
             if not active.is_one_sheet:
                 heeded = heeded.union(fixtures.heeded_holes(pours, signal, height, 2 * largest))
         copper = fed.with_feeds(sheet.name)

@@ -29,7 +29,10 @@ _PAST_PAD = 1e-6  # metres
 
 
 def heeded(pours: BaseGeometry, signal: BaseGeometry, height: float) -> BaseGeometry:
-    """Where the edges of pours get lines. A lone via's pad hardly changes the field, unless it is very near."""
+    """Where the edges of pours get lines. A lone via's pad hardly changes the field, unless it is very near.
+
+    `height` reaches from the ground plane to the copper's top, for thick copper couples farther.
+    """
     pads = [piece.buffer(_PAST_PAD) for piece in pieces(pours) if piece.area < height**2]
     far_pads = shapely.union_all(pads).difference(signal.buffer(height / 2, 2))
     return signal.buffer(_HEEDED * height, 2).difference(far_pads)
