@@ -18,7 +18,9 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
-            show_if_no_docstring: true
+            show_labels: false
+            show_signature_annotations: true
+            merge_init_into_class: true  # so that a result lists its attributes with their types
             separate_signature: true
             members_order: source
             filters: ["!^_"]

@@ -59,10 +59,10 @@ def fit(
 ) -> Fit:
     """The laminate and the etching with which some designs have their measured responses.
 
-    Each design is followed by its Touchstone file, as in `fit("filter.toml", "filter.s2p", free="er,tand,etch")`.
-    `free` takes the names that `[tolerances]` takes. See `compare` for `thru`, `lines`, `holds` and `ports`. The first
-    design
-    is written out as it was built, and `tune` on that gives the second spin.
+    In `designs_and_files`, each design is followed by its Touchstone file, as in
+    `fit("filter.toml", "filter.s2p", free="er,tand,etch")`. `free` takes the names that `[tolerances]` takes. See
+    `compare` for `thru`, `lines`, `holds` and `ports`. The first design is written out as it was built, and `tune` on
+    that gives the second spin.
     """
     sources, files = designs_and_files[::2], designs_and_files[1::2]
     if not sources or len(sources) != len(files) or not all(map(is_design, sources)) or any(map(is_design, files)):
@@ -112,6 +112,9 @@ def fit_substrate(
     out: str | Path | None = None,
 ) -> SubstrateFit:
     """er and tand at the frequency `at`, from two bare measured lines that differ only by the length `extra`.
+
+    `short` and `long` are their Touchstone files, of which nothing above the frequency `stop` is used. The strips are
+    `w` wide, on a substrate of the height `h`, in copper of this `thickness` and `conductivity`.
 
     It needs no solver. With `out`, the fit is also plotted. For lines under solder mask, use `fit`.
     """

@@ -186,7 +186,7 @@ def export(
 
 
 def new(kind: str, file: str | Path | None = None, *, out: str | Path = ".") -> Files:
-    """Write a commented design file of this kind to start from: `file`, or else KIND.toml in the folder `out`."""
+    """Write a commented design file of this `kind` to start from: `file`, or else KIND.toml in the folder `out`."""
     text = starters.text(kind)
     path = user_path(file) if file else user_path(out) / f"{kind.strip().lower()}.toml"
     if os.path.lexists(path):
@@ -206,7 +206,10 @@ def write_report(
     fresh: bool = False,
     progress: Progress | None = None,
 ) -> ReportPath:
-    """Write the HTML page of everything stored under `out`; or run these designs and report on them alone."""
+    """Write the HTML page of everything stored under `out`; or run these designs and report on them alone.
+
+    It is written to `file`, or else to report.html in `out`.
+    """
     from emharness.report import page
 
     if fields and not designs:

@@ -66,7 +66,8 @@ def _may_be_band_pass(structure: Structure) -> bool:
 def synthesise_matrix(order: int, return_loss_db: float, zeros: Sequence[float] = ()) -> Array:
     """The folded N+2 coupling matrix of a generalised Chebyshev filter (Cameron).
 
-    `zeros` are its transmission zeros at prototype frequencies, on which the band edges lie at -1 and 1.
+    It has `order` resonators, and `return_loss_db` across its band. `zeros` are its transmission zeros at prototype
+    frequencies, on which the band edges lie at -1 and 1.
     """
     _check_counts(order, len(zeros))
     if any(abs(zero) <= 1 for zero in zeros):
@@ -91,7 +92,7 @@ def matrix(
     fresh: bool = False,
     progress: Progress | None = None,
 ) -> CouplingMatrix:
-    """The coupling matrix and unloaded Q of a band-pass filter, from a design or a Touchstone file.
+    """The coupling matrix and unloaded Q of a band-pass filter. Its `source` is a design or a Touchstone file.
 
     `order` counts its resonators, and `zeros` its finite transmission zeros. The matrix is normalised to the centre
     `f0` and the fractional bandwidth `fbw`, and is set beside that of an ideal filter with `return_loss_db`. What is

@@ -1,8 +1,11 @@
 """The calls that run the solver share their keywords.
 
+- `design`, or each of several `designs`, is a file, a shipped model's name, a `Design`, or a file's tables as a dict.
+  Its type is called `Source`.
 - `out` is the folder of the results and of the cache.
 - `accuracy` is "draft", "standard" or "fine".
-- `set` overrides keys of the design; see `load`.
+- `set` overrides keys of the design, as in {"dimensions.s": 0.2}. Its type is called `Settings`.
+- `fields` adds a map of the current and the field at that frequency.
 - `jobs` is the number of solver runs at a time. Omitted: one for each core.
 - `executor` runs the solver elsewhere: a Dask scheduler's address, a Dask client, or any concurrent.futures executor.
 - `fresh` leaves the cache unread.
@@ -196,8 +199,9 @@ def curve(
     fresh: bool = False,
     progress: Progress | None = None,
 ) -> Curve:
-    """Vary one or two dimensions or keys, as {"s": "0.1:1.5:8"} or {"substrate.er": [4.2, 4.6]}.
+    """The quantities against one or two dimensions or keys.
 
+    `vary` gives each its values, as "start:stop:count" or as a list: {"s": "0.1:1.5:8"}, {"substrate.er": [4.2, 4.6]}.
     `solve` finds where quantities have given values, as {"k": 0.122}.
     """
     loaded = load(design, set)
@@ -234,7 +238,7 @@ def tune(
     """The `design` command: find dimensions that meet the specification. `Tuning.verdict` says whether they do.
 
     With `strict`, an inconclusive verdict counts as a failure. With `centre`, the layout is moved to where the design's
-    `[tolerances]` leave the best yield.
+    `[tolerances]` leave the best yield. `on_step` is called after each layout that is simulated.
     """
     loaded = load(design, set)
     tuned = loaded.model_copy(update={"name": loaded.name.removesuffix("-tuned") + "-tuned"})
@@ -312,6 +316,7 @@ def validate(
     """Run the checks of these designs, or of all shipped models; with `tags`, only of those that carry one.
 
     With `strict`, an inconclusive check counts as a failure, and so does a `known` one without `found`.
+    `on_entry` is called with each design's outcome, as soon as it is known.
     """
     sources = [source for design in designs for source in _expanded(design)]
     job = Job.of(sources if designs else list(design_files.shipped_models().values()), set, user_path(out), accuracy)

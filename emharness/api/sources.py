@@ -59,8 +59,9 @@ def inputs_of(source: Source, design: Design) -> list[Path]:
 
 
 def open_result(path: str | Path) -> Result | Curve | CouplingMatrix | Tolerance | Fit:
-    """A stored result, curve, matrix, fit or tolerance analysis. Raises StorageError, naming the file, if it is
-    damaged.
+    """The result, curve, matrix, fit or tolerance analysis that is stored at `path`.
+
+    Raises StorageError, naming the file, if it is damaged.
     """
     path = user_path(path)
     with hdf5.reading(path, *_READERS) as file:
@@ -69,7 +70,10 @@ def open_result(path: str | Path) -> Result | Curve | CouplingMatrix | Tolerance
 
 
 def read_touchstone(path: str | Path) -> "skrf.Network":
-    """A Touchstone file as a network, with NaN for what was not measured. Unlike `skrf.Network`, it never unpickles."""
+    """The Touchstone file at `path` as a network, with NaN for what was not measured.
+
+    Unlike `skrf.Network`, it never unpickles.
+    """
     response, notes = touchstone.read(user_path(path))
     warn(notes)
     return as_network(response, Path(path).stem)

@@ -146,6 +146,10 @@ def python_reference() -> str:
     calls = [member for member in public if inspect.isfunction(member)]
     returned = {inspect.signature(call).return_annotation for call in calls} | {Quantity}
     own = [kind for kind in returned - {Design} if inspect.isclass(kind) and kind.__module__.startswith("emharness")]
+    for call in calls:
+        explained = f"{simulation.__doc__}{call.__doc__}"
+        if unexplained := [name for name in inspect.signature(call).parameters if f"`{name}`" not in explained]:
+            raise SystemExit(f"the docstring of {call.__name__} does not say what {', '.join(unexplained)} means")
     groups = {
         "Calls": calls,
         "Results": sorted(own, key=lambda kind: kind.__name__),
