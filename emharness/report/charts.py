@@ -116,6 +116,16 @@ def _levels(found: Result, shown: Shown, entries: list[AnyEntry]) -> Chart:
     return _chart(title, traces + _masks(found.masks, entries), _GHZ, "dB", limits)
 
 
+def _delivered(found: Result, rows: Array) -> Chart:
+    """The power that reaches each load, with any masks on it."""
+    assert found.delivered is not None
+    response = found.responses["full_wave"]
+    levels = series.delivered(found.delivered[rows])
+    traces = [_line(name, response.f[rows] / 1e9, level, load) for load, (name, level) in enumerate(levels.items())]
+    entries: list[AnyEntry] = [(len(response.z0) + load, 0) for load in range(len(levels))]
+    return _chart("Power delivered", traces + _masks(found.masks, entries), _GHZ, "dB")
+
+
 def _smith(shown: Shown) -> Chart:
     traces = []
     for dash, (name, (response, rows)) in enumerate(shown.items()):
@@ -162,6 +172,8 @@ def result(found: Result) -> list[Chart]:
         ]
         charts.append(_chart(name, lines, _GHZ, label))
     charts += [_levels(found, shown, entries) for entries in series.panels(first, found.masks)]
+    if found.delivered is not None:
+        charts.append(_delivered(found, rows))
     charts.append(_smith(shown))
     if len(first.z0) > 1:
         charts.append(_group_delay(shown))

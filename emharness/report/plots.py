@@ -147,9 +147,8 @@ def _add_delivered(made: Figure, found: Result) -> Figure:
     response = found.responses["full_wave"]
     ports = len(response.z0)
     loads = found.delivered.shape[1]
-    for load, share in enumerate(found.delivered.T):
-        label = "delivered" if loads == 1 else f"delivered to load {load + 1}"
-        panel.plot(response.f / 1e9, db(np.sqrt(share)), color=COLOURS[(ports + load) % len(COLOURS)], label=label)
+    for load, (label, level) in enumerate(series.delivered(found.delivered).items()):
+        panel.plot(response.f / 1e9, level, color=COLOURS[(ports + load) % len(COLOURS)], label=label)
     of_loads = [mask for mask in found.masks if max(mixed_mode.ports_of(mask.entry)) >= ports]
     draw_masks(panel, of_loads, mixed_mode.first_column((), ports + loads))
     panel.legend(fontsize=9, loc="lower right")

@@ -31,6 +31,12 @@ def panels(response: Response, masks: Sequence[Mask]) -> list[list[AnyEntry]]:
     return found
 
 
+def delivered(shares: Array) -> dict[str, Array]:
+    """The level in dB of the power that reaches each load, by its label, from its shares (frequencies, loads)."""
+    labels = [f"delivered to load {number}" for number in range(1, shares.shape[1] + 1)]
+    return dict(zip(labels if len(labels) > 1 else ["delivered"], db(np.sqrt(shares.T)), strict=True))
+
+
 def error_band(s: Array, error: Array) -> tuple[Array, Array]:
     """The lowest and the highest level in dB that an entry with this error may have."""
     size = np.abs(s)

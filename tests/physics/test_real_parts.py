@@ -14,6 +14,7 @@ from emharness.fdtd.scenes import plan
 from emharness.network import touchstone
 from emharness.network.joining import Joint, joined
 from emharness.network.response import Response, as_skrf
+from emharness.report import charts
 from emharness.structures.registry import build_structure
 
 F = np.linspace(0.2e9, 8e9, 157)
@@ -159,6 +160,8 @@ def test_a_load_takes_in_what_a_lossless_line_does_not_reflect(simulate):
     taken_in = 1 - abs((25 - 40j - 50) / (25 - 40j + 50)) ** 2
     assert result.delivered[:, 0] == pytest.approx(taken_in, abs=0.015)
     assert values(result)["delivered_db"] == near(10 * np.log10(taken_in), 0.05)
+    (in_report,) = (chart["data"][0] for chart in charts.result(result) if chart["title"] == "Power delivered")
+    assert np.array(in_report["y"]) == pytest.approx(10 * np.log10(taken_in), abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["06HP47N.s2p", "GJM1555C1H5R3WB01_series.s2p", "LQW15AN16NG80_series.s2p"])

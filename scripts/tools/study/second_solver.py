@@ -108,9 +108,8 @@ def main() -> None:
             found = extrapolated(_structure(name, dict(changes), given.thick), given)
             for check in (check for check in checks if check.changes == changes):
                 value, doubt = found[check.quantity]
-                print(
-                    f"{name} {check.quantity}: {value:.5g} ± {doubt:.2g}; expected {check.expect}, found {check.found}"
-                )
+                ours = f", and the harness has {check.found}" if check.found else ""
+                print(f"{name} {check.quantity}: {value:.5g} ± {doubt:.2g}; the check expects {check.expect}{ours}")
 
 
 if __name__ == "__main__":
