@@ -1,4 +1,4 @@
-"""The study's geometries with their right values, which are kept for three seeds."""
+"""The study's geometries with their right values, which are kept for four seeds."""
 
 import json
 from fnmatch import fnmatch
@@ -11,8 +11,8 @@ import finite_elements
 import geometries
 import references
 
-CHOSEN_ON = geometries.SEED, 20270101  # the seeds on which the error bars' constants were chosen
-FRESH = 20270102  # one that had no part in that
+CHOSEN_ON = geometries.SEED, 20270101, 20270102  # the seeds on which the error bars' constants were chosen
+FRESH = 20270103  # one that had no part in that
 _KEPT = Path(__file__).with_name("kept")
 _FAMILIES = {
     "via": "Vias",

@@ -93,14 +93,15 @@ def _ringing(structure: Structure, pieces: list[Piece], band: tuple[float, float
     strips = shapely.get_parts(first.intersection(shapely.LineString([(left, place), (right, place)])))
     right_edge = min(strip.bounds[2] for strip in strips) + board.thickness
 
-    def poles(searched: tuple[float, float], count: int, density: float) -> Array:
+    def poles(searched: tuple[float, float], count: int, density: float, are_one: bool = False) -> Array:
         grading = board.grading(_HIGHEST_MESHED * band[1], density)
         solver = Model(board.medium, pieces, grading, band[1], for_moments.loads(structure.layout))
-        return model.poles(partial(solver.admittance, solver.cut(1, place, high=right_edge)), searched, count)
+        return model.poles(partial(solver.admittance, solver.cut(1, place, high=right_edge)), searched, count, are_one)
 
     rough = poles(band, _TO_FIND, _ROUGH).real
     count = _FOR_ONE if len(rough) == 1 else _FOR_TWO
-    return _of_poles(poles(_band(_ROUND_POLE, rough[0], rough[-1]), count, density), not board.medium.walls)
+    found = poles(_band(_ROUND_POLE, rough[0], rough[-1]), count, density, are_one=len(rough) == 1)
+    return _of_poles(found, not board.medium.walls)
 
 
 def _modes(structure: Structure, density: float) -> Values:
@@ -198,10 +199,12 @@ def _band_edges(structure: Structure, density: float) -> Values:
         f, through = _transmission(structure, band, count, density)
         return f[through > through.max() / np.sqrt(2)][[0, -1]]
 
-    low, high = edges(_sweep(structure), _TO_FIND, _ROUGH)
-    room = _PAST_BANDWIDTH * (high - low) + _PAST_EDGE * high
-    low, high = 1e9 * edges((low - room, high + room), _FOR_ONE, density)
-    return {"f_low_3db": low, "f_high_3db": high, "bandwidth_3db": high - low}
+    low, high = window = edges(_sweep(structure), _TO_FIND, _ROUGH)
+    while low <= window[0] or high >= window[1]:  # an edge at the window's end may lie beyond it
+        room = _PAST_BANDWIDTH * (high - low) + _PAST_EDGE * high
+        window = np.array([low - room, high + room])
+        low, high = edges((window[0], window[1]), _FOR_ONE, density)
+    return {"f_low_3db": 1e9 * low, "f_high_3db": 1e9 * high, "bandwidth_3db": 1e9 * (high - low)}
 
 
 class _Method(NamedTuple):

@@ -4,7 +4,7 @@ usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [PATTE
 
 It prints each value's error and bar, then the summary, which also goes to DIR/study.md; and it draws DIR/study.png. It
 exits 1 if too few values lie inside their bars. Patterns such as "stub-*" choose among the geometries. The references
-of three seeds are kept, and --remake computes one anew in about a quarter of an hour; those of any other seed are
+of four seeds are kept, and --remake computes one anew in about a quarter of an hour; those of any other seed are
 computed on the spot.
 """
 

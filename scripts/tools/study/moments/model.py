@@ -51,13 +51,18 @@ def rational(f: Array, values: Array) -> AAA:
         return AAA(f, values, max_terms=(len(f) + 1) // 2, rtol=1e-11)
 
 
-def poles(response: Callable[[float], complex], band: tuple[float, float], count: int) -> Array:
-    """The complex natural frequencies in a band, from a response at `count` frequencies."""
+def poles(response: Callable[[float], complex], band: tuple[float, float], count: int, are_one: bool = False) -> Array:
+    """The complex natural frequencies in a band, from a response at `count` frequencies.
+
+    A capacitor's sheet has short waves of its own, which depend on the mesh and can split a resonance. So poles that
+    `are_one` are put together again, by their residues.
+    """
     f = samples(band, count)
     fit = rational(f, np.array([response(one) for one in f]))
     found, weights = fit.poles(), np.abs(fit.residues())
     inside = (found.real > band[0]) & (found.real < band[1]) & (np.abs(found.imag) < np.ptp(band) / 2)
-    return np.sort_complex(found[inside & (weights > _WEAKEST_POLE * weights[inside].max())])
+    kept = inside & (weights > _WEAKEST_POLE * weights[inside].max())
+    return np.average(found[kept], weights=weights[kept], keepdims=True) if are_one else np.sort_complex(found[kept])
 
 
 def capacitances(medium: Medium, pieces: Sequence[Piece], grading: Grading) -> Array:
