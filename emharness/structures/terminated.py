@@ -74,7 +74,10 @@ class Terminated(CircuitModel):
 
     def caveats(self) -> list[str]:
         unjudged = "with [[part]], the [spec] gives the sizes and is not judged; state what is wanted as [[goal]] masks"
-        return self.alone.caveats() + ([unjudged] if self.design.spec and not self.design.goal else [])
+        spec = self.design.spec
+        typed = spec.model_dump(exclude_defaults=True) if spec else {}
+        has_levels = any(key.endswith("_db") or key == "stopband" for key in typed)
+        return self.alone.caveats() + ([unjudged] if has_levels or (spec and not self.design.goal) else [])
 
 
 @cache

@@ -233,6 +233,13 @@ def test_a_built_in_kind_takes_loads_at_its_ports(simulate):
     assert not result.verdict and any("is not judged" in warning for warning in result.warnings)
 
 
+def test_goals_do_not_hide_that_a_typed_level_of_a_loaded_kind_is_not_judged():
+    loaded = DIVIDER | {"part": [{"z": 150, "ports": [3]}], "goal": [{"parameter": "s11", "band": 3, "at_most_db": -9}]}
+    for spec, is_named in (({"f0": 3}, False), ({"f0": 3, "return_loss_db": 20}, True)):
+        warnings = emharness.predict(loaded | {"spec": spec}).warnings
+        assert any("is not judged" in warning for warning in warnings) == is_named
+
+
 def test_a_load_on_a_port_that_the_kind_lacks_is_refused(tmp_path):
     with pytest.raises(emharness.InputError, match="names port 4, and the layout has 3"):
         emharness.predict(DIVIDER | {"part": [{"z": 50, "ports": [4]}]}, out=tmp_path)
