@@ -22,7 +22,8 @@ _OFF_EDGE, _NO_DISTANCE = 1e-8, 1e-9  # metres
 _GRAZING = 1e-6  # the cosine under which a ray runs along an edge and does not cross it
 _SHORT_EDGE = 4  # an edge of under one part in this of a cell gets no line of its own
 _GAP_END_CELLS = 16  # in the length of a narrow gap: the largest cell at its ends, if that is over twice its own
-_FACET_CELLS = 2  # a slanted edge that is no longer than this is a facet of a curve, and gets no line
+_SHORT_SLANT = 2  # cells; a slanted edge that is no longer than this gets no line
+_GENTLE_TURN, _LIKE_LENGTHS = 0.96, 0.5  # between two facets of a curve: the cosine of 16 degrees, and the least ratio
 _LEAST_SLOPE = 0.3  # an edge that lies flatter to an axis than this is not given still longer cells along that
 _PINCH_MARGIN = 1.3  # cells within this factor of what a pinch needs will do for it
 _ROUNDING, _JUST_UNDER = 1.001, 1 - 1e-12  # factors that keep a comparison of equal lengths on one side
@@ -52,6 +53,15 @@ class Edges:
     def straight(self) -> Array:
         """True for edges that a mesh line can follow."""
         return np.abs(self.normals).min(axis=1) < _STRAIGHT
+
+    @cached_property
+    def facets(self) -> Array:
+        """True for the edges that make up a curve: each turns gently into a neighbour of about its own length."""
+        are_joined = (self.starts[1:] == self.ends[:-1]).all(axis=1)
+        turn_gently = np.sum(self.normals[1:] * self.normals[:-1], axis=1) > _GENTLE_TURN
+        shorter, longer = np.sort([self.lengths[1:], self.lengths[:-1]], axis=0)
+        pairs = are_joined & turn_gently & (shorter > _LIKE_LENGTHS * longer)
+        return np.append(pairs, False) | np.append(False, pairs)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -164,7 +174,8 @@ def _along_axis(
             slope = max(abs(normal[axis]) / abs(normal).max(), _LEAST_SLOPE)
             zones.append((min(start, end), max(start, end), size / slope))
             # An edge that stays within one row of cells has the same error all along, which a line of its own removes.
-            if abs(end - start) < size * resolution < edges.lengths[edge] / _FACET_CELLS:
+            is_in_one_row = abs(end - start) < size * resolution < edges.lengths[edge] / _SHORT_SLANT
+            if is_in_one_row and not edges.facets[edge]:
                 marks.append(mark)
         elif axis == abs(normal).argmax():  # the edge lies across this axis
             marks.append(mark)
