@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import emharness
 from emharness.core.constants import C0
-from emharness.fdtd.mesh import sheet_edge
+from emharness.fdtd.mesh import features, sheet_edge
 from emharness.fdtd.mesh.raster import check_connectivity, rasterise
 from emharness.fdtd.scenes import plan
 from emharness.model.layout import merge
@@ -177,3 +177,11 @@ def test_a_thick_via_keeps_its_sides_beside_a_neighbour_s_open_end(accuracy):
     for post, _ in finer.stage.model.posts:
         sides = np.ptp(finer.mesh.x[list(post.i)]), np.ptp(finer.mesh.y[list(post.j)])
         assert sides == pytest.approx((0.288e-3, 0.288e-3), abs=0.02e-3)
+
+
+def test_the_facets_of_a_ring_ask_for_no_lines_but_a_long_shallow_edge_does():
+    """Lines of their own put a ring's resonances 0.3 % low."""
+    ring = shapely.Point(0, 0).buffer(8e-3, 16) - shapely.Point(0, 0).buffer(7.4e-3, 16)
+    strip = shapely.affinity.rotate(shapely.box(0, 0, 8e-3, 0.6e-3), 0.5)
+    of_ring, of_strip = (features.demands(copper, shapely.Polygon(), 2e-4, 1.0).marks for copper in (ring, strip))
+    assert of_ring == ([], []) and len(of_strip[1]) == 2
