@@ -55,11 +55,11 @@ def row(name: str, design: Design) -> str:
 
 def disagreements() -> str:
     """A row for each check that is known to fail."""
-    rows = ["| Model | Quantity | Expected | Found | Cause |", "| --- " * 5 + "|"]
+    rows = ["| Model and quantity | Expected | Found | Cause |", "| --- " * 4 + "|"]
     for name, design in emharness.models().items():
         for check in (check for check in design.check if check.known):
             wanted = next(value for value in (check.expect, check.at_least, check.at_most) if value is not None)
-            rows.append(f"| `{name}` | `{check.quantity}` | {wanted} | {check.found} | {check.known} |")
+            rows.append(f"| `{name}`<br>`{check.quantity}` | {wanted} | {check.found} | {check.known} |")
     return "\n".join([*rows, ""])
 
 
