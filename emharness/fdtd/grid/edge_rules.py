@@ -40,25 +40,27 @@ class EdgeRules:
         boost, field_ratio = cut.boost(self._dz, real.magnetic)
         mu[cut.where] = 1 / boost
         loss[cut.where] = cut.first * real.loss / np.where(cut.first, field_ratio, 1) ** 2
-        *lower, top = own.media.planes
-        self.electric = dict.fromkeys(lower, (self._rounded(ex), self._rounded(ey)))
-        self.electric[top] = self._rounded(ex * self._side_coat(0)), self._rounded(ey * self._side_coat(1))
+        self.electric = dict.fromkeys(own.media.planes, (self._rounded(ex), self._rounded(ey)))
+        stackup = own.media.stackup
+        if stackup.mask and stackup.copper_thickness:
+            is_near = raster.near_copper(stackup.mask.thickness)
+            coat_x, coat_y = self._side_coat(0, is_near), self._side_coat(1, is_near)
+            self.electric[own.media.planes[-1]] = self._rounded(ex * coat_x), self._rounded(ey * coat_y)
         self.permeability = self._rounded(mu)
         self.loss = np.where(loss > 0, self._rounded(np.maximum(loss, _LEAST_LOSS), _LOSS_STEP), 0.0)
 
     def _rounded(self, values: Array, step: float = _STEP) -> Array:
         return values if self._smooth else np.exp(np.round(np.log(values) / step) * step)
 
-    def _side_coat(self, axis: int) -> Array:
+    def _side_coat(self, axis: int, is_near: Array) -> Array:
         """The factors by which the mask on the copper's sides raises the grid edges along an axis, in the top plane."""
         own = self._own
         media = own.media
         is_masked = own.masked(own.raster.middles(axis))
+        chosen, distances = own.raster.beside_copper(axis, is_near)
+        added = media.side_coat(distances).real / media.along(media.planes[-1], masked=True).real
         factors = np.ones(is_masked.shape)
-        if (mask := media.stackup.mask) and media.stackup.copper_thickness:
-            chosen, distances = own.raster.beside_copper(axis, mask.thickness)
-            added = media.side_coat(distances).real / media.along(media.planes[-1], masked=True).real
-            factors[chosen] += added * is_masked[chosen]
+        factors[chosen] += added * is_masked[chosen]
         return factors
 
     def _real(self, points: Array, across: Array, shift: Array) -> Correction:

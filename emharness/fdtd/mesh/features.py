@@ -55,12 +55,16 @@ class Edges:
         return np.abs(self.normals).min(axis=1) < _STRAIGHT
 
     @cached_property
+    def _are_joined(self) -> Array:
+        """For each edge but the last, whether the next one goes on from its end."""
+        return (self.starts[1:] == self.ends[:-1]).all(axis=1)
+
+    @cached_property
     def facets(self) -> Array:
         """True for the edges that make up a curve: each turns gently into a neighbour of about its own length."""
-        are_joined = (self.starts[1:] == self.ends[:-1]).all(axis=1)
         turn_gently = np.sum(self.normals[1:] * self.normals[:-1], axis=1) > _GENTLE_TURN
         shorter, longer = np.sort([self.lengths[1:], self.lengths[:-1]], axis=0)
-        pairs = are_joined & turn_gently & (shorter > _LIKE_LENGTHS * longer)
+        pairs = self._are_joined & turn_gently & (shorter > _LIKE_LENGTHS * longer)
         return np.append(pairs, False) | np.append(False, pairs)
 
     @cached_property
@@ -70,7 +74,7 @@ class Edges:
 
     def way_round(self, first: Array, second: Array) -> Array:
         """The length of outline between the middles of two edges; infinite if they are on different outlines."""
-        ring = np.cumsum(np.append(False, (self.starts[1:] != self.ends[:-1]).any(axis=1)))
+        ring = np.cumsum(np.append(False, ~self._are_joined))
         place = np.cumsum(self.lengths) - self.lengths / 2
         one_way = np.abs(place[first] - place[second])
         whole = np.bincount(ring, self.lengths)[ring[first]]

@@ -55,14 +55,18 @@ class Raster:
         """The places in the drawing of the middles of the grid edges along an axis, or else of the cells."""
         return np.mean(_corners(self.grid) if axis is None else _pairs(self.grid, axis), axis=0)
 
-    def beside_copper(self, axis: int, reach: float) -> tuple[Array, Array]:
-        """The free grid edges along an axis that come within `reach` of the copper; and the distances from it of the
-        start, the middle and the end of each, as (3, edges).
-        """
+    def near_copper(self, reach: float) -> Array:
+        """The nodes that lie on the copper, or within `reach` of it."""
         is_near = self.nodes.copy()
         free = np.argwhere(~self.nodes)
         within, _ = self.outline.tree.query(shapely.points(self.grid[~self.nodes]), "dwithin", reach)
         is_near[tuple(free[within].T)] = True
+        return is_near
+
+    def beside_copper(self, axis: int, is_near: Array) -> tuple[Array, Array]:
+        """The free grid edges along an axis that have an end on a node which `is_near` the copper; and the distances
+        from the copper of the start, the middle and the end of each, as (3, edges).
+        """
         chosen = np.logical_or(*_pairs(is_near, axis)) & ~self.metal[axis]
         start, end = (ends[chosen] for ends in _pairs(self.grid, axis))
         points = shapely.points(np.concatenate([start, (start + end) / 2, end]))
