@@ -145,8 +145,15 @@ def test_a_given_width_is_in_reserve_only_where_pin_leaves_it_out(pin, reserve):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("db", [16, 21])  # one that can just be met, and one that cannot
-def test_a_wide_error_bar_gets_more_of_the_margin(db):
+@pytest.mark.parametrize(
+    ("db", "shift_db"),
+    [
+        (16, 1),
+        (21, 1),
+        pytest.param(27, 0.2, marks=pytest.mark.xfail(strict=True, reason="the tuner stalls this far out of reach")),
+    ],
+)
+def test_a_wide_error_bar_gets_more_of_the_margin(db, shift_db):
     structure = build_structure(emharness.load(HAIRPIN, {"spec.stopband": [{"f": 2.0, "db": db}]}))
     space, goal = Space(structure, structure.dimensions, structure.tunable), structure.aim
 
@@ -159,5 +166,5 @@ def test_a_wide_error_bar_gets_more_of_the_margin(db):
         return structure.predicted(space.dimensions(position))
 
     match, rejection = tuned({"return_loss_db": 2}), tuned({"rejection_1_db": 2})
-    assert match["return_loss_db"].value > rejection["return_loss_db"].value + 1
-    assert match["rejection_1_db"].value < rejection["rejection_1_db"].value - 1
+    assert match["return_loss_db"].value > rejection["return_loss_db"].value + shift_db
+    assert match["rejection_1_db"].value < rejection["rejection_1_db"].value - shift_db
