@@ -51,8 +51,8 @@ LOSS_SHARE = 0.05  # how far a loss may be off because one typical strip stands 
 # Wheeler's rule is of first order in the skin depth over the copper's thickness, and that ratio adds to the share
 # above. It adds no more than this, since the loss of thinner copper tends to that of its known resistance.
 THIN_COPPER_LOSS_SHARE = 0.15
-# One correction at the edge of thick copper serves both modes of a pair, and no finer mesh mends what that leaves. This
-# is the error of their impedances, as a share of the copper's thickness over its height; that of eps_eff is twice it.
+# What two meshes leave in the impedances of a thick pair, as a share of the copper's thickness over its height; eps_eff
+# has twice that. It was chosen against finite elements, on fourteen pairs with copper of 0.14 to 0.6 of their height.
 THICK_PAIR_SHARE = 0.005
 
 # The errors in S at the ports. k is the wavenumber of free space, and h the strip's height over its ground.

@@ -54,8 +54,8 @@ def rational(f: Array, values: Array) -> AAA:
 def poles(response: Callable[[float], complex], band: tuple[float, float], count: int, are_one: bool = False) -> Array:
     """The complex natural frequencies in a band, from a response at `count` frequencies.
 
-    A capacitor's sheet has short waves of its own, which depend on the mesh and can split a resonance. So poles that
-    `are_one` are put together again, by their residues.
+    With a capacitor, one mesh may split a resonance that the others show whole. So poles that `are_one` are put
+    together again, by their residues.
     """
     f = samples(band, count)
     fit = rational(f, np.array([response(one) for one in f]))
