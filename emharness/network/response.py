@@ -54,6 +54,10 @@ class Response:
         """The response at its first ports, with the others ended in their reference impedances."""
         return replace(self, s=self.s[:, :count, :count], z0=self.z0[:count])
 
+    def reordered(self, ports: list[int]) -> "Response":
+        """The response with these of its ports, in this order."""
+        return Response(self.f, self.s[:, ports][:, :, ports], self.z0[ports])
+
     def at(self, f: float) -> "Response":
         """The response at the nearest frequency."""
         return self.rows(np.array([np.argmin(np.abs(self.f - f))]))

@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import skrf
 from conftest import ROOT, layout, near, ports, values
 from hypothesis import given
 from hypothesis import strategies as st
@@ -230,14 +231,51 @@ def test_a_built_in_kind_takes_loads_at_its_ports(simulate):
     assert result.network.nports == result.circuit.nports == 2
     assert 10 ** (values(result)["s11_db"] / 20) == pytest.approx(0.25, abs=0.03)
     assert values(result)["delivered_db"] == pytest.approx(10 * np.log10(0.5 * 0.75), abs=0.15)
-    assert not result.verdict and any("is not judged" in warning for warning in result.warnings)
+    assert result.verdict == "missed"
+    assert values(result)["return_loss_db"] == pytest.approx(-values(result)["s11_db"], abs=0.01)
 
 
-def test_goals_do_not_hide_that_a_typed_level_of_a_loaded_kind_is_not_judged():
+def test_a_typed_level_of_a_loaded_kind_is_judged_beside_its_goals(simulate):
     loaded = DIVIDER | {"part": [{"z": 150, "ports": [3]}], "goal": [{"parameter": "s11", "band": 3, "at_most_db": -9}]}
-    for spec, is_named in (({"f0": 3}, False), ({"f0": 3, "return_loss_db": 20}, True)):
-        warnings = emharness.predict(loaded | {"spec": spec}).warnings
-        assert any("is not judged" in warning for warning in warnings) == is_named
+    assert simulate(loaded).verdict == "met"
+    assert simulate(loaded | {"spec": {"f0": 3, "return_loss_db": 20}}).verdict == "missed"
+
+
+@pytest.mark.parametrize("loaded", [[2], [4], [1], [4, 2], [3, 1, 2]])
+def test_matched_loads_on_any_ports_leave_what_a_spec_judges_as_it_was(loaded):
+    spec = {"f_low": 2.9, "f_high": 3.1, "coupling_db": 5, "directivity_db": 15, "insertion_loss_db": 1}
+    hybrid = DIVIDER | {"kind": "branch-line", "spec": spec}
+    alone, ended = (
+        build_structure(emharness.load(design))
+        for design in (hybrid, hybrid | {"part": [{"z": 50, "ports": [port]} for port in loaded]})
+    )
+    assert ended.aim.demands == alone.aim.demands
+    for demand in alone.aim.demands:
+        found, right = (each.prediction[demand.quantity].value for each in (ended, alone))
+        assert found == pytest.approx(right, abs=0.01)
+    costs = [each.aim.cost(each.circuit(each.dimensions, each.aim.f).s) for each in (ended, alone)]
+    assert costs[0] == pytest.approx(costs[1], abs=1e-6)
+
+
+def test_a_filter_is_tuned_to_the_load_that_it_feeds(tmp_path, share_cache):
+    """It is judged again by scikit-rf, from the copper alone on ports of 50 and 62-8j ohm."""
+    spec = {"order": 3, "f_low": 5.5, "f_high": 6.1, "return_loss_db": 15, "stopband": [{"f": 4.5, "db": 25}]}
+    hairpin = {"kind": "hairpin", "substrate": {"er": 3.66, "h": 0.508}, "spec": spec}
+    tuning = emharness.tune(hairpin | {"part": [{"z": "62-8j", "ports": [2]}]}, out=share_cache(tmp_path))
+    assert tuning.verdict == "met"
+    copper = skrf.Network(next(tmp_path.rglob("*.copper.s2p")))
+    copper.renormalize([50, 62 - 8j], s_def="power")
+    assert copper["5.5-6.1ghz"].s_db[:, 0, 0].max() < -15
+    rejection = -np.interp(4.5e9, copper.f, copper.s_db[:, 1, 0])
+    assert values(tuning.result)["rejection_1_db"] == pytest.approx(rejection, abs=0.1)
+
+
+def test_a_spec_is_refused_where_a_network_takes_the_ports_that_it_speaks_of(tmp_path):
+    (tmp_path / "pad.s2p").write_text("# GHz S RI R 50\n0.1 0 0 .5 0 .5 0 0 0\n9 0 0 .5 0 .5 0 0 0\n")
+    padded = DIVIDER | {"part": [{"file": str(tmp_path / "pad.s2p"), "ports": [3, 0]}]}
+    assert values(emharness.predict(padded))["s31_db"] == pytest.approx(-9.03, abs=0.2)
+    with pytest.raises(emharness.InputError, match="spec.isolation_db cannot be judged"):
+        emharness.predict(padded | {"spec": {"f0": 3, "isolation_db": 20}})
 
 
 def test_a_load_on_a_port_that_the_kind_lacks_is_refused(tmp_path):

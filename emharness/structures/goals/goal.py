@@ -179,6 +179,20 @@ class Goal:
             self.context + other.context,
         )
 
+    def on_ports(self, ports: list[int]) -> "Goal":
+        """A goal on single-ended ports, for a response in which its first, second and further ports are these."""
+
+        def moved_term(term: Term) -> Term:
+            return replace(term, read=lambda s: term.read(s[:, ports][:, :, ports]))
+
+        def moved_mask(mask: Mask) -> Mask:
+            row, column = mixed_mode.ports_of(mask.entry)
+            return replace(mask, entry=(ports[row], ports[column]))
+
+        masks = [moved_mask(mask) for mask in self.masks]
+        terms = [moved_term(term) for term in self.terms]
+        return replace(self, masks=masks, terms=terms, guide=self.guide and moved_term(self.guide))
+
     @cached_property
     def f(self) -> Array:
         """All frequencies that the tuner needs, in rising order. The methods below take S at these."""
