@@ -13,6 +13,7 @@ import references
 
 CHOSEN_ON = geometries.SEED, 20270101, 20270102  # the seeds on which the error bars' constants were chosen
 FRESH = 20270103  # one that had no part in that
+_ANGLES = 3, 8, 13, 18, 23, 29, 36, 43  # degrees, to which the slanted resonators are turned
 _KEPT = Path(__file__).with_name("kept")
 _FAMILIES = {
     "via": "Vias",
@@ -63,6 +64,15 @@ def solved(name: str, design: geometries.Design) -> Case:
     return Case(
         design, {key: (float(f"{fine[key]:.6g}"), float(f"{abs(fine[key] - coarse[key]):.2g}")) for key in fine}
     )
+
+
+def hardest(seed: int) -> dict[str, Case]:
+    """Where the grid is weakest: thick copper on thin prepreg, and the seed's slanted resonators at many angles."""
+    found = {name: solved(name, design) for name, design in boards.on_thin_prepreg(seed).items()}
+    for name, case in chosen(seed, ["slanted-*"], remake=False).items():
+        frequency = {"f0": case.values["f0"]}
+        found |= {f"{name}-at-{angle}": Case(features.turned(case.design, angle), frequency) for angle in _ANGLES}
+    return found
 
 
 def chosen(seed: int, patterns: list[str], remake: bool) -> dict[str, Case]:

@@ -51,6 +51,14 @@ def _slanted(dice: Dice, is_folded: bool) -> Design:
     return _polygon(er, h, f, np.array(corners) * np.exp(1j * np.radians(dice(8, 45))))
 
 
+def turned(design: Design, degrees: float) -> Design:
+    """A slanted resonator with its first side at another angle to the grid."""
+    corners = np.array(design["layout"]["polygons"][0]) @ [1, 1j]
+    turn = np.radians(degrees) - np.angle(corners[1] - corners[0])
+    board = design["substrate"]
+    return _polygon(board["er"], board["h"], design["frequency"]["at"], corners * np.exp(1j * turn))
+
+
 def _ring(dice: Dice) -> Design:
     er, h, f, w50 = dice.board(0.04, 0.12)
     w = dice(0.6 * w50, 1.2 * w50)

@@ -1,11 +1,11 @@
 """Are the numbers right, and their error bars true? Seeded geometries against exact solutions and other methods.
 
-usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [PATTERN...]
+usage: scripts/study [--out DIR] [--accuracy LEVEL] [--seed N] [--remake] [--hardest | PATTERN...]
 
 It prints each value's error and bar, then the summary, which also goes to DIR/study.md; and it draws DIR/study.png. It
 exits 1 if too few values lie inside their bars. Patterns such as "stub-*" choose among the geometries. The references
 of four seeds are kept, and --remake computes one anew in about a quarter of an hour; those of any other seed are
-computed on the spot.
+computed on the spot. --hardest runs thick copper on thin prepreg, and each slanted resonator at eight angles.
 """
 
 import argparse
@@ -109,8 +109,10 @@ def main() -> None:
     parser.add_argument("--accuracy", default="standard")
     parser.add_argument("--seed", type=int, default=cases.FRESH)
     parser.add_argument("--remake", action="store_true")
+    parser.add_argument("--hardest", action="store_true")
     given = parser.parse_args()
-    rows = _rows(cases.chosen(given.seed, given.patterns, given.remake), given.out, given.accuracy)
+    chosen = cases.hardest(given.seed) if given.hardest else cases.chosen(given.seed, given.patterns, given.remake)
+    rows = _rows(chosen, given.out, given.accuracy)
     print(summary := _summary(rows, given.seed))
     (given.out / "study.md").write_text(summary)
     _plot(rows, given.out / "study.png")
