@@ -71,6 +71,11 @@ def static_impedance(section: CrossSection) -> float:
     return _static(section)[0]
 
 
+def static_permittivity(section: CrossSection) -> float:
+    """The static effective permittivity of a cross-section with one signal strip."""
+    return _static(section)[1]
+
+
 def _static(section: CrossSection) -> tuple[float, float]:
     return section.static_line() if section.grounded else static(section.stackup, section.widths[0])
 

@@ -44,7 +44,29 @@ def test_a_lid_with_open_sides_agrees_with_the_spectral_domain_across_the_band(s
         sweep = {"start": 0.5, "stop": 4, "at": ghz}
         found = simulate(design, set={"dimensions.w": 1.5, "frequency": sweep}).quantities["eps_eff"]
         right = covered_microstrip.eps_eff(9.06, 0.631e-3, 2.32e-3, 1.5e-3, ghz * 1e9)
-        assert abs(found.value - right) < found.error_bar < 0.015 * right
+        assert found.value == pytest.approx(right, rel=found.error_bar / right)
+        assert found.error_bar < 0.015 * right
+
+
+def under_an_open_lid(er, h, lid, w, length, ghz):
+    ends = ports((-length / 2, 0), (length / 2, 0))
+    line = layout(er, h, rects=[[-length / 2, -w / 2, length / 2, w / 2]], ports=ends)
+    return line | {"enclosure": {"lid": lid}, "frequency": {"start": ghz / 2, "stop": ghz, "points": 3}}
+
+
+def test_the_wave_under_a_lid_is_inside_the_error_band_of_a_layout(simulate):
+    """On a light laminate that wave nearly keeps step with the line, and is strongest."""
+    result = simulate(under_an_open_lid(2.44, 0.662, 2.25, 1.8, 22.5, 8), "standard")
+    for f, s, error in zip(result.network.f, result.network.s, result.s_error, strict=True):
+        index = np.sqrt(covered_microstrip.eps_eff(2.44, 0.662e-3, 2.25e-3, 1.8e-3, f))
+        right = np.exp(-2j * np.pi * f / C0 * index * 22.5e-3)
+        assert abs(s[1, 0] - right) < error[1, 0] < 0.045
+
+
+def test_a_matched_layout_under_a_high_lid_reflects_next_to_nothing(simulate):
+    """Hammerstad and Jensen give 50 ohm for this strip, and the lid takes under 1 % off that."""
+    result = simulate(under_an_open_lid(6.29, 2.43, 23, 3.51, 83, 1.3), "standard")
+    assert np.abs(result.network.s[:, 0, 0]).max() < 0.01
 
 
 @pytest.mark.parametrize(("thickness", "ghz"), [(0.5e-6, 1), (0.2e-6, 2), (1e-6, 0.5)])

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from emharness.analysis.uncertainty.convergence import BEND_ERROR, LAUNCH_RADIATION, MOST_RADIATED, NEAR_FIELD_ERROR
-from emharness.circuit.stackup import Stackup
+from emharness.circuit.lines import static_permittivity
+from emharness.circuit.statics.cross_section import CrossSection
 from emharness.core.constants import C0, Array
 from emharness.core.errors import SolverError
 from emharness.fdtd.readout import far_coupling
@@ -14,6 +15,7 @@ from emharness.network.observation import Observation
 from emharness.network.response import Response
 
 _NEAR_CUT_OFF = 2.5  # radians between the side walls, from which the wave under a lid travels; its cut-off is at pi
+_LEAST_SLIP = 0.2  # between the line and that wave; with less, the layout ends before the wave has built up
 _NO_WALLS = 1e9  # metres
 _IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration residual at which a result is refused
 
@@ -38,19 +40,23 @@ def check_trust(response: Response, residual: Array) -> None:
             )
 
 
-def _under_lid(experiment: Experiment, stackup: Stackup, k: Array) -> Array:
-    """The power that a launch loses to the wave between ground and lid, at the wavenumbers k of free space.
+def _under_lid(experiment: Experiment, section: CrossSection, k: Array) -> Array:
+    """What passes from port to port as the wave between ground and lid, at the wavenumbers k of free space.
 
-        k h**2 / (h + lid) (1 - er_above / er)**2
+        k h**2 / (h + lid) (1 - er_above / er)**2 / (1 - n_plates / n_line)
 
-    It is none while side walls keep that wave well under its cut-off.
+    The first part is the power that a launch loses to that wave. The last says that the line goes on feeding it for as
+    long as the two keep in step. It is none while side walls keep that wave well under its cut-off.
     """
     mesh = experiment.mesh
+    stackup = section.stackup
     assert stackup.lid is not None
     spans = [lines[-1] - lines[0] for lines, closed in zip((mesh.x, mesh.y), mesh.walls, strict=False) if closed]
     travels = k * stackup.plate_index * min(spans, default=_NO_WALLS) > _NEAR_CUT_OFF
     er, h, er_above = stackup.equivalent
-    return np.where(travels, k * h**2 / (h + stackup.lid) * (1 - er_above / er) ** 2, 0.0)
+    launched = k * h**2 / (h + stackup.lid) * (1 - er_above / er) ** 2
+    slip = abs(1 - stackup.plate_index / np.sqrt(static_permittivity(section)))
+    return np.where(travels, launched / max(slip, _LEAST_SLIP), 0.0)
 
 
 def _radiated(experiment: Experiment, depth: float, response: Response, k: Array) -> Array:
@@ -80,10 +86,9 @@ def stray(experiment: Experiment, response: Response) -> Array:
     _, uncertain_capacitance = far_coupling.missing(experiment, response.f)
     across_gap = 4 * np.pi * response.f * response.z0[0] * uncertain_capacitance
     of_feeds = []
-    for stackup, height in {(feed.cross_section.stackup, feed.path.height) for feed in mesh.feeds}:
-        of_feeds.append(
-            _under_lid(experiment, stackup, k) if stackup.lid else _radiated(experiment, height, response, k)
-        )
+    for section, height in {(feed.cross_section, feed.path.height) for feed in mesh.feeds}:
+        has_lid = section.stackup.lid
+        of_feeds.append(_under_lid(experiment, section, k) if has_lid else _radiated(experiment, height, response, k))
     return np.hypot(np.max(of_feeds, axis=0), across_gap)
 
 

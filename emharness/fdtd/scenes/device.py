@@ -107,7 +107,7 @@ def gridded(mesh: Mesh, active: ActiveStack, f_loss: float, origin: Point) -> tu
         span = via_wall_span(mesh.stack, layout.signal, [name for name in (active.ceiling, active.floor) if name])
         model.blocks += [wall(model, box, span) for box in layout.via_walls]
     model.blocks += [block for launch in launches for block in launch.blocks(model, mesh.stack)]
-    found = [terminals.attach_feed(model, launch) for launch in launches]
+    found = [terminals.attach_feed(model, launch, mesh.plan.plain_line) for launch in launches]
     found += [terminals.attach_pin(model, pins, pin, origin) for pins in layout.pins for pin in pins.ports]
     for part in (part for part in layout.parts if part.mounting is not Mounting.PINS):
         terminal = terminals.attach_part(model, part, origin)

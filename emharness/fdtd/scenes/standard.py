@@ -281,7 +281,7 @@ def build(mesh: Mesh, group: Sequence[int], active: ActiveStack, f_loss: float, 
     ends = (-1, along.end), (1, len(x) - 1 - along.end)
     launches = [Launch(_moved(feed, y, outward, left), x, end) for outward, end in ends for feed, y in strips]
     model, is_even = _model(mesh, active, launches, across, f_loss)
-    end_terminals = [terminals.attach_feed(model, launch) for launch in launches]
+    end_terminals = [terminals.attach_feed(model, launch, mesh.plan.plain_line) for launch in launches]
     listeners = [*end_terminals, *_probes(model, [launch.feed for launch in launches[: len(feeds)]], along)]
 
     # Symmetry across the line halves the model of strips that lie on it, and spares a pair beside it its second run.

@@ -114,8 +114,12 @@ def _load(feed: Feed) -> float:
     return 1 / float(f"{impedance:.3g}")
 
 
-def attach_feed(model: GridModel, launch: Launch) -> Terminal:
-    """End a feed in a loaded terminal: across the gap to its wall or flange, or else down to ground."""
+def attach_feed(model: GridModel, launch: Launch, is_plain_line: bool) -> Terminal:
+    """End a feed in a loaded terminal: across the gap to its wall or flange, or else down to ground.
+
+    Under a lid, the launch of a plain line is made for the least error in its delay. That of any other structure is
+    made for the least wave between ground and lid, which would pass from port to port.
+    """
     feed = launch.feed
     port = feed.port
     across = model.lines[1 - port.axis]
@@ -133,7 +137,7 @@ def attach_feed(model: GridModel, launch: Launch) -> Terminal:
         return loads
     stackup = feed.cross_section.stackup
     is_uneven = stackup.lid and (feed.sides or stackup.er_max > stackup.er_min)
-    upright = _Upright.of(model, feed, feed.cross_section.lid_share() if is_uneven else None)
+    upright = _Upright.of(model, feed, feed.cross_section.lid_share() if is_uneven and is_plain_line else None)
     loads = upright.terminal([_node(port.axis, launch.end, row) for row in strip], shares)
     model.resistors += [(column, conductance * abs(column.weight) / upright.voltage_share(column)) for column in loads]
     return loads
