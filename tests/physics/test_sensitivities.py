@@ -1,9 +1,15 @@
 """Derivatives from the fields, against exact laws and against differences; and a laminate that is not isotropic."""
 
 import numpy as np
+import pytest
 from conftest import layout, near, ports, values
 
+import emharness
+from emharness.api.simulation import open_solver
 from emharness.circuit.closed_forms import microstrip
+from emharness.structures.registry import build_structure
+from emharness.workflows import run
+from emharness.workflows.tuning.calibration import calibrated
 
 STUB = {"rects": [[-3, -0.55, 3, 0.55], ["-w/2", 0, "w/2", "stub"]], "ports": ports((-3, 0), (3, 0))}
 NOTCH = layout(3.66, 0.508, 8, **STUB) | {"name": "sensitive", "dimensions": {"w": 1.1, "stub": 8.0}}
@@ -48,3 +54,23 @@ def test_a_line_on_an_anisotropic_laminate_is_that_of_the_stretched_isotropic_on
     assert eps_eff > 1.04 * microstrip.static(u, across)[1]
     assert (found["eps_eff"].value, found["eps_eff"].circuit) == near((eps_eff, eps_eff), 0.004)
     assert found["z0"].value == near(z0_in_air / np.sqrt(eps_eff), 0.005)
+
+
+def test_the_tuner_s_shortfalls_are_those_of_the_verdict_on_a_shallow_skirt(out):
+    """The filter radiates, so its skirts are far shallower than the prototype's."""
+    spec = {"order": 3, "f0": 8, "fbw": 0.06}
+    design = {"kind": "parallel-coupled", "substrate": {"er": 3.66, "h": 0.762}, "spec": spec}
+    tuned = emharness.tune(design, out=out).result
+    too_narrow = build_structure(emharness.load(tuned.design, {"spec.fbw": 0.066}))
+    with open_solver(out, jobs=None, executor=None, fresh=False, progress=None) as solver:
+        simulated = run.one(too_narrow, "standard", solver)
+    goal, found = too_narrow.aim, simulated.result.quantities
+    s = simulated.limit.response(goal.f).s
+    judged = {each.quantity: each.violation(found) + found[each.quantity].error_bar / each.aim for each in goal.demands}
+
+    def shortfalls(of_goal):
+        return {name: of_goal.shortfalls(s)[name].max() for name in judged}
+
+    assert shortfalls(calibrated(goal, simulated, s)) == pytest.approx(judged, abs=0.15)
+    with_bars_alone = goal.allowing_for({name: each.error_bar for name, each in found.items()})
+    assert shortfalls(with_bars_alone)["f_low"] < judged["f_low"] - 0.3

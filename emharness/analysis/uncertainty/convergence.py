@@ -36,7 +36,7 @@ _BY_UNIT = {
     "m": Shares(0.01, 0.056),
     "s": Shares(0.005, 0.028),
 }
-_FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
+FLOOR_DB = 0.02  # about what the calibration leaves of the power balance of a lossless board
 _DRAFT_FLOOR_DB = 0.12  # a level that is in proportion to an impedance, as a hybrid's split is, with a draft's error
 _FREQUENCY_ALONG_GRID, _FREQUENCY_OFF_GRID = 9e-4, 1.2e-3
 _FREQUENCY_SLANTED = 2.2e-3  # a corner between slanted edges falls on the grid by chance, and otherwise on each mesh
@@ -95,6 +95,6 @@ def step(coarse: float, fine: float, value: float) -> float:
 def floor(value: Value, is_draft: bool = False) -> float:
     """The least error of a value in its own unit, apart from that of the frequency axis."""
     if value.unit == "dB":
-        return _DRAFT_FLOOR_DB if is_draft else _FLOOR_DB
+        return _DRAFT_FLOOR_DB if is_draft else FLOOR_DB
     shares = _BY_MEASURE.get(value.measure) or _BY_UNIT.get(value.unit, Shares(0.0, 0.0))
     return abs(value.value) * (shares.draft if is_draft else shares.floor)

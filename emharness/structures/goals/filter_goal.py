@@ -170,7 +170,7 @@ class FilterMasks:
             return 1 - offset(s) / _SLOPE_SHARE
 
         outside = np.append(edge.beyond(edge.tolerance), self._skirt(edge)[: _STEEPNESS_PLACE + 1])
-        terms = [offset_term(demand, np.array([edge.aim]), offset), Term(edge.name, outside, beyond_range)]
+        terms = [offset_term(demand, np.array([edge.aim]), offset), Term(edge.name, outside, beyond_range, 1.0)]
         return Goal([demand], terms=terms, context=tuple(self._skirt(edge)))
 
     def _return_loss(self, name: str, port: int) -> Goal:

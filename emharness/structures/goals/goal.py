@@ -31,7 +31,7 @@ _MASK_POINTS = 21  # frequencies at which the tuner looks across a range
 # of reach does not leave the others free to sink to its level.
 SUM_WEIGHT = 0.15
 # The most that an error bar adds to a shortfall. A wider bar comes from a layout that is still far off.
-_MOST_RESERVE = 0.8
+MOST_RESERVE = 0.8
 
 
 def null_margin(level_db: float) -> float:
@@ -115,12 +115,14 @@ class Mask:
 class Term:
     """Values that the tuner reads from S (frequency, port, port) at the frequencies `f`, in Hz.
 
-    `name` is the quantity of the demand that they stand for, or else says what they guide.
+    `name` is the quantity of the demand that they stand for, or else says what they guide. One that reads a
+    frequency off a skirt assumes a slope for that. It has a `pivot`, the value that it keeps whatever the slope is.
     """
 
     name: str
     f: Array
     read: Callable[[Array], Array]
+    pivot: float | None = None
 
 
 def shortfall(value: Array, limit: Array | float, aim: Array | float) -> Array:
@@ -146,7 +148,7 @@ def offset_term(demand: Demand, f: Array, offset: Callable[[Array], Array]) -> T
         found = np.atleast_1d(offset(s))
         return np.concatenate([found, -found])
 
-    return Term(demand.quantity, f, to_either_side)
+    return Term(demand.quantity, f, to_either_side, pivot=0.0)
 
 
 def compressed(shortfalls: Array) -> Array:
@@ -200,14 +202,14 @@ class Goal:
         return np.unique(np.concatenate([self.context, *(term.f for term in terms)]))
 
     @cached_property
-    def _rows(self) -> list[Array]:
+    def rows(self) -> list[Array]:
         """For each term, the indices of its frequencies in `f`."""
         return [np.searchsorted(self.f, term.f) for term in self.terms]
 
     def shortfalls(self, s: Array) -> dict[str, Array]:
         """The compressed shortfalls under each name."""
         found: dict[str, list[Array]] = {}
-        for term, rows in zip(self.terms, self._rows, strict=True):
+        for term, rows in zip(self.terms, self.rows, strict=True):
             found.setdefault(term.name, []).append(term.read(s[rows]) + self.reserves.get(term.name, 0.0))
         return {name: compressed(np.concatenate(parts)) for name, parts in found.items()}
 
@@ -229,7 +231,7 @@ class Goal:
     def allowing_for(self, error_bars: Mapping[str, float]) -> "Goal":
         """The goal whose limits are drawn in by these error bars, as the verdict draws them in."""
         reserves = {
-            demand.quantity: min(error_bars.get(demand.quantity, 0.0) / demand.aim, _MOST_RESERVE)
+            demand.quantity: min(error_bars.get(demand.quantity, 0.0) / demand.aim, MOST_RESERVE)
             for demand in self.demands
         }
         return replace(self, reserves=reserves)

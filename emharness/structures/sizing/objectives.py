@@ -101,6 +101,11 @@ class Minimax:
         """Its value without the regularisation."""
         return cost_of(self._shortfalls(s, self.oversize(x) if self.oversize else None))
 
+    def worst(self, x: Array, s: Array) -> float:
+        """The greatest of all shortfalls."""
+        shortfalls = self._shortfalls(s, self.oversize(x) if self.oversize else None)
+        return max(float(values.max()) for values in shortfalls.values())
+
     def cost(self, x: Array, s: Array) -> float:
         """Its value at x, where the response is s."""
         return self.goal_cost(x, s) + self._penalty(x)

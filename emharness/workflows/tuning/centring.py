@@ -20,7 +20,7 @@ _REGULARISATION = 0.03  # per step
 def centred(tuned: Tried, layouts: Layouts) -> tuple[Tried, tuple[float, float]]:
     """The centred layout, with the yields before and after. It is the tuned one if no other does better."""
     structure = tuned.simulated.structure
-    goal = layouts.goal
+    goal = tuned.goal
     varying = causes.variables(structure)
     free = [variable(structure, name) for name in layouts.free]
     every = list(({each.name: each for each in free} | {each.name: each for each in varying}).values())

@@ -30,6 +30,7 @@ from emharness.workflows.nearby import Nearby, difference
 from emharness.workflows.run import Prepared, Simulated
 from emharness.workflows.sweeps import covering, with_sweep
 from emharness.workflows.tuning import freedom, stocked_parts
+from emharness.workflows.tuning.calibration import calibrated
 from emharness.workflows.variables import variable
 
 _WIDEST_BAR = 0.8  # the share of a range's half width from which an error bar leaves too little of it to aim for
@@ -37,6 +38,7 @@ _WORTHWHILE_SHARE, _WORTHWHILE_COST = 0.07, 0.03  # what a new layout must promi
 _HIGH_COST = 5.0  # beyond which that share no longer grows
 CLEAR_GAIN = 0.15  # of cost, for which a bolder step is taken, or more is moved
 _ETCH, _PERMITTIVITY = 10e-6, 0.01  # the tolerances whose effect is reported: of each edge, and of er
+_HERE = np.zeros(0)  # the position of a layout of which nothing moves
 _GRID = 1e-6  # to which lengths are rounded where no specification says
 
 
@@ -60,12 +62,12 @@ def chosen_files(design: Design) -> dict[int, str]:
 
 @dataclass(frozen=True, eq=False)
 class Tried:
-    """A simulated layout: its record, its simulation, and its S at the goal's frequencies."""
+    """A simulated layout: its record, its simulation, the goal as calibrated on it, and its S for that goal."""
 
     step: Step
     simulated: Simulated
+    goal: Goal
     s: Array
-    layouts: "Layouts"
 
     @property
     def result(self) -> Result:
@@ -74,8 +76,24 @@ class Tried:
 
     @property
     def cost(self) -> float:
-        """Its cost under the present aims, which follow the latest error bars."""
-        return self.layouts.cost(self.dimensions, self.s)
+        """Its cost, with its own error bars allowed for."""
+        return self.cost_near(self.dimensions, self.s)
+
+    def _objective(self, dimensions: Dimensions) -> Minimax:
+        return Minimax(self.goal, _HERE, 0.0, oversize_of(self.simulated.structure, lambda _: dimensions))
+
+    def cost_near(self, dimensions: Dimensions, s: Array) -> float:
+        """The cost of a layout near this one, which has this response at the goal's frequencies."""
+        return self._objective(dimensions).goal_cost(_HERE, s)
+
+    def worst_near(self, dimensions: Dimensions, s: Array) -> float:
+        """The greatest shortfall of such a layout. Under 1, it would be met."""
+        return self._objective(dimensions).worst(_HERE, s)
+
+    @property
+    def good_cost(self) -> float:
+        """The cost up to which a layout near this one has the margins that tuning can give it."""
+        return self.goal.least_cost + WELL_MET
 
     @property
     def verdict(self) -> str:
@@ -177,14 +195,8 @@ class Layouts:
         step = Step(number, result.accuracy, dimensions, result.quantities, violation, worst, verdict)
         self.steps.append(step)
         self._on_step(step)
-        if result.accuracy != "draft":
-            self.goal = goal.allowing_for({name: found.error_bar for name, found in result.quantities.items()})
-        return Tried(step, simulated, simulated.limit.response(goal.f).s, self)
-
-    def cost(self, dimensions: Dimensions, s: Array) -> float:
-        """The cost of a layout that has this response at the goal's frequencies."""
-        here = np.zeros(0)
-        return Minimax(self.goal, here, 0.0, oversize_of(self.structure, lambda _: dimensions)).goal_cost(here, s)
+        s = simulated.limit.response(goal.f).s
+        return Tried(step, simulated, calibrated(goal, simulated, s), s)
 
     def is_too_vague(self, tried: Tried) -> bool:
         """Whether an error bar takes up nearly all the range in which a band edge, or the like, is accepted."""
@@ -197,7 +209,7 @@ class Layouts:
 
     def has_margin(self, tried: Tried) -> bool:
         """Whether a layout is met, or lies so well inside every demand that only a finer mesh can tell more."""
-        is_centred = tried.step.violation <= 1 and tried.cost <= self.goal.least_cost + WELL_MET
+        is_centred = tried.step.violation <= 1 and tried.cost <= tried.good_cost
         return tried.verdict == "met" or is_centred
 
     def is_settled(self, tried: Tried) -> bool:

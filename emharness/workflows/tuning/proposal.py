@@ -16,8 +16,9 @@ from emharness.workflows.tuning import stocked_parts
 from emharness.workflows.tuning.layouts import CLEAR_GAIN, Layouts, Trial, Tried
 
 # How strongly a step is held back. Large moves that cancel in the model do not quite cancel on the board, so a layout
-# that is near gets the shortest step that will do.
-_BOLD, _WARY = 0.05, 0.3
+# that is near gets the shortest step that will do. After an accurate run, it has only to be met.
+_BOLD, _WARY, _LAST = 0.05, 0.3, 1.0
+_SURELY_MET = 0.85  # the worst shortfall that is foreseen for such a last step
 FAR = 5.0  # the cost of a layout that no short step will mend
 _SHRINKS = (1.0, 0.4, 0.15)  # of the trust region, until the layout can be drawn
 _RANDOM_STARTS = 3  # from which the model's best is also sought, where the nearest valley is a poor one
@@ -63,7 +64,7 @@ class Proposer:
         return self._response({name: dimensions[name] for name in self._space.names}, swaps)
 
     def _cost(self, dimensions: Dimensions, swaps: Swaps) -> float:
-        return self._layouts.cost(dimensions, self._at(dimensions, swaps))
+        return self._base.cost_near(dimensions, self._at(dimensions, swaps))
 
     def _starts(self, space: Space, swaps: Swaps, trust: Array) -> list[Array]:
         """Where a descent begins. From far off, that is also with all lengths stretched alike, and at random."""
@@ -91,10 +92,10 @@ class Proposer:
         ends = []
         for start in self._starts(space, swaps, np.minimum(radii, 4 * trust)):
             x = meet(
-                self._layouts.goal, space, lambda x: self._at(space.dimensions(x), swaps), start, limits, regularisation
+                self._base.goal, space, lambda x: self._at(space.dimensions(x), swaps), start, limits, regularisation
             )
             ends.append((self._cost(space.dimensions(x), swaps), space.dimensions(x)))
-            if ends[-1][0] < self._layouts.goal.least_cost + WELL_MET:
+            if ends[-1][0] < self._base.good_cost:
                 break
         return min(ends, key=lambda end: end[0])[1]
 
@@ -145,7 +146,7 @@ class Proposer:
             s = self._at(trial.dimensions, self._swaps(trial.files))
             is_copper = [name not in self._layouts.joined_values for name in self._space.names]
             steps = np.abs(self._space.position(trial.dimensions)).max(initial=0.0, where=np.array(is_copper, bool))
-            return Proposal(trial, self._layouts.cost(trial.dimensions, s), s, float(steps))
+            return Proposal(trial, base.cost_near(trial.dimensions, s), s, float(steps))
         except InputError:  # its size is limited, and it stands at the very limit of what can be drawn
             return Proposal(base.trial, base.cost, base.s, 0.0)
 
@@ -153,8 +154,12 @@ class Proposer:
         """The shortest step within so many tuning steps that will do; or else the best one."""
         if self._base.cost >= FAR:
             return self._within(trust, _BOLD)
+        if self._base.step.accuracy != "draft":
+            last = self._within(trust, _LAST)
+            if self._base.worst_near(last.trial.dimensions, last.s) < _SURELY_MET:
+                return last
         wary = self._within(trust, _WARY)
-        if wary.cost < self._layouts.goal.least_cost + WELL_MET / 2:
+        if wary.cost < self._base.goal.least_cost + WELL_MET / 2:
             return wary
         bold = self._within(trust, _BOLD)
         return bold if bold.cost < wary.cost - CLEAR_GAIN else wary

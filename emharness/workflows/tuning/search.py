@@ -7,12 +7,13 @@ met by more than its error bar, or no better layout is foreseen.
 from collections.abc import Sequence
 
 from emharness.core.constants import Array
-from emharness.structures.sizing.tuning import WELL_MET
+from emharness.structures.goals.goal import Goal
 from emharness.workflows.tuning.layouts import CLEAR_GAIN, Layouts, Trial, Tried, is_worthwhile
 from emharness.workflows.tuning.proposal import Proposal, Proposer
 
 MOST_DRAFTS, MOST_ACCURATE = 12, 4  # layouts of one order; the second holds at each accuracy
 _NEAR = 2.6  # the cost of a draft from which the difference between the meshes matters as much as what is left
+_LEAST_GAIN = 0.05  # in the worst shortfall, that the model can foresee
 _LEAK = 0.8  # the shortfall of a stop band from which the order is too low
 
 # The trust region, in tuning steps; and the true reduction of the cost over the one that was foreseen.
@@ -42,9 +43,9 @@ class Search:
     def confirm(self, near: Tried) -> Tried:
         """The best layout at an accuracy higher than this one's. That costs many drafts, so a step is taken first."""
         trial = near.trial
-        if near.cost > self._layouts.goal.least_cost + WELL_MET:
+        if near.cost > near.good_cost:
             proposal = self._proposal(near)
-            trial = proposal.trial if is_worthwhile(proposal.cost, near.cost) else trial
+            trial = proposal.trial if _is_promising(proposal, near) else trial
         return self._improved(self._layouts.one(trial, self._layouts.accuracy), MOST_ACCURATE)
 
     def _is_done(self, tried: Tried) -> bool:
@@ -52,18 +53,12 @@ class Search:
             return tried.cost < _NEAR
         return self._layouts.is_settled(tried)
 
-    def _leaks(self, s: Array) -> bool:
-        """Whether a response has next to no margin in a stop band."""
-        goal = self._layouts.goal
-        shortfalls = goal.shortfalls(s)
-        return any(shortfalls[demand.quantity].max() > _LEAK for demand in goal.demands if demand.is_rejection)
-
     def _proposal(self, base: Tried) -> Proposal:
         """The next layout. The reserve is freed for it if that gains clearly."""
         layouts = self._layouts
         proposal = Proposer(layouts, base, layouts.free).best(self._trust)
         is_held_back = proposal.steps > _AT_EDGE * self._trust
-        if layouts.reserve and proposal.cost > layouts.goal.least_cost + WELL_MET and not is_held_back:
+        if layouts.reserve and proposal.cost > base.good_cost and not is_held_back:
             free = layouts.free
             layouts.free = [*free, *layouts.reserve]
             wider = Proposer(layouts, base, layouts.free).best(self._trust)
@@ -85,13 +80,13 @@ class Search:
         found = [first]
         while len(found) < most and self._trust > _LEAST_TRUST:
             is_done = self._is_done(found[-1])
-            if is_done and not (self._may_grow and self._leaks(found[-1].s)):
+            if is_done and not (self._may_grow and _leaks(found[-1].goal, found[-1].s)):
                 break
             base = found[-1] if is_done else _cheapest(found)
             proposal = self._proposal(base)
             is_last_word = is_done or proposal.steps < _AT_EDGE * self._trust
-            self.needs_higher_order = self._may_grow and is_last_word and self._leaks(proposal.s)
-            is_stuck = _was_tried(proposal.trial, found) or not is_worthwhile(proposal.cost, base.cost)
+            self.needs_higher_order = self._may_grow and is_last_word and _leaks(base.goal, proposal.s)
+            is_stuck = _was_tried(proposal.trial, found) or not _is_promising(proposal, base)
             if self.needs_higher_order or is_done or is_stuck:
                 break
             found.append(self._layouts.one(proposal.trial, first.step.accuracy))
@@ -100,6 +95,22 @@ class Search:
         if first.step.accuracy != self._layouts.accuracy:
             return _cheapest(found)
         return min(found, key=lambda tried: tried.rank)
+
+
+def _is_promising(proposal: Proposal, base: Tried) -> bool:
+    """Whether a proposal is worth a run: it gains much, or else just what an accurate layout lacks to be met."""
+    if is_worthwhile(proposal.cost, base.cost):
+        return True
+    if base.step.accuracy == "draft" or base.verdict == "met":
+        return False
+    foreseen = base.worst_near(proposal.trial.dimensions, proposal.s)
+    return foreseen < min(base.worst_near(base.dimensions, base.s), 1.0) - _LEAST_GAIN
+
+
+def _leaks(goal: Goal, s: Array) -> bool:
+    """Whether a response has next to no margin in a stop band."""
+    shortfalls = goal.shortfalls(s)
+    return any(shortfalls[demand.quantity].max() > _LEAK for demand in goal.demands if demand.is_rejection)
 
 
 def _cheapest(found: Sequence[Tried]) -> Tried:

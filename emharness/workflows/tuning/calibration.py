@@ -1,0 +1,85 @@
+"""A goal that is calibrated on a simulated layout, so that the tuner's shortfalls agree with the verdict there.
+
+Left alone, they differ in two ways. A band edge is read off a skirt with the prototype's slope, and a real skirt can be
+four times as shallow. And a level's error bar is not the same across its band: most of that of a return loss can come
+from an edge that lies too near, and the mend is then to move the edge.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emharness.analysis.uncertainty.convergence import FLOOR_DB
+from emharness.core.constants import Array
+from emharness.network.observation import Observation
+from emharness.results.quantities import as_values
+from emharness.structures.goals.goal import MOST_RESERVE, Demand, Goal, Term
+from emharness.workflows.run import Simulated
+
+_IN_SHAPE = 2.0  # the worst shortfall up to which a layout's skirts are like those of the tuned one
+_SHALLOWEST, _STEEPEST = 0.2, 2.0  # a skirt's slope over the prototype's
+
+Errors = list[list[Array]]  # changes of S; each group has the cases of one independent cause
+
+
+def _slope(goal: Goal, demand: Demand, simulated: Simulated) -> float:
+    """A skirt's slope over the one that is assumed. The response is detuned across half of the demand's range."""
+    offset = next(term for term in goal.terms if term.name == demand.quantity and term.pivot == 0)
+    found = simulated.result.quantities[demand.quantity].value
+    middle = (demand.low + demand.high) / 2
+    quarter = (demand.high - demand.low) / 4
+    detuned = (simulated.limit.response(offset.f * found / place).s for place in (middle - quarter, middle + quarter))
+    lower, upper = (offset.read(s)[0] for s in detuned)
+    return float(np.clip(abs(upper - lower), _SHALLOWEST, _STEEPEST))
+
+
+def _on_slope(term: Term, slope: float) -> Term:
+    pivot = term.pivot
+    return term if pivot is None else replace(term, read=lambda s: pivot + (term.read(s) - pivot) / slope)
+
+
+def _with_real_slopes(goal: Goal, simulated: Simulated) -> Goal:
+    frequencies = [demand for demand in goal.demands if demand.unit == "Hz"]
+    slopes = {demand.quantity: _slope(goal, demand, simulated) for demand in frequencies}
+    return replace(goal, terms=[_on_slope(term, slopes.get(term.name, 1.0)) for term in goal.terms])
+
+
+def _errors(simulated: Simulated, f: Array, s: Array) -> Errors:
+    """By how much the response `s` may be off at the frequencies f."""
+    from scipy.interpolate import CubicSpline
+
+    def sampled(observation: Observation) -> Array:
+        return CubicSpline(observation.response.f, observation.response.s)(f)
+
+    finest = sampled(simulated.solution.levels[-1])
+    of_mesh = [end.response.s - s for end in simulated.limit.ends(f)]
+    of_others = [[sampled(variant) - finest for variant in group] for group in simulated.solution.variants]
+    return [group for group in (of_mesh, *of_others) if group]
+
+
+def _drawn_in(term: Term, demand: Demand, rows: Array, s: Array, errors: Errors) -> Term:
+    """A mask's term, with a reserve at each of its frequencies. Those are these `rows` of the response."""
+    own = term.read(s[rows])
+    moves = [np.max([np.abs(term.read((s + error)[rows]) - own) for error in group], axis=0) for group in errors]
+    floor = np.full(own.shape, FLOOR_DB / demand.aim)
+    reserve = np.minimum(np.linalg.norm([floor, *moves], axis=0), MOST_RESERVE)
+    return replace(term, read=lambda other: term.read(other) + reserve)
+
+
+def _with_error_bars(goal: Goal, simulated: Simulated, s: Array) -> Goal:
+    errors = _errors(simulated, goal.f, s)
+    masks = {d.quantity: d for d in goal.demands if d.unit == "dB" and np.isinf(d.high - d.low)}
+    terms = [
+        _drawn_in(term, masks[term.name], rows, s, errors) if term.name in masks else term
+        for term, rows in zip(goal.terms, goal.rows, strict=True)
+    ]
+    bars = {name: found.error_bar for name, found in simulated.result.quantities.items() if name not in masks}
+    return replace(goal, terms=terms).allowing_for(bars)
+
+
+def calibrated(goal: Goal, simulated: Simulated, s: Array) -> Goal:
+    """The goal near a layout whose response at its frequencies is `s`. A draft's error bars are not allowed for."""
+    worst, _ = goal.worst(as_values(simulated.result.quantities))
+    if worst < _IN_SHAPE:
+        goal = _with_real_slopes(goal, simulated)
+    return goal if simulated.result.accuracy == "draft" else _with_error_bars(goal, simulated, s)
