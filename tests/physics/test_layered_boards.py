@@ -202,5 +202,5 @@ def test_the_board_that_is_ordered_has_the_response_that_its_zip_holds(simulate,
     with zipfile.ZipFile(path) as archive:
         promised = skrf.Network(archive.extract("simulated.s2p", tmp_path))
     board = simulate(common | {"layout": {"file": path} | ends}).network
-    assert np.abs(board.s - promised.s).max() < 0.005
+    assert board.s == pytest.approx(promised.s, abs=0.005)
     assert np.abs(board.s - simulate(typed).network.s).max() > 0.05

@@ -39,6 +39,13 @@ def test_prediction_and_even_a_draft_agree_with_finite_differences(simulate, nam
         assert (found[quantity].value, found[quantity].circuit) == pytest.approx((right, right), rel=0.005)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", CROSS_SECTIONS)
+def test_real_lines_agree_with_finite_differences(simulate, name):
+    found = values(simulate(line(name), "standard"))
+    assert (found["z0"], found["eps_eff"]) == pytest.approx(CROSS_SECTIONS[name][2:], rel=0.005)
+
+
 def test_thick_masked_copper_in_a_box_agrees_with_finite_elements(simulate):
     case = json.loads((ROOT / "scripts/tools/study/kept/20261221.json").read_text())["board-line-lid-15"]
     found = values(simulate(case["design"], set={"enclosure.width": 30}))

@@ -76,12 +76,24 @@ def test_a_file_is_not_extrapolated(tmp_path):
         emharness.predict(in_line(file=short), out=tmp_path)
 
 
-def test_a_cut_line_joined_by_a_thru_is_the_whole_line(simulate, tmp_path):
-    whole = simulate(layout(3.66, 0.508, 6, rects=[[-2, -0.55, 2, 0.55]], ports=ports((-2, 0), (2, 0))))
-    rects = [[-3, -0.55, -1, 0.55], [1, -0.55, 3, 0.55]]
-    cut = layout(3.66, 0.508, 6, rects=rects, ports=ports((-3, 0), (3, 0), (-1, 0), (1, 0)))
-    thru = {"part": [{"file": two_port(tmp_path / "thru.s2p", 0 * F, 1 + 0 * F), "ports": [3, 4]}]}
-    assert np.abs(simulate(cut | thru).network.s - whole.network.s).max() < 0.01
+@pytest.mark.parametrize(
+    ("er", "h", "w", "stop", "accuracy"),
+    [
+        (3.66, 0.508, 1.1, 6, "draft"),
+        pytest.param(3.0, 0.254, 0.64, 10, "standard", marks=pytest.mark.long),
+        pytest.param(3.66, 0.508, 1.1, 10, "standard", marks=pytest.mark.long),
+        pytest.param(10.2, 0.635, 0.6, 10, "standard", marks=pytest.mark.long),
+        pytest.param(10.2, 1.27, 1.2, 10, "standard", marks=pytest.mark.long),
+        pytest.param(2.2, 0.787, 2.4, 10, "standard", marks=[pytest.mark.long, pytest.mark.xfail(strict=True)]),
+    ],
+)
+def test_a_cut_line_joined_by_a_thru_is_the_whole_line(simulate, tmp_path, er, h, w, stop, accuracy):
+    whole = layout(er, h, stop, rects=[[-2, -w / 2, 2, w / 2]], ports=ports((-2, 0), (2, 0)))
+    rects = [[-3, -w / 2, -1, w / 2], [1, -w / 2, 3, w / 2]]
+    cut = layout(er, h, stop, rects=rects, ports=ports((-3, 0), (3, 0), (-1, 0), (1, 0)))
+    f = np.array([0.1e9, 12e9])
+    thru = {"part": [{"file": two_port(tmp_path / "thru.s2p", 0 * f, 1 + 0 * f, f), "ports": [3, 4]}]}
+    assert simulate(cut | thru, accuracy).network.s == pytest.approx(simulate(whole, accuracy).network.s, abs=0.01)
 
 
 def test_a_matched_line_is_extrapolated_though_that_gives_its_ripple_a_further_null(simulate):
@@ -117,7 +129,7 @@ def test_an_0402_agrees_with_finite_elements(simulate, tmp_path, case):
     ends = [port | {"z0": z0} for port in ports((-1, 0), (1, 0))]
     sweep = {"frequency": {"start": 4, "stop": 10, "points": 3}}
     found = simulate(layout(3.66, 0.254, ports=ends, **drawing) | sweep, "standard").responses["full_wave"].s[:, :, 0]
-    assert np.abs(found - np.array(reference).astype(complex)).max() < 0.02
+    assert found == pytest.approx(np.array(reference).astype(complex), abs=0.02)
 
 
 def test_the_grounded_pad_of_a_part_beside_a_feed_is_simulated_and_ordered(tmp_path):
