@@ -1,4 +1,4 @@
-"""The derivatives from the fields, against central differences of further runs, on ten layouts.
+"""The derivatives from the fields, against central differences of further runs, on eleven layouts.
 
     .venv/bin/python scripts/tools/derivatives.py [OUT]
 
@@ -29,6 +29,7 @@ LAYOUTS = {  # a model, and the dimensions and keys that are moved
     "branch-line": ("l1", "w2", "h"),
     "rat-race-round": ("l", "w", "etch"),
     "via-stub": ("er", "etch"),
+    "dual-mode-ring": ("l", "s", "la"),
 }
 _STEPS = 0.5  # of a variable to each side: well above the runs' noise, and still nearly linear
 _POINTS = 300

@@ -14,7 +14,6 @@ from emharness.core.constants import EPS0, MU0, Array
 
 _VOID = 1e4  # the permeability from which a cell only stands for the space behind a mirror
 _AIR = {"epsilon": [1.0] * 3, "mue": [1.0] * 3, "kappa": [0.0] * 3, "sigma": [0.0] * 3}
-_JUMP = 0.1  # the logarithm of an element's change from which it is no small one: a grid edge has turned into metal
 
 
 class GridCircuit(NamedTuple):
@@ -110,14 +109,15 @@ def _logarithm(before: Array, after: Array) -> Array:
     return np.log(np.divide(after, before, out=np.ones(before.shape), where=(before > 0) & (after > 0)))
 
 
-def change(before: GridCircuit, after: GridCircuit) -> GridCircuit:
-    """The small change from one circuit to another on as many lines. Elements that jump are left out.
+def change(before: GridCircuit, after: GridCircuit, jump: float) -> GridCircuit:
+    """The small change from one circuit to another on as many lines.
 
+    An element whose logarithm changes by `jump` is left out: it has turned into metal, or has met another copper edge.
     C and 1 / L change by their logarithm, so that cells which only shrink and grow by turns cancel to second order.
     """
     electric = _logarithm(before.capacitance, after.capacitance)
     magnetic = _logarithm(before.reluctance, after.reluctance)
-    is_edge_smooth, is_face_smooth = np.abs(electric) < _JUMP, np.abs(magnetic) < _JUMP
+    is_edge_smooth, is_face_smooth = np.abs(electric) < jump, np.abs(magnetic) < jump
     return GridCircuit(
         is_edge_smooth * before.capacitance * electric,
         is_edge_smooth * (after.conductance - before.conductance),

@@ -25,7 +25,10 @@ from emharness.fdtd.scenes.scene import Scene
 from emharness.fdtd.scenes.shell import Parity
 from emharness.solving.problem import Variation
 
-_NUDGES = (0.02, -0.02)  # steps of a variation, that are tried in turn; so small that no line is added or merged
+# A nudge is so few steps of a variation that no line is added or merged. Along a slanted edge the grid changes in many
+# small jumps, which a shorter nudge seldom meets. But the search for a via's post is too coarse for that one.
+_NUDGE, _SHORT_NUDGE = 0.02, 0.002
+_JUMP = 5.0  # the change in an element's logarithm for one step, from which it is no smooth one
 _MOST_STRETCH = 0.05  # of a cell; where one changes by more, the mesher has made another choice
 
 
@@ -133,17 +136,22 @@ class Nudger:
         self.circuits = {parity: grid_circuit.of_scene(scene.content) for parity, scene in scenes.items()}
         self._shares = {parity: _device_shares(self._experiment, scene) for parity, scene in scenes.items()}
 
-    def _changes(self, other: Experiment) -> dict[Parity, GridCircuit]:
+    def _changes(self, other: Experiment, steps: float) -> dict[Parity, GridCircuit]:
         found = {}
         for parity, scene in scenes_by_mirrors(other).items():
-            change = grid_circuit.change(self.circuits[parity], grid_circuit.of_scene(scene.content))
+            change = grid_circuit.change(
+                self.circuits[parity], grid_circuit.of_scene(scene.content), _JUMP * abs(steps)
+            )
             found[parity] = GridCircuit(*map(np.multiply, change, self._shares[parity]))
         return found
 
     def nudged(self, variation: Variation) -> Nudge | None:
         """The change that a little of a variation makes; None if the mesh does not follow that smoothly."""
         experiment = self._experiment
-        for steps in _NUDGES:
+        model = experiment.stage.model
+        has_slanted_edges = any(sheet.raster.slanted.any() for sheet in model.sheets)
+        nudge = _SHORT_NUDGE if has_slanted_edges and not model.posts else _NUDGE
+        for steps in (nudge, -nudge):
             with suppress(InputError, SolverError):
                 problem = variation(steps)
                 other = planning.device_like(problem, self._plan)
@@ -153,6 +161,10 @@ class Nudger:
                     changes_pins = bool(pins[0]) and not (is_same_stack and pins[0] == pins[1])
                     read_as = _with_planes_of(experiment, other.mesh)
                     return Nudge(
-                        steps, self._changes(other), read_as, experiment if is_same_stack else other, changes_pins
+                        steps,
+                        self._changes(other, steps),
+                        read_as,
+                        experiment if is_same_stack else other,
+                        changes_pins,
                     )
         return None
