@@ -2,6 +2,7 @@
 
 usage: scripts/specifications predict            All 150. It takes a few minutes, and needs no solver.
        scripts/specifications design [OPTIONS]   A seeded 30, each checked at fine accuracy. It takes over an hour.
+       scripts/specifications cross-coupled      A trisection and a quadruplet on five boards each.
 
 A second call with the same --out resumes from the cache.
 """
@@ -53,6 +54,8 @@ JOBS: list[tuple[str, dict[str, float]]] = [
     ("coupler", {"coupling_db": 20}),
 ]
 RETURN_LOSSES = (15, 20, 25)  # dB
+CROSS_COUPLED = {3: [1.06], 4: [0.95, 1.053]}  # for each order, the transmission zeros over the centre
+CROSS_COUPLED_BOARDS = [*(BOARDS[number] for number in (3, 4, 5, 8)), ("RT6010", 1.27, 2.45)]
 
 
 def specification(job: int, board: int, return_loss_db: float) -> dict[str, Any]:
@@ -168,9 +171,22 @@ def design(seed: int, out: Path, jobs: int | None, rows: list[int], checks: bool
         print(f"{sum(margin >= 0 for margin in margins)} of {len(margins)} hold every typed number at fine accuracy")
 
 
+def cross_coupled(out: Path, jobs: int | None) -> None:
+    """Print a row for each board."""
+    print("| Board | GHz | Trisection | Quadruplet |\n" + "| --- " * 4 + "|", flush=True)
+    for material, h, f in CROSS_COUPLED_BOARDS:
+        cells = []
+        for order, zeros in CROSS_COUPLED.items():
+            spec = {"order": order, "f0": f, "fbw": 0.04, "zeros": [zero * f for zero in zeros], "min_feature": 0.15}
+            tables = {"kind": "cross-coupled", "substrate": {"material": material, "h": h}, "spec": spec}
+            tuning = emharness.tune(tables | {"name": f"cross-{order}-{material}".lower()}, out=out, jobs=jobs)
+            cells.append(f"{tuning.verdict} in {tuning.iterations} layouts")
+        print(f"| {material}, {h} mm | {f} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["predict", "design"])
+    parser.add_argument("part", choices=["predict", "design", "cross-coupled"])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("runs/specifications"))
     parser.add_argument("--jobs", type=int, help="solver runs at a time")
@@ -179,5 +195,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if arguments.part == "predict":
         predict()
+    elif arguments.part == "cross-coupled":
+        cross_coupled(arguments.out, arguments.jobs)
     else:
         design(arguments.seed, arguments.out, arguments.jobs, arguments.rows, not arguments.no_check)

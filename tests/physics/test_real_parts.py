@@ -84,7 +84,7 @@ def test_a_file_is_not_extrapolated(tmp_path):
         pytest.param(3.66, 0.508, 1.1, 10, "standard", marks=pytest.mark.long),
         pytest.param(10.2, 0.635, 0.6, 10, "standard", marks=pytest.mark.long),
         pytest.param(10.2, 1.27, 1.2, 10, "standard", marks=pytest.mark.long),
-        pytest.param(2.2, 0.787, 2.4, 10, "standard", marks=[pytest.mark.long, pytest.mark.xfail(strict=True)]),
+        pytest.param(2.2, 0.787, 2.4, 10, "standard", marks=pytest.mark.long),
     ],
 )
 def test_a_cut_line_joined_by_a_thru_is_the_whole_line(simulate, tmp_path, er, h, w, stop, accuracy):
