@@ -27,11 +27,11 @@ class Symmetry:
     """Where each terminal goes under the mirrors x -> -x and y -> -y (None: no such mirror), and under other maps.
 
     The terminals are the ports, the pins, and then the parts that are joined in their gaps. A mirror halves the model.
-    The other maps only spare excitations.
+    The other maps only spare excitations; each has its name, "turn", "diagonal" or "antidiagonal".
     """
 
     mirrors: tuple[Permutation | None, Permutation | None] = (None, None)
-    others: tuple[Permutation, ...] = ()
+    others: tuple[tuple[str, Permutation], ...] = ()
 
 
 def _images(points: Sequence[Point], tags: Sequence[object], matrix: Array) -> Permutation | None:
@@ -96,5 +96,6 @@ def find(layout: Layout, enclosure: Enclosure, mirrors: tuple[bool, bool] = (Tru
         return Symmetry((x, y))
     x, y = found.pop("x"), found.pop("y")
     has_gaps = any(part.mounting is Mounting.GAP for part in layout.parts)  # a turn would reverse their currents
-    others = () if x is not None or y is not None or has_gaps else tuple(p for p in found.values() if p is not None)
-    return Symmetry((x, y), others)
+    if x is not None or y is not None or has_gaps:
+        return Symmetry((x, y))
+    return Symmetry(others=tuple((name, images) for name, images in found.items() if images is not None))

@@ -35,6 +35,19 @@ def test_the_edges_that_matter_are_those_of_the_stub(simulate):
     assert np.abs(edges.places[edges.weights > 0.8, 0]).max() < 1e-3 and edges.weights.min() < 0.3
 
 
+@pytest.mark.parametrize("up", [1, -1])
+def test_a_layout_that_is_its_own_image_in_a_diagonal_needs_one_port_run(simulate, up):
+    """A bend with a patch in its corner. The patch grows along x alone, which breaks that symmetry."""
+    arms = [[-4, -0.55, 0.55, 0.55], [-0.55, min(0, -4 * up), 0.55, max(0, -4 * up)]]
+    patch = [0, 0, "a", 3] if up > 0 else [0, -3, "a", 0]
+    bend = layout(3.66, 0.508, 8, at=6, rects=[*arms, patch], ports=ports((-4, 0), (0, -4 * up)))
+    bend |= {"name": "patched", "dimensions": {"a": 3.0}}
+    result = simulate(bend, sensitivities=True)
+    assert sum("port" in label for label in result.levels[0].runs) == 1
+    longer, shorter = (values(simulate(bend, set={"dimensions.a": a}))["s21_db"] for a in (3.15, 2.85))
+    assert result.sensitivities["s21_db"]["a"] == near((longer - shorter) / 0.3e-3, 0.1)
+
+
 def test_a_notch_in_stripline_falls_with_the_root_of_er(simulate):
     filled = {"enclosure": {"lid": 0.508, "er": 3.66}}
     result = simulate(NOTCH | filled, sensitivities=True)

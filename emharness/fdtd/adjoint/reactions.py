@@ -31,6 +31,13 @@ def _turned_round(voltages: Array) -> Array:
     return found
 
 
+def _image(voltages: Array, symmetry: str | None) -> Array:
+    """The voltages of a field's image under one of a layout's `Symmetry.others`."""
+    if symmetry in ("diagonal", "antidiagonal"):
+        voltages = voltages[:, [1, 0, 2]].swapaxes(2, 3)
+    return _turned_round(voltages) if symmetry in ("turn", "antidiagonal") else voltages
+
+
 def _weighted_products(fields: Array, weights: Array) -> Array:
     """For each two fields (shapes, 3, x, y, z), the sum over the grid of their product times the weights."""
     found = np.zeros((len(fields), len(fields)))
@@ -62,7 +69,7 @@ class Half:
         own = []
         for run, signals in zip(runs, self.signals, strict=True):
             assert signals.fields is not None
-            own.append(_turned_round(signals.fields.shapes) if run.is_turned else signals.fields.shapes)
+            own.append(_image(signals.fields.shapes, run.symmetry))
         self.voltages = np.concatenate(own) if len(own) > 1 else own[0]
         self.loops = curl(self.voltages)
         self._amplitudes: dict[bytes, Array] = {}

@@ -15,6 +15,7 @@ from emharness.fdtd.scenes.scene import Scene
 from emharness.fdtd.scenes.shell import Parity
 from emharness.fdtd.scenes.standard import Standard
 from emharness.model.layout import Mounting, Point
+from emharness.model.symmetry import Permutation
 
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-3, 1e-4  # how closely extrapolations of the ring-down must agree
 _ON_MIRROR = 1e-9  # metres
@@ -25,14 +26,14 @@ _ELECTRIC, _MAGNETIC = 10, 11  # openEMS's numbers for dumps in the frequency do
 class Excitation:
     """One run, unfolded: the whole structure's terminal voltages are `unfold @ channels` for the source `currents`.
 
-    `parity` has its mirrors. One that `is_turned` was not run itself, and is the image of another by a symmetry.
+    `parity` has its mirrors. One with a `symmetry` was not run itself, and is the image of another by that map.
     """
 
     scene: Scene
     unfold: Array
     currents: Array
     parity: Parity
-    is_turned: bool = False
+    symmetry: str | None = None
 
 
 @dataclass(frozen=True)
@@ -103,18 +104,18 @@ def _patterns(mesh: Mesh, count: int, parity: Parity) -> dict[int, Array]:
     return patterns
 
 
-def _usable_turns(mesh: Mesh, keeps_fields: bool) -> list[tuple[int, ...]]:
-    """The layout's other symmetries, provided that the lines share them. Kept fields are only turned by
-    half a circle.
-    """
+def _usable_turns(mesh: Mesh) -> list[tuple[str, Permutation]]:
+    """The layout's other symmetries, provided that the lines share them."""
 
     def same(a: Array, b: Array) -> bool:
         return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-8)
 
-    turned = same(mesh.x, -mesh.x[::-1]) and same(mesh.y, -mesh.y[::-1])
-    crossed = not keeps_fields and (same(mesh.x, mesh.y) or same(mesh.x, -mesh.y[::-1]))
-    ports = mesh.layout.ports
-    return [p for p in mesh.symmetry.others if (turned if ports[0].axis == ports[p[0]].axis else crossed)]
+    is_shared = {
+        "turn": same(mesh.x, -mesh.x[::-1]) and same(mesh.y, -mesh.y[::-1]),
+        "diagonal": same(mesh.x, mesh.y),
+        "antidiagonal": same(mesh.x, -mesh.y[::-1]),
+    }
+    return [(name, images) for name, images in mesh.symmetry.others if is_shared[name]]
 
 
 def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal], keeps_fields: bool) -> list[Excitation]:
@@ -138,10 +139,10 @@ def _excitations(mesh: Mesh, stage: Stage, found: list[Terminal], keeps_fields: 
             )
             scene = scene.with_fields(keeps_fields)
             runs.append(Excitation(scene, unfold, patterns[index], (px, py)))
-            for images in _usable_turns(mesh, keeps_fields):
+            for name, images in _usable_turns(mesh):
                 if images[index] not in done | {index}:
                     done.add(images[index])
-                    runs.append(Excitation(scene, unfold[list(images)], patterns[index][list(images)], (px, py), True))
+                    runs.append(Excitation(scene, unfold[list(images)], patterns[index][list(images)], (px, py), name))
     return runs
 
 
