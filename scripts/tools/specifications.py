@@ -2,7 +2,7 @@
 
 usage: scripts/specifications predict            All 150. It takes a few minutes, and needs no solver.
        scripts/specifications design [OPTIONS]   A seeded 30, each checked at fine accuracy. It takes over an hour.
-       scripts/specifications cross-coupled      A trisection and a quadruplet on five boards each.
+       scripts/specifications cross-coupled      A trisection and a quadruplet on six boards each.
 
 A second call with the same --out resumes from the cache.
 """
@@ -55,7 +55,7 @@ JOBS: list[tuple[str, dict[str, float]]] = [
 ]
 RETURN_LOSSES = (15, 20, 25)  # dB
 CROSS_COUPLED = {3: [1.06], 4: [0.95, 1.053]}  # for each order, the transmission zeros over the centre
-CROSS_COUPLED_BOARDS = [*(BOARDS[number] for number in (3, 4, 5, 8)), ("RT6010", 1.27, 2.45)]
+CROSS_COUPLED_BOARDS = [*(BOARDS[number] for number in (3, 4, 5, 6, 8)), ("RT6010", 1.27, 2.45)]
 
 
 def specification(job: int, board: int, return_loss_db: float) -> dict[str, Any]:

@@ -69,6 +69,16 @@ def test_a_line_on_an_anisotropic_laminate_is_that_of_the_stretched_isotropic_on
     assert found["z0"].value == near(z0_in_air / np.sqrt(eps_eff), 0.005)
 
 
+@pytest.mark.long
+def test_a_zero_that_loss_has_moved_is_tuned_to_its_place(out):
+    spec = {"order": 3, "f0": 1.575, "fbw": 0.04, "zeros": [1.6695], "min_feature": 0.15}
+    tuning = emharness.tune(
+        {"kind": "cross-coupled", "substrate": {"material": "FR-4", "h": 0.8}, "spec": spec}, out=out
+    )
+    skirt = tuning.result.network["1.64-1.72ghz"]
+    assert tuning.verdict == "met" and skirt.f[skirt.s_mag[:, 1, 0].argmin()] == near(1.6695e9, 0.005)
+
+
 def test_the_tuner_s_shortfalls_are_those_of_the_verdict_on_a_shallow_skirt(out):
     """The filter radiates, so its skirts are far shallower than the prototype's."""
     spec = {"order": 3, "f0": 8, "fbw": 0.06}

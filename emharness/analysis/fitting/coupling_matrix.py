@@ -142,7 +142,8 @@ def _refined(first: Extraction, omega: Array, offset: Array, s: Array, zeros: in
         return np.ascontiguousarray((every * weight[:, None]).swapaxes(0, 1)).reshape(len(x), -1).view(float).T
 
     start = np.concatenate([first.matrix[rows, columns], first.losses, first.attenuations, first.phases, first.delays])
-    found = least_squares(errors, start, slopes, method="lm", max_nfev=200)
+    with np.errstate(over="ignore", invalid="ignore"):  # a trial step may go far astray, and is then taken back
+        found = least_squares(errors, start, slopes, method="lm", max_nfev=200)
     best = unpacked(found.x)
     signs = np.sign(np.prod(np.diag(best.matrix, 1)))
     phases = np.angle(np.exp(1j * (best.phases + [0, np.pi * (signs < 0)])))

@@ -1,8 +1,9 @@
 """A goal that is calibrated on a simulated layout, so that the tuner's shortfalls agree with the verdict there.
 
-Left alone, they differ in two ways. A band edge is read off a skirt with the prototype's slope, and a real skirt can be
-four times as shallow. And a level's error bar is not the same across its band: most of that of a return loss can come
-from an edge that lies too near, and the mend is then to move the edge.
+Left alone, they differ in three ways. A band edge is read off a skirt with the prototype's slope, and a real skirt can
+be four times as shallow. A transmission zero is read from the phase, and loss moves the dip away from that place. And a
+level's error bar is not the same across its band: most of that of a return loss can come from an edge that lies too
+near, and the mend is then to move the edge.
 """
 
 from dataclasses import replace
@@ -22,26 +23,31 @@ _SHALLOWEST, _STEEPEST = 0.2, 2.0  # a skirt's slope over the prototype's
 Errors = list[list[Array]]  # changes of S; each group has the cases of one independent cause
 
 
-def _slope(goal: Goal, demand: Demand, simulated: Simulated) -> float:
-    """A skirt's slope over the one that is assumed. The response is detuned across half of the demand's range."""
-    offset = next(term for term in goal.terms if term.name == demand.quantity and term.pivot == 0)
+def _read_at(share: float, offset: Term, demand: Demand, simulated: Simulated) -> Array:
+    """An offset, with the response detuned until its frequency lies at this share of the demand's range."""
     found = simulated.result.quantities[demand.quantity].value
-    middle = (demand.low + demand.high) / 2
-    quarter = (demand.high - demand.low) / 4
-    detuned = (simulated.limit.response(offset.f * found / place).s for place in (middle - quarter, middle + quarter))
-    lower, upper = (offset.read(s)[0] for s in detuned)
-    return float(np.clip(abs(upper - lower), _SHALLOWEST, _STEEPEST))
+    place = demand.low + share * (demand.high - demand.low)
+    return offset.read(simulated.limit.response(offset.f * found / place).s)
 
 
-def _on_slope(term: Term, slope: float) -> Term:
-    pivot = term.pivot
-    return term if pivot is None else replace(term, read=lambda s: pivot + (term.read(s) - pivot) / slope)
+def _is_zero(demand: Demand) -> bool:
+    return demand.quantity.startswith("zero_")
 
 
-def _with_real_slopes(goal: Goal, simulated: Simulated) -> Goal:
-    frequencies = [demand for demand in goal.demands if demand.unit == "Hz"]
-    slopes = {demand.quantity: _slope(goal, demand, simulated) for demand in frequencies}
-    return replace(goal, terms=[_on_slope(term, slopes.get(term.name, 1.0)) for term in goal.terms])
+def _as_judged(goal: Goal, demand: Demand, simulated: Simulated) -> Goal:
+    """The goal that reads this demand's frequency off the real response."""
+    offset = next(term for term in goal.terms if term.name == demand.quantity and term.pivot == 0)
+    lower, upper = (_read_at(share, offset, demand, simulated)[0] for share in (1 / 4, 3 / 4))
+    slope = float(np.clip(abs(upper - lower), _SHALLOWEST, _STEEPEST))
+    bias = _read_at(1 / 2, offset, demand, simulated) if _is_zero(demand) else 0.0
+
+    def corrected(term: Term) -> Term:
+        pivot = term.pivot
+        if pivot is None or term.name != demand.quantity:
+            return term
+        return replace(term, read=lambda s: pivot + (term.read(s) - bias - pivot) / slope)
+
+    return replace(goal, terms=[corrected(term) for term in goal.terms])
 
 
 def _errors(simulated: Simulated, f: Array, s: Array) -> Errors:
@@ -79,7 +85,8 @@ def _with_error_bars(goal: Goal, simulated: Simulated, s: Array) -> Goal:
 
 def calibrated(goal: Goal, simulated: Simulated, s: Array) -> Goal:
     """The goal near a layout whose response at its frequencies is `s`. A draft's error bars are not allowed for."""
-    worst, _ = goal.worst(as_values(simulated.result.quantities))
-    if worst < _IN_SHAPE:
-        goal = _with_real_slopes(goal, simulated)
+    values = as_values(simulated.result.quantities)
+    if all(demand.violation(values) < _IN_SHAPE for demand in goal.demands if not _is_zero(demand)):
+        for demand in [demand for demand in goal.demands if demand.unit == "Hz" and demand.quantity in values]:
+            goal = _as_judged(goal, demand, simulated)
     return goal if simulated.result.accuracy == "draft" else _with_error_bars(goal, simulated, s)
