@@ -102,7 +102,7 @@ class Terminated(CircuitModel):
         whole = observation.response
         response = whole.first_ports(len(self.layout.z0))  # any after these are the loads'
         found = filters.general(response.f, response.s, self.band.at)
-        if not (goal := self.specified_goal()):
+        if not (goal := self._loaded_goal):
             return found
         judged = {demand.quantity for demand in goal.demands}
         has_loads = len(whole.z0) == len(self._own_ports)  # a measurement does not show what reaches them
@@ -110,9 +110,14 @@ class Terminated(CircuitModel):
         general = {name: value for name, value in found.items() if name not in judged}
         return general | {name: value for name, value in as_family.items() if name in judged}
 
-    def specified_goal(self) -> Goal | None:
+    @cached_property
+    def _loaded_goal(self) -> Goal | None:
+        """What its `[spec]` asks of the response with the loads, if that is judged."""
         goal = self.alone.specified_goal() if self._is_spec_judged else None
         return goal and goal.on_ports(self._own_ports)
+
+    def specified_goal(self) -> Goal | None:
+        return self._loaded_goal
 
     def specified_frequencies(self) -> dict[str, float]:
         return self.alone.specified_frequencies() if self._is_spec_judged else {}

@@ -80,7 +80,7 @@ def test_a_zero_that_loss_has_moved_is_tuned_to_its_place(out):
 
 
 def test_the_tuner_s_shortfalls_are_those_of_the_verdict_on_a_shallow_skirt(out):
-    """The filter radiates, so its skirts are far shallower than the prototype's."""
+    """This filter's skirts are far shallower than the prototype's."""
     spec = {"order": 3, "f0": 8, "fbw": 0.06}
     design = {"kind": "parallel-coupled", "substrate": {"er": 3.66, "h": 0.762}, "spec": spec}
     tuned = emharness.tune(design, out=out).result

@@ -26,7 +26,7 @@ from emharness.fdtd.scenes.shell import Parity
 from emharness.solving.problem import Variation
 
 # A nudge is so few steps of a variation that no line is added or merged. Along a slanted edge the grid changes in many
-# small jumps, which a shorter nudge seldom meets. But the search for a via's post is too coarse for that one.
+# small jumps, which a shorter nudge seldom meets. But where there are vias, that one gives noisy derivatives.
 _NUDGE, _SHORT_NUDGE = 0.02, 0.002
 _JUMP = 5.0  # the change in an element's logarithm for one step, from which it is no smooth one
 _MOST_STRETCH = 0.05  # of a cell; where one changes by more, the mesher has made another choice

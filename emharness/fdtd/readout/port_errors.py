@@ -15,7 +15,7 @@ from emharness.network.observation import Observation
 from emharness.network.response import Response
 
 _NEAR_CUT_OFF = 2.5  # radians between the side walls, from which the wave under a lid travels; its cut-off is at pi
-_LEAST_SLIP = 0.2  # between the line and that wave; with less, the layout ends before the wave has built up
+_LEAST_SLIP = 0.2  # between the line and that wave: that of er 2.2, the least on which the term was checked
 _NO_WALLS = 1e9  # metres
 _IMPLAUSIBLE = 0.03  # excess gain, asymmetry or calibration residual at which a result is refused
 

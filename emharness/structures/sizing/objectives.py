@@ -94,17 +94,19 @@ class Minimax:
         found = self.goal.shortfalls(s)
         return found if oversize is None else found | {"size": compressed(oversize)}
 
+    def _shortfalls_at(self, x: Array, s: Array) -> dict[str, Array]:
+        return self._shortfalls(s, self.oversize(x) if self.oversize else None)
+
     def _penalty(self, x: Array) -> float:
         return float(np.sum((self.regularisation * (x - self.anchor)) ** 2))
 
     def goal_cost(self, x: Array, s: Array) -> float:
         """Its value without the regularisation."""
-        return cost_of(self._shortfalls(s, self.oversize(x) if self.oversize else None))
+        return cost_of(self._shortfalls_at(x, s))
 
     def worst(self, x: Array, s: Array) -> float:
         """The greatest of all shortfalls."""
-        shortfalls = self._shortfalls(s, self.oversize(x) if self.oversize else None)
-        return max(float(values.max()) for values in shortfalls.values())
+        return max(float(values.max()) for values in self._shortfalls_at(x, s).values())
 
     def cost(self, x: Array, s: Array) -> float:
         """Its value at x, where the response is s."""
