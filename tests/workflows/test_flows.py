@@ -145,14 +145,7 @@ def test_a_given_width_is_in_reserve_only_where_pin_leaves_it_out(pin, reserve):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("db", "shift_db"),
-    [
-        (16, 1),
-        (21, 1),
-        pytest.param(27, 0.2, marks=pytest.mark.xfail(strict=True, reason="the tuner stalls this far out of reach")),
-    ],
-)
+@pytest.mark.parametrize(("db", "shift_db"), [(16, 1), (21, 1), (27, 0.2)])
 def test_a_wide_error_bar_gets_more_of_the_margin(db, shift_db):
     structure = build_structure(emharness.load(HAIRPIN, {"spec.stopband": [{"f": 2.0, "db": db}]}))
     space, goal = Space(structure, structure.dimensions, structure.tunable), structure.aim

@@ -35,7 +35,7 @@ _STEPS_PER_MODEL = 4
 _WORTHWHILE = 0.02  # the share of the cost that a step must promise to take off
 _GOOD_AGREEMENT, _POOR_AGREEMENT = 0.6, 0.3  # the true reduction over the predicted one
 _SHRINK, _GROW = 3, 2  # the radius after a step that failed, or that agreed well, against its length
-_STALLED = 0.95  # the share of the cost that is left after a round from which no more are tried
+_STALLED = 0.95  # the share of the cost that a round leaves, and was foreseen to leave, from which no more are tried
 
 
 class Space:
@@ -163,6 +163,7 @@ def descend(
     """The position at which an objective is least for a costly response, and the response there.
 
     Each round takes the derivatives once, and steps on their `RationalModel` within a trust region while that helps.
+    A long step in a curved valley gains far less than was foreseen, which shows only that the region was too wide.
     """
     x = np.clip(start, low, high)
     s = response(x)
@@ -172,7 +173,7 @@ def descend(
         if objective.is_reached(x, s):
             break
         model = RationalModel(response, x, s)
-        cost_before = cost
+        cost_before = foreseen = cost
         steps = 0
         while steps < _STEPS_PER_MODEL and radius > _LEAST_RADIUS:
             trial = objective.best(model, x, np.maximum(low, x - radius), np.minimum(high, x + radius))
@@ -188,16 +189,19 @@ def descend(
                 continue
             if reduction > 0:
                 x, s = trial, trial_s
+                foreseen = min(foreseen, cost - predicted_reduction)
                 cost -= reduction
                 steps += 1
                 model.move(x, s)
                 if reduction > _GOOD_AGREEMENT * predicted_reduction:
                     radius = max(radius, _GROW * length)
+                elif steps == 1 and reduction < _POOR_AGREEMENT * predicted_reduction:
+                    radius = length / _GROW
             elif not steps:
                 radius = length / _SHRINK
             if steps and reduction < _POOR_AGREEMENT * predicted_reduction:
                 break
-        if cost > _STALLED * cost_before:
+        if min(cost, foreseen) > _STALLED * cost_before:
             break
     return x, s
 
