@@ -52,6 +52,8 @@ class MatrixModel:
     def extract(self, f: Array, s: Array) -> Extraction | None:
         """The matrix of a response, wherever its band lies; None if no matrix fits it."""
         transmission = np.abs(s[:, 1, 0])
+        if not transmission.any():
+            return None
         passing = f[transmission > _SKIRT * transmission.max()]
         f0 = float(np.sqrt(passing[0] * passing[-1]))
         fbw = max(_BAND_IN_SKIRTS * float(np.ptp(passing)) / f0, _LEAST_BAND * self.fbw)
@@ -99,7 +101,8 @@ class MatrixModel:
         rows, columns = self._entries
         return np.where(rows == columns, matrix[rows, columns], np.arcsinh(matrix[rows, columns] / _WEAK))
 
-    def _matrix(self, vector: Array) -> Array:
+    def matrix(self, vector: Array) -> Array:
+        """The folded matrix that has this `vector`."""
         rows, columns = self._entries
         matrix = np.zeros((self.order + 2, self.order + 2))
         values = np.where(rows == columns, vector, _WEAK * np.sinh(np.clip(vector, -_STRONGEST, _STRONGEST)))
@@ -119,6 +122,6 @@ class MatrixModel:
             return self.vector(coupling.Chebyshev.of(self.order, self.epsilon, zeros).matrix())
 
         if not self.zeros:
-            own = coupling.transmission_zeros(self._matrix(np.where(is_cross, vector, ideal(zeros))), self._zero_count)
+            own = coupling.transmission_zeros(self.matrix(np.where(is_cross, vector, ideal(zeros))), self._zero_count)
             zeros = own.real[(np.abs(own.imag) < _ON_AXIS) & (np.abs(own.real) > _BAND)]
         return ideal(zeros), np.where(is_cross, _CROSS_WEIGHT * bool(self.zeros), 1.0)

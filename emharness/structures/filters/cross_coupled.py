@@ -1,12 +1,14 @@
 """Cross-coupled filters of square open-loop resonators (Hong and Lancaster, 1996)."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from emharness.analysis import resonance
+from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Value
 from emharness.circuit import lines
 from emharness.core import units
@@ -15,19 +17,23 @@ from emharness.core.errors import Infeasible, InputError, SolverError
 from emharness.model.layout import Point
 from emharness.structures.design_checks import Choice
 from emharness.structures.elements.resonator import tuned_length
-from emharness.structures.filters.filter import Filter
+from emharness.structures.filters.filter import Filter, filter_grid
 from emharness.structures.filters.tapped import outermost_root
 from emharness.structures.geometry import shapes
 from emharness.structures.geometry.equivalent import EquivalentCircuit
 from emharness.structures.geometry.strips import Strips
+from emharness.structures.goals.dips import at_dips
+from emharness.structures.goals.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role, numbered
 from emharness.structures.protocols import Synthesis
-from emharness.structures.sizing.tuning import WELL_MET, Space, circuit_response
+from emharness.structures.sizing.predistortion import LossyFilter, predistorted
+from emharness.structures.sizing.tuning import WELL_MET
 from emharness.structures.specified import Options
 from emharness.synthesis import coupling, inverters, transforms
 
 _LEFT, _RIGHT, _UP, _DOWN = -1 + 0j, 1 + 0j, 1j, -1j
-_OTHER_GAP_PLACES = (0.3, 0.7)  # as shares of a side
+_CORNER, _BETWEEN, _MIDDLE = 0.0, 0.3, 0.5  # places of a gap, as shares of its side
+_CLEARLY_NEARER = 0.8  # one zero's distance from the centre over the other's
 _FLATTER = 0.45  # a trisection's middle loop is this much wider than a square, so that it overlaps both the others
 _SPACINGS = {3: ("s12", "s13"), 4: ("s12", "s23", "s14"), 6: ("s12", "s23", "s34", "s25")}
 # The loops' impedance over the ports', and that which is tried next. The circuit follows centre lines, and judges the
@@ -40,10 +46,7 @@ _GAP_FROM_CORNER, _LEAST_HALF_SIDE = 1.2, 0.7  # strip widths
 _INSIDE_CORNER = 1e-6  # metres by which a tap stays on its side
 _TAP_OVERSHOOT = 1.3  # a tap that is wanted farther out than this many times the side allows cannot be tuned in
 _PAIR_SWEEP, _PAIR_POLES = np.linspace(0.75, 1.25, 36), 6  # shares of the centre, and poles fitted to two loops there
-_MATRIX_SWEEP = np.linspace(-2.2, 2.2, 67)  # bandwidths from the centre, on which a coupling matrix is fitted
-# Gauss and Newton's method on that matrix: its rounds, and in tuning steps its nudge and its longest move.
-_MATRIX_ROUNDS, _NUDGE, _LONGEST_MOVE = 2, 0.2, 3.0
-_LEAST_SINGULAR = 0.02  # of the largest; a direction that matters less is left alone
+_LEAST_TAP = 0.25  # strip widths from the middle of its side; a tuner multiplies that distance, so it cannot be 0
 
 
 class Loop(NamedTuple):
@@ -80,7 +83,11 @@ class CrossCoupled(Filter):
     }
 
     def alternatives(self) -> list[Options]:
-        return [{"z_resonator": round(ratio * self.z0)} for ratio in (self._levels[1], _HIGHEST_LEVEL)]
+        """Loops of another width, unless their loss keeps a zero from its place."""
+        usual = self._strip_width(0.0)
+        levels = [round(ratio * self.z0) for ratio in (self._levels[1], _HIGHEST_LEVEL)]
+        others = [level for level in levels if self._strip_width(level) != usual]
+        return [{"z_resonator": level} for level in others if not self._is_too_lossy(level)]
 
     @property
     def _levels(self) -> tuple[float, float]:
@@ -126,6 +133,46 @@ class CrossCoupled(Filter):
 
     def ideal(self, f: Array) -> Array | None:
         return coupling.scattering(self.prototype.matrix(), self.to_prototype(f)) if self.design.spec else None
+
+    def _strip_width(self, level: float) -> float:
+        """The width of loops that have this impedance in ohms, or with 0 the usual one."""
+        stackup = self.stackup
+        widest = _WIDEST_STRIP * lines.wavelength(stackup, stackup.depth, self.centre)
+        usual = min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
+        return self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, self.spec.min_feature)
+
+    def _unloaded_q(self, level: float) -> float:
+        gamma = lines.line(self.stackup, self._strip_width(level), self.centre).gamma
+        return float(gamma.imag / (2 * gamma.real)) if gamma.real else np.inf
+
+    def _lossy_filter(self, level: float) -> LossyFilter:
+        """The coupling matrix that comes nearest to the specification, with the loss of loops of this impedance."""
+        if level not in self._lossy_filters:
+            spec = self.spec
+            f = filter_grid(self.usual_band(), self.centre, self.fraction)
+            ideal = LossyFilter(spec, self.prototype.matrix(), self._unloaded_q(level), f)
+            model = MatrixModel(self.order, self.centre, self.fraction, spec.epsilon, spec.zeros)
+            self._lossy_filters[level] = predistorted(ideal, model, self.masks.goal())
+        return self._lossy_filters[level]
+
+    @cached_property
+    def _lossy_filters(self) -> dict[float, LossyFilter]:
+        return {}
+
+    @property
+    def _level(self) -> float:
+        return float(self.options["z_resonator"])
+
+    def _is_too_lossy(self, level: float) -> bool:
+        """Whether the loss of loops of this impedance keeps the dip of a zero from its place."""
+        found = self._lossy_filter(level).quantities
+        return any(zero.violation(found) > 1 for zero in self.masks.goal().zeros)
+
+    def goal(self) -> Goal:
+        lossy = self._lossy_filter(self._level)
+        guide = replace(self.masks, ideal=lossy.characteristic).guide()
+        goal = Goal(terms=[lossy.transmission()], guide=guide) + super().goal()
+        return goal if self._is_too_lossy(self._level) else at_dips(goal, lossy.quantities, lossy.scattering)
 
     def declare_for(self, order: int) -> list[Parameter]:
         def farthest_tap(dimensions: Dimensions) -> float:
@@ -258,56 +305,11 @@ class CrossCoupled(Filter):
         except SolverError:
             return -k
 
-    def _by_matrix(self, first: Dimensions) -> Dimensions:
-        """The dimensions at which the circuit's resonators and main couplings are those of the ideal filter.
-
-        Each loop is detuned by its neighbours, and from there tuning on the response alone can lose a ripple.
-        """
-        model = self.matrix_model()
-        if model is None or self.order == 3 or self.given.keys() & set(self.tunable):
-            return first
-        space = Space(self, self.recentred(first), [name for name in self.tunable if name[0] in "lst"])
-        f = self.centre * (1 + self.fraction * _MATRIX_SWEEP)
-
-        def errors(x: Array) -> Array:
-            if (found := model.extract(f, circuit_response(self, space.dimensions(x), f))) is None:
-                raise Infeasible("no matrix fits the circuit")
-            target, weights = model.target(vector := model.vector(found.matrix))
-            return (vector - target) * weights
-
-        x = np.zeros(len(space.names))
-        with suppress(InputError):
-            for _ in range(_MATRIX_ROUNDS):
-                here = errors(x)
-                jacobian = np.array([(errors(x + nudge) - here) / _NUDGE for nudge in _NUDGE * np.eye(len(x))]).T
-                step = np.linalg.lstsq(jacobian, here, rcond=_LEAST_SINGULAR)[0]
-                trial = np.clip(x - step, *space.bounds(x, _LONGEST_MOVE))
-                x = trial if np.linalg.norm(errors(trial)) < np.linalg.norm(here) else x
-        return space.dimensions(x)
-
-    def _tuned(self, first: Dimensions) -> Dimensions:
-        """The best layout that tuning finds, from the first one or else with its gaps moved along their sides.
-
-        The gaps may have to move far to put both zeros in place, and the way there from the middle is easily lost.
-        """
-        best = self.polished(self._by_matrix(first))
-        places = [name for name in self.tunable if name[0] == "p"]
-        for share in _OTHER_GAP_PLACES if places and self.is_ours else ():
-            if self._cost(best) < WELL_MET:
-                break
-            with suppress(InputError):
-                moved = first | {name: share * first[f"l{name[1]}"] for name in places}
-                best = min(best, self.polished(self._by_matrix(moved)), key=self._cost)
-        return best
-
     def _lone_loops(self) -> Dimensions:
         """Loops that resonate at the centre on their own, at the usual spacing."""
         stackup = self.stackup
         least = self.spec.min_feature
-        widest = _WIDEST_STRIP * lines.wavelength(stackup, stackup.depth, self.centre)
-        usual = min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
-        level = float(self.options["z_resonator"])
-        w = self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, least)
+        w = self._strip_width(self._level)
         gap = max(w, 2 * least, _USUAL_GAP * stackup.depth)
         side = tuned_length(self, "open-loop", {"w": w, "g": gap}, self.centre)
         dimensions = {"w": w, "w0": self.width("w0", self.z0, self.centre)}
@@ -325,31 +327,65 @@ class CrossCoupled(Filter):
             raise self.too_fine(name)
         return found or sizes[0]
 
+    def _external_q(self, matrix: Array) -> float:
+        return float(1 / (self.fraction * matrix[0, 1] ** 2))
+
     def _tap(self, dimensions: Dimensions, qe: float) -> float:
+        """The tap's place. It keeps its distance from the voltage null, which lies opposite the gap."""
         w = dimensions["w"]
         quarter_wave = lines.wavelength(self.stackup, w, self.centre) / 4
-        tap = inverters.tap_position(quarter_wave, self.z0, lines.impedance(self.stackup, w, self.centre), qe)
+        from_null = inverters.tap_position(quarter_wave, self.z0, lines.impedance(self.stackup, w, self.centre), qe)
+        gap_offset = dimensions.get("p1", dimensions["l1"] / 2) - dimensions["l1"] / 2
+        tap = from_null + (gap_offset if self.order == 4 else -gap_offset)
         _, farthest = self.parameters["t"].bounds(dimensions, 0.0)
         if tap > _TAP_OVERSHOOT * farthest and "t" not in self.given:
             raise Infeasible(f"dimension t: no tap on the side of a loop gives Qe = {qe:.3g}, so the band is too wide")
-        return min(tap, farthest)
+        return min(max(tap, _LEAST_TAP * w), farthest)
 
-    def synthesise(self) -> Synthesis:
-        matrix = self.prototype.matrix()
+    def _first(self, matrix: Array, gap_place: float) -> Dimensions:
+        """The layout of a coupling matrix, with the gaps at this share of their sides, or as near to it as they fit."""
         dimensions = self._lone_loops()
+        for n in self._numbers:
+            dimensions[f"l{n}"] *= 1 + self.fraction * matrix[n, n] / 2
+            if place := self.parameters.get(f"p{n}"):
+                dimensions[place.name] = float(np.clip(gap_place * dimensions[f"l{n}"], *place.bounds(dimensions, 0.0)))
         free_spacings = [name for name in _SPACINGS[self.order][::-1] if name not in self.given]
         for name in 2 * free_spacings:  # twice, as each shifts the loops of the others
             k = self.fraction * abs(matrix[int(name[1]), int(name[2])])
             dimensions[name] = self._spacing(dimensions, name, k)
-        for n in self._numbers:
-            dimensions[f"l{n}"] *= 1 + self.fraction * matrix[n, n] / 2
-            if self.order > 3:
-                dimensions[f"p{n}"] = dimensions[f"l{n}"] / 2
-        qe = 1 / (self.fraction * matrix[0, 1] ** 2)
-        dimensions["t"] = self._tap(dimensions, qe)
+        return dimensions | {"t": self._tap(dimensions, self._external_q(matrix))}
 
+    def _gap_places(self) -> tuple[float, ...]:
+        """Where the gaps lie along their sides when tuning begins, in the order in which that is tried.
+
+        With its gaps in the middle, a quadruplet's stray couplings draw the upper zero in and push the lower one out.
+        Gaps near the corners undo that.
+        """
+        if self.order != 4:
+            return (_MIDDLE,) if self.order == 3 else (_MIDDLE, _BETWEEN)
+        lower, upper = np.abs(sorted(self.prototype.transmission_zeros))
+        if lower < _CLEARLY_NEARER * upper:
+            return (_CORNER,)
+        return (_MIDDLE, _CORNER) if upper < _CLEARLY_NEARER * lower else (_CORNER, _MIDDLE)
+
+    def _tuned(self) -> Dimensions:
+        """The first layout that tuning brings to the specification, or else the nearest."""
+        ideal = self.prototype.matrix()
+        if self.given.keys() & set(self.tunable):
+            return self.polished(self._first(ideal, _MIDDLE))
+        tuned = []
+        for gap_place in self._gap_places():
+            with suppress(InputError):
+                tuned.append(self.polished(self._first(self._lossy_filter(self._level).matrix, gap_place)))
+                if self._is_too_lossy(self._level) or self._cost(tuned[-1]) < WELL_MET:
+                    break
+        # The ideal filter's couplings are weaker, and may fit where those that make up for the loss do not.
+        return min(tuned, key=self._cost) if tuned else self.polished(self._first(ideal, _MIDDLE))
+
+    def synthesise(self) -> Synthesis:
+        matrix = self.prototype.matrix()
         nodes = ["s", *range(1, self.order + 1), "l"]
-        values = {"order": Value(self.order), "qe": Value(qe)}
+        values = {"order": Value(self.order), "qe": Value(self._external_q(matrix))}
         for i, j in coupling.folded_entries(self.order, len(self.spec.zeros)):
             values[f"m_{nodes[i]}{nodes[j]}"] = Value(float(np.round(matrix[i, j], 12)))
-        return Synthesis(self._tuned(dimensions), values, is_tuned=True)
+        return Synthesis(self._tuned(), values, is_tuned=True)

@@ -264,9 +264,14 @@ class Filter(Specified):
     def matrix_model(self) -> MatrixModel | None:
         return ideal_matrix(self.spec, self.passband, self.order) if self.design.spec else None
 
-    def goal(self) -> Goal:
+    @property
+    def masks(self) -> FilterMasks:
+        """The masks of its specification."""
         spec = self.judged_spec or self.spec
-        return FilterMasks(spec, self.passband, self.characteristic, self.order, self.is_symmetric).goal()
+        return FilterMasks(spec, self.passband, self.characteristic, self.order, self.is_symmetric)
+
+    def goal(self) -> Goal:
+        return self.masks.goal()
 
     @property
     def lead(self) -> float:

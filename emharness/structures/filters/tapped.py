@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import ClassVar
 
@@ -41,12 +41,10 @@ _FED_Z0 = 50  # ohms, of the port of a fed resonator's circuit
 
 def outermost_root(function: Callable[[float], float], points: np.ndarray) -> float | None:
     """The first zero met along `points`; curves of k and Qe turn back at their far ends."""
-    at_start = function(points[0])
+    remembered = cache(function)
     for start, end in pairwise(points):
-        at_end = function(end)
-        if at_start * at_end <= 0:
-            return find_root(function, start, end, _ROOT_TOLERANCE)
-        at_start = at_end
+        if (root := find_root(remembered, start, end, _ROOT_TOLERANCE)) is not None:
+            return root
     return None
 
 

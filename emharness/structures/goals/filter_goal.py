@@ -85,7 +85,7 @@ class FilterMasks:
 
     def goal(self) -> Goal:
         """All that the specification asks of the response."""
-        goal = Goal(guide=self._guide())
+        goal = Goal(guide=self.guide())
         for edge in self.edges:
             goal += self._edge(edge)
         goal += self._return_loss("return_loss_db", 0)
@@ -237,7 +237,7 @@ class FilterMasks:
 
         return Term("steepness", f, shortfalls)
 
-    def _guide(self) -> Term:
+    def guide(self) -> Term:
         """The departure from the ideal S11/S21 across the pass band, which goes on growing where |S11| is already 1."""
         epsilon = self.spec.epsilon
         target = np.arcsinh(self.ideal(self._inside) / epsilon)

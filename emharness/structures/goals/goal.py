@@ -71,6 +71,11 @@ class Demand:
         """Whether it is the rejection in a filter's stop band, which a higher order would raise."""
         return self.key.startswith("spec.stopband.")
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is the frequency of a transmission zero."""
+        return self.quantity.startswith("zero_")
+
     def margin(self, value: float) -> float:
         """How far a value lies inside what is accepted, in its own unit. It is negative outside."""
         return min(value - self.low, self.high - value)
@@ -194,6 +199,11 @@ class Goal:
         masks = [moved_mask(mask) for mask in self.masks]
         terms = [moved_term(term) for term in self.terms]
         return replace(self, masks=masks, terms=terms, guide=self.guide and moved_term(self.guide))
+
+    @property
+    def zeros(self) -> list[Demand]:
+        """The demands for transmission zeros."""
+        return [demand for demand in self.demands if demand.is_zero]
 
     @cached_property
     def f(self) -> Array:

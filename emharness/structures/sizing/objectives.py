@@ -94,7 +94,8 @@ class Minimax:
         found = self.goal.shortfalls(s)
         return found if oversize is None else found | {"size": compressed(oversize)}
 
-    def _shortfalls_at(self, x: Array, s: Array) -> dict[str, Array]:
+    def shortfalls(self, x: Array, s: Array) -> dict[str, Array]:
+        """The compressed shortfalls under each name at x, where the response is s."""
         return self._shortfalls(s, self.oversize(x) if self.oversize else None)
 
     def _penalty(self, x: Array) -> float:
@@ -102,11 +103,11 @@ class Minimax:
 
     def goal_cost(self, x: Array, s: Array) -> float:
         """Its value without the regularisation."""
-        return cost_of(self._shortfalls_at(x, s))
+        return cost_of(self.shortfalls(x, s))
 
     def worst(self, x: Array, s: Array) -> float:
         """The greatest of all shortfalls."""
-        return max(float(values.max()) for values in self._shortfalls_at(x, s).values())
+        return max(float(values.max()) for values in self.shortfalls(x, s).values())
 
     def cost(self, x: Array, s: Array) -> float:
         """Its value at x, where the response is s."""

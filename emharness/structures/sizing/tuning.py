@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
 from emharness.structures.base import Structure
-from emharness.structures.goals.goal import Goal
+from emharness.structures.goals.dips import dip_shortfalls, tuned_to_dips
+from emharness.structures.goals.goal import Goal, cost_of
 from emharness.structures.goals.size import size_shortfalls
 from emharness.structures.parameter import Dimensions, Parameter
 from emharness.structures.protocols import Tunable
@@ -114,10 +116,14 @@ def circuit_response(structure: Tunable, dimensions: Dimensions, f: Array) -> Ar
 
 def circuit_cost(structure: Tunable, dimensions: Dimensions) -> float:
     """How far the physical circuit is from its goal, for trial dimensions."""
-    assert structure.aim is not None
+    goal = structure.aim
+    assert goal is not None
     here = np.zeros(0)
-    objective = Minimax(structure.aim, here, 0.0, oversize_of(structure, lambda _: dimensions))
-    return objective.goal_cost(here, circuit_response(structure, dimensions, structure.aim.f))
+    objective = Minimax(goal, here, 0.0, oversize_of(structure, lambda _: dimensions))
+    shortfalls = objective.shortfalls(here, circuit_response(structure, dimensions, goal.f))
+    if goal.zeros:
+        shortfalls |= dip_shortfalls(goal, structure.predicted(dimensions))
+    return cost_of(shortfalls)
 
 
 class RationalModel:
@@ -230,13 +236,19 @@ def meet(
 
 def polish(structure: Tunable, dimensions: Dimensions, names: Sequence[str]) -> Dimensions:
     """The dimensions, with those named tuned until the physical circuit meets the specification."""
-    if not (names and (goal := structure.aim)):
+
+    def tune(goal: Goal, start: Dimensions) -> Dimensions:
+        space = Space(structure, start, names)
+
+        def response(x: Array) -> Array:
+            return circuit_response(structure, space.dimensions(x), goal.f)
+
+        origin = np.zeros(len(names))
+        limits = space.bounds(origin, _SYNTHESIS_TRUST)
+        return space.dimensions(meet(goal, space, response, origin, limits, _SYNTHESIS_REGULARISATION))
+
+    if not (names and structure.aim):
         return dimensions
-    space = Space(structure, dimensions, names)
-
-    def response(x: Array) -> Array:
-        return circuit_response(structure, space.dimensions(x), goal.f)
-
-    origin = np.zeros(len(names))
-    limits = space.bounds(origin, _SYNTHESIS_TRUST)
-    return space.dimensions(meet(goal, space, response, origin, limits, _SYNTHESIS_REGULARISATION))
+    if structure.aim.zeros:
+        return tuned_to_dips(structure.aim, dimensions, tune, structure.predicted, partial(circuit_response, structure))
+    return tune(structure.aim, dimensions)

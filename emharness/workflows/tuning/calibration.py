@@ -14,10 +14,10 @@ from emharness.analysis.uncertainty.convergence import FLOOR_DB
 from emharness.core.constants import Array
 from emharness.network.observation import Observation
 from emharness.results.quantities import as_values
+from emharness.structures.goals.dips import at_dips, is_in_shape
 from emharness.structures.goals.goal import MOST_RESERVE, Demand, Goal, Term
 from emharness.workflows.run import Simulated
 
-_IN_SHAPE = 2.0  # the worst shortfall up to which a layout's skirts are like those of the tuned one
 _SHALLOWEST, _STEEPEST = 0.2, 2.0  # a skirt's slope over the prototype's
 
 Errors = list[list[Array]]  # changes of S; each group has the cases of one independent cause
@@ -30,22 +30,17 @@ def _read_at(share: float, offset: Term, demand: Demand, simulated: Simulated) -
     return offset.read(simulated.limit.response(offset.f * found / place).s)
 
 
-def _is_zero(demand: Demand) -> bool:
-    return demand.quantity.startswith("zero_")
-
-
 def _as_judged(goal: Goal, demand: Demand, simulated: Simulated) -> Goal:
-    """The goal that reads this demand's frequency off the real response."""
+    """The goal that reads this demand's frequency with the slope of the real response."""
     offset = next(term for term in goal.terms if term.name == demand.quantity and term.pivot == 0)
     lower, upper = (_read_at(share, offset, demand, simulated)[0] for share in (1 / 4, 3 / 4))
     slope = float(np.clip(abs(upper - lower), _SHALLOWEST, _STEEPEST))
-    bias = _read_at(1 / 2, offset, demand, simulated) if _is_zero(demand) else 0.0
 
     def corrected(term: Term) -> Term:
         pivot = term.pivot
         if pivot is None or term.name != demand.quantity:
             return term
-        return replace(term, read=lambda s: pivot + (term.read(s) - bias - pivot) / slope)
+        return replace(term, read=lambda s: pivot + (term.read(s) - pivot) / slope)
 
     return replace(goal, terms=[corrected(term) for term in goal.terms])
 
@@ -86,7 +81,8 @@ def _with_error_bars(goal: Goal, simulated: Simulated, s: Array) -> Goal:
 def calibrated(goal: Goal, simulated: Simulated, s: Array) -> Goal:
     """The goal near a layout whose response at its frequencies is `s`. A draft's error bars are not allowed for."""
     values = as_values(simulated.result.quantities)
-    if all(demand.violation(values) < _IN_SHAPE for demand in goal.demands if not _is_zero(demand)):
+    if is_in_shape(goal, values):
+        goal = at_dips(goal, values, lambda f: simulated.limit.response(f).s)
         for demand in [demand for demand in goal.demands if demand.unit == "Hz" and demand.quantity in values]:
             goal = _as_judged(goal, demand, simulated)
     return goal if simulated.result.accuracy == "draft" else _with_error_bars(goal, simulated, s)
