@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from emharness.analysis import filters
-from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.fitting.coupled_resonators import CoupledResonators
 from emharness.analysis.values import Value, Values
 from emharness.circuit.stackup import Stackup, usual_reference
 from emharness.core.constants import C0, Array
@@ -141,7 +141,7 @@ class Structure(ABC):
         """What the design's `[spec]` asks for, if it can be judged."""
         return None
 
-    def matrix_model(self) -> MatrixModel | None:
+    def coupled_resonators(self) -> CoupledResonators | None:
         """The ideal filter that its `[spec]` asks for, if a coupling matrix describes that."""
         return None
 

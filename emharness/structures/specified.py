@@ -1,6 +1,7 @@
 """What filters and passives share: a specification, and the freedom that synthesis has in meeting it."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
@@ -30,9 +31,19 @@ class Specified(StripNetwork, Synthesised, Tunable):
     def specified_goal(self) -> Goal | None:
         return self.goal() if self.design.spec else None
 
-    def alternatives(self) -> list[Options]:
+    def alternatives(self) -> Iterable[Options]:
         """The options that an engineer would try in turn, if the usual ones do not meet the specification."""
         return []
+
+    def other_levels(self, ratios: Sequence[float], strip_width: Callable[[float], float]) -> list[float]:
+        """Impedances in ohms at these ratios to z0, but for those that would only repeat a width.
+
+        That happens where the width is given, or held at the least feature. `strip_width` gives the usual one for 0.
+        """
+        by_width: dict[float, float] = {}
+        for level in (0, *(round(ratio * self.z0) for ratio in ratios)):
+            by_width.setdefault(strip_width(level), level)
+        return [level for level in by_width.values() if level]
 
     @property
     def is_ours(self) -> bool:
@@ -88,10 +99,14 @@ class Specified(StripNetwork, Synthesised, Tunable):
             if demand.violation(found) > 1
         ]
 
+    def advice(self) -> str:
+        """In words, what may be done where the synthesised layout misses the specification."""
+        return "`emharness design` may do better; if not, try another order, kind or substrate"
+
     def caveats(self) -> list[str]:
         if not (missed := self.misses()):
             return []
         return [
             f"the best layout that synthesis found misses the specification, for its circuit has {'; '.join(missed)}. "
-            "`emharness design` may do better; if not, try another order, kind or substrate"
+            + self.advice()
         ]

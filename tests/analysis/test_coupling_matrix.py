@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
-from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.fitting.coupled_resonators import CoupledResonators
 from emharness.network import touchstone
 from emharness.network.response import Response
 from emharness.synthesis import coupling
@@ -39,7 +39,7 @@ def measured(path, matrix, q=np.inf, delays=(0.0, 0.0), phases=(0.0, 0.0)):
 @pytest.mark.parametrize("order", [2, 3, 5, 8])
 @pytest.mark.parametrize("loss", [0, 0.5])
 def test_a_resonator_that_is_tuned_far_off_is_not_counted(order, loss):
-    model, omega = MatrixModel(order, F0, FBW, 0.15, ()), (F / F0 - F0 / F) / FBW
+    model, omega = CoupledResonators(order, F0, FBW), (F / F0 - F0 / F) / FBW
     matrix, cables = emharness.synthesise_matrix(order, 20), np.exp(-2j * np.pi * F * 1e-9)[:, None, None]
     assert model.resonances(F, scattering(matrix, omega, loss) * cables) == order
     matrix[order // 2 + 1, order // 2 + 1] = 15

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emharness
+from emharness.structures.filters.tapped import Hairpin
 from emharness.synthesis import passives
 
 
@@ -109,7 +110,7 @@ def test_an_unequal_divider_sends_its_share_to_port_3(simulate, kind):
 
 
 @pytest.mark.parametrize("f0", [2.45, 2.451])
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_quadruplet_s_circuit_gets_both_zeros_without_widening_its_loops(f0):
     result = emharness.predict("quadruplet", set={"spec.f0": f0})
     found, sizes = values(result), result.design.dimensions
@@ -122,6 +123,45 @@ def test_a_trisection_s_circuit_has_its_zero():
     result = emharness.predict("trisection")
     assert values(result)["zero_1"] == pytest.approx(2.6e9, rel=0.005)
     assert values(result)["return_loss_db"] >= 16.4
+
+
+def dip(result, low, high):
+    circuit = result.responses["circuit"]
+    inside = (circuit.f > low) & (circuit.f < high)
+    return circuit.f[inside][np.abs(circuit.s[inside, 1, 0]).argmin()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fbw", "zeros"), [(0.04, [1.6695]), (0.07, [1.449, 1.7325])])
+def test_the_dips_of_a_lossy_circuit_lie_at_the_typed_zeros(fbw, zeros):
+    result = emharness.predict(specified("cross-coupled", "FR-4", 0.8, f0=1.575, fbw=fbw, zeros=zeros))
+    assert not result.warnings
+    assert [dip(result, 0.98e9 * f, 1.02e9 * f) / 1e9 for f in zeros] == pytest.approx(zeros, rel=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("zeros", [[2.205, 2.5725], [2.32, 2.63]])
+def test_a_quadruplet_s_zeros_may_lie_unevenly(zeros):
+    result = emharness.predict(specified("cross-coupled", "RO4003C", 0.813, f0=2.45, fbw=0.05, zeros=zeros))
+    assert not result.warnings
+    assert [dip(result, 0.98e9 * f, 1.02e9 * f) / 1e9 for f in zeros] == pytest.approx(zeros, rel=0.005)
+
+
+@pytest.mark.slow
+def test_zeros_that_loss_fills_in_are_tried_once_and_the_loss_is_named(caplog):
+    design = specified("cross-coupled", "FR-4", 0.8, f0=1.575, fbw=0.04, zeros=[1.496, 1.658])
+    with caplog.at_level("INFO", "emharness"):
+        (warning,) = emharness.predict(design).warnings
+    assert {record.message for record in caplog.records} == {"synthesis: tuning the cross-coupled circuit of order 4"}
+    assert len(caplog.records) == 1
+    assert 45 < int(re.search(r"a Q of about (\d+), and so much loss fills in zeros", warning)[1]) < 55
+    assert not emharness.predict(design, set={"substrate.tand": 0.002}).warnings
+
+
+@pytest.mark.parametrize(("dimensions", "count"), [({}, 3), ({"w": 1.0}, 0)])
+def test_no_other_impedance_is_tried_for_resonators_of_a_given_width(dimensions, count):
+    design = emharness.load(specified("hairpin", f0=2.4, fbw=0.1, order=3) | {"dimensions": dimensions})
+    assert len(Hairpin(design).alternatives()) == count
 
 
 def elliptic(order, f):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from emharness.analysis import bode_fano, filters
-from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.fitting.coupled_resonators import CoupledResonators
 from emharness.analysis.values import Values
 from emharness.core.constants import Array
 from emharness.core.errors import InputError
@@ -19,7 +19,7 @@ from emharness.model.layout import Layout
 from emharness.model.measurement_plan import Band, MeasurementPlan
 from emharness.network.observation import Observation
 from emharness.structures.base import Structure
-from emharness.structures.filters.filter import Filter, filter_band, filter_frequencies, filter_grid, ideal_matrix
+from emharness.structures.filters.filter import Filter, filter_band, filter_frequencies, filter_grid, resonators_of
 from emharness.structures.goals.filter_goal import FilterMasks
 from emharness.structures.goals.goal import Goal
 from emharness.structures.parameter import Dimensions, Parameter, Role
@@ -164,8 +164,8 @@ class Freeform(Structure):
         masks = FilterMasks(self.judged_spec, self.passband, lambda f: shape(mapping(f)), self._order, symmetric=False)
         return masks.goal()
 
-    def matrix_model(self) -> MatrixModel | None:
-        return ideal_matrix(self.spec, self.passband, self.spec.order) if self.is_filter and self.spec.order else None
+    def coupled_resonators(self) -> CoupledResonators | None:
+        return resonators_of(self.spec, self.passband, self.spec.order) if self.is_filter and self.spec.order else None
 
     def _beyond_bode_fano(self) -> list[str]:
         """Each goal for the match of one port to one load that no lossless network could meet."""

@@ -1,25 +1,23 @@
 """Cross-coupled filters of square open-loop resonators (Hong and Lancaster, 1996)."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from emharness.analysis import resonance
-from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Value
 from emharness.circuit import lines
 from emharness.core import units
 from emharness.core.constants import Array
 from emharness.core.errors import Infeasible, InputError, SolverError
-from emharness.model.layout import Point
 from emharness.structures.design_checks import Choice
 from emharness.structures.elements.resonator import tuned_length
-from emharness.structures.filters.filter import Filter, filter_grid
+from emharness.structures.filters.filter import Filter
 from emharness.structures.filters.tapped import outermost_root
-from emharness.structures.geometry import shapes
+from emharness.structures.geometry import open_loops, shapes
 from emharness.structures.geometry.equivalent import EquivalentCircuit
 from emharness.structures.geometry.strips import Strips
 from emharness.structures.goals.dips import at_dips
@@ -31,10 +29,8 @@ from emharness.structures.sizing.tuning import WELL_MET
 from emharness.structures.specified import Options
 from emharness.synthesis import coupling, inverters, transforms
 
-_LEFT, _RIGHT, _UP, _DOWN = -1 + 0j, 1 + 0j, 1j, -1j
 _CORNER, _BETWEEN, _MIDDLE = 0.0, 0.3, 0.5  # places of a gap, as shares of its side
 _CLEARLY_NEARER = 0.8  # one zero's distance from the centre over the other's
-_FLATTER = 0.45  # a trisection's middle loop is this much wider than a square, so that it overlaps both the others
 _SPACINGS = {3: ("s12", "s13"), 4: ("s12", "s23", "s14"), 6: ("s12", "s23", "s34", "s25")}
 # The loops' impedance over the ports', and that which is tried next. The circuit follows centre lines, and judges the
 # weak couplings between four loops best if they are slim.
@@ -42,29 +38,11 @@ _TRISECTION_LEVELS, _OTHER_LEVELS, _HIGHEST_LEVEL = (1.1, 1.5), (1.5, 1.1), 1.9
 _WIDEST_STRIP = 1 / 55  # wavelengths
 _USUAL_GAP, _USUAL_SPACING = 0.7, 2.0  # substrate heights
 _WIDEST_SPACING, _NARROWEST_SPACING, _SPACINGS_TRIED = 8, 0.1, 6  # the same, between which a spacing is sought
-_GAP_FROM_CORNER, _LEAST_HALF_SIDE = 1.2, 0.7  # strip widths
+_GAP_FROM_CORNER = 1.2  # strip widths
 _INSIDE_CORNER = 1e-6  # metres by which a tap stays on its side
 _TAP_OVERSHOOT = 1.3  # a tap that is wanted farther out than this many times the side allows cannot be tuned in
 _PAIR_SWEEP, _PAIR_POLES = np.linspace(0.75, 1.25, 36), 6  # shares of the centre, and poles fitted to two loops there
 _LEAST_TAP = 0.25  # strip widths from the middle of its side; a tuner multiplies that distance, so it cannot be 0
-
-
-class Loop(NamedTuple):
-    """A resonator's centre as x + jy, the direction in which its gap faces, and its number from the nearer port."""
-
-    centre: complex
-    facing: complex
-    number: int
-    hand: int = 1  # which way round its gap's place is measured
-    flatter: float = 0.0  # the share by which it is longer along the side with the gap, and shorter across
-
-    def mirrored(self) -> "Loop":
-        """Its mirror image, in the other half of the filter."""
-        return Loop(-self.centre.conjugate(), -self.facing.conjugate(), self.number, -self.hand, self.flatter)
-
-
-def _point(z: complex) -> Point:
-    return z.real, z.imag
 
 
 class CrossCoupled(Filter):
@@ -82,12 +60,10 @@ class CrossCoupled(Filter):
         ),
     }
 
-    def alternatives(self) -> list[Options]:
+    def alternatives(self) -> Iterator[Options]:
         """Loops of another width, unless their loss keeps a zero from its place."""
-        usual = self._strip_width(0.0)
-        levels = [round(ratio * self.z0) for ratio in (self._levels[1], _HIGHEST_LEVEL)]
-        others = [level for level in levels if self._strip_width(level) != usual]
-        return [{"z_resonator": level} for level in others if not self._is_too_lossy(level)]
+        levels = self.other_levels((self._levels[1], _HIGHEST_LEVEL), self._strip_width)
+        return ({"z_resonator": level} for level in levels if not self._predistorted(level).is_too_lossy)
 
     @property
     def _levels(self) -> tuple[float, float]:
@@ -141,38 +117,28 @@ class CrossCoupled(Filter):
         usual = min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
         return self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, self.spec.min_feature)
 
-    def _unloaded_q(self, level: float) -> float:
-        gamma = lines.line(self.stackup, self._strip_width(level), self.centre).gamma
-        return float(gamma.imag / (2 * gamma.real)) if gamma.real else np.inf
-
-    def _lossy_filter(self, level: float) -> LossyFilter:
+    def _predistorted(self, level: float) -> LossyFilter:
         """The coupling matrix that comes nearest to the specification, with the loss of loops of this impedance."""
-        if level not in self._lossy_filters:
-            spec = self.spec
-            f = filter_grid(self.usual_band(), self.centre, self.fraction)
-            ideal = LossyFilter(spec, self.prototype.matrix(), self._unloaded_q(level), f)
-            model = MatrixModel(self.order, self.centre, self.fraction, spec.epsilon, spec.zeros)
-            self._lossy_filters[level] = predistorted(ideal, model, self.masks.goal())
-        return self._lossy_filters[level]
+        gamma = lines.line(self.stackup, self._strip_width(level), self.centre).gamma
+        return predistorted(self.spec, self.prototype, float(gamma.imag / (2 * gamma.real)) if gamma.real else np.inf)
 
     @cached_property
-    def _lossy_filters(self) -> dict[float, LossyFilter]:
-        return {}
-
-    @property
-    def _level(self) -> float:
-        return float(self.options["z_resonator"])
-
-    def _is_too_lossy(self, level: float) -> bool:
-        """Whether the loss of loops of this impedance keeps the dip of a zero from its place."""
-        found = self._lossy_filter(level).quantities
-        return any(zero.violation(found) > 1 for zero in self.masks.goal().zeros)
+    def _lossy(self) -> LossyFilter:
+        return self._predistorted(float(self.options["z_resonator"]))
 
     def goal(self) -> Goal:
-        lossy = self._lossy_filter(self._level)
+        lossy = self._lossy
         guide = replace(self.masks, ideal=lossy.characteristic).guide()
         goal = Goal(terms=[lossy.transmission()], guide=guide) + super().goal()
-        return goal if self._is_too_lossy(self._level) else at_dips(goal, lossy.quantities, lossy.scattering)
+        return goal if lossy.is_too_lossy else at_dips(goal, lossy.quantities, lossy.scattering)
+
+    def advice(self) -> str:
+        if not self._lossy.is_too_lossy:
+            return super().advice()
+        return (
+            f"Its loops have a Q of about {self._lossy.q:.0f}, and so much loss fills in zeros that lie this near the "
+            "band. Move the zeros outwards, or take a laminate with less loss"
+        )
 
     def declare_for(self, order: int) -> list[Parameter]:
         def farthest_tap(dimensions: Dimensions) -> float:
@@ -231,74 +197,23 @@ class CrossCoupled(Filter):
             return self.options["cross"] == "electric"
         return not self.design.spec or self.spec.zeros[0] > self.centre
 
-    def _loops(self, dimensions: Dimensions) -> list[Loop]:
-        """The resonators in order, from port 1 on the left."""
-        side = {n: dimensions[f"l{n}"] for n in self._numbers}
-
-        def left_of(spacing: str, n: int) -> float:
-            """The x of loop n, which has this spacing from its mirror image."""
-            return -(dimensions[spacing] + side[n]) / 2
-
-        def to_next(n: int) -> float:
-            """The distance between the centres of loop n and the next."""
-            return (side[n] + side[n + 1]) / 2 + dimensions[f"s{n}{n + 1}"]
-
-        if self.order == 3:
-            first = Loop(left_of("s13", 1), _RIGHT if self._is_electric else _UP, 1)
-            lowered = _FLATTER * (side[2] - dimensions["w"]) / 2
-            middle = Loop(1j * (to_next(1) - lowered), _UP if self._is_electric else _DOWN, 2, flatter=_FLATTER)
-            return [first, middle, first.mirrored()]
-        if self.order == 4:
-            half = [Loop(left_of("s14", 1), _RIGHT, 1), Loop(left_of("s23", 2) + 1j * to_next(1), _LEFT, 2)]
-        else:
-            second = Loop(left_of("s25", 2), _RIGHT, 2)
-            first = Loop(second.centre - to_next(1), _UP, 1)
-            half = [first, second, Loop(left_of("s34", 3) + 1j * to_next(2), _LEFT, 3)]
-        return half + [loop.mirrored() for loop in half[::-1]]
-
     @property
     def _numbers(self) -> range:
         """Those of the resonators from one end to the middle."""
         return range(1, (self.order + 1) // 2 + 1)
 
-    @staticmethod
-    def _drawn(loops: list[Loop], dimensions: Dimensions) -> Strips:
-        """The loops, each with a probe at an open end."""
-        net = Strips()
-        w = dimensions["w"]
-        for centre, facing, number, hand, flatter in loops:
-            side = dimensions[f"l{number}"]
-            half_side = (side - w) / 2  # of the centre line
-            half_gap = dimensions[f"g{number}"] / 2
-            gap_offset = hand * (dimensions.get(f"p{number}", side / 2) - side / 2)
-            # As drawn here, its gap faces +x.
-            x = half_side * (1 - flatter)
-            y = half_side * (1 + flatter)
-            if half_gap + abs(gap_offset) > half_side - w / 2 or x < _LEAST_HALF_SIDE * w:
-                raise Infeasible(f"dimensions: l{number} is too short for an open loop of this width and gap")
-            corners = [(x, gap_offset + half_gap), (x, y), (-x, y), (-x, -y), (x, -y), (x, gap_offset - half_gap)]
-            points = [_point(centre + facing * complex(*corner)) for corner in corners]
-            net.probes.append(net.path(points, w, True))
-            net.gaps.append((points[0], points[-1], w))
-        return net
+    def _loops(self, dimensions: Dimensions) -> list[open_loops.Loop]:
+        return open_loops.arranged(self.order, dimensions, self._is_electric)
 
     def network(self, dimensions: Dimensions) -> Strips:
-        loops = self._loops(dimensions)
-        net = self._drawn(loops, dimensions)
-        net.probes.clear()
-        first = loops[0]
-        opposite_the_gap = first.centre - first.facing * (dimensions["l1"] - dimensions["w"]) / 2
-        tap = opposite_the_gap + (_DOWN if first.facing == _RIGHT else _LEFT) * dimensions["t"]
-        for at, way in ((tap, -first.facing), (-tap.conjugate(), first.facing.conjugate())):
-            net.feed(_point(at), way, dimensions["w0"], self.lead + dimensions["w"] / 2, self.z0)
-        return net
+        return open_loops.tapped(self._loops(dimensions), dimensions, self.lead, self.z0)
 
     def _excess(self, dimensions: Dimensions, name: str, k: float, size: float) -> float:
         """By how much the two resonators of a spacing of this size, were they alone, would couple more than k."""
         sizes = dimensions | {name: size}
         pair = [self._loops(sizes)[int(digit) - 1] for digit in name[1:]]
         f = self.centre * _PAIR_SWEEP
-        circuit = EquivalentCircuit(self._drawn(pair, sizes), self.stackup, f)
+        circuit = EquivalentCircuit(open_loops.drawn(pair, sizes), self.stackup, f)
         poles = resonance.fitted(f, circuit.probe_impedances(), _PAIR_POLES)
         try:
             return abs(resonance.coupling(*resonance.strongest(poles, 2, f[0], f[-1]))[0]) - k
@@ -309,7 +224,7 @@ class CrossCoupled(Filter):
         """Loops that resonate at the centre on their own, at the usual spacing."""
         stackup = self.stackup
         least = self.spec.min_feature
-        w = self._strip_width(self._level)
+        w = self._strip_width(float(self.options["z_resonator"]))
         gap = max(w, 2 * least, _USUAL_GAP * stackup.depth)
         side = tuned_length(self, "open-loop", {"w": w, "g": gap}, self.centre)
         dimensions = {"w": w, "w0": self.width("w0", self.z0, self.centre)}
@@ -376,8 +291,8 @@ class CrossCoupled(Filter):
         tuned = []
         for gap_place in self._gap_places():
             with suppress(InputError):
-                tuned.append(self.polished(self._first(self._lossy_filter(self._level).matrix, gap_place)))
-                if self._is_too_lossy(self._level) or self._cost(tuned[-1]) < WELL_MET:
+                tuned.append(self.polished(self._first(self._lossy.matrix, gap_place)))
+                if self._lossy.is_too_lossy or self._cost(tuned[-1]) < WELL_MET:
                     break
         # The ideal filter's couplings are weaker, and may fit where those that make up for the loss do not.
         return min(tuned, key=self._cost) if tuned else self.polished(self._first(ideal, _MIDDLE))

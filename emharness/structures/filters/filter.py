@@ -8,7 +8,7 @@ import numpy as np
 
 from emharness.analysis import filters
 from emharness.analysis.bands import pass_bands
-from emharness.analysis.fitting.matrix_model import MatrixModel
+from emharness.analysis.fitting.coupled_resonators import CoupledResonators
 from emharness.analysis.values import Value, Values, series
 from emharness.core import limits
 from emharness.core.constants import Array
@@ -99,11 +99,11 @@ def filter_frequencies(spec: Spec | None, passband: Passband) -> dict[str, float
     return dict(zip(("the lower band edge", "the upper band edge"), spec.edges, strict=True)) | named
 
 
-def ideal_matrix(spec: Spec, passband: Passband, order: int) -> MatrixModel | None:
+def resonators_of(spec: Spec, passband: Passband, order: int) -> CoupledResonators | None:
     """The coupled resonators that a specification asks for, if it is that of a fairly narrow band-pass filter."""
     if passband != "bandpass" or spec.response != "chebyshev" or spec.fraction > _WIDEST_MATRIX:
         return None
-    return MatrixModel(order, spec.centre, spec.fraction, spec.epsilon, spec.zeros)
+    return CoupledResonators(order, spec.centre, spec.fraction)
 
 
 class Filter(Specified):
@@ -261,8 +261,8 @@ class Filter(Specified):
     def specified_frequencies(self) -> dict[str, float]:
         return filter_frequencies(self.judged_spec, self.passband)
 
-    def matrix_model(self) -> MatrixModel | None:
-        return ideal_matrix(self.spec, self.passband, self.order) if self.design.spec else None
+    def coupled_resonators(self) -> CoupledResonators | None:
+        return resonators_of(self.spec, self.passband, self.order) if self.design.spec else None
 
     @property
     def masks(self) -> FilterMasks:

@@ -1,6 +1,6 @@
 """Tapped rows of like resonators, designed by k and Qe: hairpin, combline and pseudocombline filters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
@@ -60,7 +60,10 @@ class Tapped(Filter):
     }
 
     def alternatives(self) -> list[Options]:
-        return [{"z_resonator": round(ratio * self.z0)} for ratio in _OTHER_IMPEDANCES]
+        return self._at_levels(_OTHER_IMPEDANCES)
+
+    def _at_levels(self, ratios: Sequence[float]) -> list[Options]:
+        return [{"z_resonator": level} for level in self.other_levels(ratios, self._strip_width)]
 
     def common(self) -> list[Parameter]:
         """The dimensions that all resonators share."""
@@ -86,13 +89,18 @@ class Tapped(Filter):
     def natural_frequency(self) -> float:
         return shapes.natural_frequency(self.stackup, self.resonator, self.dimensions | {"l": self.dimensions["l1"]})
 
+    def _strip_width(self, level: float, shrink: float = 1.0) -> float:
+        """The width of resonators that have this impedance in ohms, or with 0 the usual one times `shrink`."""
+        stackup = self.stackup
+        wavelength = lines.wavelength(stackup, stackup.depth, self.centre)
+        usual = shrink * min(lines.width_for(stackup, _USUAL_IMPEDANCE * self.z0), wavelength / _WIDTHS_IN_WAVE)
+        return self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, self.spec.min_feature)
+
     def proportions(self, shrink: float) -> Dimensions:
         """Defaults for the shared dimensions; a smaller `shrink` gives a slimmer resonator."""
         wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
         least = self.spec.min_feature
-        level = float(self.options["z_resonator"])
-        usual = shrink * min(lines.width_for(self.stackup, _USUAL_IMPEDANCE * self.z0), wavelength / _WIDTHS_IN_WAVE)
-        w = self.given.get("w") or max(lines.width_for(self.stackup, level) if level else usual, least)
+        w = self._strip_width(float(self.options["z_resonator"]), shrink)
         spacing = shrink * min(2 * max(w, _LEAST_SPACING * self.stackup.depth), wavelength / _SPACINGS_IN_WAVE)
         return {"w": w, "a": max(spacing, least), "d": shapes.via_diameter(self.stackup, w, least)}
 
@@ -232,7 +240,7 @@ class Combline(Tapped):
     }
 
     def alternatives(self) -> list[Options]:
-        unloaded = super().alternatives()[:2]
+        unloaded = self._at_levels(_OTHER_IMPEDANCES[:2])
         return [*unloaded, *(level | {"theta": theta} for theta in (60, 45) for level in ({}, *unloaded))]
 
     @property

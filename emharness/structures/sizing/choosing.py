@@ -2,9 +2,10 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from emharness.core import limits
@@ -141,8 +142,12 @@ def _best(family: type[Specified], design: Design) -> Trial:
     structure = family(design)
     trials = list[Trial]()
     refusals = list[InputError]()
-    choices: list[Options] = [{}, *(structure.alternatives() if structure.spec.refine else ())]
-    for varied in dict.fromkeys(design.model_copy(update={"options": more | design.options}) for more in choices):
+    choices: Iterable[Options] = chain([{}], structure.alternatives() if structure.spec.refine else ())
+    tried = set[Design]()
+    for more in choices:
+        if (varied := design.model_copy(update={"options": more | design.options})) in tried:
+            continue
+        tried.add(varied)
         try:
             trials.append(_trial(family, varied))
         except InputError as error:

@@ -6,35 +6,37 @@ gives the circuit its start. It also shows at once what the loss puts out of rea
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from emharness.analysis import filters
 from emharness.analysis.fitting.coupling_matrix import prototype_frequencies
-from emharness.analysis.fitting.matrix_model import MatrixModel
 from emharness.analysis.values import Values
 from emharness.core.constants import Array
 from emharness.design.spec import Spec
 from emharness.structures.goals.dips import tuned_to_dips
+from emharness.structures.goals.filter_goal import FilterMasks
 from emharness.structures.goals.goal import Goal, Term, shortfall
 from emharness.structures.sizing.objectives import Minimax
 from emharness.structures.sizing.tuning import descend
 from emharness.synthesis import coupling
 
-_STEP, _FARTHEST = 0.1, 20.0  # a tuning step in the entries of a model's vector, and the most such steps
+_STEP, _FARTHEST = 0.1, 20.0  # a step of a resonator's tuning or of a coupling's logarithm, and the most such steps
+_WEAK = 0.05  # a coupling that is weaker than this moves in even steps, so that it can change its sign
+_SWEEP_POINTS = 801
 _REGULARISATION = 0.02  # per step
 _MOST_EXTRA_LOSS_DB, _FREE_EXTRA_LOSS_DB = 6.0, 3.0  # of a layout over its matrix: the limit, and the aim
 
 
 @dataclass(frozen=True)
 class LossyFilter:
-    """A symmetric coupling `matrix` whose resonators all have the unloaded `q`. `f` is a dense sweep, in Hz."""
+    """A symmetric coupling `matrix` of resonators with the unloaded `q`, and the `goal` of its band and zeros."""
 
     spec: Spec
+    goal: Goal
     matrix: Array
     q: float
-    f: Array
 
     def scattering(self, f: Array) -> Array:
         """Its S-parameters at the frequencies f in Hz."""
@@ -49,8 +51,16 @@ class LossyFilter:
 
     @cached_property
     def quantities(self) -> Values:
-        """Its quantities."""
-        return filters.quantities(self.f, self.scattering(self.f), "bandpass", self.spec.centre, self.spec)
+        """Its quantities, from a sweep that reaches well past its band and its zeros."""
+        spec = self.spec
+        farthest = max(abs(np.log(f / spec.centre)) for f in (*spec.zeros, *spec.edges))
+        f = spec.centre * np.exp((farthest + spec.fraction) * np.linspace(-1, 1, _SWEEP_POINTS))
+        return filters.quantities(f, self.scattering(f), "bandpass", spec.centre, spec)
+
+    @property
+    def is_too_lossy(self) -> bool:
+        """Whether the loss keeps the dip of a zero from its place."""
+        return any(zero.violation(self.quantities) > 1 for zero in self.goal.zeros)
 
     def transmission(self) -> Term:
         """A term that holds a layout's loss near this filter's.
@@ -66,19 +76,34 @@ class LossyFilter:
         return Term("transmission", centre, shortfalls)
 
 
-def predistorted(ideal: LossyFilter, model: MatrixModel, goal: Goal) -> LossyFilter:
-    """The filter that comes nearest to a goal, from the one with the ideal matrix."""
+def _tuned(goal: Goal, start: LossyFilter) -> LossyFilter:
+    """The filter that best meets a goal. Each entry of the folded matrix moves together with its mirror image."""
+    order = len(start.matrix) - 2
+    rows, columns = np.array(coupling.folded_entries(order, len(start.spec.zeros))).T
+    entries = coupling.folded(start.matrix).real[rows, columns]
+    is_tuning = rows == columns
 
-    def tune(goal: Goal, start: LossyFilter) -> LossyFilter:
-        origin = model.vector(coupling.folded(start.matrix).real)
+    def filter_at(x: Array) -> LossyFilter:
+        couplings = _WEAK * np.sinh(np.arcsinh(entries / _WEAK) + _STEP * x)
+        folded = np.zeros(start.matrix.shape)
+        folded[rows, columns] = folded[columns, rows] = np.where(is_tuning, entries + _STEP * x, couplings)
+        return replace(start, matrix=(folded + np.flip(folded)) / 2)
 
-        def filter_at(x: Array) -> LossyFilter:
-            folded = model.matrix(origin + _STEP * x)
-            return replace(start, matrix=(folded + np.flip(folded)) / 2)
+    here = np.zeros(len(entries))
+    objective = Minimax(goal, here, _REGULARISATION)
+    x, _ = descend(objective, lambda x: filter_at(x).scattering(goal.f), here, here - _FARTHEST, here + _FARTHEST)
+    return filter_at(x)
 
-        here = np.zeros(len(origin))
-        objective = Minimax(goal, here, _REGULARISATION)
-        x, _ = descend(objective, lambda x: filter_at(x).scattering(goal.f), here, here - _FARTHEST, here + _FARTHEST)
-        return filter_at(x)
 
-    return tuned_to_dips(goal, ideal, tune, lambda lossy: lossy.quantities, LossyFilter.scattering)
+@lru_cache(maxsize=16)
+def predistorted(spec: Spec, prototype: coupling.Chebyshev, q: float) -> LossyFilter:
+    """The filter of resonators with this Q that comes nearest to the pass band and the zeros of a specification."""
+    band_and_zeros = spec.model_copy(update={"stopband": (), "insertion_loss_db": None})
+    order = len(prototype.reflection_zeros)
+
+    def characteristic(f: Array) -> Array:
+        return prototype(prototype_frequencies(f, spec.centre, spec.fraction)[0])
+
+    masks = FilterMasks(band_and_zeros, "bandpass", characteristic, order, symmetric=True)
+    ideal = LossyFilter(band_and_zeros, masks.goal(), prototype.matrix(), q)
+    return tuned_to_dips(ideal.goal, ideal, _tuned, lambda lossy: lossy.quantities, LossyFilter.scattering)

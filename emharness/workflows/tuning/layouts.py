@@ -249,7 +249,7 @@ class Layouts:
 
     def _lost_resonators(self, tried: Tried) -> list[str]:
         """Band edges and a return loss can also be met with a resonator tuned far away, but the skirts then suffer."""
-        if not (model := self.structure.matrix_model()):
+        if not (model := self.structure.coupled_resonators()):
             return []
         f = tried.simulated.structure.dense_grid()
         found = model.resonances(f, tried.simulated.limit.response(f).s)
