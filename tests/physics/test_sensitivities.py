@@ -30,6 +30,16 @@ def test_sensitivities_cost_no_run_and_agree_with_differences(simulate):
         )
 
 
+def test_a_via_s_derivative_holds_beside_slanted_edges(simulate):
+    """A thicker via has less inductance, so the shorted stub is shorter and lets less pass below its quarter wave."""
+    stub = [[-0.6, 0], [0.6, 0], [2.1, 4], [0.9, 4]]
+    copper = {"rects": STUB["rects"][:1], "polygons": [stub], "vias": [{"x": 1.275, "y": 3.4, "d": "d"}]}
+    shorted = layout(3.66, 0.508, 8, at=4, ports=STUB["ports"], **copper) | {"name": "short", "dimensions": {"d": 0.5}}
+    slope = simulate(shorted, sensitivities=True).sensitivities["s21_db"]["d"]
+    thicker, thinner = (values(simulate(shorted, set={"dimensions.d": d}))["s21_db"] for d in (0.58, 0.42))
+    assert slope == near((thicker - thinner) / 0.16e-3, 0.08)
+
+
 def test_the_edges_that_matter_are_those_of_the_stub(simulate):
     edges = simulate(NOTCH, sensitivities=True).edges
     assert np.abs(edges.places[edges.weights > 0.8, 0]).max() < 1e-3 and edges.weights.min() < 0.3

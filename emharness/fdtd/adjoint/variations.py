@@ -26,7 +26,7 @@ from emharness.fdtd.scenes.shell import Parity
 from emharness.solving.problem import Variation
 
 # A nudge is so few steps of a variation that no line is added or merged. Along a slanted edge the grid changes in many
-# small jumps, which a shorter nudge seldom meets. But where there are vias, that one gives noisy derivatives.
+# small jumps, which a shorter nudge seldom meets.
 _NUDGE, _SHORT_NUDGE = 0.02, 0.002
 _JUMP = 5.0  # the change in an element's logarithm for one step, from which it is no smooth one
 _MOST_STRETCH = 0.05  # of a cell; where one changes by more, the mesher has made another choice
@@ -148,9 +148,8 @@ class Nudger:
     def nudged(self, variation: Variation) -> Nudge | None:
         """The change that a little of a variation makes; None if the mesh does not follow that smoothly."""
         experiment = self._experiment
-        model = experiment.stage.model
-        has_slanted_edges = any(sheet.raster.slanted.any() for sheet in model.sheets)
-        nudge = _SHORT_NUDGE if has_slanted_edges and not model.posts else _NUDGE
+        has_slanted_edges = any(sheet.raster.slanted.any() for sheet in experiment.stage.model.sheets)
+        nudge = _SHORT_NUDGE if has_slanted_edges else _NUDGE
         for steps in (nudge, -nudge):
             with suppress(InputError, SolverError):
                 problem = variation(steps)

@@ -21,17 +21,21 @@ from emharness.fdtd.grid.sheet_painter import SheetPainter
 from emharness.fdtd.mesh.vias import NodeSpan, Post
 from emharness.model.stack import DOWN, UP
 
+_MU_DIGITS = 4  # of the permeability beside a via, so that vias which are nearly alike share their materials
 
-def _around(post: Post) -> list[tuple[Spans, float]]:
+
+def _around(post: Post, is_smooth: bool) -> list[tuple[Spans, float]]:
     """The boxes that hold the grid edges which leave a post, each with its permeability."""
+    rounded = tuple(round(mu, _MU_DIGITS) for mu in post.mu)
+    permeabilities = post.mu if is_smooth else rounded
     (i0, i1), (j0, j1) = post.i, post.j
-    if len(set(post.mu)) == 1:
-        return [((grown(post.i, PAST_HALF), grown(post.j, PAST_HALF)), post.mu[0])]
+    if len(set(rounded)) == 1:
+        return [((grown(post.i, PAST_HALF), grown(post.j, PAST_HALF)), permeabilities[0])]
     along_x = grown(post.i, IN_PLANE)
     along_y = grown(post.j, IN_PLANE)
     sides: list[Spans] = [(grown((i, i), OFF_LINE), along_y) for i in (i0 - 0.5, i1 + 0.5)]
     sides += [(along_x, grown((j, j), OFF_LINE)) for j in (j0 - 0.5, j1 + 0.5)]
-    return list(zip(sides, post.mu, strict=True))
+    return list(zip(sides, permeabilities, strict=True))
 
 
 def _slab(boxes: Boxes, spans: Spans, slab: Slab) -> None:
@@ -62,7 +66,7 @@ def _round_post(boxes: Boxes, post: Post, ends: NodeSpan) -> None:
     low = ends[0] + (PAST_QUARTER if ends[0] > 0 else 0)
     high = ends[1] - (PAST_QUARTER if ends[1] < len(model.z) - 1 else 0)
     meets_top_film = any(ends[0] <= each.cell(each.media.planes[-1]) < ends[1] for each in model.sheets)
-    for spans, mu in _around(post):
+    for spans, mu in _around(post, model.is_smooth):
         for slab in model.board.slabs:
             if slab.bottom < ends[1] and slab.top > ends[0]:
                 box = boxes.box(*spans, (max(slab.bottom, low), min(slab.top, high)))

@@ -135,7 +135,7 @@ def _centred(window: _Window) -> SidePermeabilities:
 
     square = np.array([faces.mean(), (faces[1] - faces[0]) / 2, (faces[3] - faces[2]) / 2])
     square = least_squares(excess, square, ftol=_SETTLED, xtol=_SETTLED, gtol=_SETTLED**2, max_nfev=_MOST_TRIALS).x
-    return tuple(round(mu, 4) for mu in sides(square))
+    return sides(square)
 
 
 def _nearest_metal(via: Via, x: Array, y: Array, copper: Array) -> list[tuple[tuple[int, int], tuple[int, int]]]:
@@ -186,5 +186,5 @@ def post(via: Via, x: Array, y: Array, copper: Array | None = None) -> Post:
             break
         mu = _permeability(_Window.of(via, x, y, i, j))
         unlike = round(abs(float(np.log(max(mu, _LEAST_LOGGED)))) + oblong((i, j)), 9)
-        tried.append((unlike, rank, Post(i, j, (round(float(np.clip(mu, _LEAST_MU, _MOST_MU)), 4),) * 4)))
+        tried.append((unlike, rank, Post(i, j, (float(np.clip(mu, _LEAST_MU, _MOST_MU)),) * 4)))
     return min(tried)[2]
