@@ -79,6 +79,17 @@ def test_an_elliptic_filter_that_cannot_hold_its_lobes_is_refused_with_the_most_
     assert most > 30 and circuit.s_db[(circuit.f >= 1.194e9) & (circuit.f <= 1.54e9), 1, 0].max() < -most
 
 
+@pytest.mark.slow
+def test_a_stop_band_far_out_of_reach_is_still_answered_with_the_most_that_the_order_holds():
+    def warnings(db):
+        spec = {"order": 3, "f0": 5.8, "fbw": 0.12, "stopband": [{"f": 4.8, "db": db}]}
+        design = {"kind": "hairpin", "substrate": {"er": 3.66, "h": 0.508}, "dimensions": {"w": 0.6}, "spec": spec}
+        return " ".join(emharness.predict(design).warnings)
+
+    most = int(re.search(r"spec.stopband.0.db = (\d+), the most that this order allows", warnings(32))[1])
+    assert not warnings(most) and "misses the specification" in warnings(most + 4)
+
+
 def test_a_size_is_a_demand_that_the_tuner_works_to(out):
     design = {"kind": "stepped-lowpass", "substrate": {"er": 3.66, "h": 0.762}, "name": "small"}
     spec = {"order": 3, "fc": 4.5, "min_feature": 0.15}

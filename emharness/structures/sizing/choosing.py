@@ -212,9 +212,12 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
     short = {
         index: demand for index, demand in enumerate(stop_bands) if demand.violation(missing.prediction) > _TOO_THIN
     }
+    # At one order, the return loss and the rejection in dB have about a fixed sum. Tuning has traded one for the other.
+    match = missing.prediction.get("return_loss_db")
+    traded_db = max(spec.return_loss - match.value, 0.0) if match else 0.0
     for step in range(1, _LOWER_LEVELS + 1):
         levels = {
-            index: math.floor(missing.prediction[demand.quantity].value - step * _LEVEL_STEP_DB)
+            index: math.floor(missing.prediction[demand.quantity].value - traded_db - step * _LEVEL_STEP_DB)
             for index, demand in short.items()
         }
         if min(levels.values()) <= 0:
