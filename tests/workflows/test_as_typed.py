@@ -9,8 +9,10 @@ import skrf
 from conftest import FILES, values
 
 import emharness
+from emharness.analysis import filters
 from emharness.design.schema import Check
 from emharness.results.quantities import Quantity, verdict_of
+from emharness.structures.filters.tapped import Hairpin
 from emharness.structures.goals.goal import Demand
 from emharness.structures.registry import build_structure
 from emharness.workflows.validation.checks import judge
@@ -88,6 +90,23 @@ def test_a_stop_band_far_out_of_reach_is_still_answered_with_the_most_that_the_o
 
     most = int(re.search(r"spec.stopband.0.db = (\d+), the most that this order allows", warnings(32))[1])
     assert not warnings(most) and "misses the specification" in warnings(most + 4)
+
+
+@pytest.mark.parametrize(("null", "is_met"), [(2.52e9, False), (2.54e9, False), (4e9, True)])
+def test_the_tuner_sees_a_narrow_null_beyond_the_edge_as_the_verdict_does(null, is_met):
+    structure = Hairpin(emharness.load("hairpin-5", {"spec": {"order": 3, "f0": 2.4, "fbw": 0.08}, "dimensions": {}}))
+    goal = structure.goal()
+
+    def response(f):
+        mismatch = structure.characteristic(f - 4e6) * np.tanh((null - f) / 1e6)
+        reflection, transmission = np.array([1j * mismatch, np.ones(len(f))]) / np.hypot(1, mismatch)
+        return np.array([[reflection, transmission], [transmission, reflection]]).transpose(2, 0, 1)
+
+    f = np.linspace(2e9, 2.8e9, 16001)
+    found = filters.quantities(f, response(f), "bandpass", 2.4e9, structure.spec)
+    (edge,) = (demand for demand in goal.demands if demand.quantity == "f_high")
+    assert (edge.violation(found) < 1) == is_met
+    assert (goal.shortfalls(response(goal.f))["f_high"].max() < 1) == is_met
 
 
 def test_a_size_is_a_demand_that_the_tuner_works_to(out):

@@ -39,6 +39,7 @@ _FLATNESS = 0.1, 0.3  # how far a Butterworth mismatch may exceed the ideal, in 
 _SYMMETRIC = 0.05  # the difference between S11 and S22 up to which a filter counts as symmetric
 # Real skirts are shallower than the prototype's. The aim falls away from an edge at this share of the ideal slope.
 _SLOPE_SHARE = 0.5
+_PASSES_DB = -10.0  # S21 on a skirt, above which no transmission zero is near
 _LOWEST_SHARE = 0.05  # of a low-pass filter's cut-off: where the tuner begins to look, as the usual sweep does
 
 
@@ -68,6 +69,20 @@ class Edge:
     def aim(self) -> float:
         """The middle of that range."""
         return float(self.beyond(self.tolerance - self.half_range))
+
+
+def _has_null_beyond(s: Array) -> Array:
+    """For samples that go outwards along a skirt, whether a null of S11 lies between two that are farther out.
+
+    The band then reaches to that null, however narrow it is. It shows as a change in the sign of S11/S21. So does a
+    transmission zero, but little passes beside that.
+    """
+    transmission = s[:, 1, 0]
+    ratio = s[:, 0, 0] * transmission.conj()  # it has the phase of S11/S21
+    changes_sign = (ratio[:-1] * ratio[1:].conj()).real < 0
+    passes = np.abs(transmission) > amplitude(_PASSES_DB)
+    has_null_next = np.append(changes_sign & passes[:-1] & passes[1:], False)
+    return np.logical_or.accumulate(has_null_next[::-1])[::-1]
 
 
 @dataclass(frozen=True)
@@ -167,7 +182,8 @@ class FilterMasks:
             return excess(filters.edge_curve(s, self.spec)) / rise
 
         def beyond_range(s: Array) -> Array:
-            return 1 - offset(s) / _SLOPE_SHARE
+            level = filters.edge_curve(s, self.spec)
+            return 1 - excess(np.where(_has_null_beyond(s), -level, level)) / rise / _SLOPE_SHARE
 
         outside = np.append(edge.beyond(edge.tolerance), self._skirt(edge)[: _STEEPNESS_PLACE + 1])
         terms = [offset_term(demand, np.array([edge.aim]), offset), Term(edge.name, outside, beyond_range, 1.0)]
