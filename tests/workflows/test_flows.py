@@ -145,6 +145,19 @@ def test_a_given_width_is_in_reserve_only_where_pin_leaves_it_out(pin, reserve):
 
 
 @pytest.mark.slow
+def test_the_copper_makes_up_for_a_part_s_value_that_is_rounded_to_three_digits(by_circuit, out):
+    """Half of the last digit of these capacitors moves the band by more than its edges may move."""
+    spec = {"order": 2, "f0": 2.4, "fbw": 0.05, "edge_tolerance": "0.05 %"}
+    design = {"kind": "combline", "substrate": {"er": 3.66, "h": 0.762}, "spec": spec, "options": {"theta": 45}}
+    sizes = emharness.predict(design).design.dimensions
+    bounds = {"c": [1.0, 1.1], "t": [0.2, 4], "s1": [0.1, 4], "l1": [5, 15]}
+    given = {name: size * 1e3 for name, size in sizes.items()} | {"c": 1.1}
+    tuning = emharness.tune(design | {"dimensions": given, "bounds": bounds}, out=out)
+    final = tuning.steps[-1]
+    assert final.violation < 1 and final.dimensions["c"] == float(f"{final.dimensions['c']:.3g}")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("db", "shift_db"), [(16, 1), (21, 1), (27, 0.2)])
 def test_a_wide_error_bar_gets_more_of_the_margin(db, shift_db):
     structure = build_structure(emharness.load(HAIRPIN, {"spec.stopband": [{"f": 2.0, "db": db}]}))

@@ -130,10 +130,9 @@ class Proposer:
         files = self._stocked(space.origin).files if self._base.trial.files else {}
         dimensions = self._descended(space, self._swaps(files), trust, regularisation)
         trial = self._stocked(dimensions)
-        if trial != Trial(dimensions, files):
-            rounded = {
-                name: trial.dimensions[name] for name in space.names if trial.dimensions[name] != dimensions[name]
-            }
+        made = self._layouts.on_grid(trial.dimensions)
+        rounded = {p.name: made[p.name] for p in space.parameters if p.role.unit != "m"}
+        if rounded or trial.files != files:
             rest = space.without(rounded)
             trial = trial._replace(dimensions=self._descended(rest, self._swaps(trial.files), trust, regularisation))
         return trial._replace(dimensions=self._layouts.on_grid(trial.dimensions))
