@@ -148,6 +148,13 @@ def test_a_quadruplet_s_zeros_may_lie_unevenly(zeros):
 
 
 @pytest.mark.slow
+def test_a_zero_may_lie_just_beyond_the_band_edge():
+    spec = {"f0": 5.8, "fbw": 0.04, "zeros": [5.925], "min_feature": 0.15}
+    result = emharness.predict({"kind": "cross-coupled", "substrate": {"er": 3.66, "h": 0.508}, "spec": spec})
+    assert not result.warnings and values(result)["zero_1"] == pytest.approx(5.925e9, rel=0.005)
+
+
+@pytest.mark.slow
 def test_zeros_that_loss_fills_in_are_tried_once_and_the_loss_is_named(caplog):
     design = specified("cross-coupled", "FR-4", 0.8, f0=1.575, fbw=0.04, zeros=[1.496, 1.658])
     with caplog.at_level("INFO", "emharness"):

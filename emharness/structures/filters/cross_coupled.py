@@ -63,7 +63,7 @@ class CrossCoupled(Filter):
     def alternatives(self) -> Iterator[Options]:
         """Loops of another width, unless their loss keeps a zero from its place."""
         levels = self.other_levels((self._levels[1], _HIGHEST_LEVEL), self._strip_width)
-        return ({"z_resonator": level} for level in levels if not self._predistorted(level).is_too_lossy)
+        return ({"z_resonator": level} for level in levels if not self._predistorted(level).misses_a_zero)
 
     @property
     def _levels(self) -> tuple[float, float]:
@@ -130,10 +130,10 @@ class CrossCoupled(Filter):
         lossy = self._lossy
         guide = replace(self.masks, ideal=lossy.characteristic).guide()
         goal = Goal(terms=[lossy.transmission()], guide=guide) + super().goal()
-        return goal if lossy.is_too_lossy else at_dips(goal, lossy.quantities, lossy.scattering)
+        return goal if lossy.misses_a_zero else at_dips(goal, lossy.quantities, lossy.scattering)
 
     def advice(self) -> str:
-        if not self._lossy.is_too_lossy:
+        if not self._lossy.misses_a_zero or predistorted(self.spec, self.prototype, np.inf).misses_a_zero:
             return super().advice()
         return (
             f"Its loops have a Q of about {self._lossy.q:.0f}, and so much loss fills in zeros that lie this near the "
@@ -283,6 +283,9 @@ class CrossCoupled(Filter):
             return (_CORNER,)
         return (_MIDDLE, _CORNER) if upper < _CLEARLY_NEARER * lower else (_CORNER, _MIDDLE)
 
+    def _shows_its_zeros(self, dimensions: Dimensions) -> bool:
+        return {zero.quantity for zero in self._lossy.goal.zeros} <= self.predicted(dimensions).keys()
+
     def _tuned(self) -> Dimensions:
         """The first layout that tuning brings to the specification, or else the nearest."""
         ideal = self.prototype.matrix()
@@ -292,10 +295,15 @@ class CrossCoupled(Filter):
         for gap_place in self._gap_places():
             with suppress(InputError):
                 tuned.append(self.polished(self._first(self._lossy.matrix, gap_place)))
-                if self._lossy.is_too_lossy or self._cost(tuned[-1]) < WELL_MET:
-                    break
-        # The ideal filter's couplings are weaker, and may fit where those that make up for the loss do not.
-        return min(tuned, key=self._cost) if tuned else self.polished(self._first(ideal, _MIDDLE))
+                if self._lossy.misses_a_zero or self._cost(tuned[-1]) < WELL_MET:
+                    return min(tuned, key=self._cost)
+        # The ideal filter's couplings are weaker, and may fit where the predistorted ones do not.
+        if not tuned:
+            return self.polished(self._first(ideal, _MIDDLE))
+        if not any(map(self._shows_its_zeros, tuned)):
+            with suppress(InputError):
+                tuned.append(self.polished(self._first(ideal, _MIDDLE)))
+        return min(tuned, key=self._cost)
 
     def synthesise(self) -> Synthesis:
         matrix = self.prototype.matrix()

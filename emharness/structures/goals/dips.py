@@ -17,6 +17,7 @@ from emharness.structures.goals.goal import Goal, Term, compressed, cost_of
 
 _IN_SHAPE = 2.0  # the worst shortfall up to which a filter's skirts are like those of the tuned one
 _IN_PLACE = 0.4  # the shortfall up to which a dip is left where it is
+_WORTHWHILE = 0.95  # the share of the cost that a correction may leave
 _CORRECTIONS = 6  # at most; on FR-4 each takes about half of what is left of a dip's distance from its place
 
 Tuned = TypeVar("Tuned")  # what is tuned: dimensions, or a coupling matrix
@@ -65,7 +66,7 @@ def tuned_to_dips(
             break
         again = tune(at_dips(goal, found, partial(response, best)), best)
         found_again = quantities(again)
-        if _verdict_cost(goal, found_again) >= _verdict_cost(goal, found):
+        if _verdict_cost(goal, found_again) > _WORTHWHILE * _verdict_cost(goal, found):
             break
         best, found = again, found_again
     return best

@@ -181,11 +181,15 @@ class FilterMasks:
         def offset(s: Array) -> Array:
             return excess(filters.edge_curve(s, self.spec)) / rise
 
+        outside = np.append(edge.beyond(edge.tolerance), self._skirt(edge)[: _STEEPNESS_PLACE + 1])
+        # A transmission zero so near the edge can be narrow enough to be taken for a null of S11.
+        has_near_zero = np.ptp(np.sign(self.ideal(np.append(edge.f, outside)))) > 0
+
         def beyond_range(s: Array) -> Array:
             level = filters.edge_curve(s, self.spec)
-            return 1 - excess(np.where(_has_null_beyond(s), -level, level)) / rise / _SLOPE_SHARE
+            signed = level if has_near_zero else np.where(_has_null_beyond(s), -level, level)
+            return 1 - excess(signed) / rise / _SLOPE_SHARE
 
-        outside = np.append(edge.beyond(edge.tolerance), self._skirt(edge)[: _STEEPNESS_PLACE + 1])
         terms = [offset_term(demand, np.array([edge.aim]), offset), Term(edge.name, outside, beyond_range, 1.0)]
         return Goal([demand], terms=terms, context=tuple(self._skirt(edge)))
 

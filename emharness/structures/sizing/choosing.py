@@ -20,7 +20,7 @@ from emharness.structures.specified import Options, Specified
 _MORE_RESONATORS = 4  # beyond the prototype's order, at most
 # The shortfall from which a stop band is out of reach: what is left of its margin is less than an error bar.
 _TOO_THIN = 0.75
-_LOWER_LEVELS = 6  # that are tried in a stop band which the order given cannot hold, each a step lower
+_LOWER_LEVELS = 8  # that are tried in a stop band which the order given cannot hold, each a step lower
 _LEVEL_STEP_DB = 1.0
 _PASSES_DB = 10.0  # a stop band with less rejection than this is not on the skirt of a spurious band, but in it
 _SPURIOUS_SHIFT = 0.08  # the share by which dispersion and coupling can lower a spurious band
@@ -205,8 +205,11 @@ def _sufficient_order(family: type[Specified], design: Design, order: int) -> in
     return None
 
 
-def _held_levels(family: type[Specified], design: Design, missing: Specified) -> dict[str, float]:
-    """The highest levels in dB, by key, that the circuit holds with a margin in the stop bands which it misses."""
+def _held_levels(family: type[Specified], missing: Specified) -> dict[str, float]:
+    """The highest levels in dB, by key, that a circuit holds with a margin in the stop bands which it misses.
+
+    It keeps its options, which are those that came nearest.
+    """
     spec = missing.spec
     stop_bands = [demand for demand in missing.goal().demands if demand.is_rejection]
     short = {
@@ -223,9 +226,9 @@ def _held_levels(family: type[Specified], design: Design, missing: Specified) ->
         if min(levels.values()) <= 0:
             break
         points = [point.model_copy(update={"db": levels.get(n, point.db)}) for n, point in enumerate(spec.stopband)]
-        lowered = design.model_copy(update={"spec": spec.model_copy(update={"stopband": tuple(points)})})
+        lowered = missing.design.model_copy(update={"spec": spec.model_copy(update={"stopband": tuple(points)})})
         with suppress(InputError):
-            if _best(family, lowered).cost <= WELL_MET:
+            if _trial(family, lowered).cost <= WELL_MET:
                 return {short[index].key: level for index, level in levels.items()}
     return {}
 
@@ -242,7 +245,7 @@ def _order_advice(family: type[Specified], design: Design) -> str:
     changes = []
     if higher := _sufficient_order(family, design, order):
         changes.append(f"spec.order = {higher}")
-    if levels := _held_levels(family, design, best):
+    if levels := _held_levels(family, best):
         numbers = " and ".join(f"{key} = {level:g}" for key, level in levels.items())
         changes.append(f"{numbers}, the most that this order allows on this board")
     if not changes:

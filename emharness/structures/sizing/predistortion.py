@@ -58,8 +58,8 @@ class LossyFilter:
         return filters.quantities(f, self.scattering(f), "bandpass", spec.centre, spec)
 
     @property
-    def is_too_lossy(self) -> bool:
-        """Whether the loss keeps the dip of a zero from its place."""
+    def misses_a_zero(self) -> bool:
+        """Whether the dip of a zero stays out of its place. A layout then seldom does better."""
         return any(zero.violation(self.quantities) > 1 for zero in self.goal.zeros)
 
     def transmission(self) -> Term:
