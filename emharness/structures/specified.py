@@ -1,7 +1,7 @@
 """What filters and passives share: a specification, and the freedom that synthesis has in meeting it."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
@@ -35,14 +35,19 @@ class Specified(StripNetwork, Synthesised, Tunable):
         """The options that an engineer would try in turn, if the usual ones do not meet the specification."""
         return []
 
-    def other_levels(self, ratios: Sequence[float], strip_width: Callable[[float], float]) -> list[float]:
-        """Impedances in ohms at these ratios to z0, but for those that would only repeat a width.
+    def resonator_width(self, level: float, usual: float) -> float:
+        """The width `w` as given, or else that which has this impedance in ohms; with 0, the `usual` one in metres."""
+        wanted = lines.width_for(self.stackup, level) if level else usual
+        return self.given.get("w") or max(wanted, self.spec.min_feature)
 
-        That happens where the width is given, or held at the least feature. `strip_width` gives the usual one for 0.
+    def other_levels(self, ratios: Sequence[float], usual: float) -> list[float]:
+        """Impedances in ohms at these ratios to z0, but for those that only repeat the `usual` width, or another's.
+
+        That happens where the width is given, or held at the least feature.
         """
         by_width: dict[float, float] = {}
         for level in (0, *(round(ratio * self.z0) for ratio in ratios)):
-            by_width.setdefault(strip_width(level), level)
+            by_width.setdefault(self.resonator_width(level, usual), level)
         return [level for level in by_width.values() if level]
 
     @property

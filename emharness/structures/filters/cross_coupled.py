@@ -62,7 +62,7 @@ class CrossCoupled(Filter):
 
     def alternatives(self) -> Iterator[Options]:
         """Loops of another width, unless their loss keeps a zero from its place."""
-        levels = self.other_levels((self._levels[1], _HIGHEST_LEVEL), self._strip_width)
+        levels = self.other_levels((self._levels[1], _HIGHEST_LEVEL), self._usual_width)
         return ({"z_resonator": level} for level in levels if not self._predistorted(level).misses_a_zero)
 
     @property
@@ -110,16 +110,15 @@ class CrossCoupled(Filter):
     def ideal(self, f: Array) -> Array | None:
         return coupling.scattering(self.prototype.matrix(), self.to_prototype(f)) if self.design.spec else None
 
-    def _strip_width(self, level: float) -> float:
-        """The width of loops that have this impedance in ohms, or with 0 the usual one."""
+    @cached_property
+    def _usual_width(self) -> float:
         stackup = self.stackup
         widest = _WIDEST_STRIP * lines.wavelength(stackup, stackup.depth, self.centre)
-        usual = min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
-        return self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, self.spec.min_feature)
+        return min(lines.width_for(stackup, self._levels[0] * self.z0), widest)
 
     def _predistorted(self, level: float) -> LossyFilter:
         """The coupling matrix that comes nearest to the specification, with the loss of loops of this impedance."""
-        gamma = lines.line(self.stackup, self._strip_width(level), self.centre).gamma
+        gamma = lines.line(self.stackup, self.resonator_width(level, self._usual_width), self.centre).gamma
         return predistorted(self.spec, self.prototype, float(gamma.imag / (2 * gamma.real)) if gamma.real else np.inf)
 
     @cached_property
@@ -224,7 +223,7 @@ class CrossCoupled(Filter):
         """Loops that resonate at the centre on their own, at the usual spacing."""
         stackup = self.stackup
         least = self.spec.min_feature
-        w = self._strip_width(float(self.options["z_resonator"]))
+        w = self.resonator_width(float(self.options["z_resonator"]), self._usual_width)
         gap = max(w, 2 * least, _USUAL_GAP * stackup.depth)
         side = tuned_length(self, "open-loop", {"w": w, "g": gap}, self.centre)
         dimensions = {"w": w, "w0": self.width("w0", self.z0, self.centre)}
@@ -251,6 +250,7 @@ class CrossCoupled(Filter):
         quarter_wave = lines.wavelength(self.stackup, w, self.centre) / 4
         from_null = inverters.tap_position(quarter_wave, self.z0, lines.impedance(self.stackup, w, self.centre), qe)
         gap_offset = dimensions.get("p1", dimensions["l1"] / 2) - dimensions["l1"] / 2
+        # A quadruplet's tap is measured the other way round its loop than a six-pole's.
         tap = from_null + (gap_offset if self.order == 4 else -gap_offset)
         _, farthest = self.parameters["t"].bounds(dimensions, 0.0)
         if tap > _TAP_OVERSHOOT * farthest and "t" not in self.given:
@@ -288,9 +288,12 @@ class CrossCoupled(Filter):
 
     def _tuned(self) -> Dimensions:
         """The first layout that tuning brings to the specification, or else the nearest."""
-        ideal = self.prototype.matrix()
+
+        def from_ideal() -> Dimensions:
+            return self.polished(self._first(self.prototype.matrix(), _MIDDLE))
+
         if self.given.keys() & set(self.tunable):
-            return self.polished(self._first(ideal, _MIDDLE))
+            return from_ideal()
         tuned = []
         for gap_place in self._gap_places():
             with suppress(InputError):
@@ -299,10 +302,10 @@ class CrossCoupled(Filter):
                     return min(tuned, key=self._cost)
         # The ideal filter's couplings are weaker, and may fit where the predistorted ones do not.
         if not tuned:
-            return self.polished(self._first(ideal, _MIDDLE))
+            return from_ideal()
         if not any(map(self._shows_its_zeros, tuned)):
             with suppress(InputError):
-                tuned.append(self.polished(self._first(ideal, _MIDDLE)))
+                tuned.append(from_ideal())
         return min(tuned, key=self._cost)
 
     def synthesise(self) -> Synthesis:

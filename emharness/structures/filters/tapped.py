@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import ClassVar
 
@@ -63,7 +63,7 @@ class Tapped(Filter):
         return self._at_levels(_OTHER_IMPEDANCES)
 
     def _at_levels(self, ratios: Sequence[float]) -> list[Options]:
-        return [{"z_resonator": level} for level in self.other_levels(ratios, self._strip_width)]
+        return [{"z_resonator": level} for level in self.other_levels(ratios, self._usual_width)]
 
     def common(self) -> list[Parameter]:
         """The dimensions that all resonators share."""
@@ -89,18 +89,16 @@ class Tapped(Filter):
     def natural_frequency(self) -> float:
         return shapes.natural_frequency(self.stackup, self.resonator, self.dimensions | {"l": self.dimensions["l1"]})
 
-    def _strip_width(self, level: float, shrink: float = 1.0) -> float:
-        """The width of resonators that have this impedance in ohms, or with 0 the usual one times `shrink`."""
-        stackup = self.stackup
-        wavelength = lines.wavelength(stackup, stackup.depth, self.centre)
-        usual = shrink * min(lines.width_for(stackup, _USUAL_IMPEDANCE * self.z0), wavelength / _WIDTHS_IN_WAVE)
-        return self.given.get("w") or max(lines.width_for(stackup, level) if level else usual, self.spec.min_feature)
+    @cached_property
+    def _usual_width(self) -> float:
+        wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
+        return min(lines.width_for(self.stackup, _USUAL_IMPEDANCE * self.z0), wavelength / _WIDTHS_IN_WAVE)
 
     def proportions(self, shrink: float) -> Dimensions:
         """Defaults for the shared dimensions; a smaller `shrink` gives a slimmer resonator."""
         wavelength = lines.wavelength(self.stackup, self.stackup.depth, self.centre)
         least = self.spec.min_feature
-        w = self._strip_width(float(self.options["z_resonator"]), shrink)
+        w = self.resonator_width(float(self.options["z_resonator"]), shrink * self._usual_width)
         spacing = shrink * min(2 * max(w, _LEAST_SPACING * self.stackup.depth), wavelength / _SPACINGS_IN_WAVE)
         return {"w": w, "a": max(spacing, least), "d": shapes.via_diameter(self.stackup, w, least)}
 

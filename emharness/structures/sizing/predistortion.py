@@ -1,8 +1,8 @@
 """The coupling matrix with which lossy resonators meet a specification.
 
 Loss rounds the edges of a band, spoils its match, and moves the dip of each transmission zero away from the band. On
-FR-4 the couplings must be a third stronger than the ideal filter's. A matrix is tuned far sooner than a circuit, so it
-gives the circuit its start. It also shows at once what the loss puts out of reach.
+FR-4 a narrow band needs couplings a third stronger than the ideal filter's. A matrix is tuned far sooner than a
+circuit, so it gives the circuit its start. It also shows at once what the loss puts out of reach.
 """
 
 from dataclasses import dataclass, replace
